@@ -1,0 +1,22 @@
+"""Sparse regression of many responses on many predictors, with groups on both sides.
+
+The names listed here, and those that `datasets` lists, are the public interface. Every other
+module is private.
+"""
+
+from grpmulti import datasets
+from grpmulti.errors import GrpmultiError, GrpmultiWarning
+from grpmulti.model import MultiGroupModel
+from grpmulti.results.layout import Summary
+from grpmulti.results.results import MultiGroupResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GrpmultiError",
+    "GrpmultiWarning",
+    "MultiGroupModel",
+    "MultiGroupResults",
+    "Summary",
+    "datasets",
+]

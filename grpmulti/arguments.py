@@ -1,0 +1,23 @@
+"""Checks on numeric arguments."""
+
+import math
+from numbers import Integral, Real
+
+from grpmulti.errors import GrpmultiError
+
+
+def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
+    """Refuse anything but a finite number from `low` to `high`."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not (math.isfinite(value) and low <= float(value) <= high)
+    ):
+        bounds = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
+        raise GrpmultiError(f"{name} must be a number {bounds}, not {value!r}.")
+
+
+def check_whole_number(name: str, value: object, low: int = 0) -> None:
+    """Refuse anything but a whole number of at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise GrpmultiError(f"{name} must be a whole number of {low} or more, not {value!r}.")

@@ -1,0 +1,79 @@
+"""Finds a data set's files on disk or downloads them, and checks their hashes."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from grpmulti.errors import GrpmultiError
+
+_TIMEOUT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Source:
+    folder: str  # under GRPMULTI_DATA and in the cache
+    address: str
+    hashes: dict[str, str]  # SHA-256, by file name
+
+
+def locate(source: Source, path: str | os.PathLike[str] | None) -> Path:
+    """The folder with the files: `path`, else under GRPMULTI_DATA, else the cache."""
+    if path is not None:
+        given = Path(path).expanduser()
+        for folder in (given, given / source.folder):
+            if _holds_files(source, folder):
+                return _verified(source, folder)
+        raise GrpmultiError(f"The data files are not in {given}. {_instructions(source, given)}")
+    if root := os.environ.get("GRPMULTI_DATA"):
+        folder = Path(root).expanduser() / source.folder
+        if _holds_files(source, folder):
+            return _verified(source, folder)
+    return _from_cache(source)
+
+
+def _holds_files(source: Source, folder: Path) -> bool:
+    return all((folder / name).is_file() for name in source.hashes)
+
+
+def _verified(source: Source, folder: Path) -> Path:
+    for name, expected in source.hashes.items():
+        found = hashlib.sha256((folder / name).read_bytes()).hexdigest()
+        if found != expected:
+            raise GrpmultiError(
+                f"{folder / name} is not the published file: its SHA-256 is {found}, not "
+                f"{expected}. Saving it from a spreadsheet changes it. Replace it by an "
+                f"unchanged copy of {source.address}{name}"
+            )
+    return folder
+
+
+def _from_cache(source: Source) -> Path:
+    import pooch
+
+    folder = Path(pooch.os_cache("grpmulti")) / source.folder
+    for name, digest in source.hashes.items():
+        try:
+            pooch.retrieve(
+                source.address + name,
+                known_hash=f"sha256:{digest}",
+                fname=name,
+                path=folder,
+                downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+            )
+        except (OSError, ValueError) as error:
+            cause = (
+                f"the download failed ({type(error).__name__})"
+                if isinstance(error, OSError)
+                else "the download has the wrong SHA-256 hash"
+            )
+            raise GrpmultiError(
+                f"{name} is not on this machine, and {cause}. {_instructions(source, folder)} "
+                f"Or keep them elsewhere, and pass path= or set GRPMULTI_DATA to the folder "
+                f"above {source.folder}/."
+            ) from error
+    return folder
+
+
+def _instructions(source: Source, folder: Path) -> str:
+    return f"Get {' and '.join(source.hashes)} from {source.address} and put them in {folder}."

@@ -1,0 +1,1 @@
+"""Frames, formulas and groups in; standardised arrays and index lists out."""

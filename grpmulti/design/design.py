@@ -1,0 +1,122 @@
+"""The complete, encoded data of a model."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from grpmulti.design.encoding import Encoder
+from grpmulti.design.labels import label_array
+from grpmulti.design.problem import Columns, Floats, IndexGroups, Indices, Problem
+from grpmulti.design.standardize import Scaling, Standardizer
+from grpmulti.design.table import Table
+from grpmulti.errors import GrpmultiError, count
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The columns of the responses, the predictors or the covariates, without any rows."""
+
+    encoder: Encoder
+    group_names: list[Hashable]
+    groups: IndexGroups
+
+    @property
+    def names(self) -> list[Hashable]:
+        return self.encoder.names
+
+    def sizes_text(self) -> str:
+        return f"{len(self.names):,} in {count(len(self.groups), 'group')}"
+
+    def groups_by_name(self) -> dict[Hashable, list[Hashable]]:
+        """Each group's columns, with groups and columns in the order of the data."""
+        names = label_array(self.names)
+        return {
+            self.group_names[group]: names[sorted(self.groups[group])].tolist()
+            for group in self.display_order()
+        }
+
+    def display_order(self) -> list[int]:
+        return sorted(range(len(self.groups)), key=lambda group: self.groups[group].min())
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A layout with its training rows."""
+
+    layout: Layout
+    table: Table
+    values: Floats  # (n, columns), in the user's units
+    name_order: Indices
+
+    def take(self, rows: Indices) -> "Side":
+        table = self.table.take(rows)
+        encoder = self.layout.encoder.relearned(table)
+        layout = replace(self.layout, encoder=encoder)
+        return Side(layout, table, encoder.encode(table), self.name_order)
+
+
+@dataclass(frozen=True, eq=False)
+class Standardized:
+    """A problem, with what it takes to return to the user's units."""
+
+    problem: Problem
+    predictors: Scaling
+    responses: Scaling
+    standardizer: Standardizer
+
+    def units(self, predictor: Indices, response: Indices) -> Floats:
+        """What a standardised coefficient of 1 is in the user's units."""
+        return self.responses.scales[response] / self.predictors.scales[predictor]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    responses: Side
+    predictors: Side
+    covariates: Side
+    weights: Floats | None
+    index: pd.Index
+    dropped_rows: pd.Index
+    formula: str | None
+    separate_covariates: bool  # some share a label, but not their values, with a predictor
+    notes: tuple[str, ...]
+
+    def take(self, rows: Indices) -> "Design":
+        """Some of the rows, with every transform learned from them alone."""
+        return replace(
+            self,
+            responses=self.responses.take(rows),
+            predictors=self.predictors.take(rows),
+            covariates=self.covariates.take(rows),
+            weights=None if self.weights is None else self.weights[rows],
+            index=self.index[rows],
+        )
+
+    def standardizer(self) -> Standardizer:
+        """Refuses too few rows: a search needs two dimensions beyond the covariates."""
+        n_rows, n_covariates = self.covariates.values.shape
+        if n_rows >= 3:
+            found = Standardizer(self.covariates.values, self.weights, self.covariates.name_order)
+            if n_rows >= found.rank + 2:
+                return found
+        raise too_few_rows(n_rows, n_covariates)
+
+    def standardized(self) -> Standardized:
+        standardizer = self.standardizer()
+        columns, scalings = [], []
+        for side in (self.predictors, self.responses):
+            values, scaling = standardizer.standardize(side.values)
+            groups = side.layout.groups.restricted_to(scaling.usable)
+            columns.append(Columns(values, scaling.usable, groups, side.name_order))
+            scalings.append(scaling)
+        problem = Problem(columns[0], columns[1], len(self.index) - standardizer.rank)
+        return Standardized(problem, scalings[0], scalings[1], standardizer)
+
+
+def too_few_rows(n_rows: int, n_covariates: int) -> GrpmultiError:
+    covariates = f" with {count(n_covariates, 'covariate column')}" if n_covariates else ""
+    return GrpmultiError(
+        f"The data have {count(n_rows, 'usable row')}, and a fit{covariates} needs at least "
+        f"n = {n_covariates + 3}. Add samples{', or use fewer covariates' if covariates else ''}."
+    )

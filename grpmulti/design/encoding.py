@@ -1,0 +1,121 @@
+"""The recipe that turns source columns into the numeric columns of one side of the model."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from grpmulti.design.factors import Factor, learn_factor
+from grpmulti.design.formulas.limits import MOST_PRODUCTS
+from grpmulti.design.formulas.transforms import Functions
+from grpmulti.design.problem import Floats, Indices
+from grpmulti.design.table import Table
+from grpmulti.design.terms import Expression, Term, sources_of, term_key
+from grpmulti.errors import GrpmultiError, examples
+
+# The columns to multiply, each as (position among the factors, column of that factor).
+Recipe = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    """Gives the columns `names`. One without a recipe is the source column of that name."""
+
+    names: list[Hashable]
+    recipes: dict[int, Recipe]
+    factors: list[Factor]
+    text_sources: frozenset[Hashable]
+    functions: Functions
+
+    def sources(self, columns: Sequence[int]) -> list[Hashable]:
+        """The source columns that these columns are made from."""
+        return sources_of(
+            tuple(self.factors[factor].source for factor, _ in self.recipes[column])
+            if column in self.recipes
+            else (self.names[column],)
+            for column in columns
+        )
+
+    def encode(self, table: Table, columns: Sequence[int] | None = None) -> Floats:
+        """An (n, columns) matrix. It may be the table's own, so it must not be written to."""
+        if columns is None:
+            if not self.recipes and self.names == list(table.positions):
+                return table.numbers
+            columns = range(len(self.names))
+        if not self.recipes:
+            return table.numbers[:, [table.positions[self.names[column]] for column in columns]]
+        matrix = np.ones((len(table), len(columns)), order="F")
+        encoded: dict[int, Floats] = {}
+        for slot, column in enumerate(columns):
+            if column not in self.recipes:
+                matrix[:, slot] = table[self.names[column]]
+            for factor, part in self.recipes.get(column, ()):
+                if factor not in encoded:
+                    encoded[factor] = self.factors[factor].encode(table, self.functions)
+                matrix[:, slot] *= encoded[factor][:, part]
+        return matrix
+
+    def relearned(self, table: Table) -> "Encoder":
+        """The same columns, with transforms learned from these rows alone."""
+        return replace(self, factors=[f.relearned(table, self.functions) for f in self.factors])
+
+    def check_types(self, table: Table) -> None:
+        """Refuse new data in which text has turned into numbers, or the reverse."""
+        for label in table.labels:
+            if (label in table.text) == (label in self.text_sources):
+                continue
+            present = [
+                value for value in table[label].tolist() if value == value and value is not None
+            ]
+            if present:
+                was, now = ("numeric", "text") if label in table.text else ("text", "numbers")
+                raise GrpmultiError(
+                    f"Column {examples([label])} was {was} in training, but now holds {now} "
+                    f"such as {examples(dict.fromkeys(present), 3)}. Give it its training type."
+                )
+
+
+def learn_encoder(
+    terms: Sequence[Term], table: Table, functions: Functions, also_in_model: Collection[Term] = ()
+) -> tuple[Encoder, Indices]:
+    """The encoder of some terms, and how many columns each term gives."""
+    names: list[Hashable] = []
+    recipes: dict[int, Recipe] = {}
+    factors: list[Factor] = []
+    position_of: dict[Hashable, int] = {}
+    widths = np.ones(len(terms), dtype=np.int64)
+    categorical = table.text.keys() | table.categories.keys()
+    present: set[Hashable] = set()
+    for index, term in enumerate(terms):
+        if len(term) == 1 and type(term[0]) is not Expression and term[0] not in categorical:
+            names.append(term[0])
+            continue
+        present = present or {(), *map(term_key, terms), *map(term_key, also_in_model)}
+        choices = []
+        for source in term:
+            if source not in position_of:
+                position_of[source] = len(factors)
+                factors.append(learn_factor(source, table, functions))
+            # R's rule: contrasts where the term without this factor is in the model too.
+            reduced = term_key(tuple(other for other in term if other is not source)) in present
+            position = position_of[source]
+            choices.append([(position, part) for part in factors[position].columns(reduced)])
+        width = math.prod(map(len, choices))
+        if len(recipes) + width > MOST_PRODUCTS:
+            raise GrpmultiError(
+                f"Transforms, categoricals and interactions give over {MOST_PRODUCTS:,} columns, "
+                "the limit. Use fewer of them, or categoricals with fewer levels."
+            )
+        widths[index] = width
+        for backwards in product(*reversed(choices)):  # the first factor varies fastest
+            recipes[len(names)] = recipe = backwards[::-1]
+            names.append(":".join(f"{factors[f].name}{factors[f].suffixes[c]}" for f, c in recipe))
+    if recipes and len(set(names)) < len(names):
+        clashes = [name for name, times in Counter(names).items() if times > 1]
+        raise GrpmultiError(
+            f"Two different terms would both be named {examples(clashes)}. Rename the column."
+        )
+    return Encoder(names, recipes, factors, frozenset(table.text), functions), widths

@@ -1,0 +1,279 @@
+"""Expands a formula into response, predictor and covariate terms.
+
+The grammar is formulaic's. Its own parser takes time quadratic in the number of terms, and
+cannot stop an expansion part-way, so the terms are expanded here.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from grpmulti.design.formulas import limits
+from grpmulti.design.formulas.expressions import parse_call
+from grpmulti.design.formulas.tokens import Token, pair_brackets, refuse_unquoted_names, tokenize
+from grpmulti.design.formulas.transforms import Functions
+from grpmulti.design.labels import Labels
+from grpmulti.design.terms import Term, sources_of, term_key
+from grpmulti.errors import GrpmultiError, examples, suggestion
+
+Terms = dict[Hashable, Term]  # an ordered set, by term_key
+Members = Mapping[Hashable, Sequence[Hashable]]
+
+_INTERCEPT: Term = ()
+_KEEP_INTERCEPT = "There is always an intercept, so `- 1` and `0 +` are not allowed. Remove it."
+
+
+@dataclass(frozen=True)
+class FormulaTerms:
+    responses: list[Term]
+    predictors: list[Term]
+    covariates: list[Term]
+
+
+def parse_formula(
+    formula: str,
+    columns: Sequence[Hashable],
+    *,
+    response_groups: Members,
+    predictor_groups: Members,
+    functions: Functions,
+    reserved: Iterable[Hashable] = (),
+) -> FormulaTerms:
+    """Read `responses ~ predictors | covariates`. `reserved` columns stay out of the dot."""
+    parser = _Parser(formula, columns, functions)
+    tilde, bar, end = parser.find_parts()
+    responses = parser.read(0, tilde, {**predictor_groups, **response_groups})
+    groups = {**response_groups, **predictor_groups}
+    covariates = parser.read(bar + 1, end, groups) if bar < end else []
+    taken = {*sources_of(responses), *sources_of(covariates), *reserved}
+    parser.dot = [column for column in columns if column not in taken]
+    return FormulaTerms(responses, parser.read(tilde + 1, bar, groups), covariates)
+
+
+def _as_terms(terms: Iterable[Term]) -> Terms:
+    return {term_key(term): term for term in terms}
+
+
+class _Parser:
+    """Recursive descent, with one method for each level of precedence."""
+
+    def __init__(self, formula: str, columns: Sequence[Hashable], functions: Functions) -> None:
+        self._tokens = tokenize(formula)
+        refuse_unquoted_names(self._tokens, columns)
+        self._closers = pair_brackets(self._tokens)
+        self._tokens.append(Token("end", "", len(formula), formula))
+        self._columns, self._labels, self._functions = columns, Labels(columns), functions
+        self._groups: Members = {}
+        self._position = self._end = self._n_terms = self._n_products = 0
+        self.dot: list[Hashable] | None = None
+
+    def find_parts(self) -> tuple[int, int, int]:
+        """The positions of the tilde, of the bar (or the end, without one) and of the end."""
+        found: dict[str, int] = {}
+        position, end = 0, len(self._tokens) - 1
+        while position < end:
+            token = self._tokens[position]
+            if token.text in ("~", "|"):
+                if token.text in found or (token.text == "|" and "~" not in found):
+                    raise token.error("A formula reads: responses ~ predictors | covariates.")
+                found[token.text] = position
+            position = self._closers.get(position, position) + 1
+        if "~" not in found:
+            raise GrpmultiError("The formula has no `~`. Write it as: responses ~ predictors.")
+        return found["~"], found.get("|", end), end
+
+    def read(self, start: int, end: int, groups: Members) -> list[Term]:
+        """The terms of one part, with main effects before interactions."""
+        self._groups = groups
+        terms = self._between(start, end, self._sum)
+        terms.pop(_INTERCEPT, None)
+        return sorted(terms.values(), key=len)
+
+    def _between(self, start: int, end: int, read: Callable[[], Terms]) -> Terms:
+        outer_end, self._position, self._end = self._end, start, end
+        terms = read()
+        if self._position < end:
+            raise self._tokens[self._position].error(
+                "Expected +, -, :, * or the end here. Put a column's name in backticks if it "
+                "holds spaces or signs, and arithmetic inside I()."
+            )
+        self._position, self._end = end + 1, outer_end
+        return terms
+
+    def _accept(self, *symbols: str) -> Token | None:
+        token = self._tokens[self._position]
+        if self._position < self._end and token.text in symbols:
+            self._position += 1
+            return token
+        return None
+
+    def _sum(self) -> Terms:
+        terms: Terms = {}
+        sign = self._accept("+", "-")
+        while True:
+            operand = self._product()
+            if sign is None or sign.text == "+":
+                terms.update(operand)
+            elif _INTERCEPT in operand:
+                raise sign.error(_KEEP_INTERCEPT)
+            else:
+                for key in operand:
+                    terms.pop(key, None)
+            if not (sign := self._accept("+", "-")):
+                return terms
+            if sign.text == "+":  # "+ -1" is a common spelling
+                sign = self._accept("-") or sign
+
+    def _list(self) -> Terms:
+        terms = self._sum()
+        while self._accept(","):
+            terms.update(self._sum())
+        return terms
+
+    def _product(self) -> Terms:
+        left = self._interaction()
+        while sign := self._accept("*", "/", "%in%", "in"):
+            right = self._interaction()
+            if sign.text == "*":
+                left = left | right | self._cross(left, right, sign)
+            else:
+                outer, inner = (left, right) if sign.text == "/" else (right, left)
+                whole = tuple(dict.fromkeys(factor for term in outer.values() for factor in term))
+                left = outer | self._cross(_as_terms([whole]), inner, sign)
+        return left
+
+    def _interaction(self) -> Terms:
+        left = self._power()
+        while sign := self._accept(":"):
+            left = self._cross(left, self._power(), sign)
+        return left
+
+    def _power(self) -> Terms:
+        terms = base = self._atom()
+        if sign := self._accept("**", "^"):
+            exponent = self._tokens[self._position]
+            if not (exponent.text.isdecimal() and len(exponent.text) < 3 and int(exponent.text)):
+                raise exponent.error("The power of a sum of terms must be from 1 to 99.")
+            if len(base) == 1 and exponent.text != "1":
+                raise sign.error(
+                    "Outside I(), a power means interactions, so this one would do nothing. "
+                    "For a square, write I(x**2)."
+                )
+            self._position += 1
+            for _ in range(int(exponent.text) - 1):
+                terms = terms | self._cross(terms, base, sign)
+        return terms
+
+    def _cross(self, left: Terms, right: Terms, sign: Token) -> Terms:
+        self._n_products += len(left) * len(right)
+        deepest = max(map(len, left.values()), default=0) + max(map(len, right.values()), default=0)
+        if self._n_products > limits.MOST_PRODUCTS or deepest > limits.MOST_NESTING:
+            raise sign.error(
+                f"This makes {self._n_products:,} interactions of up to {deepest:,} factors; the "
+                f"limits are {limits.MOST_PRODUCTS:,} and {limits.MOST_NESTING}. "
+                "Name the interactions that you want, or cross fewer terms."
+            )
+        products: Terms = {}
+        for first in left.values():
+            for second in right.values():
+                term = tuple(dict.fromkeys(first + second))
+                products.setdefault(term_key(term), term)
+        return products
+
+    def _atom(self) -> Terms:
+        start = self._position
+        token = self._tokens[start]
+        if start >= self._end:
+            raise token.error("A term is missing here.")
+        self._position += 1
+        if token.text == "(":
+            return self._between(start + 1, self._closers[start], self._sum)
+        if token.text == "{":
+            return self._call(start, self._closers[start])
+        if token.kind == "number":
+            return self._number(token)
+        if token.text == ".":
+            if self.dot is None:
+                raise token.error("`.` can stand only among the predictors. Name these columns.")
+            return self._plain(self.dot, token)
+        if token.kind == "name" and self._tokens[start + 1].text == "(":
+            closer = self._closers[start + 1]
+            if token.text == "cbind" and token.text not in self._functions:
+                return self._between(start + 2, closer, self._list)
+            if token.text == "group" and token.text not in self._functions:
+                return self._group(start, closer)
+            return self._call(start, closer)
+        if token.kind in ("name", "quoted"):
+            return self._plain([self._column(token)], token)
+        hint = " Quote a column's name with backticks." if token.kind == "string" else ""
+        raise token.error(f"Expected a column or a call here.{hint}")
+
+    def _number(self, token: Token) -> Terms:
+        if token.text == "1":
+            return {_INTERCEPT: _INTERCEPT}
+        if self._labels.find(token.text) is not None:
+            raise token.error(f"To use the column of this name, write `{token.text}` in backticks.")
+        if token.text == "0":
+            raise token.error(_KEEP_INTERCEPT)
+        raise token.error("A number cannot be a term. Put arithmetic inside I(), as in I(2 * x).")
+
+    def _column(self, token: Token) -> Hashable:
+        label = self._labels.find(token.unquoted)
+        if label is None:
+            hint = suggestion(token.unquoted, self._columns) or (
+                f" Its columns are {examples(self._columns)}."
+            )
+            raise token.error(f"The frame has no column {token.unquoted!r}.{hint}")
+        return label
+
+    def _call(self, start: int, closer: int) -> Terms:
+        self._position = closer + 1
+        tokens = self._tokens[start : closer + 1]
+        return _as_terms([(parse_call(tokens, self._column, self._functions),)])
+
+    def _group(self, start: int, closer: int) -> Terms:
+        self._position = closer + 1
+        first, last = self._tokens[start + 2], self._tokens[closer - 1]
+        token = (
+            first
+            if first is last
+            else first._replace(kind="name", text=first.formula[first.start : last.end])
+        )
+        name = Labels(self._groups).find(token.unquoted)
+        if name is None:
+            hint = suggestion(token.unquoted, self._groups) or (
+                " Name one of response_groups or predictor_groups."
+            )
+            raise token.error(f"There is no group {token.unquoted!r}.{hint}")
+        members = self._groups[name]
+        found = [self._labels.find(member) for member in members]
+        terms = self._plain([label for label in found if label is not None], token)
+        for member, label in zip(members, found, strict=True):
+            if label is None and isinstance(member, str):
+                terms.update(self._term_named(member))
+        if not terms:
+            raise token.error(
+                f"No member of this group is a column. It lists {examples(members)}, "
+                f"and the frame has {examples(self._columns)}."
+            )
+        return terms
+
+    def _term_named(self, member: str) -> Terms:
+        """The term that a member such as "a:b" or "log(a)" spells, if it spells one."""
+        if ":" not in member and "(" not in member:
+            return {}
+        try:
+            parser = _Parser(member, (), self._functions)
+            parser._labels = self._labels
+            terms = parser.read(0, len(parser._tokens) - 1, {})
+        except GrpmultiError:
+            return {}
+        return _as_terms(terms) if len(terms) == 1 else {}
+
+    def _plain(self, labels: Sequence[Hashable], token: Token) -> Terms:
+        self._n_terms += len(labels)
+        if self._n_terms > limits.MOST_TERMS:
+            raise token.error(
+                f"The formula expands to over {limits.MOST_TERMS:,} terms, the limit."
+            )
+        terms = list(zip(labels))
+        return dict(zip(terms, terms, strict=True))

@@ -1,0 +1,115 @@
+"""The functions that a formula may call. This is the one module that touches formulaic."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.design.formulas.limits import MOST_BASIS_COLUMNS
+from grpmulti.design.problem import Floats
+from grpmulti.errors import GrpmultiError
+
+Functions = Mapping[str, Callable[..., Any]]
+
+_ELEMENTWISE = (
+    *("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt"),
+    *("abs", "sin", "cos", "tanh", "arcsinh", "maximum", "minimum"),
+)
+_CONTRASTS = ("treatment", "sum", "helmert", "diff", "poly", "SAS")
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """What C() returns: values, and how to code them."""
+
+    values: np.ndarray
+    contrasts: Any = None
+    levels: Sequence[Any] | None = None
+
+
+def _categorical(
+    values: np.ndarray, contrasts: Any = None, *, levels: Sequence[Any] | None = None
+) -> Categorical:
+    return Categorical(values, contrasts, levels)
+
+
+def _elementwise(function: np.ufunc, *values: Any) -> Any:
+    # NumPy would take a further argument, as in R's log(x, 2), for a place to write to.
+    if len(values) != function.nin:
+        raise TypeError(f"it takes {function.nin} argument(s), not {len(values)}")
+    return function(*values)
+
+
+def _basis(function: Callable[..., Any], **defaults: Any) -> Callable[..., Any]:
+    def call(values: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+        sizes = [*args[:1], *args[2:3], options.get("df"), options.get("degree")]
+        if any(isinstance(size, int | float) and size > MOST_BASIS_COLUMNS for size in sizes):
+            raise ValueError(f"its degree and df may be at most {MOST_BASIS_COLUMNS:,}")
+        return function(values, *args, _state=_state, **(defaults | options))
+
+    call.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+    return call
+
+
+@cache
+def built_in() -> Functions:
+    from formulaic.transforms import TRANSFORMS, ContrastsRegistry
+
+    functions: dict[str, Any] = {"I": lambda values: values, "C": _categorical}
+    functions["factor"] = _categorical
+    for name in _ELEMENTWISE:
+        functions[name] = functions[f"np.{name}"] = partial(_elementwise, getattr(np, name))
+    for name in ("scale", "center", "standardize", "Treatment", "Sum", "Helmert", "Diff", "Poly"):
+        functions[name] = TRANSFORMS[name]
+    for name in ("poly", "cr", "cc"):
+        functions[name] = _basis(TRANSFORMS[name])
+    # As in R, a spline goes on past the training range; held-out rows often lie there.
+    functions["bs"] = _basis(TRANSFORMS["bs"], extrapolation="extend")
+    for name in _CONTRASTS:
+        functions[f"contr.{name}"] = getattr(ContrastsRegistry, name)
+    return functions
+
+
+def is_contrast(name: str) -> bool:
+    """Whether the name may stand uncalled, as in C(batch, contr.sum)."""
+    return name in built_in() and isinstance(built_in()[name], type)
+
+
+def is_stateful(function: Callable[..., Any]) -> bool:
+    """Whether it learns from the training rows, by formulaic's `stateful_transform` protocol."""
+    return bool(getattr(function, "__is_stateful_transform__", False))
+
+
+def as_columns(result: Any) -> dict[str, Any]:
+    """A function's result by the suffix of each column's name: "" for one, else "[1]", ...."""
+    metadata = getattr(result, "__formulaic_metadata__", None)
+    result = getattr(result, "__wrapped__", result)
+    if isinstance(result, Mapping | pd.DataFrame):
+        return {f"[{name}]": values for name, values in result.items()}
+    if np.ndim(result) == 2:
+        matrix = np.asarray(result)
+        names = getattr(metadata, "column_names", None) or range(matrix.shape[1])
+        return {f"[{name}]": values for name, values in zip(names, matrix.T, strict=True)}
+    return {"": result}
+
+
+def contrast_coding(contrasts: Any, levels: list[Any]) -> tuple[Floats, list[str]]:
+    """The (levels, levels − 1) coding matrix, and the suffix of each of its columns' names."""
+    if contrasts is None:  # the usual case needs no import
+        return np.eye(len(levels))[:, 1:], [f"[T.{level}]" for level in levels[1:]]
+    from formulaic.transforms.contrasts import Contrasts
+
+    if isinstance(contrasts, type):
+        contrasts = contrasts()
+    if not isinstance(contrasts, Contrasts):
+        raise GrpmultiError(
+            f"The second argument of C() must be a contrast, such as contr.sum or "
+            f"contr.treatment('control'), not {contrasts!r}."
+        )
+    matrix = contrasts.get_coding_matrix(levels, reduced_rank=True)
+    pattern = contrasts.get_factor_format(levels, reduced_rank=True)
+    names = contrasts.get_coding_column_names(levels, reduced_rank=True)
+    return np.asarray(matrix, dtype=float), [pattern.format(name="", field=n) for n in names]

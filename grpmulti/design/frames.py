@@ -1,0 +1,98 @@
+"""Checks on the user's frames, and the alignment of their rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.errors import GrpmultiError, count, examples
+
+
+def as_frame(data: Any, role: str, default_name: str | None = None) -> pd.DataFrame:
+    """A DataFrame with distinct column labels, from a DataFrame, a Series or an array."""
+    if isinstance(data, pd.Series):
+        frame = data.to_frame(data.name if data.name is not None else default_name or 0)
+    elif isinstance(data, pd.DataFrame):
+        frame = data
+    elif isinstance(data, np.ndarray | list | tuple):
+        frame = _frame_from_array(data, role, default_name)
+    else:
+        hint = (
+            "For a formula, use MultiGroupModel.from_formula(formula, frame)."
+            if isinstance(data, str) and "~" in data
+            else "Convert it to one, with a row for each sample."
+        )
+        raise GrpmultiError(
+            f"The {role} must be a pandas DataFrame, not {type(data).__name__}. {hint}"
+        )
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise GrpmultiError(
+            f"In the {role}, more than one column is named {examples(repeated)}. "
+            "Give each column its own name, or drop the repeats."
+        )
+    if frame.columns.nlevels == 1 and frame.columns.hasnans:
+        raise GrpmultiError(f"In the {role}, a column has no name. Name it, or drop it.")
+    return frame
+
+
+def _frame_from_array(data: Any, role: str, default_name: str | None) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(data)
+    except ValueError as error:
+        raise GrpmultiError(
+            f"The {role} must have one or two dimensions, with a row for each sample: {error}"
+        ) from None
+    if np.ndim(data) == 1 and default_name:
+        frame.columns = [default_name]
+    return frame
+
+
+def aligned_frames(named: dict[str, tuple[Any, str | None]]) -> dict[str, pd.DataFrame]:
+    """Frames with the same rows in the same order, from each role's data and default name.
+
+    Rows are matched by label to the first input that has labels. Bare arrays go by position.
+    """
+    frames = {role: as_frame(data, role, name) for role, (data, name) in named.items()}
+    labelled = [r for r, (data, _) in named.items() if isinstance(data, pd.DataFrame | pd.Series)]
+    leader = labelled[0] if labelled else next(iter(frames))
+    index = frames[leader].index
+    for role, frame in frames.items():
+        if role not in labelled:
+            if len(frame) != len(index):
+                raise GrpmultiError(
+                    f"The {role} have {count(len(frame), 'row')}, but the {leader} have "
+                    f"{len(index):,}. Give both a row for each sample."
+                )
+            frames[role] = frame.set_axis(index)
+        elif not frame.index.equals(index):
+            frames[role] = _reordered(frame, role, index, leader)
+    return frames
+
+
+def _reordered(frame: pd.DataFrame, role: str, index: pd.Index, leader: str) -> pd.DataFrame:
+    for name, labels in ((leader, index), (role, frame.index)):
+        if not labels.is_unique:
+            raise GrpmultiError(
+                f"The {leader} and the {role} have different row labels, and the {name} repeat "
+                f"{examples(labels[labels.duplicated()].unique())}, so rows cannot be matched. "
+                "Give each sample its own label, or give both the same index."
+            )
+    theirs = {label: position for position, label in enumerate(frame.index)}
+    ours = set(index)
+    only = {
+        leader: [label for label in index if label not in theirs],
+        role: [label for label in theirs if label not in ours],
+    }
+    if not any(only.values()):
+        return frame.iloc[[theirs[label] for label in index]]
+    hint = (
+        f"The {role} seem to have samples in columns: transpose them with .T."
+        if ours == set(frame.columns)
+        else "Keep the samples that both have, or, if rows correspond by position, "
+        "give both the same index."
+    )
+    sides = " ".join(
+        f"Only in the {name}: {examples(rows)}." for name, rows in only.items() if rows
+    )
+    raise GrpmultiError(f"The {leader} and the {role} have different row labels. {sides} {hint}")

@@ -1,0 +1,110 @@
+"""Weighting, projection and scaling of raw columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grpmulti.design.problem import Flags, Floats, Indices
+
+# A spread this small beside the values themselves is rounding error.
+_CONSTANT = 1e-14
+# A column is spent once the covariates leave this small a share of its spread.
+_SPENT = 1e-8
+# Columns are standardised a cache-sized slab at a time.
+_SLAB_CELLS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """What standardising took out of each column, so that it can be put back."""
+
+    means: Floats  # (columns,)
+    slopes: Floats  # (columns, covariates): on the centred covariates, zero for redundant ones
+    spreads: Floats  # (columns,): root mean square about the mean; zero for a constant
+    scales: Floats  # (columns,): the same about the covariates; zero where nothing was left
+
+    @property
+    def usable(self) -> Flags:
+        return self.scales > 0
+
+
+class Standardizer:
+    """Takes the intercept and covariates out of columns, under observation weights."""
+
+    def __init__(self, covariates: Floats, weights: Floats | None, name_order: Indices) -> None:
+        n_rows, n_covariates = covariates.shape
+        self._shares = np.full(n_rows, 1 / n_rows) if weights is None else weights / weights.sum()
+        self._roots = None if weights is None else np.sqrt(self._shares * n_rows)
+        self._basis = np.empty((0, n_rows))
+        self._to_slopes = np.empty((0, n_covariates))
+        self.kept_covariates = np.zeros(n_covariates, dtype=bool)
+        self.covariate_means = self._shares @ covariates
+        # Going by name makes the choice among dependent covariates independent of their order.
+        for position in name_order:
+            self._absorb(covariates[:, [position]], position)
+
+    @property
+    def rank(self) -> int:
+        """The rank of the intercept and covariates together."""
+        return 1 + len(self._basis)
+
+    def _absorb(self, column: Floats, position: int) -> None:
+        values, scaling = self.standardize(column)
+        if not scaling.usable[0]:
+            return
+        root_n = np.sqrt(len(column))
+        recipe = -scaling.slopes
+        recipe[0, position] = 1
+        self._basis = np.vstack([self._basis, values / root_n])
+        self._to_slopes = np.vstack([self._to_slopes, recipe / (scaling.scales[0] * root_n)])
+        self.kept_covariates[position] = True
+
+    def standardize(self, raw: Floats) -> tuple[Floats, Scaling]:
+        """Turn (n, columns) raw values into (columns, n) standardised ones."""
+        n_rows, n_columns = raw.shape
+        values = np.empty((n_columns, n_rows))
+        means, spreads, scales = np.empty((3, n_columns))
+        slopes = np.zeros((n_columns, self._to_slopes.shape[1]))
+        step = max(8, _SLAB_CELLS // n_rows)
+        for start in range(0, n_columns, step):
+            part = slice(start, start + step)
+            slab = values[part]
+            slab[:] = raw[:, part].T
+            means[part] = self._center(slab)
+            spread = left = _root_mean_squares(slab)
+            if len(self._basis):
+                slopes[part] = self._project_out(slab) @ self._to_slopes
+                left = _root_mean_squares(slab)
+            rounding = _CONSTANT * np.abs(means[part])
+            usable = left > _SPENT * spread + rounding
+            spreads[part] = np.where(spread > rounding, spread, 0)
+            scales[part] = np.where(usable, left, 0)
+            slab *= np.divide(1, left, out=np.zeros(len(left)), where=usable)[:, None]
+        return values, Scaling(means, slopes, spreads, scales)
+
+    def _center(self, slab: Floats) -> Floats:
+        # Taking off one value first keeps the digits when the mean dwarfs the spread.
+        first = slab[:, 0].copy()
+        slab -= first[:, None]
+        rest = slab @ self._shares
+        slab -= rest[:, None]
+        if self._roots is not None:
+            slab *= self._roots
+        return first + rest
+
+    def _project_out(self, slab: Floats) -> Floats:
+        # The second pass removes what rounding left of the first.
+        loadings = slab @ self._basis.T
+        slab -= loadings @ self._basis
+        correction = slab @ self._basis.T
+        slab -= correction @ self._basis
+        return loadings + correction
+
+
+def _root_mean_squares(slab: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        spreads = np.sqrt(np.einsum("ij,ij->i", slab, slab) / slab.shape[1])
+    # Squares overflow or vanish at extreme scales; hypot is slower but does neither.
+    for row in np.flatnonzero((spreads < 1e-140) | (spreads > 1e140)):
+        spreads[row] = np.hypot.reduce(slab[row]) / np.sqrt(slab.shape[1])
+    return spreads

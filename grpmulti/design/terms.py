@@ -1,0 +1,47 @@
+"""Terms: products of factors, where a factor is a column's label or an expression."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A checked call, such as log(x)."""
+
+    name: str  # as shown to the user
+    code: str  # with _0, _1, ... in place of the columns
+    sources: tuple[Hashable, ...]
+
+
+Term = tuple[Hashable, ...]
+
+
+def term_key(term: Term) -> Hashable:
+    """Equal for a:b and b:a."""
+    return term if len(term) < 2 else frozenset(term)
+
+
+def is_column(term: Term) -> bool:
+    return len(term) == 1 and type(term[0]) is not Expression
+
+
+def factor_name(factor: Hashable) -> Hashable:
+    return factor.name if type(factor) is Expression else factor
+
+
+def term_name(term: Term) -> Hashable:
+    if len(term) == 1:
+        return factor_name(term[0])
+    return ":".join(str(factor_name(factor)) for factor in term)
+
+
+def sources_of(terms: Iterable[Term]) -> list[Hashable]:
+    """The columns that the terms read, each once."""
+    sources: dict[Hashable, None] = {}
+    for term in terms:
+        for factor in term:
+            if type(factor) is Expression:
+                sources.update(dict.fromkeys(factor.sources))
+            else:
+                sources[factor] = None
+    return list(sources)

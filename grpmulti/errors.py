@@ -1,0 +1,49 @@
+"""The package's exception and warning, and helpers that word them."""
+
+import difflib
+import warnings
+from collections.abc import Collection, Hashable, Iterable
+from inspect import currentframe
+from itertools import islice
+
+
+class GrpmultiError(ValueError):
+    """Root of every error that grpmulti raises."""
+
+
+class GrpmultiWarning(UserWarning):
+    """Root of every warning that grpmulti gives."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    level, frame = 1, currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("grpmulti."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, GrpmultiWarning, stacklevel=level)
+
+
+def examples(names: Collection[object], most: int = 5) -> str:
+    """Quote the first few names, and count the rest."""
+    shown = ", ".join(
+        repr(str(name)) if isinstance(name, str) else str(name) for name in islice(names, most)
+    )
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Put a number before its noun: "1 row", "2,000 rows"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def suggestion(name: Hashable, known: Iterable[Hashable]) -> str:
+    """A sentence that offers the nearest known name, or nothing when none is near."""
+    by_text = {str(label).lower(): label for label in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_text, n=1)
+    return f" Did you mean {examples([by_text[nearest[0]]])}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an option that is not one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise GrpmultiError(f"{name}={value!r} is not known. Use one of {examples(choices, 9)}.")

@@ -1,0 +1,148 @@
+"""The front door: data and groups in, results out."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Self
+
+import pandas as pd
+
+from grpmulti.design.assembly import Settings, design_from_formula, design_from_frames
+from grpmulti.design.groups import GroupsLike
+from grpmulti.errors import count, warn
+from grpmulti.progress import Progress
+from grpmulti.results.fit import fit_design
+from grpmulti.results.results import MultiGroupResults
+from grpmulti.selection.options import Options
+
+
+class MultiGroupModel:
+    """Sparse regression of many responses on many predictors, both in groups that may overlap.
+
+    Parameters
+    ----------
+    responses, predictors
+        DataFrames with a row for each sample, matched by row label. Text and categorical
+        predictors are dummy-coded. Series and arrays work too.
+    response_groups, predictor_groups
+        A dictionary from group name to columns, or a Series from column to group. With `None`,
+        each column is its own group.
+    covariates
+        A DataFrame of terms that are in every regression, and never selected away.
+    weights
+        Observation weights, as in weighted least squares.
+    missing
+        "raise" names the columns with missing values; "drop" leaves out the incomplete rows.
+    ungrouped
+        "singleton" gives a column in no group a group of its own; "drop" leaves it out.
+    """
+
+    def __init__(
+        self,
+        responses: Any,
+        predictors: Any,
+        *,
+        response_groups: GroupsLike = None,
+        predictor_groups: GroupsLike = None,
+        covariates: Any = None,
+        weights: Any = None,
+        missing: str = "raise",
+        ungrouped: str = "singleton",
+    ) -> None:
+        settings = Settings(response_groups, predictor_groups, missing, ungrouped)
+        self._design = design_from_frames(responses, predictors, covariates, weights, settings)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        response_groups: GroupsLike = None,
+        predictor_groups: GroupsLike = None,
+        weights: Any = None,
+        missing: str = "raise",
+        ungrouped: str = "singleton",
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> Self:
+        """Make a model from `"responses ~ predictors | covariates"` and one frame.
+
+        `group(name)` stands for a group's members, and `.` for every column not otherwise used.
+        `weights` may name a column. `functions` holds your own transforms, by name. The other
+        arguments are those of the class.
+        """
+        settings = Settings(response_groups, predictor_groups, missing, ungrouped)
+        model = cls.__new__(cls)
+        model._design = design_from_formula(formula, data, weights, functions, settings)
+        return model
+
+    def __repr__(self) -> str:
+        responses, predictors = self._design.responses.layout, self._design.predictors.layout
+        return (
+            f"<MultiGroupModel: {count(self.nobs, 'row')}; responses: {responses.sizes_text()}; "
+            f"predictors: {predictors.sizes_text()}>"
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._design.index)
+
+    @property
+    def dropped_rows(self) -> pd.Index:
+        """Labels of the rows left out for a missing value or a weight of zero."""
+        return self._design.dropped_rows
+
+    @property
+    def predictor_groups(self) -> dict[Hashable, list[Hashable]]:
+        """The predictor groups as matched to the data."""
+        return self._design.predictors.layout.groups_by_name()
+
+    @property
+    def response_groups(self) -> dict[Hashable, list[Hashable]]:
+        """The response groups as matched to the data."""
+        return self._design.responses.layout.groups_by_name()
+
+    def fit(
+        self,
+        method: str = "sess",
+        *,
+        lambda1: float = 1,
+        lambda2: float = 1,
+        gamma: float | None = None,
+        threshold: float | None = None,
+        criterion: str = "response",
+        score: str = "calibrated",
+        patience: int = 0,
+        progress: bool | None = None,
+    ) -> MultiGroupResults:
+        """Select entries, and estimate them by least squares.
+
+        Parameters
+        ----------
+        method
+            "sess" (Liang and Yang) searches a block row by row; "sccs" (Luo and Chen 2020)
+            searches it whole.
+        lambda1, lambda2
+            Weights of EBIC's penalties on the number of entries, and on the choice among them.
+        gamma
+            EBIC's γ. The default is max(0, 1 − ln n / (2 ln p)).
+        threshold
+            After the search, drop entries with |t| below threshold × √(2 ln p). The default is
+            1 for SeSS and 0 otherwise.
+        criterion
+            Whether EBIC's fit term sums over each "response" or, as printed, each "group".
+        score
+            "calibrated" ranks blocks of different sizes fairly; "trace" is the paper's score.
+        patience
+            How many blocks may yield no entry before the next such block ends the search.
+        progress
+            Whether to show a progress bar. By default one appears after two seconds.
+        """
+        options = Options(method, lambda1, lambda2, gamma, threshold, criterion, score, patience)
+        pooled = criterion == "group" and self._design.responses.layout.groups.sizes.max() > 1
+        if pooled and min(lambda1, lambda2) >= 1:
+            warn(
+                "criterion='group' pools each group's responses, which makes penalties of 1 far "
+                "too strong: it selects little or nothing. Try lambda1=0.1, lambda2=0.1."
+            )
+        with Progress(progress) as bar:
+            return MultiGroupResults(fit_design(self._design, options, bar), self._design)

@@ -1,0 +1,55 @@
+"""A progress bar that stays out of the way of short jobs."""
+
+import time
+from typing import Any, Self
+
+_QUIET_SECONDS = 2.0
+
+
+class Progress:
+    """Shows the stages of one job on standard error.
+
+    `show=None` shows a bar only once the job has run for a while. The bar is not even
+    created before then, since that alone would slow a small fit.
+    """
+
+    def __init__(self, show: bool | None) -> None:
+        delay = {None: _QUIET_SECONDS, True: 0.0, False: float("inf")}
+        self._visible_from = time.monotonic() + delay[None if show is None else bool(show)]
+        self._bar: Any = None
+        self._description = ""
+        self._unit = ""
+        self._total: int | None = None
+        self._done = 0
+
+    def stage(self, description: str, unit: str, total: int | None = None) -> None:
+        """Start counting a new stage."""
+        self._close()
+        self._description, self._unit, self._total, self._done = description, unit, total, 0
+
+    def advance(self, steps: int = 1) -> None:
+        """Count finished steps of the current stage."""
+        self._done += steps
+        if self._bar is not None:
+            self._bar.update(steps)
+        elif time.monotonic() >= self._visible_from:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._description,
+                unit=f" {self._unit}",
+                total=self._total,
+                initial=self._done,
+                leave=False,
+            )
+
+    def _close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._close()

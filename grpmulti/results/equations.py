@@ -1,0 +1,125 @@
+"""The fitted regressions in the user's units, and prediction from them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from grpmulti.design.design import Design, Standardized
+from grpmulti.design.encoding import Encoder
+from grpmulti.design.frames import aligned_frames
+from grpmulti.design.labels import Labels
+from grpmulti.design.problem import Flags, Floats, Indices
+from grpmulti.design.table import Table, read_columns
+from grpmulti.errors import GrpmultiError, count, examples
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """One linear equation for each response."""
+
+    predictor_encoder: Encoder
+    covariate_encoder: Encoder
+    predictor: Indices  # (entries,)
+    response: Indices  # (entries,)
+    coef: Floats  # (entries,)
+    intercept: Floats  # (q,)
+    covariate_coef: Floats  # (covariates, q)
+    kept_covariates: Flags  # False for those set aside as redundant
+
+    @property
+    def predictor_sources(self) -> list[Hashable]:
+        return self.predictor_encoder.sources(np.unique(self.predictor).tolist())
+
+    @property
+    def covariate_sources(self) -> list[Hashable]:
+        return self.covariate_encoder.sources(np.flatnonzero(self.kept_covariates).tolist())
+
+    def predict(self, predictors: Table, covariates: Table) -> Floats:
+        """An (n, q) matrix. The product is sparse, so a NaN spreads only where it is used."""
+        used, slots = np.unique(self.predictor, return_inverse=True)
+        shape = (len(self.intercept), len(used))
+        matrix = scipy.sparse.csr_array((self.coef, (self.response, slots)), shape=shape)
+        values = self.predictor_encoder.encode(predictors, used.tolist())
+        predictions = (matrix @ values.T).T + self.intercept
+        kept = np.flatnonzero(self.kept_covariates)
+        if len(kept):
+            values = self.covariate_encoder.encode(covariates, kept.tolist())
+            gaps = np.isnan(values)
+            predictions += np.where(gaps, 0, values) @ self.covariate_coef[kept]
+            predictions[gaps @ (self.covariate_coef[kept] != 0)] = np.nan
+        return np.asarray(predictions)
+
+
+def in_user_units(
+    design: Design, scaled: Standardized, predictor: Indices, response: Indices, std_coef: Floats
+) -> Equations:
+    """Undo the standardisation: scale the coefficients, and recover intercept and covariates."""
+    x, y = scaled.predictors, scaled.responses
+    coef = std_coef * scaled.units(predictor, response)
+    slopes = y.slopes.copy()
+    np.subtract.at(slopes, response, coef[:, None] * x.slopes[predictor])
+    intercept = y.means - slopes @ scaled.standardizer.covariate_means
+    intercept -= np.bincount(response, coef * x.means[predictor], len(intercept))
+    return Equations(
+        design.predictors.layout.encoder,
+        design.covariates.layout.encoder,
+        predictor,
+        response,
+        coef,
+        intercept,
+        slopes.T,
+        scaled.standardizer.kept_covariates,
+    )
+
+
+def read_new_rows(
+    equations: list[Equations], frame: Any, covariates: Any, separate_covariates: bool
+) -> tuple[pd.Index, Table, Table]:
+    """The index of new rows, and the predictor and covariate columns that the equations use."""
+    if isinstance(frame, pd.Series) and len(equations[0].predictor_encoder.names) > 1:
+        frame = frame.to_frame().T  # one row, as frame.iloc[0] gives it
+    given = {"new data": (frame, "x")}
+    if covariates is not None:
+        given["covariates"] = (covariates, "covariate")
+    elif separate_covariates:
+        raise GrpmultiError(
+            "Some covariates have the same labels as predictors, so one frame cannot hold both. "
+            "Pass them apart: predict(predictors, covariates=covariates)."
+        )
+    frames = aligned_frames(dict(given))
+    new = frames["new data"]
+    return (
+        new.index,
+        _read(new, [e.predictor_sources for e in equations], equations[0].predictor_encoder),
+        _read(
+            frames.get("covariates", new),
+            [e.covariate_sources for e in equations],
+            equations[0].covariate_encoder,
+        ),
+    )
+
+
+def _read(frame: pd.DataFrame, sources: list[list[Hashable]], encoder: Encoder) -> Table:
+    needed = list(dict.fromkeys(label for labels in sources for label in labels))
+    columns = Labels(frame.columns.tolist())
+    found = [columns.find(label) for label in needed]
+    if lacking := [label for label, column in zip(needed, found, strict=True) if column is None]:
+        transposed = set(lacking) <= set(frame.index) and not isinstance(frame.index, pd.RangeIndex)
+        raise GrpmultiError(
+            f"The new data lack {count(len(lacking), 'column')} that the model uses: "
+            f"{examples(lacking, 10)}. "
+            + (
+                "They are among the row labels: transpose the table."
+                if transposed
+                else f"Add them; the data have {examples(frame.columns, 3)}."
+            )
+        )
+    if found != needed:
+        frame = frame.rename(columns=dict(zip(found, needed, strict=True)))
+    table = read_columns(frame, needed)
+    encoder.check_types(table)
+    return table

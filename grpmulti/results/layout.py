@@ -1,0 +1,170 @@
+"""Lays out a report's tables as text, HTML or LaTeX, with statsmodels' SimpleTable."""
+
+import html
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+WIDTH = 80
+_GAP = 2
+_NARROWEST_NAME = 10
+_LATEX = {
+    **{character: rf"\{character}" for character in "#$%&_{}"},
+    # A bracket or star at the start of a row would be read as an option of the \\ before it.
+    **{character: f"{{{character}}}" for character in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """One table of a report. `aligns` has "l" for each column of names, "r" for numbers."""
+
+    title: str
+    headers: Sequence[str] | None
+    rows: Sequence[Sequence[str]]
+    aligns: str
+    footer: str = ""
+
+
+def facts(title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]) -> Section:
+    """Two columns of labelled values, as at the top of a statsmodels summary."""
+    pairs = zip_longest(left, right, fillvalue=("", ""))
+    rows = [[a and f"{a}:", x, b and f"{b}:", y] for (a, x), (b, y) in pairs]
+    return Section(title, None, rows, "lrlr")
+
+
+class Summary:
+    """A report of tables and notes. Print it, or let a notebook display it."""
+
+    def __init__(self, sections: Sequence[Section], notes: Sequence[str]) -> None:
+        self._sections, self._notes = sections, notes
+
+    @property
+    def tables(self) -> list[Any]:
+        """The tables as statsmodels `SimpleTable` objects."""
+        return [_table(section, section.rows, str, section.title) for section in self._sections]
+
+    def as_text(self) -> str:
+        """Plain text, 80 columns wide. A long name continues on the next line, and is never cut."""
+        parts = [_as_text(section) for section in self._sections]
+        notes = [
+            textwrap.fill(
+                f"[{number}] {_printable(note)}",
+                WIDTH,
+                subsequent_indent="    ",
+                break_on_hyphens=False,
+            )
+            for number, note in enumerate(self._notes, 1)
+        ]
+        return "\n\n".join([*parts, "\n".join(["Notes:", *notes])])
+
+    def as_html(self) -> str:
+        """An HTML fragment."""
+        parts = []
+        for section in self._sections:
+            cells = [
+                f'<td style="text-align: {"left" if align == "l" else "right"}">%s</td>'
+                for align in section.aligns
+            ]
+            table = _table(section, section.rows, html.escape, html.escape(section.title))
+            parts.append(table.as_html(data_fmts=cells))
+            if section.footer:
+                parts.append(f"<p>{html.escape(section.footer)}</p>")
+        notes = "".join(f"<li>{html.escape(note)}</li>\n" for note in self._notes)
+        return "\n".join([*parts, f"<p>Notes:</p>\n<ol>\n{notes}</ol>"])
+
+    def as_latex(self) -> str:
+        """A LaTeX fragment. It needs the booktabs package."""
+        parts = []
+        for section in self._sections:
+            table = _table(section, section.rows, _escape_latex, None)
+            tabular = table.as_latex_tabular(
+                center=False, data_aligns=section.aligns, replacements={}, header_align="r"
+            )
+            tabular = re.sub(r"(?<=\\begin\{tabular\}\{)\w+", section.aligns, tabular)
+            title = rf"\textbf{{{_escape_latex(section.title)}}}\par\medskip"
+            footer = rf"\par\smallskip {_escape_latex(section.footer)}" if section.footer else ""
+            parts.append("\n".join([r"\begin{center}", title, tabular + footer, r"\end{center}"]))
+        notes = [rf"\item {_escape_latex(note)}" for note in self._notes]
+        return "\n".join([*parts, "Notes:", r"\begin{enumerate}", *notes, r"\end{enumerate}"])
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def _escape_latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in _printable(text))
+
+
+def _table(
+    section: Section, rows: Sequence[Sequence[str]], escape: Callable[[str], str], title: str | None
+) -> Any:
+    from statsmodels.iolib.table import SimpleTable
+
+    headers = section.headers and [escape(header) for header in section.headers]
+    return SimpleTable([[escape(cell) for cell in row] for row in rows], headers, title=title or "")
+
+
+def _as_text(section: Section) -> str:
+    rows = [[_printable(cell) for cell in row] for row in section.rows]
+    widths = _column_widths(section, rows)
+    pads = [str.ljust if align == "l" else str.rjust for align in section.aligns]
+
+    def padded(cells: Sequence[str]) -> list[str]:
+        return [pad(cell, width) for pad, cell, width in zip(pads, cells, widths, strict=True)]
+
+    lines = [
+        padded(line) for row in rows for line in zip_longest(*map(_wrap, row, widths), fillvalue="")
+    ]
+    headers = section.headers and padded(section.headers)
+    table = _table(Section("", headers, lines, section.aligns), lines, str, section.title)
+    text = table.as_text(colsep=" " * _GAP, table_dec_below="=")
+    footer = textwrap.wrap(section.footer, WIDTH)
+    return "\n".join([*(line.rstrip() for line in text.splitlines()), *footer])
+
+
+def _wrap(cell: str, width: int) -> list[str]:
+    if len(cell) <= width:
+        return [cell]
+    return textwrap.wrap(cell, width, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _column_widths(section: Section, rows: list[list[str]]) -> list[int]:
+    """Fill the page: squeeze the widest columns of names, or share out what is spare."""
+    headers = section.headers or [""] * len(section.aligns)
+    widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
+    spare = WIDTH - _GAP * (len(widths) - 1) - sum(widths)
+    while spare < 0:
+        names = [
+            column
+            for column, align in enumerate(section.aligns)
+            if align == "l" and widths[column] > max(_NARROWEST_NAME, len(headers[column]))
+        ]
+        if not names:
+            break
+        widths[max(names, key=widths.__getitem__)] -= 1
+        spare += 1
+    for extra in range(spare):
+        widths[extra % len(widths)] += 1
+    return widths

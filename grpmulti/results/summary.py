@@ -1,0 +1,161 @@
+"""What the summary of a fit says."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.errors import count
+from grpmulti.results.fit import Fit
+from grpmulti.results.layout import Section, Summary, facts
+from grpmulti.results.tables import blocks_table, entries_table
+from grpmulti.selection.options import METHOD_NAMES
+from grpmulti.selection.record import Action, Stop
+
+_LONGEST_FORMULA = 300
+
+
+def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summary:
+    sections = [_settings_and_fit(fit)]
+    notes = [stop_reason(fit)]
+    if fit.formula is not None:
+        formula = " ".join(fit.formula.split())
+        cut = " ..." if len(formula) > _LONGEST_FORMULA else ""
+        notes.insert(0, f"Formula: {formula[:_LONGEST_FORMULA]}{cut}")
+    if dropped := _n_thresholded(fit):
+        notes.append(
+            f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
+            f"{_cutoff(fit):.2f}. Use threshold=0 to keep all."
+        )
+    if len(fit.search.entries):
+        sections += [
+            _blocks(blocks_table(fit), max_blocks),
+            _entries(entries_table(fit), max_entries),
+        ]
+        notes.append(
+            "Standard errors and t values ignore selection, so they overstate the evidence. "
+            "No p-values are shown for that reason."
+        )
+    return Summary([section for section in sections if section.rows], [*notes, *fit.notes])
+
+
+def stop_reason(fit: Fit) -> str:
+    search = fit.search
+    if search.stop is Stop.NOTHING_USABLE:
+        return (
+            "Nothing was selected: every predictor, or every response, is constant or "
+            "explained by the covariates."
+        )
+    visited = len(search.block_scores)
+    if search.stop is Stop.NO_BLOCK_LEFT:
+        reason = f"The search stopped after {count(visited, 'block')}, with none left to try."
+    else:
+        predictor_group, response_group = list(search.block_scores)[-1]
+        block = (
+            f"{fit.predictors.group_names[predictor_group]} -> "
+            f"{fit.responses.group_names[response_group]}"
+        )
+        where = "its best row" if fit.options.method == "sess" else "it"
+        reason = (
+            f"The search stopped at block {visited:,} ({block}): "
+            f"no entry of {where} lowered the EBIC."
+        )
+    if len(search.entries):
+        return reason
+    if len(search.steps):
+        return f"Nothing was selected: the threshold dropped every entry found. {reason}"
+    if fit.options.criterion == "group":
+        remedy = "criterion='group' needs small penalties: try lambda1=0.1, lambda2=0.1."
+    else:
+        remedy = (
+            "The data may hold no effect that is clear at this sample size. A larger patience "
+            "tries more blocks; smaller lambda1 and lambda2 admit weaker entries, and more noise."
+        )
+    return f"Nothing was selected. {reason} {remedy}"
+
+
+def _n_thresholded(fit: Fit) -> int:
+    return int(np.count_nonzero(fit.search.steps.action == Action.THRESHOLD))
+
+
+def _cutoff(fit: Fit) -> float:
+    return fit.options.effective_threshold * math.sqrt(2 * math.log(fit.n_usable_predictors))
+
+
+def _settings_and_fit(fit: Fit) -> Section:
+    options, entries = fit.options, fit.search.entries
+    n_blocks = np.count_nonzero(fit.predictor_group_sizes) * np.count_nonzero(
+        fit.response_group_sizes
+    )
+    explained = fit.rsquared[~np.isnan(fit.rsquared)]
+
+    settings = [
+        ("Method", METHOD_NAMES[options.method]),
+        ("Block score", options.score),
+        ("EBIC fit term", f"by {options.criterion}"),
+        ("lambda1, lambda2", f"{options.lambda1:g}, {options.lambda2:g}"),
+        ("gamma", f"{fit.gamma:.3f}"),
+        ("Threshold", f"{options.effective_threshold:g}" if options.effective_threshold else "off"),
+        ("Patience", f"{options.patience:,}"),
+        ("EBIC", f"{fit.ebic_path[-1]:,.1f}"),
+    ]
+    outcome = [
+        ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
+        ("Responses", fit.responses.sizes_text()),
+        ("Predictors", fit.predictors.sizes_text()),
+        ("Covariates", f"{np.count_nonzero(fit.equations.kept_covariates):,}"),
+        ("Entries selected", f"{len(entries):,}"),
+        ("Blocks with entries", f"{len(entries.counts_by_block()):,} of {n_blocks:,}"),
+        ("Responses with entries", f"{len(np.unique(entries.response)):,}"),
+        ("Mean R-squared", f"{explained.mean():.3f}" if len(explained) else "undefined"),
+    ]
+    return facts("Multi-Group Regression Results", settings, outcome)
+
+
+def shown_of(shown: int, total: int, which: str, attribute: str) -> str:
+    """The line under a table that was shortened."""
+    if shown >= total:
+        return ""
+    return f"Showing {shown:,} of {total:,}: {which}. All are in .{attribute}."
+
+
+def number(value: float) -> str:
+    """Four decimals where they suit the size, as in statsmodels, and otherwise four digits."""
+    if value == 0 or 0.01 <= abs(value) < 1000:
+        return f"{value:.4f}"
+    return f"{value:.3e}"
+
+
+def _blocks(blocks: pd.DataFrame, most: int | None) -> Section:
+    rows = [
+        [
+            str(block.order),
+            str(block.predictor_group),
+            str(block.response_group),
+            f"{block.n_predictors} x {block.n_responses}",
+            f"{block.count:,}",
+            f"{block.score:.2f}",
+        ]
+        for block in blocks[:most].itertuples()
+    ]
+    headers = ["#", "predictor group", "response group", "size", "entries", "score"]
+    footer = shown_of(len(rows), len(blocks), "the first to enter", "blocks")
+    return Section("Blocks, in order of entry", headers, rows, "rllrrr", footer)
+
+
+def _entries(entries: pd.DataFrame, most: int | None) -> Section:
+    strongest = entries.iloc[np.argsort(-entries["t"].abs().to_numpy(), kind="stable")[:most]]
+    rows = [
+        [
+            str(entry.predictor),
+            str(entry.response),
+            number(entry.coef),
+            number(entry.std_err),
+            f"{entry.t:.2f}" if abs(entry.t) < 1e4 else f"{entry.t:.1e}",
+            f"{entry.std_coef:.3f}",
+        ]
+        for entry in strongest.itertuples()
+    ]
+    headers = ["predictor", "response", "coef", "std err", "t", "std coef"]
+    footer = shown_of(len(rows), len(entries), "those with the largest |t|", "entries")
+    return Section("Entries, strongest first", headers, rows, "llrrrr", footer)

@@ -1,0 +1,1 @@
+"""The searches: arrays in, a frozen record out. Nothing here knows pandas."""

@@ -1,0 +1,63 @@
+"""Orthonormal bases of a few columns, by rank-revealing methods."""
+
+import numpy as np
+
+from grpmulti.design.problem import Floats
+from grpmulti.selection.jit import kernel
+
+# A column is dependent once the others leave less than this share of its sum of squares.
+_DEPENDENT = 1e-11
+_NEGLIGIBLE_SINGULAR_VALUE = 1e-7
+
+
+def whitener(columns: Floats, dimension: int, cut_above: int) -> Floats:
+    """A (rank, a) matrix W such that the rows of W @ columns are an orthonormal basis.
+
+    `columns` is (a, n). A basis of more than `cut_above` directions is cut to its
+    ⌊dimension / 2⌋ leading singular directions.
+    """
+    size = len(columns)
+    if size <= dimension:
+        weights = np.zeros((size, size))
+        rank = _invert_cholesky(columns @ columns.T, np.empty((size + 2, size)), weights)
+        if rank <= cut_above:
+            return weights[:rank]
+    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    rank = min(int(np.sum(singular > _NEGLIGIBLE_SINGULAR_VALUE * singular[0])), dimension)
+    if rank > cut_above:
+        rank = dimension // 2
+    return np.ascontiguousarray((left[:, :rank] / singular[:rank]).T)
+
+
+@kernel
+def _invert_cholesky(gram: Floats, work: Floats, weights: Floats) -> int:
+    """Fill `weights` with the inverse of gram's pivoted Cholesky factor, and return the rank."""
+    size = len(gram)
+    factor, share_left, inverse_diagonal = work, work[size], work[size + 1]
+    for i in range(size):
+        share_left[i] = 1.0 if gram[i, i] > 0 else 0.0
+        inverse_diagonal[i] = 1 / gram[i, i] if gram[i, i] > 0 else 0.0
+    for rank in range(size):
+        pivot = 0
+        for i in range(size):
+            if share_left[i] > share_left[pivot]:
+                pivot = i
+        if share_left[pivot] <= _DEPENDENT:
+            return rank
+        new_factor, new_weights = factor[rank], weights[rank]
+        for i in range(size):
+            new_factor[i] = gram[pivot, i]
+        new_weights[pivot] = 1.0
+        for earlier in range(rank):
+            overlap = factor[earlier, pivot]
+            for i in range(size):
+                new_factor[i] -= overlap * factor[earlier, i]
+            for i in range(size):
+                new_weights[i] -= overlap * weights[earlier, i]
+        scale = 1 / np.sqrt(share_left[pivot] * gram[pivot, pivot])
+        for i in range(size):
+            new_factor[i] *= scale
+            new_weights[i] *= scale
+            share_left[i] -= new_factor[i] * new_factor[i] * inverse_diagonal[i]
+        share_left[pivot] = 0.0
+    return size

@@ -1,0 +1,97 @@
+"""The extended BIC.
+
+    EBIC = fit + λ₁ r ln n + 2 λ₂ γ [ln C(KJ, m) + Σ ln C(|B_kj|, r_kj)]
+
+with r entries in m of the KJ blocks, r_kj of them credited to a block of |B_kj| cells.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from grpmulti.design.problem import Floats, IndexGroups, Problem
+from grpmulti.selection.options import Options
+from grpmulti.selection.record import Action, Steps
+
+
+class Ebic:
+    """The criterion for one problem. It keeps none of the data.
+
+    The fit term is (N + 1) Σ ln(RSS / n), over pools of responses. Each response is its own pool
+    under criterion="response"; the response groups are the pools under criterion="group".
+    """
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        responses = problem.responses
+        self._n_rows = problem.n_rows
+        self._heights, self._widths = problem.predictors.groups.sizes, responses.groups.sizes
+        self._n_blocks = int(np.count_nonzero(self._heights) * np.count_nonzero(self._widths))
+        self.gamma = (
+            default_gamma(problem.n_rows, problem.predictors.n_usable)
+            if options.gamma is None
+            else float(options.gamma)
+        )
+        self._entry_price = options.lambda1 * math.log(problem.n_rows)
+        self._binomial_weight = 2 * options.lambda2 * self.gamma
+        self.fit_weight = float(problem.dimension + 1)
+        n_responses = len(responses.values)
+        if options.criterion == "group":
+            self.pools_by_response, n_pools = responses.groups_by_column, len(responses.groups)
+        else:
+            alone = IndexGroups(np.arange(n_responses + 1), np.arange(n_responses))
+            self.pools_by_response, n_pools = alone.restricted_to(responses.usable), n_responses
+        pool_sizes = np.bincount(self.pools_by_response.members, minlength=n_pools)
+        self.empty_pool_rss = (pool_sizes * problem.n_rows).astype(np.float64)
+
+    def prices(self, cells: int, n_open_blocks: int, most: int) -> Floats:
+        """What the first `most` entries of a new block of `cells` cells each add to the penalty."""
+        taken = np.arange(most)
+        growth = np.log(np.maximum((cells - taken) / (taken + 1), 1))
+        growth[:1] += _log_binomial_growth(self._n_blocks, n_open_blocks)
+        return self._entry_price + self._binomial_weight * growth
+
+    def along(self, steps: Steps) -> Floats:
+        """The EBIC of the empty model, and after each step."""
+        n_rows = self._n_rows
+        pool_rss = self.empty_pool_rss
+        fit = float(np.log(pool_rss[pool_rss > 0] / n_rows).sum())
+        members_by_pool = self.pools_by_response.by_column(len(pool_rss))
+        rss = np.full(len(self.pools_by_response), float(n_rows))
+        counts: Counter[tuple[int, int]] = Counter()
+        penalty = 0.0
+        values = [self.fit_weight * fit]
+        for index, response in enumerate(steps.response.tolist()):
+            pools = [members_by_pool[pool] for pool in self.pools_by_response[response]]
+            fit -= sum(math.log(rss[members].sum()) for members in pools)
+            rss[response] = steps.rss[index]
+            fit += sum(math.log(rss[members].sum()) for members in pools)
+            block = int(steps.predictor_group[index]), int(steps.response_group[index])
+            if steps.action[index] == Action.ADD:
+                penalty += self._price(block, counts)
+                counts[block] += 1
+            else:
+                counts[block] -= 1
+                if not counts[block]:
+                    del counts[block]
+                penalty -= self._price(block, counts)
+            values.append(self.fit_weight * fit + penalty)
+        return np.array(values)
+
+    def _price(self, block: tuple[int, int], counts: Counter[tuple[int, int]]) -> float:
+        cells = int(self._heights[block[0]] * self._widths[block[1]])
+        growth = _log_binomial_growth(cells, counts[block])
+        if block not in counts:
+            growth += _log_binomial_growth(self._n_blocks, len(counts))
+        return self._entry_price + self._binomial_weight * growth
+
+
+def default_gamma(n_rows: int, n_predictors: int) -> float:
+    if n_predictors <= 1:
+        return 0.0
+    return max(0.0, 1 - math.log(n_rows) / (2 * math.log(n_predictors)))
+
+
+def _log_binomial_growth(total: int, taken: int) -> float:
+    """ln C(total, taken + 1) − ln C(total, taken), held at 0 past the peak so no entry is paid."""
+    return math.log(max((total - taken) / (taken + 1), 1))

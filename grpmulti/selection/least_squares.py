@@ -1,0 +1,284 @@
+"""Exact least squares, updated one predictor at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.design.problem import Floats, Indices, Problem, starts_from_sizes
+from grpmulti.selection.jit import kernel
+from grpmulti.selection.record import Entries, Estimates
+
+# Shares of a column's sum of squares. A response with less left is fitted exactly, and its RSS
+# is held there; a candidate with less left adds nothing to the predictors already selected.
+EXACT_FIT = 1e-12
+COLLINEAR = 1e-9
+
+
+class Regressions(NamedTuple):
+    """One growing regression per response. Entries are numbered in order of entry."""
+
+    residuals: Floats  # (q, n)
+    rss: Floats  # (q,)
+    room: Indices  # (q,): how many more predictors the response may take
+    latest: Indices  # (q,): the response's latest entry, or -1
+    previous: Indices  # (capacity,): the entry before it in the same response, or -1
+    predictor: Indices  # (capacity,)
+    response: Indices  # (capacity,)
+    rss_after: Floats  # (capacity,)
+    directions: Floats  # (capacity, n): for each response, an orthonormal basis of its predictors
+
+
+def empty_regressions(problem: Problem) -> Regressions:
+    responses = problem.responses
+    n_responses, n_rows = responses.values.shape
+    capacity = 4 * n_responses + 64
+    return Regressions(
+        residuals=responses.values.copy(),
+        rss=np.full(n_responses, float(n_rows)),
+        room=np.where(responses.usable, problem.dimension // 2, 0).astype(np.int64),
+        latest=np.full(n_responses, -1, dtype=np.int64),
+        previous=np.empty(capacity, dtype=np.int64),
+        predictor=np.empty(capacity, dtype=np.int64),
+        response=np.empty(capacity, dtype=np.int64),
+        rss_after=np.empty(capacity),
+        directions=np.empty((capacity, n_rows)),
+    )
+
+
+def with_more_capacity(regressions: Regressions) -> Regressions:
+    """The same regressions with room for more entries. The per-response arrays are shared."""
+    grown = {}
+    for name in ("previous", "predictor", "response", "rss_after", "directions"):
+        old = getattr(regressions, name)
+        grown[name] = np.empty((len(old) * 2, *old.shape[1:]), dtype=old.dtype)
+        grown[name][: len(old)] = old
+    return regressions._replace(**grown)
+
+
+class Candidates(NamedTuple):
+    """The a × b cells of one block. Selecting a cell would lower RSS by cross² / norms."""
+
+    predictors: Indices  # (a,)
+    responses: Indices  # (b,)
+    columns: Floats  # (a, n)
+    cross: Floats  # (b, a): xᵀr
+    norms: Floats  # (b, a): ‖x̃‖², with x̃ the part of x outside the response's predictors
+    best_row: Indices  # (b,): scratch
+    best_gain: Floats  # (b,): scratch
+
+
+def candidates_of(
+    problem: Problem, regressions: Regressions, predictors: Indices, responses: Indices
+) -> Candidates:
+    columns = problem.predictors.values[predictors]
+    cross = regressions.residuals[responses] @ columns.T
+    norms = np.full(cross.shape, float(problem.n_rows))
+    best_row, best_gain = np.empty(len(responses), dtype=np.int64), np.empty(len(responses))
+    candidates = Candidates(predictors, responses, columns, cross, norms, best_row, best_gain)
+    _project_out_selected(regressions, candidates)
+    return candidates
+
+
+class FitTerm(NamedTuple):
+    """EBIC's fit term: weight × Σ ln(RSS of a pool of responses)."""
+
+    weight: float
+    pool_starts: Indices  # (q + 1,): into `pools`
+    pools: Indices  # the pools of each response
+    pool_rss: Floats
+
+
+@kernel
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _remove(vector: Floats, direction: Floats) -> float:
+    """Take a unit direction out of a vector, and return how much there was."""
+    amount = _dot(vector, direction)
+    for i in range(len(vector)):
+        vector[i] -= amount * direction[i]
+    return amount
+
+
+@kernel
+def _normalize(vector: Floats) -> float:
+    length = np.sqrt(_dot(vector, vector))
+    scale = 1 / length
+    for i in range(len(vector)):
+        vector[i] *= scale
+    return length
+
+
+@kernel
+def _project_out_selected(regressions: Regressions, candidates: Candidates) -> None:
+    columns, norms, directions = candidates.columns, candidates.norms, regressions.directions
+    for slot in range(len(candidates.responses)):
+        entry = regressions.latest[candidates.responses[slot]]
+        while entry >= 0:
+            for row in range(len(columns)):
+                overlap = _dot(columns[row], directions[entry])
+                norms[slot, row] -= overlap * overlap
+            entry = regressions.previous[entry]
+
+
+@kernel
+def _select(
+    regressions: Regressions, candidates: Candidates, row: int, slot: int, entry: int
+) -> None:
+    """Add one cell to its response's regression, and update that response's other candidates."""
+    columns, directions = candidates.columns, regressions.directions
+    response = candidates.responses[slot]
+    direction, residual = directions[entry], regressions.residuals[response]
+    n_rows = len(direction)
+    for i in range(n_rows):
+        direction[i] = columns[row, i]
+    # A second pass restores orthogonality when the first cancels most of the column.
+    for _ in range(1 if candidates.norms[slot, row] > n_rows / 2 else 2):
+        earlier = regressions.latest[response]
+        while earlier >= 0:
+            _remove(direction, directions[earlier])
+            earlier = regressions.previous[earlier]
+    _normalize(direction)
+    effect = _remove(residual, direction)
+    for other in range(len(columns)):
+        overlap = _dot(columns[other], direction)
+        candidates.cross[slot, other] -= overlap * effect
+        candidates.norms[slot, other] -= overlap * overlap
+    rss = _dot(residual, residual)
+    regressions.room[response] -= 1
+    if rss <= EXACT_FIT * n_rows:
+        rss = EXACT_FIT * n_rows
+        regressions.room[response] = 0
+        for i in range(n_rows):
+            residual[i] = 0.0
+    regressions.rss[response] = regressions.rss_after[entry] = rss
+    regressions.predictor[entry], regressions.response[entry] = candidates.predictors[row], response
+    regressions.previous[entry] = regressions.latest[response]
+    regressions.latest[response] = entry
+
+
+@kernel
+def add_while_criterion_falls(
+    regressions: Regressions,
+    candidates: Candidates,
+    fit: FitTerm,
+    first_row: int,
+    end_row: int,
+    prices: Floats,
+    n_entries: int,
+    tie: float,
+) -> int:
+    """Add the best cell of the given rows while the fit term falls by more than the next price.
+
+    Returns the new number of entries. There must be capacity for one entry per price.
+    """
+    responses, best_row, best_gain = candidates.responses, candidates.best_row, candidates.best_gain
+    cross, norms, rss = candidates.cross, candidates.norms, regressions.rss
+    pool_starts, pools, pool_rss = fit.pool_starts, fit.pools, fit.pool_rss
+    n_rows = candidates.columns.shape[1]
+    floor = EXACT_FIT * n_rows
+    chosen = -1
+    for price in prices:
+        changed, chosen, largest_fall = chosen, -1, 0.0
+        for slot in range(len(responses)):
+            response = responses[slot]
+            if regressions.room[response] == 0:
+                continue
+            if changed < 0 or slot == changed:
+                best_gain[slot] = 0.0
+                for row in range(first_row, end_row):
+                    if norms[slot, row] > COLLINEAR * n_rows:
+                        gain = cross[slot, row] * cross[slot, row] / norms[slot, row]
+                        if gain > best_gain[slot] * (1 + tie):
+                            best_row[slot], best_gain[slot] = row, gain
+            left = max(rss[response] - best_gain[slot], floor)
+            ratio = 1.0
+            for index in range(pool_starts[response], pool_starts[response + 1]):
+                before = pool_rss[pools[index]]
+                ratio *= (max(before - rss[response], 0.0) + left) / before
+            fall = -fit.weight * np.log(ratio)
+            if fall > largest_fall * (1 + tie) or (
+                chosen >= 0
+                and fall >= largest_fall * (1 - tie)
+                and best_row[slot] < best_row[chosen]
+            ):
+                chosen, largest_fall = slot, fall
+        if largest_fall <= price + tie:
+            break
+        response = responses[chosen]
+        rss_before = rss[response]
+        _select(regressions, candidates, best_row[chosen], chosen, n_entries)
+        for index in range(pool_starts[response], pool_starts[response + 1]):
+            pool_rss[pools[index]] = max(pool_rss[pools[index]] - rss_before, 0.0) + rss[response]
+        n_entries += 1
+    return n_entries
+
+
+def estimate(problem: Problem, entries: Entries) -> Estimates:
+    """Regress each response on its entries, taken in the order given."""
+    responses = problem.responses.values
+    order = np.argsort(entries.response, kind="stable")
+    sizes = np.bincount(entries.response, minlength=len(responses))
+    most = int(sizes.max())
+    results = np.empty((3, len(entries)))
+    rss = np.full(len(responses), float(problem.n_rows))
+    _solve(
+        problem.predictors.values,
+        responses,
+        starts_from_sizes(sizes),
+        order,
+        entries.predictor,
+        np.empty((most + 1, problem.n_rows)),
+        np.empty((most, most)),
+        results,
+        rss,
+    )
+    coef, variance_factor, running_rss = results
+    noise_variance = rss / (problem.dimension - sizes)
+    std_err = np.sqrt(variance_factor * noise_variance[entries.response])
+    return Estimates(coef, std_err, running_rss, rss)
+
+
+@kernel
+def _solve(
+    predictors: Floats,
+    responses: Floats,
+    starts: Indices,
+    order: Indices,
+    predictor_of: Indices,
+    directions: Floats,
+    inverse: Floats,
+    results: Floats,
+    rss: Floats,
+) -> None:
+    """QR by Gram and Schmidt. Row i of `inverse` gives direction i in terms of the predictors."""
+    n_rows = responses.shape[1]
+    residual = directions[-1]
+    for response in range(len(responses)):
+        entries = order[starts[response] : starts[response + 1]]
+        for i in range(n_rows):
+            residual[i] = responses[response, i]
+        for new in range(len(entries)):
+            direction = directions[new]
+            for i in range(n_rows):
+                direction[i] = predictors[predictor_of[entries[new]], i]
+            for i in range(len(entries)):
+                inverse[new, i] = 1.0 if i == new else 0.0
+            for earlier in range(new):
+                overlap = _remove(direction, directions[earlier])
+                for i in range(earlier + 1):
+                    inverse[new, i] -= overlap * inverse[earlier, i]
+            length = _normalize(direction)
+            effect = _remove(residual, direction)
+            results[0, entries[new]] = results[1, entries[new]] = 0.0
+            for i in range(new + 1):
+                inverse[new, i] /= length
+                results[0, entries[i]] += effect * inverse[new, i]
+                results[1, entries[i]] += inverse[new, i] * inverse[new, i]
+            rss[response] = max(_dot(residual, residual), EXACT_FIT * n_rows)
+            results[2, entries[new]] = rss[response]

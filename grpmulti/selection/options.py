@@ -1,0 +1,40 @@
+"""The settings of a fit."""
+
+from dataclasses import dataclass
+
+from grpmulti.arguments import check_number, check_whole_number
+from grpmulti.errors import check_choice
+
+METHOD_NAMES = {"sess": "SeSS", "sccs": "SCCS"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `MultiGroupModel.fit`, checked."""
+
+    method: str = "sess"
+    lambda1: float = 1
+    lambda2: float = 1
+    gamma: float | None = None
+    threshold: float | None = None
+    criterion: str = "response"
+    score: str = "calibrated"
+    patience: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHOD_NAMES)
+        check_choice("criterion", self.criterion, ("response", "group"))
+        check_choice("score", self.score, ("calibrated", "trace"))
+        check_number("lambda1", self.lambda1)
+        check_number("lambda2", self.lambda2)
+        check_whole_number("patience", self.patience)
+        if self.gamma is not None:
+            check_number("gamma", self.gamma)
+        if self.threshold is not None:
+            check_number("threshold", self.threshold)
+
+    @property
+    def effective_threshold(self) -> float:
+        if self.threshold is None:
+            return 1.0 if self.method == "sess" else 0.0
+        return float(self.threshold)

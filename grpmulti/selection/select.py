@@ -1,0 +1,38 @@
+"""Runs the chosen search, its threshold and the final least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grpmulti.design.problem import Flags, Problem
+from grpmulti.progress import Progress
+from grpmulti.selection import sccs, sess
+from grpmulti.selection.ebic import Ebic
+from grpmulti.selection.least_squares import EXACT_FIT, estimate
+from grpmulti.selection.options import Options
+from grpmulti.selection.record import Estimates, Search
+from grpmulti.selection.threshold import apply_threshold
+from grpmulti.selection.twins import exact_twins
+
+SEARCHES = {"sess": sess.search, "sccs": sccs.search}
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    search: Search
+    estimates: Estimates
+    ebic: Ebic
+    twins: dict[int, list[int]]
+    exact: Flags  # (q,): fitted exactly
+    full: Flags  # (q,): took as many predictors as a response may
+
+
+def select(problem: Problem, options: Options, progress: Progress) -> Selection:
+    ebic = Ebic(problem, options)
+    search = SEARCHES[options.method](problem, ebic, options, progress)
+    found = np.bincount(search.entries.response, minlength=len(problem.responses.values))
+    search = apply_threshold(problem, search, options.effective_threshold)
+    twins = exact_twins(problem.predictors, search.entries.predictor)
+    estimates = estimate(problem, search.entries)
+    exact = estimates.rss <= EXACT_FIT * problem.n_rows
+    return Selection(search, estimates, ebic, twins, exact, found >= problem.dimension // 2)

@@ -1,0 +1,28 @@
+"""Predictors that the data cannot tell from a selected one."""
+
+import numpy as np
+
+from grpmulti.design.problem import Columns, Indices
+from grpmulti.selection.least_squares import COLLINEAR
+
+
+def exact_twins(predictors: Columns, selected: Indices) -> dict[int, list[int]]:
+    """For each selected predictor that has any, the others with a correlation of ±1."""
+    values = predictors.values
+    n_rows = values.shape[1]
+    # Twins lie equally far along any direction, so only neighbours along one need comparing.
+    direction = np.sin(np.arange(1.0, n_rows + 1) ** 2)
+    distance = np.abs(values @ direction) / np.linalg.norm(direction)
+    order = np.argsort(distance)
+    selected = np.unique(selected)
+    first, end = np.searchsorted(
+        distance[order], [distance[selected] - 1e-7, distance[selected] + 1e-7]
+    )
+    twins = {}
+    for index in np.flatnonzero(end - first > 1):
+        predictor, near = int(selected[index]), np.sort(order[first[index] : end[index]])
+        correlations = values[near] @ values[predictor] / n_rows
+        found = near[(correlations**2 > 1 - COLLINEAR) & (near != predictor)]
+        if len(found):
+            twins[predictor] = found.tolist()
+    return twins

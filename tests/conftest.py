@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import grpmulti as gm
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder of public data. With GRPMULTI_DATA set, a test that lacks its files fails."""
+    if not os.environ.get("GRPMULTI_DATA"):
+        pytest.skip("needs public data: set GRPMULTI_DATA (see data/README.md)")
+    return os.environ["GRPMULTI_DATA"]
+
+
+@pytest.fixture(scope="session")
+def arabidopsis(data_folder):
+    return gm.datasets.load_arabidopsis(data_folder)

@@ -1,0 +1,174 @@
+"""SeSS and SCCS, slowly and obviously: every candidate is refitted from scratch by lstsq.
+
+Nothing here comes from the package. An entry is (predictor, response, (group, group)).
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+
+def first_best(candidates, score):
+    """The highest scorer; ties to within rounding go to the first by name."""
+    scores = {candidate: score(candidate) for candidate in sorted(candidates)}
+    top = max(scores.values())
+    return next(c for c, value in scores.items() if value >= top - 1e-9 * max(1, abs(top)))
+
+
+def log_binomial(total, taken):
+    return math.log(math.comb(total, min(taken, total // 2)))
+
+
+class Reference:
+    def __init__(
+        self, case, lambda1=1, lambda2=1, gamma=None, criterion="response", score="calibrated"
+    ):
+        self.n = n = len(case.Y)
+        root = np.ones(n) if case.weights is None else np.sqrt(case.weights.to_numpy())
+        always = np.column_stack(
+            [np.ones(n), *([] if case.covariates is None else [case.covariates])]
+        )
+        always = always * root[:, None]
+        self.N = n - np.linalg.matrix_rank(always)
+
+        def prepared(column):
+            left = self.left_over(column.to_numpy() * root, always)
+            return left * math.sqrt(n) / np.linalg.norm(left)
+
+        self.x = {name: prepared(column) for name, column in case.X.items()}
+        self.y = {name: prepared(column) for name, column in case.Y.items()}
+        self.x_groups, self.y_groups = case.predictor_groups, case.response_groups
+        p = len(self.x)
+        self.gamma = max(0, 1 - math.log(n) / (2 * math.log(p))) if gamma is None else gamma
+        self.lambda1, self.lambda2, self.criterion, self.score = lambda1, lambda2, criterion, score
+
+    @staticmethod
+    def left_over(target, columns):
+        return target - columns @ np.linalg.lstsq(columns, target, rcond=None)[0]
+
+    def columns(self, predictors):
+        return np.array([self.x[name] for name in predictors]).reshape(-1, self.n).T
+
+    @staticmethod
+    def support(entries, response):
+        return [entry[0] for entry in entries if entry[1] == response]
+
+    def residual(self, entries, response):
+        return self.left_over(self.y[response], self.columns(self.support(entries, response)))
+
+    def rss(self, entries, response):
+        return max(np.sum(self.residual(entries, response) ** 2), 1e-12 * self.n)
+
+    def ebic(self, entries):
+        rss = {name: self.rss(entries, name) for name in self.y}
+        if self.criterion == "group":
+            rss = {j: sum(rss[name] for name in members) for j, members in self.y_groups.items()}
+        fit = (self.N + 1) * sum(math.log(value / self.n) for value in rss.values())
+        counts = Counter(entry[2] for entry in entries)
+        choices = log_binomial(len(self.x_groups) * len(self.y_groups), len(counts)) + sum(
+            log_binomial(len(self.x_groups[k]) * len(self.y_groups[j]), count)
+            for (k, j), count in counts.items()
+        )
+        size = self.lambda1 * len(entries) * math.log(self.n)
+        return fit + size + 2 * self.lambda2 * self.gamma * choices
+
+    @staticmethod
+    def basis(columns):
+        left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+        return left[:, singular > 1e-7 * singular[0]]
+
+    def residual_basis(self, entries, group):
+        return self.basis(
+            np.column_stack([self.residual(entries, y) for y in self.y_groups[group]])
+        )
+
+    def block_score(self, entries, block):
+        N = self.N
+        U = self.basis(self.columns(self.x_groups[block[0]]))
+        V = self.residual_basis(entries, block[1])
+        if self.score == "trace":
+            return np.sum((U.T @ V) ** 2)
+        U, V = U[:, : N // 2], V[:, : N // 2]
+        a, b = U.shape[1], V.shape[1]
+        mean = a * b / N
+        w = 2 * a * b * (N - a) * (N - b) / (N**2 * (N - 1) * (N + 2)) / (9 * mean**2)
+        return ((np.sum((U.T @ V) ** 2) / mean) ** (1 / 3) - 1 + w) / math.sqrt(w)
+
+    def row_score(self, entries, predictor, group):
+        V = self.residual_basis(entries, group)
+        if V.shape[1] == self.N:
+            V = V[:, : self.N // 2]
+        return np.sum((V.T @ self.x[predictor]) ** 2)
+
+    def is_open(self, entries, response):
+        return (
+            len(self.support(entries, response)) < self.N // 2
+            and self.rss(entries, response) > 1e-12 * self.n
+        )
+
+    def may_add(self, entries, predictor, response):
+        left = self.left_over(self.x[predictor], self.columns(self.support(entries, response)))
+        return self.is_open(entries, response) and left @ left > 1e-9 * self.n
+
+    def add_while_ebic_falls(self, entries, rows, block):
+        added = 0
+        while candidates := [
+            (x, y, block)
+            for x in rows
+            for y in self.y_groups[block[1]]
+            if self.may_add(entries, x, y)
+        ]:
+            best = first_best(candidates, lambda entry: -self.ebic([*entries, entry]))
+            if self.ebic([*entries, best]) >= self.ebic(entries):
+                break
+            entries.append(best)
+            added += 1
+        return added
+
+    def search_block(self, entries, block, method):
+        rows = set(self.x_groups[block[0]])
+        if method == "sccs":
+            self.add_while_ebic_falls(entries, rows, block)
+            return
+        while rows:
+            row = first_best(rows, lambda x: self.row_score(entries, x, block[1]))
+            rows.remove(row)
+            if not self.add_while_ebic_falls(entries, [row], block):
+                return
+
+    def search(self, method, patience=0):
+        entries, self.scores = [], {}
+        while patience >= 0 and (
+            blocks := [
+                (k, j)
+                for k in self.x_groups
+                for j, members in self.y_groups.items()
+                if (k, j) not in self.scores and any(self.is_open(entries, y) for y in members)
+            ]
+        ):
+            block = first_best(blocks, lambda block: self.block_score(entries, block))
+            self.scores[block], before = self.block_score(entries, block), len(entries)
+            self.search_block(entries, block, method)
+            patience -= len(entries) == before
+        return entries
+
+    def thresholded(self, entries, threshold):
+        def t_value(predictor, response):
+            support = self.support(entries, response)
+            columns, position = self.columns(support), support.index(predictor)
+            inverse = np.linalg.inv(columns.T @ columns)
+            variance = self.rss(entries, response) / (self.N - len(support))
+            coef = inverse @ columns.T @ self.y[response]
+            return coef[position] / math.sqrt(variance * inverse[position, position])
+
+        cutoff = threshold * math.sqrt(2 * math.log(len(self.x)))
+        return [entry for entry in entries if abs(t_value(*entry[:2])) >= cutoff]
+
+
+def entries_of(table):
+    """A results table's rows in the reference's form."""
+    return [
+        (row.predictor, row.response, (row.predictor_group, row.response_group))
+        for row in table.itertuples()
+    ]
