@@ -1,6 +1,6 @@
 """The fitted regressions in the user's units, and prediction from them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,34 +92,41 @@ def read_new_rows(
         )
     frames = aligned_frames(dict(given))
     new = frames["new data"]
+    apart = frames.get("covariates", new)
+    predictor_sources = _union(each.predictor_sources for each in equations)
+    covariate_sources = _union(each.covariate_sources for each in equations)
+    found = [_find(new, predictor_sources), _find(apart, covariate_sources)]
+    if lacking := _union([label for label in each if each[label] is None] for each in found):
+        raise _lacks_columns(new, lacking)
     return (
         new.index,
-        _read(new, [e.predictor_sources for e in equations], equations[0].predictor_encoder),
-        _read(
-            frames.get("covariates", new),
-            [e.covariate_sources for e in equations],
-            equations[0].covariate_encoder,
-        ),
+        _read(new, found[0], equations[0].predictor_encoder),
+        _read(apart, found[1], equations[0].covariate_encoder),
     )
 
 
-def _read(frame: pd.DataFrame, sources: list[list[Hashable]], encoder: Encoder) -> Table:
-    needed = list(dict.fromkeys(label for labels in sources for label in labels))
-    columns = Labels(frame.columns.tolist())
-    found = [columns.find(label) for label in needed]
-    if lacking := [label for label, column in zip(needed, found, strict=True) if column is None]:
-        transposed = set(lacking) <= set(frame.index) and not isinstance(frame.index, pd.RangeIndex)
-        raise GrpmultiError(
-            f"The new data lack {count(len(lacking), 'column')} that the model uses: "
-            f"{examples(lacking, 10)}. "
-            + (
-                "They are among the row labels: transpose the table."
-                if transposed
-                else f"Add them; the data have {examples(frame.columns, 3)}."
-            )
-        )
-    if found != needed:
-        frame = frame.rename(columns=dict(zip(found, needed, strict=True)))
-    table = read_columns(frame, needed)
+def _union(lists: Iterable[list[Hashable]]) -> list[Hashable]:
+    return list(dict.fromkeys(label for labels in lists for label in labels))
+
+
+def _find(frame: pd.DataFrame, needed: list[Hashable]) -> dict[Hashable, Hashable | None]:
+    columns = Labels(frame.columns.tolist() if needed else ())
+    return {label: columns.find(label) for label in needed}
+
+
+def _lacks_columns(frame: pd.DataFrame, lacking: list[Hashable]) -> GrpmultiError:
+    remedy = f"Add them; the data have {examples(frame.columns, 3)}."
+    if set(lacking) & set(frame.index) and not isinstance(frame.index, pd.RangeIndex):
+        remedy = "They are among the row labels: transpose the table."
+    return GrpmultiError(
+        f"The new data lack {count(len(lacking), 'column')} that the model uses: "
+        f"{examples(lacking, 10)}. {remedy}"
+    )
+
+
+def _read(frame: pd.DataFrame, found: dict[Hashable, Hashable | None], encoder: Encoder) -> Table:
+    if renamed := {column: label for label, column in found.items() if column != label}:
+        frame = frame.rename(columns=renamed)
+    table = read_columns(frame, list(found))
     encoder.check_types(table)
     return table

@@ -55,10 +55,10 @@ def stop_reason(fit: Fit) -> str:
             f"{fit.predictors.group_names[predictor_group]} -> "
             f"{fit.responses.group_names[response_group]}"
         )
-        where = "its best row" if fit.options.method == "sess" else "it"
+        where = " of its best row" if fit.options.method == "sess" else " in it"
         reason = (
             f"The search stopped at block {visited:,} ({block}): "
-            f"no entry of {where} lowered the EBIC."
+            f"no entry{where} lowered the EBIC."
         )
     if len(search.entries):
         return reason
