@@ -1,10 +1,10 @@
 """Sparse regression of many responses on many predictors, with groups on both sides.
 
-The names listed here, and those that `datasets` lists, are the public interface. Every other
+The public interface is what `__all__` lists here, and in the modules that it lists. Every other
 module is private.
 """
 
-from grpmulti import datasets
+from grpmulti import datasets, metrics
 from grpmulti.errors import GrpmultiError, GrpmultiWarning
 from grpmulti.model import MultiGroupModel
 from grpmulti.results.layout import Summary
@@ -19,4 +19,5 @@ __all__ = [
     "MultiGroupResults",
     "Summary",
     "datasets",
+    "metrics",
 ]

@@ -1,19 +1,133 @@
-"""Fit both methods to the Arabidopsis arrays, and predict held-out ones."""
+# %% [markdown]
+# # Arabidopsis
+#
+# Plants make isoprenoids by two routes, the mevalonate and the non-mevalonate pathway. Which
+# downstream pathways follow each? This page repeats the real example of Liang and Yang's SeSS
+# paper, on the arrays of Wille et al. (2004). [The data page](../data/README.md#arabidopsis) has
+# the source.
+#
+# ## The data
+
+# %%
+import matplotlib.pyplot as plt
+import pandas as pd
+from support import QUICK, published, say, show, side_by_side, summarise
 
 import grpmulti as gm
 
 data = gm.datasets.load_arabidopsis()
-frame = (data.frame - data.frame.mean()) / data.frame.std()
-train = frame.sample(100, random_state=0)
-test = frame.drop(train.index)
-model = gm.MultiGroupModel.from_formula(
-    "group(Mevalonate) + group(Non-mevalonate) ~ .",
-    train,
-    response_groups=data.response_groups,
-    predictor_groups=data.predictor_groups,
+sizes = pd.Series({name: len(genes) for name, genes in data.predictor_groups.items()})
+say(
+    f"There are {len(data.Y)} arrays of log intensities. The responses are {data.Y.shape[1]} "
+    f"isoprenoid genes. The predictors are {data.X.shape[1]} genes in {len(sizes)} pathways of "
+    f"{sizes.min()} to {sizes.max()} genes, and {sizes.sum() - data.X.shape[1]} of them are in two."
 )
-for method in ("sess", "sccs"):
-    results = model.fit(method)
-    print(results.summary())
-    errors = results.predict(test) - test[data.Y.columns]
-    print(f"\nTest error on {len(test)} arrays: {(errors**2).mean(axis=None):.3f}\n")
+
+# %% [markdown]
+# ## The fit
+
+# %%
+groups = {"response_groups": data.response_groups, "predictor_groups": data.predictor_groups}
+model = gm.MultiGroupModel.from_formula(
+    "group(Mevalonate) + group(Non-mevalonate) ~ .", data.frame, **groups
+)
+sess = model.fit("sess")
+print(sess.summary(max_entries=10))
+
+# %%
+sess.plot_coefficients()
+plt.show()
+
+# %% [markdown]
+# SCCS searches each block whole and applies no threshold, so it keeps more.
+
+# %%
+sccs = model.fit("sccs")
+print(sccs.summary(max_entries=10))
+
+# %% [markdown]
+# ## Which pathways link to each isoprenoid pathway
+
+# %%
+sccs.plot_blocks()
+plt.show()
+
+for name, results in (("SeSS", sess), ("SCCS", sccs)):
+    for route, blocks in results.blocks.groupby("response_group"):
+        links = [f"{block.predictor_group} ({block.count})" for block in blocks.itertuples()]
+        say(f"{name} links the {route.lower()} genes to: {'; '.join(links)}.")
+
+# %% [markdown]
+# The counts are entries. These are associations: many genes move together across the arrays, and a
+# pathway that enters first stands in for others like it.
+#
+# ## Table 3: predicting held-out arrays
+#
+# Each split trains on 100 or 70 arrays and tests on the rest. Genes are first standardised over all
+# arrays. That only sets the scale of the errors, since each fit standardises again on its own
+# arrays. The baselines are in [baselines.py](baselines.py); the slow ones get fewer splits.
+
+# %%
+import baselines
+from tqdm import tqdm
+
+SPLITS, SLOW_SPLITS = (2, 0) if QUICK else (100, 10)
+Y, X = ((table - table.mean()) / table.std() for table in (data.Y, data.X))
+FITS = {
+    "sess": {"method": "sess", "threshold": 0},
+    "sess, default": {"method": "sess"},
+    "sccs": {"method": "sccs"},
+}
+
+
+def coefficients(train, slow):
+    """Each method's coefficients, from the training arrays."""
+    y, x = Y.loc[train], X.loc[train]
+    model = gm.MultiGroupModel(y, x, **groups)
+    found = {name: model.fit(**options).params for name, options in FITS.items()}
+    if slow:
+        found["group lasso"] = baselines.group_lasso(y, x, data.predictor_groups)
+        found["elastic net"] = baselines.elastic_net(y, x)
+    found["ridge"] = baselines.ridge(y, x)
+    found["mean only"] = 0 * found["ridge"]
+    return found
+
+
+runs = []
+for n_train in (100, 70):
+    for split in tqdm(range(SPLITS), f"Training on {n_train}", unit=" splits"):
+        train = Y.sample(n_train, random_state=split).index
+        for method, B in coefficients(train, slow=split < SLOW_SPLITS).items():
+            squares = (Y - Y.loc[train].mean() - (X - X.loc[train].mean()) @ B) ** 2
+            errors = {
+                "mse": squares.loc[train].mean(axis=None),
+                "mspe": squares.drop(train).mean(axis=None),
+            }
+            runs.append(
+                {"n_train": n_train, "method": method, "entries": (B != 0).sum().sum()} | errors
+            )
+
+# %% tags=["hide"]
+ours = summarise(pd.DataFrame(runs), ["n_train", "method"])
+paper = published("arabidopsis_table").set_index(["n_train", "method"])
+measures = {"mse": ("training error", 3), "mspe": ("test error", 3), "entries": ("entries", 0)}
+table = side_by_side(ours, paper, measures).replace({"sess": "sess, threshold=0"})
+say("Each cell is a mean, with its standard deviation in brackets.")
+show(table.rename(columns={"n_train": "arrays", "runs": "splits"}))
+for n_train, errors in ours["mspe"].unstack().iterrows():
+    sparse = errors.drop(["ridge", "mean only"]).dropna()
+    verdict = "better than any sparse fit" if errors["ridge"] < sparse.min() else "well"
+    say(
+        f"With {n_train} arrays, **ridge predicts {verdict}**: its test error is "
+        f"{errors['ridge']:.3f}, against {sparse.min():.3f} for the best sparse one "
+        f"({sparse.idxmin()})."
+    )
+
+# %% [markdown]
+# Ridge uses every gene for every response. Choose a sparse fit here for a short list of links, and
+# not for the best prediction.
+#
+# Our run departs from the paper's account in three ways. The paper says that it applied its
+# threshold, but our SeSS matches its figures with the threshold off. It counts each shared gene
+# twice, and we count it once. It does not mention logarithms, but its errors are reproduced on that
+# scale.

@@ -1,7 +1,7 @@
 """The object that `MultiGroupModel.fit` returns."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,16 @@ import scipy.sparse
 from grpmulti.arguments import check_whole_number
 from grpmulti.design.design import Design
 from grpmulti.errors import count
-from grpmulti.results import tables
+from grpmulti.results import plots, tables
 from grpmulti.results.equations import read_new_rows
 from grpmulti.results.fit import Fit
 from grpmulti.results.layout import Summary
 from grpmulti.results.summary import stop_reason, summarize
 from grpmulti.results.tables import as_index
 from grpmulti.selection.options import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class MultiGroupResults:
@@ -210,6 +213,21 @@ class MultiGroupResults:
         )
         # The default pseudo-inverse drops columns whose units are far from the others'.
         return model.fit(method="qr")
+
+    def plot_coefficients(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the standardised coefficients of the selected predictors, with group boundaries.
+
+        Each entry is drawn once, in the block that it is credited to.
+        """
+        return plots.plot_coefficients(self._fit, ax)
+
+    def plot_blocks(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw how many entries link each predictor group to each response group."""
+        return plots.plot_blocks(self._fit, ax)
+
+    def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the EBIC after each step."""
+        return plots.plot_ebic_path(self._fit, ax)
 
     @property
     def _shape(self) -> tuple[int, int]:

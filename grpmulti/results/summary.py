@@ -57,8 +57,7 @@ def stop_reason(fit: Fit) -> str:
         )
         where = " of its best row" if fit.options.method == "sess" else " in it"
         reason = (
-            f"The search stopped at block {visited:,} ({block}): "
-            f"no entry{where} lowered the EBIC."
+            f"The search stopped at block {visited:,} ({block}): no entry{where} lowered the EBIC."
         )
     if len(search.entries):
         return reason

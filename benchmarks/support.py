@@ -1,0 +1,55 @@
+"""What the benchmarks share: seeds, splits, and writing their tables into the manual."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import grpmulti as gm
+
+DOCS = Path(__file__).parents[1] / "docs"
+# A smoke test: few repetitions, and the manual is left alone.
+QUICK = bool(os.environ.get("BENCHMARK_QUICK"))
+
+
+def repetitions(full: int) -> range:
+    """Seeds to report on. Development used seeds from 1,000 up."""
+    return range(1 if QUICK else full)
+
+
+def model_of(data: Any, **changes: Any) -> gm.MultiGroupModel:
+    groups = {"response_groups": data.response_groups, "predictor_groups": data.predictor_groups}
+    return gm.MultiGroupModel(data.Y, data.X, **(groups | changes))
+
+
+def arabidopsis_split(data: Any, n_train: int, seed: int) -> tuple[Any, Any]:
+    """Training and test data, standardised over all arrays, split as in the vignette."""
+    Y, X = ((table - table.mean()) / table.std() for table in (data.Y, data.X))
+    train = Y.sample(n_train, random_state=seed).index
+    groups = data.response_groups, data.predictor_groups
+    return (
+        gm.datasets.Dataset(Y.loc[train], X.loc[train], *groups),
+        gm.datasets.Dataset(Y.drop(train), X.drop(train), *groups),
+    )
+
+
+def squared_error(predicted: Any, test: Any) -> float:
+    return float(np.mean((np.asarray(predicted) - test.Y.to_numpy()) ** 2))
+
+
+def publish(page: str, name: str, table: pd.DataFrame) -> None:
+    """Print a table, and put it between its markers on a page of the manual."""
+    cells = table.map(lambda value: f"{value:.3f}" if isinstance(value, float) else value)
+    text = cells.replace("nan", "").to_markdown(index=False, disable_numparse=True)
+    print(f"\n{name}\n{text}", flush=True)
+    markers = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    updated, found = markers.subn(
+        lambda m: f"{m[1]}\n{text}\n\n{m[2]}", (DOCS / page).read_text("utf-8")
+    )
+    if found != 1:
+        raise LookupError(f"{page} has no place for the table {name!r}.")
+    if not QUICK:
+        (DOCS / page).write_text(updated, encoding="utf-8")

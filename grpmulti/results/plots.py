@@ -1,0 +1,168 @@
+"""Plots of a fit."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.design.design import Layout
+from grpmulti.design.problem import Floats, Indices
+from grpmulti.results import axes
+from grpmulti.results.axes import FONT_POINTS, ROW_INCHES
+from grpmulti.results.fit import Fit
+from grpmulti.selection.record import Action
+
+_MOST_NAMED_ROWS = 160
+_MOST_NAMED_COLUMNS = 70
+_STEP_STYLES = {
+    Action.THRESHOLD: ("dropped by the threshold", axes.VERMILION, "x"),
+}
+
+
+@dataclass(frozen=True)
+class _Strip:
+    """One axis of a plot: columns laid out group by group. A shared column appears in each."""
+
+    cells: Indices  # where each entry lies
+    names: list[Hashable]
+    group_names: list[Hashable]
+    edges: Indices  # of the groups
+
+    @property
+    def middles(self) -> list[float]:
+        return list((self.edges[:-1] + self.edges[1:]) / 2)
+
+
+def _strip(layout: Layout, columns: Indices, groups: Indices, most_unused: int) -> _Strip:
+    """Columns without entries are shown too, as long as the strip stays under `most_unused`."""
+    pairs = list(zip(groups.tolist(), columns.tolist(), strict=True))
+    used = set(groups.tolist())
+    order = [group for group in layout.display_order() if group in used]
+    shown = set(pairs)
+    if layout.groups.sizes[order].sum() <= most_unused:
+        shown = {(group, column) for group in order for column in layout.groups[group].tolist()}
+    rank = {group: position for position, group in enumerate(order)}
+    slots = sorted(shown, key=lambda pair: (rank[pair[0]], pair[1]))
+    slot_of = {pair: slot for slot, pair in enumerate(slots)}
+    return _Strip(
+        np.array([slot_of[pair] for pair in pairs]),
+        [layout.names[column] for _, column in slots],
+        [layout.group_names[group] for group in order],
+        np.searchsorted([rank[group] for group, _ in slots], np.arange(len(order) + 1)),
+    )
+
+
+def plot_coefficients(fit: Fit, ax: Any) -> Any:
+    entries = fit.search.entries
+    if not len(entries):
+        return axes.say_empty(ax)
+    rows = _strip(fit.predictors, entries.predictor, entries.predictor_group, 0)
+    columns = _strip(fit.responses, entries.response, entries.response_group, _MOST_NAMED_COLUMNS)
+    n_rows, n_columns = len(rows.names), len(columns.names)
+    named = n_rows <= _MOST_NAMED_ROWS and n_columns <= _MOST_NAMED_COLUMNS
+    width = max(2.5, n_columns * ROW_INCHES) if n_columns <= _MOST_NAMED_COLUMNS else 6.5
+    height = max(1.5, n_rows * ROW_INCHES)
+    if not named:
+        height = min(height, np.clip(0.4 * len(rows.group_names), 6.5, 12))
+    ax = axes.axes_or_new(
+        ax,
+        width + 0.6 + axes.longest_inches(rows.names) + axes.longest_inches(rows.group_names),
+        height + 1.6 + axes.longest_inches(columns.names),
+    )
+    limit = float(np.quantile(np.abs(fit.std_coef), 0.95))
+    cells = _draw_cells(ax, columns.cells, rows.cells, fit.std_coef, "coolwarm", (-limit, limit))
+    ax.set(xlim=(0, n_columns), ylim=(n_rows, 0))
+    across, down = axes.label_spacing(ax, n_columns, n_rows)
+    lines = {"color": "0.35", "linewidth": 0.5}
+    if len(rows.group_names) * down < 2 * n_rows:
+        ax.hlines(rows.edges[1:-1], 0, n_columns, **lines)
+    if len(columns.group_names) * across < 2 * n_columns:
+        ax.vlines(columns.edges[1:-1], 0, n_rows, **lines)
+
+    # Single names are shown only where all fit, since a thinned list would mislead.
+    for axis, strip, spacing, turn in ((ax.xaxis, columns, across, 90), (ax.yaxis, rows, down, 0)):
+        names = strip.names if spacing <= 1 else []
+        axes.label_ticks(axis, list(np.arange(len(names)) + 0.5), names, rotation=turn)
+    axes.label_ticks(ax.secondary_yaxis("right").yaxis, rows.middles, rows.group_names, down)
+    text_cells = axes.longest_inches(columns.group_names) * 72 / FONT_POINTS * across
+    turn = 0 if text_cells < np.diff(columns.edges).min() else 90
+    top = ax.secondary_xaxis("top").xaxis
+    axes.label_ticks(top, columns.middles, columns.group_names, across, rotation=turn)
+    ax.set(xlabel="Responses", ylabel="Selected predictors")
+    axes.add_colorbar(ax, cells, "Standardised coefficient", extend="both")
+    return ax
+
+
+def _draw_cells(
+    ax: Any, x: Indices, y: Indices, values: Floats, colors: str, limits: tuple[float, float]
+) -> Any:
+    """One square for each value. The edge keeps a square visible when it is under a pixel."""
+    from matplotlib.collections import PolyCollection
+
+    corners = np.column_stack([x, y])[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    cells = PolyCollection(list(corners), array=values, cmap=colors, edgecolors="face", lw=0.3)
+    cells.set_clim(*limits)
+    return ax.add_collection(cells)
+
+
+def plot_blocks(fit: Fit, ax: Any) -> Any:
+    counts = fit.search.entries.counts_by_block()
+    if not counts:
+        return axes.say_empty(ax)
+    blocks = np.array(list(counts))
+    values = np.array(list(counts.values()), dtype=float)
+    y, row_names = _used_groups(fit.predictors, blocks[:, 0])
+    x, column_names = _used_groups(fit.responses, blocks[:, 1])
+    n_rows, n_columns = len(row_names), len(column_names)
+    ax = axes.axes_or_new(
+        ax,
+        np.clip(0.35 * n_columns, 2.2, 9) + 0.6 + axes.longest_inches(row_names),
+        np.clip(0.2 * n_rows, 1.2, 11) + 1.2 + axes.longest_inches(column_names),
+    )
+    cells = _draw_cells(ax, x, y, values, "cividis_r", (0, values.max()))
+    ax.set(xlim=(0, n_columns), ylim=(n_rows, 0), xlabel="Response group", ylabel="Predictor group")
+    across, down = axes.label_spacing(ax, n_columns, n_rows)
+    if across < 0.5 and down < 1:
+        for column, row, value in zip(x + 0.5, y + 0.5, values, strict=True):
+            color = "white" if value > values.max() / 2 else "black"
+            ax.text(
+                column, row, f"{value:.0f}", ha="center", va="center", c=color, size=FONT_POINTS
+            )
+    turn = 0 if axes.longest_inches(column_names) * 72 / FONT_POINTS * across < 1 else 90
+    axes.label_ticks(
+        ax.xaxis, list(np.arange(n_columns) + 0.5), column_names, across, rotation=turn
+    )
+    axes.label_ticks(ax.yaxis, list(np.arange(n_rows) + 0.5), row_names, down)
+    ticks = np.unique(np.linspace(0, values.max(), 3).round())
+    axes.add_colorbar(ax, cells, "Entries", ticks=ticks)
+    return ax
+
+
+def _used_groups(layout: Layout, groups: Indices) -> tuple[Indices, list[Hashable]]:
+    used = set(groups.tolist())
+    order = [group for group in layout.display_order() if group in used]
+    return pd.Index(order).get_indexer(groups), [layout.group_names[group] for group in order]
+
+
+def plot_ebic_path(fit: Fit, ax: Any) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    steps, ebic = fit.search.steps, fit.ebic_path
+    ax = axes.axes_or_new(ax, 6.5, 3.8)
+    ax.plot(ebic, color=axes.BLUE, linewidth=1.2, label="EBIC")
+    blocks = pd.DataFrame({"k": steps.predictor_group, "j": steps.response_group})
+    first = np.flatnonzero(~blocks.duplicated()) + 1
+    if 0 < len(first) <= 100:
+        style = {"color": axes.BLUE, "markerfacecolor": "white", "markersize": 4.5}
+        ax.plot(first, ebic[first], "o", label="first entry of a block", **style)
+    for action, (label, color, marker) in _STEP_STYLES.items():
+        if len(at := np.flatnonzero(steps.action == action) + 1):
+            ax.plot(at, ebic[at], marker, color=color, markersize=3, label=label)
+    ax.plot(len(steps), ebic[-1], "D", color="black", markersize=5, label="final model")
+    ax.set(xlabel="Step", ylabel="EBIC")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="upper right")
+    return ax
