@@ -112,6 +112,7 @@ class MultiGroupModel:
         criterion: str = "response",
         score: str = "calibrated",
         patience: int = 0,
+        shrinkage: float = 0,
         progress: bool | None = None,
     ) -> MultiGroupResults:
         """Select entries, and estimate them by least squares.
@@ -120,7 +121,8 @@ class MultiGroupModel:
         ----------
         method
             "sess" (Liang and Yang) searches a block row by row; "sccs" (Luo and Chen 2020)
-            searches it whole.
+            searches it whole; "adaptive" starts from SCCS, learns how dense each block is, and then
+            adds, drops and swaps over all predictors. The EBIC's settings shape only its start.
         lambda1, lambda2
             Weights of EBIC's penalties on the number of entries, and on the choice among them.
         gamma
@@ -134,10 +136,15 @@ class MultiGroupModel:
             "calibrated" ranks blocks of different sizes fairly; "trace" is the paper's score.
         patience
             How many blocks may yield no entry before the next such block ends the search.
+        shrinkage
+            Shrinks weak coefficients towards zero, for better predictions from noisy data. 1 is
+            the natural amount. It does not change the selection.
         progress
             Whether to show a progress bar. By default one appears after two seconds.
         """
-        options = Options(method, lambda1, lambda2, gamma, threshold, criterion, score, patience)
+        options = Options(
+            method, lambda1, lambda2, gamma, threshold, criterion, score, patience, shrinkage
+        )
         pooled = criterion == "group" and self._design.responses.layout.groups.sizes.max() > 1
         if pooled and min(lambda1, lambda2) >= 1:
             warn(

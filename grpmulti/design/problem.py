@@ -81,6 +81,10 @@ class Columns:
         return int(np.count_nonzero(self.usable))
 
     @cached_property
+    def name_rank(self) -> Indices:
+        return np.argsort(self.name_order)
+
+    @cached_property
     def groups_by_column(self) -> IndexGroups:
         return self.groups.by_column(len(self.values))
 

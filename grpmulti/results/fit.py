@@ -7,11 +7,11 @@ import numpy as np
 
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.problem import Flags, Floats, Indices
-from grpmulti.errors import count, examples
+from grpmulti.errors import count, examples, warn
 from grpmulti.progress import Progress
 from grpmulti.results.equations import Equations, in_user_units
 from grpmulti.selection.options import Options
-from grpmulti.selection.record import Search
+from grpmulti.selection.record import Search, Stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,12 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
     with blas_threads_for(design.predictors.values.size):
         scaled = design.standardized()
         selection = select(scaled.problem, options, progress)
+    if selection.search.stop is Stop.ROUND_LIMIT:
+        warn(
+            f"The adaptive search was still changing at its limit of {selection.search.rounds} "
+            "rounds. No single move improves its result, but its rates had not settled. "
+            "Compare the result with that of method='sccs'."
+        )
     problem, entries, estimates = scaled.problem, selection.search.entries, selection.estimates
     return Fit(
         options=options,
@@ -59,7 +65,7 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
         search=selection.search,
         std_coef=estimates.coef,
         std_err=estimates.std_err * scaled.units(entries.predictor, entries.response),
-        t=estimates.coef / estimates.std_err,
+        t=selection.t,
         ebic_path=selection.ebic.along(selection.search.steps),
         gamma=selection.ebic.gamma,
         rsquared=_rsquared(scaled, estimates.rss),

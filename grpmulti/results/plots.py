@@ -17,6 +17,8 @@ from grpmulti.selection.record import Action
 _MOST_NAMED_ROWS = 160
 _MOST_NAMED_COLUMNS = 70
 _STEP_STYLES = {
+    Action.DROP: ("drop", axes.ORANGE, "v"),
+    Action.SWAP: ("swap", axes.GREEN, "s"),
     Action.THRESHOLD: ("dropped by the threshold", axes.VERMILION, "x"),
 }
 
@@ -164,5 +166,5 @@ def plot_ebic_path(fit: Fit, ax: Any) -> Any:
     ax.set(xlabel="Step", ylabel="EBIC")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="upper right")
+    ax.legend(frameon=False, loc="upper right", fontsize="small")
     return ax

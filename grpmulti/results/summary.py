@@ -36,6 +36,12 @@ def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summ
             "Standard errors and t values ignore selection, so they overstate the evidence. "
             "No p-values are shown for that reason."
         )
+    if fit.options.shrinkage:
+        notes.append(
+            f"Coefficients, predictions and R-squared are shrunk (shrinkage="
+            f"{fit.options.shrinkage:g}). Standard errors, t values, the EBIC and ols() describe "
+            "least squares on the same entries."
+        )
     return Summary([section for section in sections if section.rows], [*notes, *fit.notes])
 
 
@@ -46,21 +52,11 @@ def stop_reason(fit: Fit) -> str:
             "Nothing was selected: every predictor, or every response, is constant or "
             "explained by the covariates."
         )
-    visited = len(search.block_scores)
-    if search.stop is Stop.NO_BLOCK_LEFT:
-        reason = f"The search stopped after {count(visited, 'block')}, with none left to try."
-    else:
-        predictor_group, response_group = list(search.block_scores)[-1]
-        block = (
-            f"{fit.predictors.group_names[predictor_group]} -> "
-            f"{fit.responses.group_names[response_group]}"
-        )
-        where = " of its best row" if fit.options.method == "sess" else " in it"
-        reason = (
-            f"The search stopped at block {visited:,} ({block}): no entry{where} lowered the EBIC."
-        )
+    reason = _why_rounds_ended(fit) if search.rounds else _why_blocks_ended(fit)
     if len(search.entries):
         return reason
+    if search.rounds and not _n_thresholded(fit):
+        return f"Nothing was selected: no entry is worth its price at this sample size. {reason}"
     if len(search.steps):
         return f"Nothing was selected: the threshold dropped every entry found. {reason}"
     if fit.options.criterion == "group":
@@ -71,6 +67,31 @@ def stop_reason(fit: Fit) -> str:
             "tries more blocks; smaller lambda1 and lambda2 admit weaker entries, and more noise."
         )
     return f"Nothing was selected. {reason} {remedy}"
+
+
+def _why_blocks_ended(fit: Fit) -> str:
+    visited = list(fit.search.block_scores)
+    if fit.search.stop is Stop.NO_BLOCK_LEFT:
+        return f"The search stopped after {count(len(visited), 'block')}, with none left to try."
+    row, column = visited[-1]
+    block = f"{fit.predictors.group_names[row]} -> {fit.responses.group_names[column]}"
+    where = "of its best row" if fit.options.method == "sess" else "in it"
+    return (
+        f"The search stopped at block {len(visited):,} ({block}): "
+        f"no entry {where} lowered the EBIC."
+    )
+
+
+def _why_rounds_ended(fit: Fit) -> str:
+    how = {
+        Stop.SETTLED: "settled",
+        Stop.REPEATED: "returned to an earlier model, and stopped",
+        Stop.ROUND_LIMIT: "was stopped at its limit, with its rates still changing,",
+    }
+    return (
+        f"The search {how[fit.search.stop]} in round {fit.search.rounds}. "
+        "No single add, drop or swap improves that round's objective."
+    )
 
 
 def _n_thresholded(fit: Fit) -> int:
@@ -126,6 +147,7 @@ def number(value: float) -> str:
 
 
 def _blocks(blocks: pd.DataFrame, most: int | None) -> Section:
+    last = "rate" if "rate" in blocks else "score"
     rows = [
         [
             str(block.order),
@@ -133,11 +155,11 @@ def _blocks(blocks: pd.DataFrame, most: int | None) -> Section:
             str(block.response_group),
             f"{block.n_predictors} x {block.n_responses}",
             f"{block.count:,}",
-            f"{block.score:.2f}",
+            f"{block.rate:.3f}" if last == "rate" else f"{block.score:.2f}",
         ]
         for block in blocks[:most].itertuples()
     ]
-    headers = ["#", "predictor group", "response group", "size", "entries", "score"]
+    headers = ["#", "predictor group", "response group", "size", "entries", last]
     footer = shown_of(len(rows), len(blocks), "the first to enter", "blocks")
     return Section("Blocks, in order of entry", headers, rows, "rllrrr", footer)
 

@@ -50,7 +50,7 @@ def blocks_table(fit: Fit) -> pd.DataFrame:
     blocks = [block for block in fit.search.steps.counts_by_block() if block in counts]
     rows, columns = np.array(blocks, dtype=np.int64).reshape(-1, 2).T
     heights, widths = fit.predictor_group_sizes[rows], fit.response_group_sizes[columns]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "order": np.arange(1, len(blocks) + 1),
             "predictor_group": pick(fit.predictors.group_names, rows),
@@ -62,6 +62,9 @@ def blocks_table(fit: Fit) -> pd.DataFrame:
             "score": np.array([fit.search.block_scores.get(block, np.nan) for block in blocks]),
         }
     )
+    if fit.options.method == "adaptive":
+        table["rate"] = np.array([fit.search.block_rates[block] for block in blocks])
+    return table
 
 
 def path_table(fit: Fit) -> pd.DataFrame:
@@ -71,7 +74,14 @@ def path_table(fit: Fit) -> pd.DataFrame:
     columns = {"step": np.arange(len(steps) + 1), "action": ["start", *actions]}
     for name in ("predictor_group", "response_group", "predictor", "response"):
         columns[name] = label_array([None, *cells[name]])
-    return pd.DataFrame(columns | {"ebic": fit.ebic_path})
+    columns["ebic"] = fit.ebic_path
+    if fit.options.method == "adaptive":
+        names = fit.predictors.names
+        replaced = [names[x] if x >= 0 else None for x in steps.replaced.tolist()]
+        columns["replaced"] = label_array([None, *replaced])
+        columns["round"] = np.r_[0, steps.round]
+        columns["objective"] = np.r_[np.nan, steps.objective]
+    return pd.DataFrame(columns)
 
 
 def coefficient_table(fit: Fit, rows: Indices, columns: Indices) -> pd.DataFrame:

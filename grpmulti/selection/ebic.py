@@ -61,20 +61,24 @@ class Ebic:
         counts: Counter[tuple[int, int]] = Counter()
         penalty = 0.0
         values = [self.fit_weight * fit]
-        for index, response in enumerate(steps.response.tolist()):
+        credit: dict[tuple[int, int], tuple[int, int]] = {}
+        for index, (predictor, response, row, column) in enumerate(steps.rows()):
             pools = [members_by_pool[pool] for pool in self.pools_by_response[response]]
             fit -= sum(math.log(rss[members].sum()) for members in pools)
             rss[response] = steps.rss[index]
             fit += sum(math.log(rss[members].sum()) for members in pools)
-            block = int(steps.predictor_group[index]), int(steps.response_group[index])
-            if steps.action[index] == Action.ADD:
-                penalty += self._price(block, counts)
-                counts[block] += 1
-            else:
+            action = steps.action[index]
+            if action != Action.ADD:
+                leaving = int(steps.replaced[index]) if action == Action.SWAP else predictor
+                block = credit.pop((leaving, response))
                 counts[block] -= 1
                 if not counts[block]:
                     del counts[block]
                 penalty -= self._price(block, counts)
+            if action in (Action.ADD, Action.SWAP):
+                block = credit[predictor, response] = row, column
+                penalty += self._price(block, counts)
+                counts[block] += 1
             values.append(self.fit_weight * fit + penalty)
         return np.array(values)
 

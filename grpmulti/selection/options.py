@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from grpmulti.arguments import check_number, check_whole_number
 from grpmulti.errors import check_choice
 
-METHOD_NAMES = {"sess": "SeSS", "sccs": "SCCS"}
+METHOD_NAMES = {"sess": "SeSS", "sccs": "SCCS", "adaptive": "Adaptive"}
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Options:
     criterion: str = "response"
     score: str = "calibrated"
     patience: int = 0
+    shrinkage: float = 0
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHOD_NAMES)
@@ -27,6 +28,7 @@ class Options:
         check_choice("score", self.score, ("calibrated", "trace"))
         check_number("lambda1", self.lambda1)
         check_number("lambda2", self.lambda2)
+        check_number("shrinkage", self.shrinkage)
         check_whole_number("patience", self.patience)
         if self.gamma is not None:
             check_number("gamma", self.gamma)

@@ -1,7 +1,8 @@
 """What a search returns. Everything is on the standardised scale."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 from enum import Enum, IntEnum
 from typing import Self
 
@@ -13,12 +14,17 @@ from grpmulti.design.problem import Flags, Floats, Indices
 class Action(IntEnum):
     ADD = 1
     THRESHOLD = 2
+    DROP = 3
+    SWAP = 4
 
 
 class Stop(Enum):
     NOTHING_USABLE = "nothing usable"
     EMPTY_BLOCK = "empty block"
     NO_BLOCK_LEFT = "no block left"
+    SETTLED = "settled"
+    REPEATED = "repeated"
+    ROUND_LIMIT = "round limit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,11 @@ class Entries:
     def __len__(self) -> int:
         return len(self.predictor)
 
+    def rows(self) -> Iterator[tuple[int, int, int, int]]:
+        """Predictor, response, predictor group and response group of each."""
+        columns = (self.predictor, self.response, self.predictor_group, self.response_group)
+        return zip(*(column.tolist() for column in columns), strict=True)
+
     def counts_by_block(self) -> Counter[tuple[int, int]]:
         """How many are credited to each block, in order of first appearance."""
         return Counter(
@@ -40,13 +51,13 @@ class Entries:
         )
 
     def __getitem__(self, which: Indices | Flags) -> Self:
-        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
+        return type(self)(*(getattr(self, column.name)[which] for column in fields(self)))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
             *(
-                np.concatenate([getattr(self, field.name), getattr(other, field.name)])
-                for field in fields(self)
+                np.concatenate([getattr(self, column.name), getattr(other, column.name)])
+                for column in fields(self)
             )
         )
 
@@ -56,12 +67,17 @@ class Steps(Entries):
     """Changes to the model, in order."""
 
     action: Indices
+    replaced: Indices  # the predictor that a swap takes out, or -1
+    round: Indices  # of the adaptive search, or 0
     rss: Floats  # of the step's response, after the step
+    objective: Floats  # of the adaptive search's round, or NaN
 
     @classmethod
     def of(cls, entries: Entries, action: Action, rss: Floats) -> Self:
-        cells = (getattr(entries, field.name) for field in fields(Entries))
-        return cls(*cells, np.full(len(entries), action, dtype=np.int64), rss)  # type: ignore[call-arg]
+        """Steps that are all of one kind, and outside the adaptive search's rounds."""
+        zeros = np.zeros(len(entries), dtype=np.int64)
+        cells = entries.predictor, entries.response, entries.predictor_group, entries.response_group
+        return cls(*cells, zeros + action, zeros - 1, zeros, rss, np.full(len(entries), np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +88,8 @@ class Search:
     steps: Steps
     block_scores: dict[tuple[int, int], float]  # of the visited blocks, in order of visit
     stop: Stop
+    rounds: int = 0  # this and the next belong to the adaptive search
+    block_rates: dict[tuple[int, int], float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,11 @@ from grpmulti.selection.ties import tied_for_best
 _PANEL = 256
 
 
+def most_columns(problem: Problem) -> int:
+    """How many columns to multiply X by at once, so that the product stays well below X in size."""
+    return max(32, problem.n_rows // 4)
+
+
 class BlockRanking:
     """Keeps each response group's best block among those not yet visited.
 
@@ -70,9 +75,9 @@ class BlockRanking:
         return ranks, starts, weights
 
     def _batches(self, response_groups: Iterable[int]) -> Iterator[dict[int, Floats]]:
-        """Bases of the groups' residuals, so few at a time that XᵀV stays well below X in size."""
+        """Bases of the groups' residuals, a few groups at a time."""
         problem = self._problem
-        most = max(32, problem.n_rows // 4)
+        most = most_columns(problem)
         batch: dict[int, Floats] = {}
         width = 0
         for group in response_groups:

@@ -4,23 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grpmulti.design.problem import Flags, Problem
+from grpmulti.design.problem import Flags, Floats, Problem
 from grpmulti.progress import Progress
 from grpmulti.selection import sccs, sess
+from grpmulti.selection.adaptive import search as adaptive
 from grpmulti.selection.ebic import Ebic
 from grpmulti.selection.least_squares import EXACT_FIT, estimate
 from grpmulti.selection.options import Options
 from grpmulti.selection.record import Estimates, Search
+from grpmulti.selection.shrinkage import shrink
 from grpmulti.selection.threshold import apply_threshold
 from grpmulti.selection.twins import exact_twins
 
-SEARCHES = {"sess": sess.search, "sccs": sccs.search}
+SEARCHES = {"sess": sess.search, "sccs": sccs.search, "adaptive": adaptive.search}
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     search: Search
-    estimates: Estimates
+    estimates: Estimates  # shrunk, if that was asked for
+    t: Floats  # of least squares
     ebic: Ebic
     twins: dict[int, list[int]]
     exact: Flags  # (q,): fitted exactly
@@ -35,4 +38,7 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     twins = exact_twins(problem.predictors, search.entries.predictor)
     estimates = estimate(problem, search.entries)
     exact = estimates.rss <= EXACT_FIT * problem.n_rows
-    return Selection(search, estimates, ebic, twins, exact, found >= problem.dimension // 2)
+    t = estimates.coef / estimates.std_err
+    if options.shrinkage:
+        estimates = shrink(problem, search.entries, estimates, options.shrinkage)
+    return Selection(search, estimates, t, ebic, twins, exact, found >= problem.dimension // 2)

@@ -7,7 +7,7 @@ import grpmulti as gm
 from tests.problems import clear_case, random_case
 
 
-@pytest.mark.parametrize("method", ["sess", "sccs"])
+@pytest.mark.parametrize("method", ["sess", "sccs", "adaptive"])
 @pytest.mark.parametrize("seed", range(20))
 def test_estimates_agree_with_statsmodels(seed, method):
     case = random_case(seed)

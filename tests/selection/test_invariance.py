@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tests.problems import random_case
 
 seeds = st.integers(0, 10**6)
-methods = st.sampled_from(["sess", "sccs"])
+methods = st.sampled_from(["sess", "sccs", "adaptive"])
 LABELS = ["predictor", "response", "predictor_group", "response_group"]
 
 

@@ -5,7 +5,7 @@ import pytest
 import grpmulti as gm
 from tests.problems import Case, discovery_rate, model_of
 
-METHODS = ["sess", "sccs"]
+METHODS = ["sess", "sccs", "adaptive"]
 SIZES = [2, 2, 3, 4, 5, 7, 9, 11, 12, 17, 19, 24, 31, 36, 70, 71]
 
 

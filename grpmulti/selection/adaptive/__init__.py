@@ -1,0 +1,1 @@
+"""The adaptive search: learn what an entry should cost, then add, drop and swap."""

@@ -1,0 +1,130 @@
+"""The residual variance of every model that is one add, drop or swap away, in closed form."""
+
+import numpy as np
+
+from grpmulti.design.problem import Floats, Indices, Problem
+from grpmulti.selection.jit import kernel
+from grpmulti.selection.least_squares import COLLINEAR, EXACT_FIT
+
+
+def neighbour_variances(
+    problem: Problem, products: Floats, rows: Indices, support: Indices
+) -> tuple[Floats, Floats]:
+    """RSS / (N − size) of each neighbour of one response's model, and the model's coefficients.
+
+    `products[rows]` holds the inner products of m candidates with each of the s selected
+    predictors and, last, with the response. `support` gives the selected ones' places among the m.
+
+    In the (s + 1, m + 1) result, row i drops selected predictor i and column x adds candidate x.
+    The last row drops nothing, and the last column adds nothing. Impossible moves are infinite.
+    """
+    size, n_candidates = len(support), products.shape[1]
+    variances = np.empty((size + 1, n_candidates + 1))
+    small = np.zeros((size + 3, size))
+    _fill(
+        products,
+        rows,
+        support,
+        float(problem.n_rows),
+        problem.dimension,
+        (COLLINEAR * problem.n_rows, EXACT_FIT * problem.n_rows),
+        small,
+        np.empty((size + 3, min(n_candidates, 512))),
+        variances,
+    )
+    return variances, small[-1]
+
+
+@kernel
+def _factorize(products: Floats, rows: Indices, support: Indices, small: Floats) -> float:
+    """Invert the Cholesky factor of the selected predictors; return the explained sum of squares.
+
+    Below the inverse, `small` gets the overlaps (scratch), the diagonal of (XᵀX)⁻¹, and β.
+    """
+    size = len(support)
+    overlaps, diagonal, coef = small[size], small[size + 1], small[size + 2]
+    explained = 0.0
+    for new in range(size):
+        left = products[rows[new], support[new]]
+        small[new, new] = 1.0
+        for old in range(new):
+            overlaps[old] = 0.0
+            for i in range(old + 1):
+                overlaps[old] += small[old, i] * products[rows[new], support[i]]
+            left -= overlaps[old] * overlaps[old]
+            for i in range(old + 1):
+                small[new, i] -= overlaps[old] * small[old, i]
+        effect = 0.0
+        for i in range(new + 1):
+            small[new, i] /= np.sqrt(left)
+            effect += small[new, i] * products[rows[size], support[i]]
+        for i in range(new + 1):
+            coef[i] += effect * small[new, i]
+            diagonal[i] += small[new, i] * small[new, i]
+        explained += effect * effect
+    return explained
+
+
+@kernel
+def _add_multiple(target: Floats, weight: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += weight * source[i]
+
+
+@kernel
+def _fill(
+    products: Floats,
+    rows: Indices,
+    support: Indices,
+    n: float,
+    dimension: int,
+    floors: tuple[float, float],
+    small: Floats,
+    work: Floats,
+    variances: Floats,
+) -> None:
+    """Dropping i frees one direction u. With z = uᵀx and e = uᵀy, RSS grows by e², and a
+    candidate x then takes off (xᵀr + ze)² / (‖x̃‖² + z²).
+    """
+    size, n_candidates = len(support), products.shape[1]
+    least_norm, least_rss = floors
+    rss = n - _factorize(products, rows, support, small)
+    diagonal, coef = small[size + 1], small[size + 2]
+    for first in range(0, n_candidates, 512):  # a stretch of candidates that fits the cache
+        end = min(first + 512, n_candidates)
+        width = end - first
+        cross, norms, freed = work[size][:width], work[size + 1][:width], work[size + 2][:width]
+        with_response = products[rows[size]][first:end]
+        for x in range(width):
+            cross[x], norms[x] = with_response[x], n
+        for i in range(size):
+            loadings = work[i][:width]
+            for x in range(width):
+                loadings[x] = 0.0
+            for j in range(i + 1):
+                _add_multiple(loadings, small[i, j], products[rows[j]][first:end])
+            for x in range(width):
+                norms[x] -= loadings[x] * loadings[x]
+            _add_multiple(cross, -coef[i], products[rows[i]][first:end])
+        for i in range(size + 1):
+            for x in range(width):
+                freed[x] = 0.0
+            effect, kept = 0.0, size
+            if i < size:
+                effect, kept = coef[i] / np.sqrt(diagonal[i]), size - 1
+                for j in range(i, size):
+                    _add_multiple(freed, small[j, i] / np.sqrt(diagonal[i]), work[j][:width])
+            without = rss + effect * effect
+            variances[i, n_candidates] = max(without, least_rss) / (dimension - kept)
+            scale = 1 / (dimension - kept - 1) if kept < dimension // 2 else np.inf
+            row = variances[i][first:end]
+            for x in range(width):
+                norm = norms[x] + freed[x] * freed[x]
+                left = without - (cross[x] + freed[x] * effect) ** 2 / norm
+                left = left if left > least_rss else least_rss
+                row[x] = left * scale if norm > least_norm else np.inf
+    for i in range(size + 1):
+        for selected in support:
+            variances[i, selected] = np.inf
+        if n_candidates == 0:
+            variances[i, 0] = n / dimension
