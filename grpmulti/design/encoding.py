@@ -15,6 +15,7 @@ from grpmulti.design.problem import Floats, Indices
 from grpmulti.design.table import Table
 from grpmulti.design.terms import Expression, Term, sources_of, term_key
 from grpmulti.errors import GrpmultiError, examples
+from grpmulti.memory import require_memory
 
 # The columns to multiply, each as (position among the factors, column of that factor).
 Recipe = tuple[tuple[int, int], ...]
@@ -47,6 +48,7 @@ class Encoder:
             columns = range(len(self.names))
         if not self.recipes:
             return table.numbers[:, [table.positions[self.names[column]] for column in columns]]
+        require_memory(len(table) * len(columns), "The table of terms", "Use fewer terms.")
         matrix = np.ones((len(table), len(columns)), order="F")
         encoded: dict[int, Floats] = {}
         for slot, column in enumerate(columns):

@@ -98,28 +98,32 @@ def match_groups(
 class _TermFinder:
     def __init__(self, terms: Sequence[Term], frame: pd.DataFrame) -> None:
         self._frame = frame
-        self._positions: dict[Hashable, list[int]] = {}
-        for position, term in enumerate(terms):
-            for name in term if is_column(term) else _names_for(term):
-                self._positions.setdefault(name, []).append(position)
+        self._columns = {term[0]: at for at, term in enumerate(terms) if is_column(term)}
+        self._derived: dict[Hashable, list[int]] = {}
+        if len(self._columns) < len(terms):
+            for position, term in enumerate(terms):
+                for name in () if is_column(term) else _names_for(term):
+                    self._derived.setdefault(name, []).append(position)
 
     @cached_property
     def _labels(self) -> Labels:
-        return Labels([*self._positions, *self._frame.columns.tolist()])
+        return Labels([*self._derived, *self._frame.columns.tolist()])
 
     def find(self, members: list[Hashable]) -> tuple[list[int], list[Hashable]]:
         """The positions of the members' terms, and the members that the frame lacks."""
-        found: list[int] = []
         lacking = []
-        for member in members:
-            positions = self._positions.get(member)
-            if positions is None:
+        labels = {member for member in members if member in self._columns}
+        if len(labels) < len(members):
+            for member in members:
                 label = self._labels.find(member.strip("`") if isinstance(member, str) else member)
-                positions = self._positions.get(label, [])
                 if label is None:
                     lacking.append(member)
-            found += positions
-        return list(set(found)), lacking
+                else:
+                    labels.add(label)
+        found = {self._columns[label] for label in labels if label in self._columns}
+        if self._derived:
+            found.update(*(self._derived.get(label, ()) for label in labels))
+        return list(found), lacking
 
 
 def _names_for(term: Term) -> set[Hashable]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Self
 
 import numpy as np
@@ -47,6 +47,10 @@ class IndexGroups:
     def owners(self) -> Indices:
         """The group of each item of `members`."""
         return np.repeat(np.arange(len(self), dtype=np.int64), self.sizes)
+
+    def as_lists(self) -> list[list[int]]:
+        members = self.members.tolist()
+        return [members[first:end] for first, end in pairwise(self.starts.tolist())]
 
     def restricted_to(self, keep: Flags) -> "IndexGroups":
         """The same groups with only the flagged columns."""

@@ -1,4 +1,4 @@
-"""A private copy of some of a frame's columns, as plain arrays."""
+"""A snapshot of some of a frame's columns, as plain arrays."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +10,22 @@ from pandas.api import types
 
 from grpmulti.design.problem import Flags, Floats, Indices
 from grpmulti.errors import GrpmultiError, examples
+from grpmulti.memory import require_memory
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"}
+
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+@dataclass(frozen=True)
+class _Owner:
+    """Keeps a view safe without a copy: pandas copies before writing to values that are shared."""
+
+    frame: pd.DataFrame
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(None), ()  # a pickled view is a copy already
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,7 @@ class Table:
     numbers: Floats  # (n, numeric columns)
     text: dict[Hashable, np.ndarray]
     categories: dict[Hashable, list[Any]]  # the order of levels, for pandas categoricals
+    owner: _Owner | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -43,7 +58,7 @@ class Table:
 
     def take(self, rows: Indices | Flags) -> "Table":
         text = {label: values[rows] for label, values in self.text.items()}
-        return replace(self, numbers=self.numbers[rows], text=text)
+        return replace(self, numbers=self.numbers[rows], text=text, owner=None)
 
     def missing(self) -> tuple[Flags, list[Hashable]]:
         """The rows with a missing value, and the columns that have one."""
@@ -61,15 +76,18 @@ class Table:
 
 
 def read_columns(frame: pd.DataFrame, labels: Sequence[Hashable]) -> Table:
-    """Copy the named columns out of a frame. Infinite values and dates are refused."""
+    """Take the named columns of a frame. Infinite values and dates are refused."""
     everything = frame.columns.tolist()
+    require_memory(len(frame) * len(labels), "Reading the data", "Use fewer columns.")
     if labels != everything:
         position = {label: index for index, label in enumerate(everything)}
         frame = frame.iloc[:, [position[label] for label in labels]]
     dtypes = frame.dtypes.tolist()
     unusual = {dtype for dtype in set(dtypes) if not _is_number(dtype)}
     positions = dict(zip(labels, range(len(labels)), strict=True))
-    if not unusual:
+    if _COPY_ON_WRITE and dtypes and set(dtypes) == {np.dtype(np.float64)}:
+        table = Table(positions, frame.to_numpy(), {}, {}, _Owner(frame.copy(deep=False)))
+    elif not unusual:
         table = Table(positions, _as_floats(frame), {}, {})
     else:
         table = _read_mixed(frame, labels, [dtype not in unusual for dtype in dtypes])

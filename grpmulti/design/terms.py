@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,8 @@ def term_name(term: Term) -> Hashable:
 
 def sources_of(terms: Iterable[Term]) -> list[Hashable]:
     """The columns that the terms read, each once."""
-    sources: dict[Hashable, None] = {}
-    for term in terms:
-        for factor in term:
-            if type(factor) is Expression:
-                sources.update(dict.fromkeys(factor.sources))
-            else:
-                sources[factor] = None
-    return list(sources)
+    factors = list(chain.from_iterable(terms))
+    if Expression in set(map(type, factors)):
+        nested = (each.sources if isinstance(each, Expression) else [each] for each in factors)
+        factors = list(chain.from_iterable(nested))
+    return list(dict.fromkeys(factors))

@@ -1,13 +1,15 @@
 """Everything that a fit found, without its training rows."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.problem import Flags, Floats, Indices
 from grpmulti.errors import count, examples, warn
+from grpmulti.memory import require_memory
 from grpmulti.progress import Progress
 from grpmulti.results.equations import Equations, in_user_units
 from grpmulti.selection.options import Options
@@ -26,7 +28,7 @@ class Fit:
     std_coef: Floats  # (entries,), in the order of search.entries, like the next two
     std_err: Floats
     t: Floats
-    ebic_path: Floats  # (steps + 1,)
+    compute_ebic_path: Callable[[], Floats]
     gamma: float
     rsquared: Floats  # (q,)
     predictor_group_sizes: Indices  # without the columns that cannot be selected
@@ -36,6 +38,11 @@ class Fit:
     weighted: bool
     notes: tuple[str, ...]
 
+    @cached_property
+    def ebic_path(self) -> Floats:
+        """The EBIC of the empty model and after each step. Resampling never needs it."""
+        return self.compute_ebic_path()
+
 
 def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
     """Standardise, select, and return to the user's units."""
@@ -43,6 +50,11 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
     from grpmulti.selection.select import select
     from grpmulti.selection.threads import blas_threads_for
 
+    require_memory(
+        _working_values(design),
+        "This fit",
+        "Use fewer columns, split the largest groups, or move to a larger machine.",
+    )
     with blas_threads_for(design.predictors.values.size):
         scaled = design.standardized()
         selection = select(scaled.problem, options, progress)
@@ -66,7 +78,7 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
         std_coef=estimates.coef,
         std_err=estimates.std_err * scaled.units(entries.predictor, entries.response),
         t=selection.t,
-        ebic_path=selection.ebic.along(selection.search.steps),
+        compute_ebic_path=partial(selection.ebic.along, selection.search.steps),
         gamma=selection.ebic.gamma,
         rsquared=_rsquared(scaled, estimates.rss),
         predictor_group_sizes=problem.predictors.groups.sizes,
@@ -81,6 +93,17 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
             *_notes_on_twins(design.predictors.layout.names, selection.twins),
         ),
     )
+
+
+def _working_values(design: Design) -> float:
+    """About how many numbers a fit holds at its peak."""
+    n, p = design.predictors.values.shape
+    q = design.responses.values.shape[1]
+    heights = design.predictors.layout.groups.sizes
+    tallest, widest = int(heights.max()), int(design.responses.layout.groups.sizes.max())
+    copies = n * (2 * p + 6 * q)  # standardised, in single precision, products and residuals
+    whiteners = 0.6 * float(heights @ np.minimum(heights, n))
+    return copies + whiteners + 3 * tallest * (n + widest)
 
 
 def _rsquared(scaled: Standardized, rss: Floats) -> Floats:

@@ -9,6 +9,7 @@ from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels, label_array
 from grpmulti.design.problem import Indices
 from grpmulti.errors import GrpmultiError, examples, suggestion
+from grpmulti.memory import require_memory
 from grpmulti.results.fit import Fit
 from grpmulti.selection.record import Action, Entries
 
@@ -87,6 +88,7 @@ def path_table(fit: Fit) -> pd.DataFrame:
 def coefficient_table(fit: Fit, rows: Indices, columns: Indices) -> pd.DataFrame:
     """The coefficients of some predictors and responses, both in ascending order."""
     equations = fit.equations
+    require_memory(len(rows) * len(columns), "A dense table of coefficients", "Use sparse_params.")
     inside = np.isin(equations.predictor, rows) & np.isin(equations.response, columns)
     values = np.zeros((len(rows), len(columns)))
     values[

@@ -56,21 +56,24 @@ class Ebic:
         n_rows = self._n_rows
         pool_rss = self.empty_pool_rss
         fit = float(np.log(pool_rss[pool_rss > 0] / n_rows).sum())
-        members_by_pool = self.pools_by_response.by_column(len(pool_rss))
-        rss = np.full(len(self.pools_by_response), float(n_rows))
+        pools_of = self.pools_by_response.as_lists()
+        members_of = self.pools_by_response.by_column(len(pool_rss)).as_lists()
+        rss = [float(n_rows)] * len(pools_of)
         counts: Counter[tuple[int, int]] = Counter()
+        credit: dict[tuple[int, int], tuple[int, int]] = {}
         penalty = 0.0
         values = [self.fit_weight * fit]
-        credit: dict[tuple[int, int], tuple[int, int]] = {}
-        for index, (predictor, response, row, column) in enumerate(steps.rows()):
-            pools = [members_by_pool[pool] for pool in self.pools_by_response[response]]
-            fit -= sum(math.log(rss[members].sum()) for members in pools)
-            rss[response] = steps.rss[index]
-            fit += sum(math.log(rss[members].sum()) for members in pools)
-            action = steps.action[index]
+        changes = zip(
+            steps.action.tolist(), steps.replaced.tolist(), steps.rss.tolist(), strict=True
+        )
+        for cell, (action, replaced, rss_after) in zip(steps.rows(), changes, strict=True):
+            predictor, response, row, column = cell
+            for pool in pools_of[response]:
+                others = sum(rss[other] for other in members_of[pool] if other != response)
+                fit += math.log((others + rss_after) / (others + rss[response]))
+            rss[response] = rss_after
             if action != Action.ADD:
-                leaving = int(steps.replaced[index]) if action == Action.SWAP else predictor
-                block = credit.pop((leaving, response))
+                block = credit.pop((replaced if action == Action.SWAP else predictor, response))
                 counts[block] -= 1
                 if not counts[block]:
                     del counts[block]

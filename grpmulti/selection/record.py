@@ -77,7 +77,9 @@ class Steps(Entries):
         """Steps that are all of one kind, and outside the adaptive search's rounds."""
         zeros = np.zeros(len(entries), dtype=np.int64)
         cells = entries.predictor, entries.response, entries.predictor_group, entries.response_group
-        return cls(*cells, zeros + action, zeros - 1, zeros, rss, np.full(len(entries), np.nan))
+        return cls(
+            *cells, zeros + int(action), zeros - 1, zeros, rss, np.full(len(entries), np.nan)
+        )
 
 
 @dataclass(frozen=True, eq=False)
