@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
-from support import QUICK, arabidopsis_split, model_of, publish, repetitions, squared_error
+from support import METHODS, QUICK, arabidopsis_split, model_of, publish, repetitions, squared_error
 from tqdm import tqdm
 
 import grpmulti as gm
 
 PAGE = "choosing.md"
-OURS = {"SeSS": "sess", "SCCS": "sccs", "adaptive": "adaptive"}
 simulate = partial(gm.datasets.simulate, p=400, q=20 if QUICK else 200)
 
 
@@ -25,7 +24,7 @@ def estimates(data: Any) -> dict[str, np.ndarray]:
     # The peers may take a few more predictors than any response really has.
     most = max(10, min(int((data.B != 0).sum().max()) + 3, len(X) // 2))
     model = model_of(data)
-    return {name: model.fit(method).params.to_numpy() for name, method in OURS.items()} | {
+    return {name: model.fit(method).params.to_numpy() for name, method in METHODS.items()} | {
         "abess": peers.abess(X, Y, most),
         "lasso": peers.lasso(X, Y, most),
         "true entries": peers.on_true_entries(X, Y, data.B),
@@ -117,7 +116,7 @@ def arabidopsis() -> None:
         model, X, Y = model_of(train), train.X.to_numpy(), train.Y.to_numpy()
         found = {
             f"{name}{', shrinkage=1' if amount else ''}": model.fit(method, shrinkage=amount).params
-            for (name, method), amount in product(OURS.items(), [0, 1])
+            for (name, method), amount in product(METHODS.items(), [0, 1])
         } | {"abess": peers.abess(X, Y, 15), "lasso": peers.lasso(X, Y, 15)}
         for method, B in found.items():
             predicted = Y.mean(axis=0) + (test.X.to_numpy() - X.mean(axis=0)) @ np.asarray(B)

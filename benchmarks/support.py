@@ -11,6 +11,7 @@ import pandas as pd
 import grpmulti as gm
 
 DOCS = Path(__file__).parents[1] / "docs"
+METHODS = {"SeSS": "sess", "SCCS": "sccs", "adaptive": "adaptive"}
 # A smoke test: few repetitions, and the manual is left alone.
 QUICK = bool(os.environ.get("BENCHMARK_QUICK"))
 

@@ -1,0 +1,229 @@
+"""Time and memory from DataFrames to results, for docs/speed.md. Run it on an idle machine."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import peers
+from sklearn.linear_model import OrthogonalMatchingPursuit
+from support import METHODS, QUICK, model_of, publish
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import grpmulti as gm
+
+PAGE = "speed.md"
+SHRINK = 10 if QUICK else 1
+ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def best_of(runs: int, job: Callable[[], Any]) -> tuple[float, Any]:
+    best = np.inf
+    for _ in range(1 if QUICK else runs):
+        start = time.perf_counter()
+        result = job()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def fit(data: Any, method: str) -> Any:
+    return model_of(data).fit(method, progress=False).sparse_params
+
+
+def bare_product(data: Any, runs: int = 5) -> float:
+    X, Y = data.X.to_numpy(), data.Y.to_numpy()
+    return best_of(runs, lambda: X.T @ Y)[0]
+
+
+def paper_size() -> None:
+    data = gm.datasets.simulate(p=400, seed=0)
+    X, Y = data.X.to_numpy(), data.Y.to_numpy()
+    pursuit = OrthogonalMatchingPursuit(n_nonzero_coefs=2)
+    timed = {name: best_of(50, partial(fit, data, method)) for name, method in METHODS.items()}
+    timed["abess"] = best_of(5, partial(peers.abess, X, Y, 10))
+    timed["orthogonal matching pursuit"] = best_of(20, lambda: pursuit.fit(X, Y).coef_.T)
+    rows = [
+        (
+            name,
+            f"{1000 * seconds:.1f}",
+            f"{timed['abess'][0] / seconds:.0f}",
+            gm.metrics.recovery(B, data.B).DR,
+        )
+        for name, (seconds, B) in timed.items()
+    ]
+    rows.append(("XᵀY alone", f"{1000 * bare_product(data, 50):.1f}", "", ""))
+    publish(
+        PAGE, "paper", pd.DataFrame(rows, columns=["method", "ms", "times as fast as abess", "DR"])
+    )
+
+
+def genome_size() -> None:
+    data = gm.datasets.simulate(n=500, p=20_000 // SHRINK, q=2_000 // SHRINK, seed=0)
+    floor, input_bytes = bare_product(data), 8 * (data.X.size + data.Y.size)
+    rows = []
+    for name, method in METHODS.items():
+        seconds, B = best_of(4, partial(fit, data, method))
+        tracemalloc.start()
+        fit(data, method)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        ratios = f"{seconds / floor:.1f}", f"{peak / input_bytes:.1f}"
+        rows.append((name, f"{seconds:.2f}", *ratios, gm.metrics.recovery(B, data.B).DR))
+    rows.append(("XᵀY alone", f"{floor:.2f}", "1.0", "", ""))
+    columns = ["method", "seconds", "times XᵀY", "extra memory, times the input", "DR"]
+    publish(PAGE, "genome", pd.DataFrame(rows, columns=columns))
+
+
+def overlapping(data: Any) -> Any:
+    """2,000 pathways in all: the true groups, and random ones that put a gene in 20 on average."""
+    random, columns = np.random.default_rng(0), data.X.columns.to_numpy()
+    groups = dict(list(data.predictor_groups.items())[: len(data.response_groups)])
+    for number in range(2000 // SHRINK - len(groups)):
+        size = random.integers(len(columns) // 200, 3 * len(columns) // 200) + 1
+        groups[f"pathway {number}"] = random.choice(columns, size, replace=False).tolist()
+    return replace(data, predictor_groups=groups)
+
+
+def scaling() -> None:
+    base = {"n": 200, "p": 2000 // SHRINK, "q": 100}
+    layouts = {
+        "groups of 20": lambda data: data,
+        "every predictor ungrouped": lambda data: replace(data, predictor_groups=None),
+        "2,000 overlapping pathways": overlapping,
+    }
+    rows = []
+    for layout, arrange in layouts.items():
+        times = {}
+        for grown in [None, *(["n"] if QUICK else base)]:
+            sizes = {name: size * (10 if name == grown else 1) for name, size in base.items()}
+            data = arrange(gm.datasets.simulate(**sizes, seed=0))
+            times[grown] = pd.Series(
+                {
+                    name: best_of(3, partial(fit, data, method))[0]
+                    for name, method in METHODS.items()
+                }
+                | {"XᵀY": bare_product(data, 20)}
+            )
+            if grown is None:
+                cells = (1000 * times[None]).map("{:.0f} ms".format)
+            else:
+                cells = (times[grown] / times[None]).map("× {:.1f}".format)
+            size = f"10 {grown}" if grown else "base"
+            rows.append({"predictor groups": layout, "size": size} | cells.to_dict())
+    publish(PAGE, "scaling", pd.DataFrame(rows))
+
+
+HUGE = """
+import resource, sys, time, grpmulti as gm
+data = gm.datasets.simulate(n=500, p=200_000 // {shrink}, q=1000 // {shrink}, seed=0)
+start = time.perf_counter()
+model = gm.MultiGroupModel(
+    data.Y, data.X, response_groups=data.response_groups, predictor_groups=data.predictor_groups
+)
+print(flush=True)
+results = model.fit("{method}")
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+print(gm.metrics.recovery(results, data.B).DR)
+"""
+
+
+def python(code: str, **environment: str) -> subprocess.Popen:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", code], env=ONE_THREAD | environment, **pipes)
+
+
+def output_of(code: str, **environment: str) -> str:
+    process = python(code, **environment)
+    output, errors = process.communicate()
+    if process.returncode:
+        raise RuntimeError(errors)
+    return output
+
+
+def huge() -> None:
+    rows = []
+    for name, method in METHODS.items():
+        code = HUGE.format(method=method, shrink=SHRINK)
+        seconds, peak, rate = map(float, output_of(code).split())
+        process = python(code)
+        process.stdout.readline()
+        time.sleep(0.6 * seconds)
+        process.send_signal(signal.SIGINT)
+        delay, (_, errors) = best_of(1, process.communicate)
+        bar = "yes" if "response groups" in errors else "no"
+        rows.append((name, f"{seconds:.0f}", f"{peak / 1e9:.1f}", rate, bar, f"{delay:.1f}"))
+    columns = ["method", "seconds", "peak GB", "DR", "progress bar", "seconds to exit on Ctrl-C"]
+    publish(PAGE, "huge", pd.DataFrame(rows, columns=columns))
+
+
+def overheads() -> None:
+    data = gm.datasets.simulate(n=150, p=20_000 // SHRINK, q=20, seed=0)
+    frame = data.frame
+    groups = {"response_groups": data.response_groups, "predictor_groups": data.predictor_groups}
+    by_formula = partial(gm.MultiGroupModel.from_formula, "group(Y1) ~ .", frame, **groups)
+    formula_fit, frame_fit = by_formula().fit(), model_of(data).fit()
+
+    def spelt_out(n_terms: int) -> Callable[[], Any]:
+        formula = "y1 ~ " + " + ".join(data.X.columns[:n_terms])
+        return partial(gm.MultiGroupModel.from_formula, formula, frame.iloc[:, : n_terms + 20])
+
+    pairs = {
+        "`from_formula` with `.` over 20,000 columns, against two frames": (
+            by_formula,
+            partial(model_of, data),
+        ),
+        "Predicting from each": (
+            partial(formula_fit.predict, frame),
+            partial(frame_fit.predict, data.X),
+        ),
+        "5,000 terms spelt out, against 500": (spelt_out(5000 // SHRINK), spelt_out(500 // SHRINK)),
+        "`import grpmulti`, against `import pandas, scipy.linalg`": (
+            partial(output_of, "import grpmulti"),
+            partial(output_of, "import pandas, scipy.linalg"),
+        ),
+    }
+    rows = []
+    for task, jobs in pairs.items():
+        ours, other = (best_of(10, job)[0] for job in jobs)
+        rows.append((task, f"{1000 * ours:.1f}", f"{1000 * other:.1f}", f"{ours / other:.2f}"))
+    publish(PAGE, "overheads", pd.DataFrame(rows, columns=["task", "ms", "against, ms", "ratio"]))
+
+
+FIRST = """
+import time, grpmulti as gm
+data = gm.datasets.simulate(seed=0)
+start = time.perf_counter()
+gm.MultiGroupModel(
+    data.Y, data.X, response_groups=data.response_groups, predictor_groups=data.predictor_groups
+).fit("{method}")
+print(time.perf_counter() - start)
+"""
+
+
+def first_call() -> None:
+    rows = []
+    for name, method in METHODS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            runs = [output_of(FIRST.format(method=method), NUMBA_CACHE_DIR=cache) for _ in range(2)]
+        rows.append((name, *(f"{float(seconds):.1f}" for seconds in runs)))
+    columns = ["method", "first fit ever, seconds", "first fit of a later process, seconds"]
+    publish(PAGE, "first", pd.DataFrame(rows, columns=columns))
+
+
+if __name__ == "__main__":
+    parts = {p.__name__: p for p in (paper_size, genome_size, scaling, huge, overheads, first_call)}
+    print("BLAS kernels:", {library.get("architecture") for library in threadpool_info()} - {None})
+    for method in METHODS.values():  # load the compiled kernels before anything is timed
+        fit(gm.datasets.simulate(seed=0), method)
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()

@@ -1,0 +1,23 @@
+import numpy as np
+import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
+
+from grpmulti.progress import Progress
+from grpmulti.selection.traces import Traces
+from tests.problems import Case, overlapping_groups
+
+
+@given(st.integers(0, 10**6), st.floats(0, 4.5))
+def test_single_precision_bounds_the_exact_trace_even_for_nearly_dependent_columns(seed, decades):
+    random = np.random.default_rng(seed)
+    X = pd.DataFrame(random.normal(size=(80, 1)) + 10**-decades * random.normal(size=(80, 30)))
+    groups = overlapping_groups(random, X.columns[1:], "P")
+    problem = Case(X[[0]].add_prefix("y"), X, None, groups).model()._design.standardized().problem
+    basis = np.linalg.qr(random.normal(size=(80, 5)))[0].T
+    bounds = Traces(problem, 79, Progress(False)).upper_bounds([basis[:2], basis])[1]
+    for group, bound in enumerate(bounds):
+        columns = problem.predictors.values[problem.predictors.groups[group]]
+        exact = np.sum((basis @ np.linalg.qr(columns.T)[0]) ** 2)
+        assert exact <= bound
+        assert decades > 0.5 or bound < exact + 0.01
