@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
-from support import METHODS, QUICK, arabidopsis_split, model_of, publish, repetitions, squared_error
+from support import (
+    METHODS,
+    QUICK,
+    arabidopsis_split,
+    model_of,
+    publish,
+    repetitions,
+    squared_error,
+    with_noise,
+)
 from tqdm import tqdm
 
 import grpmulti as gm
@@ -83,27 +92,17 @@ def with_random_groups(seed: int) -> Any:
     return replace(data, predictor_groups=dict(enumerate(shuffled)))
 
 
-def with_noise(kind: str, seed: int) -> Any:
-    """The usual data, with noise of the same mean variance but another shape."""
-    data, random = simulate(seed=seed), np.random.default_rng([seed, 1])
-    signal = data.X @ data.B
-    noise = random.standard_normal(signal.shape)
-    if kind == "heavy":
-        noise = random.standard_t(3, signal.shape) / np.sqrt(3)
-    elif kind == "unequal":
-        spreads = 10 ** random.uniform(-0.5, 0.5, signal.shape[1])
-        noise *= spreads / np.sqrt(np.mean(spreads**2))
-    else:
-        shared = random.standard_normal((len(signal), len(data.response_groups)))
-        noise = (noise + np.repeat(shared, 20, axis=1)) / np.sqrt(2)
-    return replace(data, Y=signal + noise * np.sqrt(signal.var().mean() / 5))
-
-
 def false_entries() -> None:
     settings = {
-        "heavy-tailed (t with 3 degrees of freedom)": partial(with_noise, "heavy"),
-        "spreads that differ tenfold across responses": partial(with_noise, "unequal"),
-        "correlation 0.5 within response groups": partial(with_noise, "correlated"),
+        "heavy-tailed (t with 3 degrees of freedom)": partial(
+            with_noise, "heavy", **simulate.keywords
+        ),
+        "spreads that differ tenfold across responses": partial(
+            with_noise, "unequal", **simulate.keywords
+        ),
+        "correlation 0.5 within response groups": partial(
+            with_noise, "correlated", **simulate.keywords
+        ),
     }
     publish(PAGE, "noise", table(measure(settings), "FDR"))
     publish(PAGE, "null", table(measure({"pure noise": partial(simulate, sparsity=1)}), "entries"))

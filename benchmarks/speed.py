@@ -84,11 +84,11 @@ def genome_size() -> None:
 
 
 def overlapping(data: Any) -> Any:
-    """2,000 pathways in all: the true groups, and random ones that put a gene in 20 on average."""
+    """2,000 pathways in all: the acting groups, and random ones of 10 to 150 genes."""
     random, columns = np.random.default_rng(0), data.X.columns.to_numpy()
     groups = dict(list(data.predictor_groups.items())[: len(data.response_groups)])
     for number in range(2000 // SHRINK - len(groups)):
-        size = random.integers(len(columns) // 200, 3 * len(columns) // 200) + 1
+        size = round(10 * 15 ** random.random())
         groups[f"pathway {number}"] = random.choice(columns, size, replace=False).tolist()
     return replace(data, predictor_groups=groups)
 
@@ -123,7 +123,8 @@ def scaling() -> None:
 
 
 HUGE = """
-import resource, sys, time, grpmulti as gm
+import resource, signal, time, grpmulti as gm
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 data = gm.datasets.simulate(n=500, p=200_000 // {shrink}, q=1000 // {shrink}, seed=0)
 start = time.perf_counter()
 model = gm.MultiGroupModel(

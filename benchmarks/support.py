@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,22 @@ def repetitions(full: int) -> range:
 def model_of(data: Any, **changes: Any) -> gm.MultiGroupModel:
     groups = {"response_groups": data.response_groups, "predictor_groups": data.predictor_groups}
     return gm.MultiGroupModel(data.Y, data.X, **(groups | changes))
+
+
+def with_noise(kind: str, seed: int, **design: Any) -> Any:
+    """The usual data, with noise of the same mean variance but another shape."""
+    data, random = gm.datasets.simulate(**design, seed=seed), np.random.default_rng([seed, 1])
+    signal = data.X @ data.B
+    noise = random.standard_normal(signal.shape)
+    if kind == "heavy":
+        noise = random.standard_t(3, signal.shape) / np.sqrt(3)
+    elif kind == "unequal":
+        spreads = 10 ** random.uniform(-0.5, 0.5, signal.shape[1])
+        noise *= spreads / np.sqrt(np.mean(spreads**2))
+    else:
+        shared = random.standard_normal((len(signal), len(data.response_groups)))
+        noise = (noise + np.repeat(shared, 20, axis=1)) / np.sqrt(2)
+    return replace(data, Y=signal + noise * np.sqrt(signal.var().mean() / 5 or 1))
 
 
 def arabidopsis_split(data: Any, n_train: int, seed: int) -> tuple[Any, Any]:

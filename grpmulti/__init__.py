@@ -1,23 +1,38 @@
 """Sparse regression of many responses on many predictors, with groups on both sides.
 
-The public interface is what `__all__` lists here, and in the modules that it lists. Every other
-module is private.
+The public interface is what `__all__` lists here, in the modules that it lists, and in `sklearn`.
+Every other module is private.
 """
+
+import importlib
+from types import ModuleType
 
 from grpmulti import datasets, metrics
 from grpmulti.errors import GrpmultiError, GrpmultiWarning
 from grpmulti.model import MultiGroupModel
+from grpmulti.resampling.cross_validation import CrossValidation
+from grpmulti.resampling.multi_split import MultiSplit
+from grpmulti.resampling.stability import Stability
 from grpmulti.results.layout import Summary
 from grpmulti.results.results import MultiGroupResults
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CrossValidation",
     "GrpmultiError",
     "GrpmultiWarning",
     "MultiGroupModel",
     "MultiGroupResults",
+    "MultiSplit",
+    "Stability",
     "Summary",
     "datasets",
     "metrics",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "sklearn":  # imported on first use, since scikit-learn is optional
+        return importlib.import_module("grpmulti.sklearn")
+    raise AttributeError(f"module 'grpmulti' has no attribute {name!r}")

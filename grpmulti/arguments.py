@@ -21,3 +21,9 @@ def check_whole_number(name: str, value: object, low: int = 0) -> None:
     """Refuse anything but a whole number of at least `low`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise GrpmultiError(f"{name} must be a whole number of {low} or more, not {value!r}.")
+
+
+def check_row_limit(name: str, value: int | None) -> None:
+    """Refuse anything but a number of table rows, or None for all."""
+    if value is not None:
+        check_whole_number(name, value)

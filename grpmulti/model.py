@@ -9,9 +9,14 @@ from grpmulti.design.assembly import Settings, design_from_formula, design_from_
 from grpmulti.design.groups import GroupsLike
 from grpmulti.errors import count, warn
 from grpmulti.progress import Progress
+from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
+from grpmulti.resampling.multi_split import MultiSplit, multi_split
+from grpmulti.resampling.runner import Execution
+from grpmulti.resampling.stability import Stability, stability
 from grpmulti.results.fit import fit_design
 from grpmulti.results.results import MultiGroupResults
 from grpmulti.selection.options import Options
+from grpmulti.selection.record import Stop
 
 
 class MultiGroupModel:
@@ -145,11 +150,98 @@ class MultiGroupModel:
         options = Options(
             method, lambda1, lambda2, gamma, threshold, criterion, score, patience, shrinkage
         )
-        pooled = criterion == "group" and self._design.responses.layout.groups.sizes.max() > 1
-        if pooled and min(lambda1, lambda2) >= 1:
+        self._warn_about(options)
+        with Progress(progress) as bar:
+            fit = fit_design(self._design, options, bar)
+        if fit.search.stop is Stop.ROUND_LIMIT:
+            warn(
+                f"The adaptive search was still changing at its limit of {fit.search.rounds} "
+                "rounds. No single move improves its result, but its rates had not settled. "
+                "Compare the result with that of method='sccs'."
+            )
+        return MultiGroupResults(fit, self._design)
+
+    def cross_validate(
+        self,
+        folds: Any = 10,
+        *,
+        groups: Any = None,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> CrossValidation:
+        """Estimate the prediction error, and prepare prediction intervals.
+
+        Parameters
+        ----------
+        folds
+            A number of random folds, a scikit-learn splitter, or pairs of training and test
+            positions among the rows as they were given.
+        groups
+            A label for each sample, such as its patient. Random folds keep each label together,
+            and a splitter is passed them.
+        seed
+            The same seed gives the same result, with any number of workers.
+        n_jobs
+            The number of local worker processes; -1 uses all cores.
+        client
+            A `dask.distributed.Client`, to run on its cluster.
+        progress
+            Whether to show a progress bar. By default one appears after two seconds.
+        **options
+            Those of `fit`.
+        """
+        execution = Execution.checked(seed, n_jobs, client, progress)
+        return cross_validate(self._design, folds, groups, self._options(options), execution)
+
+    def stability(
+        self,
+        resamples: int = 100,
+        fraction: float = 0.5,
+        *,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Stability:
+        """Refit on `resamples` random subsets, each a `fraction` of the rows, and count selections.
+
+        The other arguments are those of `cross_validate`.
+        """
+        execution = Execution.checked(seed, n_jobs, client, progress)
+        return stability(self._design, resamples, fraction, self._options(options), execution)
+
+    def multi_split(
+        self,
+        splits: int = 50,
+        *,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> MultiSplit:
+        """P-values that allow for selection: select on half the rows, and test on the rest.
+
+        That is done for `splits` random halves. The other arguments are those of `cross_validate`.
+        """
+        execution = Execution.checked(seed, n_jobs, client, progress)
+        return multi_split(self._design, splits, self._options(options), execution)
+
+    def _options(self, keywords: dict[str, Any]) -> Options:
+        options = Options.from_keywords(keywords)
+        self._warn_about(options)
+        return options
+
+    def _warn_about(self, options: Options) -> None:
+        pooled = (
+            options.criterion == "group" and self._design.responses.layout.groups.sizes.max() > 1
+        )
+        if pooled and min(options.lambda1, options.lambda2) >= 1:
             warn(
                 "criterion='group' pools each group's responses, which makes penalties of 1 far "
                 "too strong: it selects little or nothing. Try lambda1=0.1, lambda2=0.1."
             )
-        with Progress(progress) as bar:
-            return MultiGroupResults(fit_design(self._design, options, bar), self._design)

@@ -158,8 +158,8 @@ def _assemble(
     design = Design(
         *(sides[0], sides[1], sides[2]),
         weights=None if weights is None else weights[keep],
-        index=index if keep.all() else index[keep],
-        dropped_rows=index[~keep],
+        given_index=index,
+        kept_rows=keep,
         formula=formula,
         separate_covariates=bool(_compare(tables[2].labels, tables[2], tables[1], same=False)),
         notes=tuple(notes),

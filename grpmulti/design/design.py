@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import label_array
-from grpmulti.design.problem import Columns, Floats, IndexGroups, Indices, Problem
+from grpmulti.design.problem import Columns, Flags, Floats, IndexGroups, Indices, Problem
 from grpmulti.design.standardize import Scaling, Standardizer
 from grpmulti.design.table import Table
 from grpmulti.errors import GrpmultiError, count
@@ -76,22 +78,47 @@ class Design:
     predictors: Side
     covariates: Side
     weights: Floats | None
-    index: pd.Index
-    dropped_rows: pd.Index
+    given_index: pd.Index  # of every row that the user gave
+    kept_rows: Flags  # which of those the sides hold
     formula: str | None
     separate_covariates: bool  # some share a label, but not their values, with a predictor
     notes: tuple[str, ...]
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return self.given_index if self.kept_rows.all() else self.given_index[self.kept_rows]
+
+    @property
+    def dropped_rows(self) -> pd.Index:
+        return self.given_index[~self.kept_rows]
 
     def take(self, rows: Indices) -> "Design":
         """Some of the rows, with every transform learned from them alone."""
         return replace(
             self,
-            responses=self.responses.take(rows),
+            responses=self._responses_in(rows),
             predictors=self.predictors.take(rows),
             covariates=self.covariates.take(rows),
             weights=None if self.weights is None else self.weights[rows],
-            index=self.index[rows],
+            given_index=self.index[rows],
+            kept_rows=np.ones(len(rows), dtype=bool),
         )
+
+    def _responses_in(self, rows: Indices) -> Side:
+        """Responses keep the whole data's scale, so that resamples can be compared and averaged.
+
+        Nothing leaks, since a fit does not depend on a response's origin or units. A learned
+        transform that does more than change those has no common scale, and is refused.
+        """
+        part, values = self.responses.take(rows), self.responses.values[rows]
+        for column in part.layout.encoder.recipes:
+            ours, whole = part.values[:, column], values[:, column]
+            if not np.array_equal(ours, whole) and abs(np.corrcoef(ours, whole)[0, 1]) < 1 - 1e-9:
+                raise GrpmultiError(
+                    f"The response {part.layout.names[column]} would mean something else in each "
+                    "resample. Compute it as a column of the frame first."
+                )
+        return replace(part, layout=self.responses.layout, values=values)
 
     def standardizer(self) -> Standardizer:
         """Refuses too few rows: a search needs two dimensions beyond the covariates."""

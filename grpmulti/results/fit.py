@@ -8,12 +8,12 @@ import numpy as np
 
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.problem import Flags, Floats, Indices
-from grpmulti.errors import count, examples, warn
+from grpmulti.errors import count, examples
 from grpmulti.memory import require_memory
 from grpmulti.progress import Progress
 from grpmulti.results.equations import Equations, in_user_units
 from grpmulti.selection.options import Options
-from grpmulti.selection.record import Search, Stop
+from grpmulti.selection.record import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Fit:
     t: Floats
     compute_ebic_path: Callable[[], Floats]
     gamma: float
+    response_means: Floats  # (q,)
     rsquared: Floats  # (q,)
     predictor_group_sizes: Indices  # without the columns that cannot be selected
     response_group_sizes: Indices
@@ -58,12 +59,6 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
     with blas_threads_for(design.predictors.values.size):
         scaled = design.standardized()
         selection = select(scaled.problem, options, progress)
-    if selection.search.stop is Stop.ROUND_LIMIT:
-        warn(
-            f"The adaptive search was still changing at its limit of {selection.search.rounds} "
-            "rounds. No single move improves its result, but its rates had not settled. "
-            "Compare the result with that of method='sccs'."
-        )
     problem, entries, estimates = scaled.problem, selection.search.entries, selection.estimates
     return Fit(
         options=options,
@@ -80,6 +75,7 @@ def fit_design(design: Design, options: Options, progress: Progress) -> Fit:
         t=selection.t,
         compute_ebic_path=partial(selection.ebic.along, selection.search.steps),
         gamma=selection.ebic.gamma,
+        response_means=scaled.responses.means,
         rsquared=_rsquared(scaled, estimates.rss),
         predictor_group_sizes=problem.predictors.groups.sizes,
         response_group_sizes=problem.responses.groups.sizes,

@@ -44,11 +44,26 @@ def facts(title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str
     return Section(title, None, rows, "lrlr")
 
 
+def shown_of(shown: int, total: int, which: str, attribute: str) -> str:
+    """The line under a table that was shortened."""
+    if shown >= total:
+        return ""
+    return f"Showing {shown:,} of {total:,}: {which}. All are in .{attribute}."
+
+
+def number(value: float) -> str:
+    """Four decimals where they suit the size, as in statsmodels, and otherwise four digits."""
+    if value == 0 or 0.01 <= abs(value) < 1000:
+        return f"{value:.4f}"
+    return f"{value:.3e}"
+
+
 class Summary:
     """A report of tables and notes. Print it, or let a notebook display it."""
 
     def __init__(self, sections: Sequence[Section], notes: Sequence[str]) -> None:
-        self._sections, self._notes = sections, notes
+        self._sections = [section for section in sections if section.rows]
+        self._notes = notes
 
     @property
     def tables(self) -> list[Any]:

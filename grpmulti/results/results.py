@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.arguments import check_whole_number
+from grpmulti.arguments import check_row_limit
 from grpmulti.design.design import Design
 from grpmulti.errors import count
 from grpmulti.results import plots, tables
@@ -42,9 +42,8 @@ class MultiGroupResults:
 
     def summary(self, *, max_blocks: int | None = 15, max_entries: int | None = 20) -> Summary:
         """A report of the settings, blocks, strongest entries and notes. `None` shows all rows."""
-        for name, most in (("max_blocks", max_blocks), ("max_entries", max_entries)):
-            if most is not None:
-                check_whole_number(name, most)
+        check_row_limit("max_blocks", max_blocks)
+        check_row_limit("max_entries", max_entries)
         return summarize(self._fit, max_blocks, max_entries)
 
     @property

@@ -7,7 +7,7 @@ import pandas as pd
 
 from grpmulti.errors import count
 from grpmulti.results.fit import Fit
-from grpmulti.results.layout import Section, Summary, facts
+from grpmulti.results.layout import Section, Summary, facts, number, shown_of
 from grpmulti.results.tables import blocks_table, entries_table
 from grpmulti.selection.options import METHOD_NAMES
 from grpmulti.selection.record import Action, Stop
@@ -42,7 +42,7 @@ def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summ
             f"{fit.options.shrinkage:g}). Standard errors, t values, the EBIC and ols() describe "
             "least squares on the same entries."
         )
-    return Summary([section for section in sections if section.rows], [*notes, *fit.notes])
+    return Summary(sections, [*notes, *fit.notes])
 
 
 def stop_reason(fit: Fit) -> str:
@@ -130,20 +130,6 @@ def _settings_and_fit(fit: Fit) -> Section:
         ("Mean R-squared", f"{explained.mean():.3f}" if len(explained) else "undefined"),
     ]
     return facts("Multi-Group Regression Results", settings, outcome)
-
-
-def shown_of(shown: int, total: int, which: str, attribute: str) -> str:
-    """The line under a table that was shortened."""
-    if shown >= total:
-        return ""
-    return f"Showing {shown:,} of {total:,}: {which}. All are in .{attribute}."
-
-
-def number(value: float) -> str:
-    """Four decimals where they suit the size, as in statsmodels, and otherwise four digits."""
-    if value == 0 or 0.01 <= abs(value) < 1000:
-        return f"{value:.4f}"
-    return f"{value:.3e}"
 
 
 def _blocks(blocks: pd.DataFrame, most: int | None) -> Section:

@@ -1,6 +1,7 @@
 """The labelled tables of a fit."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -31,19 +32,26 @@ def position_of(name: Hashable, labels: Sequence[Hashable], kind: str) -> int:
     return labels.index(found)
 
 
-def _cells(fit: Fit, entries: Entries) -> dict[str, pd.Index]:
-    return {
-        "predictor": pick(fit.predictors.names, entries.predictor),
-        "response": pick(fit.responses.names, entries.response),
-        "predictor_group": pick(fit.predictors.group_names, entries.predictor_group),
-        "response_group": pick(fit.responses.group_names, entries.response_group),
+def labelled(table: pd.DataFrame, predictors: Layout, responses: Layout) -> pd.DataFrame:
+    """Put names in place of the positions in a table's predictor, response and group columns."""
+    names = {
+        "predictor": predictors.names,
+        "response": responses.names,
+        "predictor_group": predictors.group_names,
+        "response_group": responses.group_names,
     }
+    return table.assign(**{key: pick(names[key], table[key]) for key in names if key in table})
+
+
+def _cells(fit: Fit, entries: Entries) -> pd.DataFrame:
+    positions = {field.name: getattr(entries, field.name) for field in fields(Entries)}
+    return labelled(pd.DataFrame(positions), fit.predictors, fit.responses)
 
 
 def entries_table(fit: Fit) -> pd.DataFrame:
     coef = fit.equations.coef
     numbers = {"coef": coef, "std_coef": fit.std_coef, "std_err": fit.std_err, "t": fit.t}
-    return pd.DataFrame(_cells(fit, fit.search.entries) | numbers)
+    return _cells(fit, fit.search.entries).assign(**numbers)
 
 
 def blocks_table(fit: Fit) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from grpmulti.selection.jit import kernel
 
 # A column is dependent once the others leave less than this share of its sum of squares.
 _DEPENDENT = 1e-11
+_CLEARLY_INDEPENDENT = 1e-6
 _NEGLIGIBLE_SINGULAR_VALUE = 1e-7
 
 
@@ -17,16 +18,22 @@ def whitener(columns: Floats, dimension: int, cut_above: int) -> Floats:
     ⌊dimension / 2⌋ leading singular directions.
     """
     size = len(columns)
-    if size <= dimension:
+    if size <= cut_above:
         weights = np.zeros((size, size))
-        rank = _invert_cholesky(columns @ columns.T, np.empty((size + 2, size)), weights)
-        if rank <= cut_above:
-            return weights[:rank]
+        return weights[: _invert_cholesky(columns @ columns.T, np.empty((size + 2, size)), weights)]
+
+    # Eigenvectors of the smaller Gram matrix are quicker than an SVD, but show only a clear rank.
+    wide = size <= columns.shape[1]
+    squares, vectors = np.linalg.eigh(columns @ columns.T if wide else columns.T @ columns)
+    if cut_above < dimension and squares[-cut_above - 1] > _CLEARLY_INDEPENDENT * squares[-1]:
+        squares, vectors = squares[-(dimension // 2) :, None], vectors[:, -(dimension // 2) :].T
+        return vectors / np.sqrt(squares) if wide else vectors @ columns.T / squares
+
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
     rank = min(int(np.sum(singular > _NEGLIGIBLE_SINGULAR_VALUE * singular[0])), dimension)
     if rank > cut_above:
         rank = dimension // 2
-    return np.ascontiguousarray((left[:, :rank] / singular[:rank]).T)
+    return (left[:, :rank] / singular[:rank]).T
 
 
 @kernel

@@ -221,27 +221,33 @@ def add_while_criterion_falls(
 
 def estimate(problem: Problem, entries: Entries) -> Estimates:
     """Regress each response on its entries, taken in the order given."""
-    responses = problem.responses.values
-    order = np.argsort(entries.response, kind="stable")
-    sizes = np.bincount(entries.response, minlength=len(responses))
+    x, y = problem.predictors.values, problem.responses.values
+    return regress(x, y, entries.predictor, entries.response, problem.dimension)
+
+
+def regress(
+    x: Floats, y: Floats, predictor: Indices, response: Indices, dimension: int
+) -> Estimates:
+    """The same from standardised arrays, with a row for each column of the data."""
+    n_responses, n_rows = y.shape
+    sizes = np.bincount(response, minlength=n_responses)
     most = int(sizes.max())
-    results = np.empty((3, len(entries)))
-    rss = np.full(len(responses), float(problem.n_rows))
+    results = np.empty((3, len(response)))
+    rss = np.full(n_responses, float(n_rows))
     _solve(
-        problem.predictors.values,
-        responses,
+        x,
+        y,
         starts_from_sizes(sizes),
-        order,
-        entries.predictor,
-        np.empty((most + 1, problem.n_rows)),
+        np.argsort(response, kind="stable"),
+        predictor,
+        np.empty((most + 1, n_rows)),
         np.empty((most, most)),
         results,
         rss,
     )
     coef, variance_factor, running_rss = results
-    noise_variance = rss / (problem.dimension - sizes)
-    std_err = np.sqrt(variance_factor * noise_variance[entries.response])
-    return Estimates(coef, std_err, running_rss, rss)
+    noise_variance = rss[response] / (dimension - sizes[response])
+    return Estimates(coef, np.sqrt(variance_factor * noise_variance), running_rss, rss)
 
 
 @kernel

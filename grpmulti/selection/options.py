@@ -1,9 +1,10 @@
 """The settings of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from grpmulti.arguments import check_number, check_whole_number
-from grpmulti.errors import check_choice
+from grpmulti.errors import GrpmultiError, check_choice, examples, suggestion
 
 METHOD_NAMES = {"sess": "SeSS", "sccs": "SCCS", "adaptive": "Adaptive"}
 
@@ -34,6 +35,15 @@ class Options:
             check_number("gamma", self.gamma)
         if self.threshold is not None:
             check_number("threshold", self.threshold)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                hint = suggestion(name, known) or f" They are {examples(known, 9)}."
+                raise GrpmultiError(f"{name!r} is not among the options of a fit.{hint}")
+        return cls(**keywords)
 
     @property
     def effective_threshold(self) -> float:

@@ -14,5 +14,9 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    return _blas().limit(limits=1)
+
+
 def blas_threads_for(n_values: int) -> AbstractContextManager[object]:
-    return _blas().limit(limits=1) if n_values < _SMALL else nullcontext()
+    return one_blas_thread() if n_values < _SMALL else nullcontext()

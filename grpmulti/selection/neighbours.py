@@ -1,10 +1,48 @@
 """The residual variance of every model that is one add, drop or swap away, in closed form."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from grpmulti.design.problem import Floats, Indices, Problem
 from grpmulti.selection.jit import kernel
 from grpmulti.selection.least_squares import COLLINEAR, EXACT_FIT
+from grpmulti.selection.scores import most_columns
+
+
+def all_neighbours(problem: Problem, models: Iterable[tuple[int, list[int]]]) -> Iterator[Floats]:
+    """`neighbour_variances` over all predictors, for each response and its selected predictors.
+
+    Responses are taken in batches, which share one product with X.
+    """
+    batch: list[tuple[int, list[int]]] = []
+    row_of: dict[int, int] = {}
+    for response, support in models:
+        batch.append((response, support))
+        for predictor in support:
+            row_of.setdefault(predictor, len(row_of))
+        if len(batch) + len(row_of) >= most_columns(problem):
+            yield from _batch_neighbours(problem, batch, row_of)
+            batch, row_of = [], {}
+    if batch:
+        yield from _batch_neighbours(problem, batch, row_of)
+
+
+def _batch_neighbours(
+    problem: Problem, batch: list[tuple[int, list[int]]], row_of: dict[int, int]
+) -> Iterator[Floats]:
+    predictors = problem.predictors.values
+    responses = problem.responses.values[[response for response, _ in batch]]
+    products = np.concatenate([predictors[list(row_of)], responses]) @ predictors.T
+    usable = problem.predictors.usable
+    for position, (_, support) in enumerate(batch, len(row_of)):
+        rows = np.array([*(row_of[predictor] for predictor in support), position])
+        variances, _ = neighbour_variances(
+            problem, products, rows, np.array(support, dtype=np.int64)
+        )
+        if problem.predictors.n_usable < len(usable):
+            variances[:, :-1][:, ~usable] = np.inf
+        yield variances
 
 
 def neighbour_variances(
@@ -115,7 +153,6 @@ def _fill(
                 for j in range(i, size):
                     _add_multiple(freed, small[j, i] / np.sqrt(diagonal[i]), work[j][:width])
             without = rss + effect * effect
-            variances[i, n_candidates] = max(without, least_rss) / (dimension - kept)
             scale = 1 / (dimension - kept - 1) if kept < dimension // 2 else np.inf
             row = variances[i][first:end]
             for x in range(width):
@@ -124,7 +161,7 @@ def _fill(
                 left = left if left > least_rss else least_rss
                 row[x] = left * scale if norm > least_norm else np.inf
     for i in range(size + 1):
+        without = rss + coef[i] ** 2 / diagonal[i] if i < size else rss
+        variances[i, n_candidates] = max(without, least_rss) / (dimension - size + (i < size))
         for selected in support:
             variances[i, selected] = np.inf
-        if n_candidates == 0:
-            variances[i, 0] = n / dimension

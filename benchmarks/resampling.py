@@ -1,0 +1,130 @@
+"""Error rates, coverage, averaged predictions and parallel speed, for docs/resampling.md."""
+
+import sys
+import time
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib.externals.loky import get_reusable_executor
+from sklearn.linear_model import RidgeCV
+from support import (
+    METHODS,
+    QUICK,
+    arabidopsis_split,
+    model_of,
+    publish,
+    repetitions,
+    squared_error,
+    with_noise,
+)
+from tqdm import tqdm
+
+import grpmulti as gm
+
+PAGE = "resampling.md"
+SIZE = {"p": 40, "q": 20} if QUICK else {}
+simulate = partial(gm.datasets.simulate, **SIZE)
+
+
+def error_rates(method: str) -> None:
+    correlated = partial(with_noise, "correlated", **SIZE)
+    settings = {
+        "sparsity 0.9": (simulate, 200),
+        "sparsity 0.9, correlated noise": (correlated, 200),
+        "no signal": (partial(simulate, sparsity=1), 200),
+        "no signal, correlated noise": (partial(correlated, sparsity=1), 200),
+        "predictor correlation 0.9": (partial(simulate, correlation=0.9), 50),
+    }
+    rows = []
+    for setting, (draw, n_sets) in settings.items():
+        errors, powers = [], []
+        for seed in tqdm(repetitions(n_sets), setting):
+            data = draw(seed=seed)
+            entries = model_of(data).multi_split(method=method, seed=seed, progress=False).entries
+            found = entries[entries.pvalue <= 0.05]
+            true = [
+                data.B.at[cell] != 0 for cell in zip(found.predictor, found.response, strict=True)
+            ]
+            errors.append(not all(true))
+            powers.append(sum(true) / (np.count_nonzero(data.B) or np.nan))
+        rows.append((setting, len(errors), np.mean(errors), np.mean(powers)))
+    columns = ["setting", "data sets", "family-wise error", "power"]
+    publish(PAGE, f"errors {method}", pd.DataFrame(rows, columns=columns))
+
+
+def simulated_split(seed: int) -> tuple[Any, Any]:
+    data = simulate(n=200, seed=seed)
+    groups = data.response_groups, data.predictor_groups
+    parts = slice(150), slice(150, None)
+    return tuple(gm.datasets.Dataset(data.Y[part], data.X[part], *groups) for part in parts)
+
+
+def coverage() -> None:
+    sources = {
+        "simulation, sparsity 0.9": simulated_split,
+        "Arabidopsis, 100 training arrays": partial(
+            arabidopsis_split, gm.datasets.load_arabidopsis(), 100
+        ),
+    }
+    rows = []
+    for (source, draw), seed in tqdm(list(product(sources.items(), repetitions(40)))):
+        train, test = draw(seed)
+        row = {"data": source}
+        for name, method in METHODS.items():
+            folds = model_of(train).cross_validate(method=method, seed=seed, progress=False)
+            lower, upper = folds.predict_interval(test.X)
+            row[name] = (test.Y.ge(lower) & test.Y.le(upper)).mean(axis=None)
+        rows.append(row)
+    publish(PAGE, "coverage", pd.DataFrame(rows).groupby("data", sort=False).mean().reset_index())
+
+
+def averaging() -> None:
+    data, rows = gm.datasets.load_arabidopsis(), []
+    for seed in tqdm(repetitions(40)):
+        train, test = arabidopsis_split(data, 100, seed)
+        model = model_of(train)
+        stable = model.stability(
+            3 if QUICK else 100, 0.8, method="adaptive", seed=seed, progress=False
+        )
+        ridge = RidgeCV(np.geomspace(1, 1e5, 21), alpha_per_target=True).fit(train.X, train.Y)
+        fits = {
+            "one adaptive fit": model.fit("adaptive"),
+            "mean of 100 adaptive fits": stable,
+            "ridge": ridge,
+        }
+        rows.append({name: squared_error(fit.predict(test.X), test) for name, fit in fits.items()})
+    errors = pd.DataFrame(rows).mean()
+    table = pd.DataFrame({"test error": errors, "times ridge's": errors / errors["ridge"]})
+    publish(PAGE, "averaging", table.rename_axis("prediction").reset_index())
+
+
+def workers() -> None:
+    """Run this on an idle machine."""
+    model = model_of(simulate(sparsity=0.7, seed=0))
+    model.fit("adaptive")
+
+    def seconds(n_jobs: int) -> float:
+        start = time.perf_counter()
+        model.stability(
+            4 if QUICK else 300, method="adaptive", seed=0, n_jobs=n_jobs, progress=False
+        )
+        return time.perf_counter() - start
+
+    times = {
+        "1": seconds(1),
+        "2, starting them included": seconds(2),
+        "2, already started": seconds(2),
+    }
+    get_reusable_executor().shutdown()
+    rows = [(name, f"{value:.1f}", f"{times['1'] / value:.2f}") for name, value in times.items()]
+    publish(PAGE, "workers", pd.DataFrame(rows, columns=["workers", "seconds", "speed-up"]))
+
+
+if __name__ == "__main__":
+    parts = {f"errors_{method}": partial(error_rates, method) for method in ("adaptive", "sess")}
+    parts |= {part.__name__: part for part in (coverage, averaging, workers)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,1 @@
+"""Refits on parts of the data: cross-validation, stability and multi-split p-values."""

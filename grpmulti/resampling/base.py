@@ -1,0 +1,82 @@
+"""What the three kinds of resampling results share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Generic
+
+import pandas as pd
+
+from grpmulti.design.design import Design
+from grpmulti.design.encoding import Encoder
+from grpmulti.design.problem import Floats
+from grpmulti.resampling.runner import Run, Value
+from grpmulti.results.equations import Equations, read_new_rows
+from grpmulti.results.layout import Section, facts
+from grpmulti.results.tables import as_index
+from grpmulti.selection.options import METHOD_NAMES, Options
+
+
+class Resampled(Generic[Value]):
+    def __init__(self, design: Design, run: Run[Value]) -> None:
+        self._design, self._run = design, run
+
+    def __repr__(self) -> str:
+        method, fits = METHOD_NAMES[self._run.options.method], len(self._run.values)
+        return f"<{type(self).__name__}: {method}, {fits:,} fits, seed {self.seed}>"
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this run."""
+        return self._run.seed
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each failed resample failed, by its number from 1."""
+        return dict(self._run.failures)
+
+    @property
+    def notes(self) -> list[str]:
+        """Remarks on the data, on failures, and on single resamples."""
+        return list(self._run.notes)
+
+    @property
+    def _response_names(self) -> pd.Index:
+        return as_index(self._design.responses.layout.names)
+
+    def _facts(self, title: str, noun: str, findings: list[tuple[str, str]]) -> Section:
+        run = self._run
+        failed = f" ({len(run.failures):,} failed)" if run.failures else ""
+        settings = [
+            ("Method", METHOD_NAMES[run.options.method]),
+            ("Observations", f"{len(self._design.index):,}"),
+            (noun, f"{len(run.values) + len(run.failures):,}{failed}"),
+            ("Seed", str(run.seed)),
+        ]
+        return facts(title, settings, findings)
+
+    def _closing_notes(self) -> list[str]:
+        default = vars(Options(self._run.options.method))
+        changed = [f"{k}={v!r}" for k, v in vars(self._run.options).items() if v != default[k]]
+        return [*([f"Each fit used {', '.join(changed)}."] if changed else []), *self._run.notes]
+
+
+def without_names(equations: Equations) -> Equations:
+    """Equations light enough to send back from a worker. `Ensemble` restores the names."""
+    bare = replace(equations.predictor_encoder, names=[], recipes={}, functions={})
+    return replace(equations, predictor_encoder=bare)
+
+
+class Ensemble:
+    """The fitted equations of several resamples, each with the transforms that it learned."""
+
+    def __init__(self, design: Design, members: Sequence[Equations]) -> None:
+        whole: Encoder = design.predictors.layout.encoder
+        self._separate_covariates = design.separate_covariates
+        self._members = [
+            replace(each, predictor_encoder=replace(whole, factors=each.predictor_encoder.factors))
+            for each in members
+        ]
+
+    def predictions(self, frame: Any, covariates: Any) -> tuple[pd.Index, Iterator[Floats]]:
+        index, *new = read_new_rows(self._members, frame, covariates, self._separate_covariates)
+        return index, (member.predict(*new) for member in self._members)

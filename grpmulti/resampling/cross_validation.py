@@ -1,0 +1,170 @@
+"""Cross-validated errors, and CV+ prediction intervals."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.arguments import check_number, check_row_limit
+from grpmulti.design.design import Design
+from grpmulti.design.problem import Floats, Indices
+from grpmulti.errors import GrpmultiError, count
+from grpmulti.resampling.base import Ensemble, Resampled, without_names
+from grpmulti.resampling.folds import make_folds
+from grpmulti.resampling.runner import Execution, Split, run
+from grpmulti.results.equations import Equations
+from grpmulti.results.fit import Fit
+from grpmulti.results.layout import Section, Summary, number, shown_of
+from grpmulti.selection.options import Options
+
+_CHUNK_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Fold:
+    equations: Equations
+    rows: Indices  # held out
+    residuals: Floats  # (rows, q)
+    baseline_residuals: Floats  # (rows, q): about the training mean
+
+
+def _evaluate(design: Design, split: Split, fit: Fit) -> _Fold:
+    rows = split[1]
+    observed = design.responses.values[rows]
+    predicted = fit.equations.predict(
+        design.predictors.table.take(rows), design.covariates.table.take(rows)
+    )
+    baseline = observed - fit.response_means
+    return _Fold(without_names(fit.equations), rows, observed - predicted, baseline)
+
+
+class CrossValidation(Resampled[_Fold]):
+    """Errors on held-out rows, beside those of predicting each response's training mean.
+
+    Errors are mean squares in the responses' units, weighted if the model has weights.
+    """
+
+    @property
+    def mspe(self) -> float:
+        """The mean squared prediction error, over all held-out rows and responses."""
+        return float(self.by_response["mspe"].mean())
+
+    @property
+    def baseline_mspe(self) -> float:
+        """The same for the mean-only model."""
+        return float(self.by_response["baseline_mspe"].mean())
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Mean squared errors, folds × responses. A failed fold is NaN."""
+        return self._by_fold("residuals")
+
+    @property
+    def baseline_errors(self) -> pd.DataFrame:
+        """The same for the mean-only model."""
+        return self._by_fold("baseline_residuals")
+
+    @property
+    def by_response(self) -> pd.DataFrame:
+        """`mspe`, `baseline_mspe`, and `rsquared`, which is 1 − their ratio."""
+        folds = self._run.values
+        sizes = [self._weights(fold).sum() for fold in folds.values()]
+        ours, baseline = (
+            pd.Series(np.average(table.loc[list(folds)], 0, sizes), table.columns)
+            for table in (self.errors, self.baseline_errors)
+        )
+        rsquared = 1 - ours / baseline.where(baseline > 0)
+        table = pd.DataFrame({"mspe": ours, "baseline_mspe": baseline, "rsquared": rsquared})
+        return table.rename_axis("response")
+
+    def _weights(self, fold: _Fold) -> Floats:
+        weights = self._design.weights
+        return np.ones(len(fold.rows)) if weights is None else weights[fold.rows]
+
+    def _by_fold(self, residuals: str) -> pd.DataFrame:
+        folds = self._run.values
+        means = [
+            np.average(getattr(f, residuals) ** 2, 0, self._weights(f)) for f in folds.values()
+        ]
+        numbers = pd.RangeIndex(1, len(folds) + len(self._run.failures) + 1, name="fold")
+        return pd.DataFrame(means, list(folds), self._response_names).reindex(numbers)
+
+    def predict_interval(
+        self, frame: Any, level: float = 0.9, *, covariates: Any = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Lower and upper limits for each response of new rows.
+
+        This is CV+ (Barber, Candès, Ramdas and Tibshirani 2021). Coverage is on average over
+        rows like the training rows, for each response alone.
+        """
+        check_number("level", level, 0.5, 1)
+        folds = list(self._run.values.values())
+        held_out = np.concatenate([fold.rows for fold in folds])
+        n = len(self._design.index)
+        if not np.array_equal(np.sort(held_out), np.arange(n)):
+            cause = "some folds failed" if self._run.failures else "these folds do not do that"
+            raise GrpmultiError(
+                f"Intervals need every row to be held out exactly once, but {cause}. "
+                "Cross-validate with a number of folds, or a K-fold splitter, without failures."
+            )
+        rank = math.ceil(level * (n + 1) - 1e-9)
+        if rank > n:
+            highest = math.floor(1000 * n / (n + 1)) / 1000
+            raise GrpmultiError(f"With {count(n, 'row')}, the level can be at most {highest}.")
+        ensemble = Ensemble(self._design, [fold.equations for fold in folds])
+        index, each_fold = ensemble.predictions(frame, covariates)
+        predictions = np.stack(list(each_fold))
+        fold_of_row = np.repeat(np.arange(len(folds)), [len(fold.rows) for fold in folds])
+        margins = np.abs(np.concatenate([fold.residuals for fold in folds]))[:, None, :]
+        lower, upper = np.empty((2, *predictions.shape[1:]))
+        step = max(1, _CHUNK_VALUES // margins.size)
+        for start in range(0, len(index), step):
+            part = slice(start, start + step)
+            centres = predictions[fold_of_row, part]
+            lower[part] = np.partition(centres - margins, n - rank, axis=0)[n - rank]
+            upper[part] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]
+        unknown = np.isnan(predictions).any(axis=0)
+        lower[unknown] = upper[unknown] = np.nan
+        names = self._response_names
+        return pd.DataFrame(lower, index, names), pd.DataFrame(upper, index, names)
+
+    def summary(self, *, max_responses: int | None = 20) -> Summary:
+        """A report of the errors, with the best-predicted responses. `None` shows all."""
+        check_row_limit("max_responses", max_responses)
+        table = self.by_response.sort_values("rsquared", ascending=False, kind="stable")
+        sizes = [len(fold.equations.coef) for fold in self._run.values.values()]
+        findings = [
+            ("Prediction error", number(self.mspe)),
+            ("Mean-only error", number(self.baseline_mspe)),
+            (
+                "Responses that beat the mean",
+                f"{(table.rsquared > 1e-9).sum():,} of {len(table):,}",
+            ),
+            ("Mean entries in a fold", f"{np.mean(sizes):,.1f}"),
+        ]
+        rows = [
+            [str(row.Index), number(row.mspe), number(row.baseline_mspe), f"{row.rsquared:.3f}"]
+            for row in table[:max_responses].itertuples()
+        ]
+        responses = Section(
+            "Responses, best predicted first",
+            ["response", "error", "mean-only error", "R-squared"],
+            rows,
+            "lrrr",
+            shown_of(len(rows), len(table), "those with the highest R-squared", "by_response"),
+        )
+        note = (
+            "Errors are mean squares on held-out rows, in each response's units. Each fold "
+            "learned its transforms and selected its entries afresh."
+        )
+        sections = [self._facts("Cross-Validation", "Folds", findings), responses]
+        return Summary(sections, [note, *self._closing_notes()])
+
+
+def cross_validate(
+    design: Design, folds: Any, groups: Any, options: Options, execution: Execution
+) -> CrossValidation:
+    splits = make_folds(design, folds, groups, execution.seed)
+    return CrossValidation(design, run(_evaluate, design, splits, options, execution, "fold"))

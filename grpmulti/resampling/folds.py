@@ -1,0 +1,82 @@
+"""Turns the `folds` argument into training and held-out rows."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.arguments import check_whole_number
+from grpmulti.design.design import Design
+from grpmulti.design.frames import aligned_frames
+from grpmulti.design.problem import Indices
+from grpmulti.errors import GrpmultiError, count
+from grpmulti.resampling.runner import Split
+
+
+def make_folds(design: Design, folds: Any, groups: Any, seed: int) -> list[Split]:
+    """Splits of the rows that the model uses. Splitters see all the rows that it was given."""
+    labels = None if groups is None else _group_labels(design, groups)
+    if isinstance(folds, Integral):
+        return _random_folds(design, int(folds), labels, seed)
+    if hasattr(folds, "split") and not isinstance(folds, str):
+        try:
+            # The groups stand in for y too, so that stratified splitters can balance them.
+            folds = list(folds.split(np.zeros((len(design.kept_rows), 1)), labels, labels))
+        except (TypeError, ValueError) as error:
+            raise GrpmultiError(
+                f"The splitter failed: {error} If it needs a label for each row, pass groups=."
+            ) from error
+    elif isinstance(folds, str) or not isinstance(folds, Iterable):
+        raise GrpmultiError(
+            "folds must be a number, a scikit-learn splitter, or pairs of training and test "
+            f"positions, not {folds!r}."
+        )
+    elif groups is not None:
+        raise GrpmultiError("groups has no effect when folds lists the rows. Give only one.")
+    splits = [_checked(design, pair, number) for number, pair in enumerate(folds, 1)]
+    if not splits:
+        raise GrpmultiError("folds is empty. A generator can be used only once; make it a list.")
+    return splits
+
+
+def _group_labels(design: Design, groups: Any) -> np.ndarray:
+    if isinstance(groups, str):
+        raise GrpmultiError(f"Pass the column itself, as in groups=frame[{groups!r}].")
+    rows = pd.DataFrame(index=design.given_index)
+    frame = aligned_frames({"data": (rows, None), "groups": (groups, "group")})["groups"]
+    if frame.shape[1] != 1 or frame.iloc[design.kept_rows, 0].isna().any():
+        raise GrpmultiError("groups must be one column, with a label for every sample.")
+    return np.asarray(pd.factorize(frame.iloc[:, 0])[0])
+
+
+def _random_folds(
+    design: Design, n_folds: int, labels: np.ndarray | None, seed: int
+) -> list[Split]:
+    check_whole_number("folds", n_folds, 2)
+    rows = np.arange(len(design.index))
+    units = rows if labels is None else np.unique(labels[design.kept_rows], return_inverse=True)[1]
+    n_units = int(units.max()) + 1
+    if n_folds > n_units:
+        available = count(n_units, "row" if labels is None else "group")
+        raise GrpmultiError(f"folds={n_folds} is more than the {available}. Use at most {n_units}.")
+    fold_of = (np.random.default_rng(seed).permutation(n_units) % n_folds)[units]
+    return [(rows[fold_of != fold], rows[fold_of == fold]) for fold in range(n_folds)]
+
+
+def _checked(design: Design, pair: Any, number: int) -> Split:
+    kept = design.kept_rows
+    try:
+        train, test = (np.arange(len(kept))[np.asarray(part)] for part in pair)
+    except (IndexError, TypeError, ValueError):
+        raise GrpmultiError(
+            f"Fold {number} must be a pair of training and test positions, from 0 to "
+            f"{len(kept) - 1}."
+        ) from None
+    if len(np.intersect1d(train, test)):
+        raise GrpmultiError(f"Fold {number} tests on rows that it trains on. Keep them apart.")
+    if not kept[test].any():
+        raise GrpmultiError(f"Fold {number} has no usable test rows. Use fewer folds.")
+    position: Indices = np.cumsum(kept) - 1
+    return position[train[kept[train]]], position[test[kept[test]]]

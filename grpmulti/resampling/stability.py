@@ -1,0 +1,164 @@
+"""How often each entry and block is selected in subsamples."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.arguments import check_number, check_row_limit, check_whole_number
+from grpmulti.design.design import Design
+from grpmulti.errors import GrpmultiError
+from grpmulti.resampling.base import Ensemble, Resampled, without_names
+from grpmulti.resampling.runner import Execution, Run, Split, run
+from grpmulti.results import axes
+from grpmulti.results.equations import Equations
+from grpmulti.results.fit import Fit
+from grpmulti.results.layout import Section, Summary, number, shown_of
+from grpmulti.results.tables import labelled
+from grpmulti.selection.options import Options
+from grpmulti.selection.record import Entries
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CELL, _BLOCK = ["predictor", "response"], ["predictor_group", "response_group"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Selected:
+    equations: Equations
+    entries: Entries
+
+
+def _keep(design: Design, split: Split, fit: Fit) -> _Selected:
+    return _Selected(without_names(fit.equations), fit.search.entries)
+
+
+class Stability(Resampled[_Selected]):
+    """Selection frequencies over subsamples. They are not p-values, and carry no error bound."""
+
+    def __init__(self, design: Design, run: Run[_Selected], subsample_size: int) -> None:
+        super().__init__(design, run)
+        self._subsample_size = subsample_size
+
+    def _selections(self) -> pd.DataFrame:
+        fits = list(self._run.values.values())
+        table = pd.DataFrame(vars(reduce(add, (fit.entries for fit in fits))))
+        return table.assign(
+            coef=np.concatenate([fit.equations.coef for fit in fits]),
+            resample=np.repeat(np.arange(len(fits)), [len(fit.entries) for fit in fits]),
+        )
+
+    def _ranked(self, table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+        table = table.sort_values(by, ascending=False, kind="stable").reset_index()
+        return labelled(table, self._design.predictors.layout, self._design.responses.layout)
+
+    @property
+    def entries(self) -> pd.DataFrame:
+        """Each entry that was ever selected, most frequent first.
+
+        `coef` is its mean, and `positive` the share above zero, in the resamples that selected it.
+        """
+        selections = self._selections()
+        grouped = selections.assign(positive=selections.coef > 0).groupby(_CELL)
+        table = grouped[["coef", "positive"]].mean()
+        table.insert(0, "frequency", grouped.size() / len(self._run.values))
+        return self._ranked(table, ["frequency"])
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """Each block that was ever credited with an entry, and its mean `count` of them."""
+        grouped = self._selections().groupby(_BLOCK)["resample"]
+        table = pd.DataFrame({"frequency": grouped.nunique(), "count": grouped.size()})
+        return self._ranked(table / len(self._run.values), ["frequency", "count"])
+
+    def predict(self, frame: Any, *, covariates: Any = None) -> pd.DataFrame:
+        """The mean of the resamples' predictions. It needs every column that any of them uses."""
+        fits = [fit.equations for fit in self._run.values.values()]
+        index, predictions = Ensemble(self._design, fits).predictions(frame, covariates)
+        return pd.DataFrame(reduce(add, predictions) / len(fits), index, self._response_names)
+
+    def plot(self, ax: "Axes | None" = None, *, max_entries: int = 30) -> "Axes":
+        """Draw the frequencies of the most often selected entries, coloured by sign."""
+        check_whole_number("max_entries", max_entries, 1)
+        entries = self.entries[:max_entries]
+        if entries.empty:
+            return axes.say_empty(ax)
+        names = [f"{x} → {y}" for x, y in zip(entries.predictor, entries.response, strict=True)]
+        height = min(12, 1.1 + 0.16 * len(names))
+        drawn = axes.axes_or_new(ax, 4.5 + axes.longest_inches(names), height)
+        signs = [
+            ("positive", entries.coef > 0, axes.VERMILION),
+            ("negative", entries.coef <= 0, axes.BLUE),
+        ]
+        for label, rows, color in signs:
+            if rows.any():
+                drawn.barh(entries.index[rows], entries.frequency[rows], color=color, label=label)
+        drawn.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6), xlabel="Selection frequency")
+        drawn.set_ylabel("Entry")
+        spacing = axes.label_spacing(drawn, 1, len(names))[1]
+        axes.label_ticks(drawn.yaxis, range(len(names)), names, spacing)
+        drawn.spines[["top", "right"]].set_visible(False)
+        drawn.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+        return drawn
+
+    def summary(self, *, max_blocks: int | None = 10, max_entries: int | None = 20) -> Summary:
+        """A report of the most often selected blocks and entries. `None` shows all rows."""
+        check_row_limit("max_blocks", max_blocks)
+        check_row_limit("max_entries", max_entries)
+        entries, blocks = self.entries, self.blocks
+        findings = [
+            ("Rows in a resample", f"{self._subsample_size:,}"),
+            ("Mean entries in a resample", f"{entries.frequency.sum():,.1f}"),
+            ("Entries selected in 50% or more", f"{(entries.frequency >= 0.5).sum():,}"),
+            ("Entries selected in 90% or more", f"{(entries.frequency >= 0.9).sum():,}"),
+        ]
+        block_rows = [
+            [str(b.predictor_group), str(b.response_group), f"{b.frequency:.2f}", f"{b.count:.1f}"]
+            for b in blocks[:max_blocks].itertuples()
+        ]
+        entry_rows = [
+            [str(e.predictor), str(e.response), f"{e.frequency:.2f}", number(e.coef)]
+            for e in entries[:max_entries].itertuples()
+        ]
+        sections = [
+            self._facts("Selection Stability", "Resamples", findings),
+            Section(
+                "Blocks, most frequent first",
+                ["predictor group", "response group", "frequency", "mean entries"],
+                block_rows,
+                "llrr",
+                shown_of(len(block_rows), len(blocks), "the most frequent", "blocks"),
+            ),
+            Section(
+                "Entries, most frequent first",
+                ["predictor", "response", "frequency", "mean coef"],
+                entry_rows,
+                "llrr",
+                shown_of(len(entry_rows), len(entries), "the most frequent", "entries"),
+            ),
+        ]
+        note = (
+            "A frequency is not a p-value, and carries no error bound. Correlated predictors "
+            "share their frequency, so a low one does not rule a link out."
+        )
+        return Summary(sections, [note, *self._closing_notes()])
+
+
+def stability(
+    design: Design, resamples: int, fraction: float, options: Options, execution: Execution
+) -> Stability:
+    check_whole_number("resamples", resamples, 1)
+    check_number("fraction", fraction, 0, 1)
+    n_rows = len(design.index)
+    size = round(fraction * n_rows)
+    if not 3 <= size < n_rows:
+        raise GrpmultiError(
+            f"fraction={fraction} gives resamples of {size} of the {n_rows} rows. "
+            "They need at least 3, and must leave some out."
+        )
+    splits = execution.subsamples(n_rows, size, resamples)
+    return Stability(design, run(_keep, design, splits, options, execution, "resample"), size)

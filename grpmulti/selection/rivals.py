@@ -1,0 +1,30 @@
+"""Predictors that could have been selected in an entry's place."""
+
+import numpy as np
+
+from grpmulti.design.problem import Indices, Problem
+from grpmulti.selection.neighbours import all_neighbours
+
+# In χ² units. A true predictor loses to a given stand-in by this much in under 1 of 1,000 samples.
+_NEAR_MISS = 10.0
+_MOST_RIVALS = 2
+
+
+def rivals(problem: Problem, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+    """The predictors and responses of each entry's best few swaps, if they fit about as well."""
+    supports: dict[int, list[int]] = {}
+    for x, y in zip(predictor.tolist(), response.tolist(), strict=True):
+        supports.setdefault(y, []).append(x)
+    by_name = problem.predictors.name_order
+    cells = []
+    for y, variances in zip(supports, all_neighbours(problem, supports.items()), strict=True):
+        swaps = variances[:-1, by_name]
+        limit = variances[-1, -1] * np.exp(_NEAR_MISS / problem.dimension)
+        entries, found = np.arange(len(swaps)), set()
+        for _ in range(_MOST_RIVALS):
+            best = swaps.argmin(axis=1)
+            found.update(by_name[best[swaps[entries, best] < limit]].tolist())
+            swaps[entries, best] = np.inf
+        cells += [(x, y) for x in sorted(found)]
+    columns = np.array(cells, dtype=np.int64).reshape(-1, 2)
+    return columns[:, 0], columns[:, 1]
