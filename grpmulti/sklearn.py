@@ -63,14 +63,16 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         features, targets = validate_data(
             self, X, y, multi_output=True, y_numeric=True, dtype=np.float64, ensure_min_samples=3
         )
-        if isinstance(y, pd.Series) and y.name is not None:
-            y = y.to_frame()
+        name = getattr(y, "name", None)
+        names = (
+            getattr(y, "columns", None) if targets.ndim == 2 else ["y" if name is None else name]
+        )
         columns = targets.reshape(len(targets), -1)
         options = self.get_params()
         groups = {name: options.pop(name) for name in ("response_groups", "predictor_groups")}
         options["score"] = options.pop("block_score")
         self.results_ = MultiGroupModel(
-            pd.DataFrame(columns, columns=getattr(y, "columns", None), dtype=float),
+            pd.DataFrame(columns, columns=names, dtype=float),
             pd.DataFrame(features, columns=getattr(X, "columns", None)),
             weights=None if sample_weight is None else np.asarray(sample_weight),
             **groups,

@@ -20,7 +20,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    variables, printed = {}, io.StringIO()
+    variables, printed = {"__name__": "__main__"}, io.StringIO()
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             with contextlib.redirect_stdout(printed := io.StringIO()):

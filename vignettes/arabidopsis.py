@@ -61,6 +61,38 @@ for name, results in (("SeSS", sess), ("SCCS", sccs)):
 # The counts are entries. These are associations: many genes move together across the arrays, and a
 # pathway that enters first stands in for others like it.
 #
+# ## Which links survive
+#
+# Refitting on random halves of the arrays shows how much of a fit is luck. Here we use the adaptive
+# search, which is not bound to the blocks that happen to score first.
+
+# %%
+RESAMPLES = 10 if QUICK else 100
+stable = model.stability(RESAMPLES, method="adaptive", seed=0)
+stable.plot(max_entries=20)
+plt.show()
+show(stable.blocks.head(6))
+
+# %% [markdown]
+# Frequencies are not p-values. For those, `multi_split` selects on one half and tests on the other.
+
+# %%
+tested = model.multi_split(RESAMPLES, method="adaptive", seed=0)
+print(tested.summary())
+
+# %% tags=["hide"]
+adaptive = model.fit("adaptive").entries
+frequent = adaptive.merge(stable.entries.query("frequency >= 0.5"), on=["predictor", "response"])
+say(
+    f"Of the {len(adaptive)} entries that the adaptive search selects from all arrays, "
+    f"{len(frequent)} recur in at least half of the resamples. Significant at a family-wise "
+    f"error of 0.05: {(tested.entries.pvalue <= 0.05).sum()}."
+)
+
+# %% [markdown]
+# Genes that move together share their frequency, and are each other's controls in the tests. So a
+# link that does not survive may still be real: these arrays cannot say which gene carries it.
+#
 # ## Table 3: predicting held-out arrays
 #
 # Each split trains on 100 or 70 arrays and tests on the rest. Genes are first standardised over all
@@ -77,6 +109,7 @@ FITS = {
     "sess": {"method": "sess", "threshold": 0},
     "sess, default": {"method": "sess"},
     "sccs": {"method": "sccs"},
+    "adaptive, shrinkage=1": {"method": "adaptive", "shrinkage": 1},
 }
 
 
@@ -104,23 +137,31 @@ for n_train in (100, 70):
                 "mspe": squares.drop(train).mean(axis=None),
             }
             runs.append(
-                {"n_train": n_train, "method": method, "entries": (B != 0).sum().sum()} | errors
+                {
+                    "n_train": n_train,
+                    "split": split,
+                    "method": method,
+                    "entries": (B != 0).sum().sum(),
+                }
+                | errors
             )
 
 # %% tags=["hide"]
-ours = summarise(pd.DataFrame(runs), ["n_train", "method"])
+runs = pd.DataFrame(runs)
+ours = summarise(runs, ["n_train", "method"])
 paper = published("arabidopsis_table").set_index(["n_train", "method"])
 measures = {"mse": ("training error", 3), "mspe": ("test error", 3), "entries": ("entries", 0)}
 table = side_by_side(ours, paper, measures).replace({"sess": "sess, threshold=0"})
 say("Each cell is a mean, with its standard deviation in brackets.")
 show(table.rename(columns={"n_train": "arrays", "runs": "splits"}))
-for n_train, errors in ours["mspe"].unstack().iterrows():
-    sparse = errors.drop(["ridge", "mean only"]).dropna()
-    verdict = "better than any sparse fit" if errors["ridge"] < sparse.min() else "well"
+shared = runs[runs["split"] < (SLOW_SPLITS or SPLITS)]
+for n_train, errors in shared.pivot_table("mspe", "n_train", "method")[::-1].iterrows():
+    sparse = errors.drop(["ridge", "mean only"])
+    verdict = "better than any" if errors["ridge"] < sparse.min() else "about as well as the best"
     say(
-        f"With {n_train} arrays, **ridge predicts {verdict}**: its test error is "
-        f"{errors['ridge']:.3f}, against {sparse.min():.3f} for the best sparse one "
-        f"({sparse.idxmin()})."
+        f"With {n_train} arrays, **ridge predicts {verdict} sparse fit**. On the splits that all "
+        f"methods share, its test error is {errors['ridge']:.3f}, against {sparse.min():.3f} for "
+        f"the {sparse.idxmin()}."
     )
 
 # %% [markdown]

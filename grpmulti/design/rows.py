@@ -20,6 +20,8 @@ def read_weights(frame: pd.DataFrame) -> Floats:
             f"The weights are negative in rows {examples(frame.index[weights < 0])}. "
             "Weights must be zero or more."
         )
+    if len(weights) and not weights.any():
+        raise GrpmultiError("The weights are all zero. Give the rows to fit a weight above zero.")
     return weights
 
 

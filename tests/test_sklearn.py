@@ -1,0 +1,44 @@
+import sys
+
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import grpmulti as gm
+from grpmulti.sklearn import MultiGroupRegressor
+from tests.problems import clear_case
+
+CANNOT_APPLY = {
+    "check_sample_weight_equivalence_on_dense_data": (
+        "weights are precisions: unlike repeated rows, they leave n and so the EBIC unchanged"
+    )
+}
+
+
+@parametrize_with_checks(
+    [MultiGroupRegressor(), MultiGroupRegressor("adaptive")],
+    expected_failed_checks=lambda estimator: CANNOT_APPLY,
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_a_pipeline_with_named_groups_predicts_like_the_model():
+    case = clear_case()
+    regressor = gm.sklearn.MultiGroupRegressor(
+        response_groups=case.response_groups, predictor_groups=case.predictor_groups
+    )
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), regressor)
+    np.testing.assert_allclose(
+        pipeline.fit(case.X, case.Y).predict(case.X), case.fit().fittedvalues
+    )
+    assert regressor.coef_.shape == (3, 6)
+
+
+def test_without_scikit_learn_the_message_has_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    monkeypatch.delitem(sys.modules, "grpmulti.sklearn")
+    with pytest.raises(gm.GrpmultiError, match='pip install "scikit-learn'):
+        __import__("grpmulti.sklearn")
