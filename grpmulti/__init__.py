@@ -9,12 +9,14 @@ from types import ModuleType
 
 from grpmulti import datasets, metrics
 from grpmulti.errors import GrpmultiError, GrpmultiWarning
+from grpmulti.io.groups import read_groups
+from grpmulti.io.tables import read_table
 from grpmulti.model import MultiGroupModel
 from grpmulti.resampling.cross_validation import CrossValidation
 from grpmulti.resampling.multi_split import MultiSplit
 from grpmulti.resampling.stability import Stability
 from grpmulti.results.layout import Summary
-from grpmulti.results.results import MultiGroupResults
+from grpmulti.results.results import MultiGroupResults, load
 
 __version__ = "0.1.0"
 
@@ -28,7 +30,10 @@ __all__ = [
     "Stability",
     "Summary",
     "datasets",
+    "load",
     "metrics",
+    "read_groups",
+    "read_table",
 ]
 
 

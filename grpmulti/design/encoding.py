@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from grpmulti.design.factors import Factor, learn_factor
+from grpmulti.design.formulas.expressions import called_functions
 from grpmulti.design.formulas.limits import MOST_PRODUCTS
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.problem import Floats, Indices
@@ -59,6 +60,11 @@ class Encoder:
                     encoded[factor] = self.factors[factor].encode(table, self.functions)
                 matrix[:, slot] *= encoded[factor][:, part]
         return matrix
+
+    def own_functions(self) -> set[str]:
+        """The names of the user's functions that these columns call."""
+        calls = (factor.source for factor in self.factors if isinstance(factor.source, Expression))
+        return set().union(*map(called_functions, calls)) & set(self.functions)
 
     def relearned(self, table: Table) -> "Encoder":
         """The same columns, with transforms learned from these rows alone."""

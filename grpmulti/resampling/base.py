@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Generic
 
+import numpy as np
 import pandas as pd
 
 from grpmulti.design.design import Design
@@ -43,6 +44,10 @@ class Resampled(Generic[Value]):
     def _response_names(self) -> pd.Index:
         return as_index(self._design.responses.layout.names)
 
+    def _findings(self, cells: pd.DataFrame) -> dict[str, Floats]:
+        """Columns for a report's table of entries, given their `predictor` and `response`."""
+        return {}
+
     def _facts(self, title: str, noun: str, findings: list[tuple[str, str]]) -> Section:
         run = self._run
         failed = f" ({len(run.failures):,} failed)" if run.failures else ""
@@ -58,6 +63,14 @@ class Resampled(Generic[Value]):
         default = vars(Options(self._run.options.method))
         changed = [f"{k}={v!r}" for k, v in vars(self._run.options).items() if v != default[k]]
         return [*([f"Each fit used {', '.join(changed)}."] if changed else []), *self._run.notes]
+
+
+def looked_up(cells: pd.DataFrame, entries: pd.DataFrame, column: str, default: float) -> Floats:
+    """A column of `entries` for each of the cells, with `default` for those that it lacks."""
+    values = dict(
+        zip(zip(entries.predictor, entries.response, strict=True), entries[column], strict=True)
+    )
+    return np.array([values.get(cell, default) for cell in cells.itertuples(index=False)])
 
 
 def without_names(equations: Equations) -> Equations:

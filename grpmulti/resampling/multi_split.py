@@ -10,7 +10,7 @@ from grpmulti.arguments import check_number, check_row_limit, check_whole_number
 from grpmulti.design.design import Design
 from grpmulti.design.problem import Floats, Indices
 from grpmulti.design.standardize import Standardizer
-from grpmulti.resampling.base import Resampled
+from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.runner import Execution, Split, run
 from grpmulti.results.fit import Fit
 from grpmulti.results.layout import Section, Summary, number, shown_of
@@ -108,6 +108,9 @@ class MultiSplit(Resampled[_Tested]):
         table.insert(0, "pvalue", combine(pvalues))
         table = table.sort_values(["pvalue", "frequency"], ascending=[True, False]).reset_index()
         return labelled(table, self._design.predictors.layout, self._design.responses.layout)
+
+    def _findings(self, cells: pd.DataFrame) -> dict[str, Floats]:
+        return {"p-value": looked_up(cells, self.entries, "pvalue", 1)}
 
     def summary(self, *, alpha: float = 0.05, max_entries: int | None = 20) -> Summary:
         """A report of the entries with a p-value of at most `alpha`. `None` shows all of them."""

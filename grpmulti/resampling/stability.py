@@ -10,8 +10,9 @@ import pandas as pd
 
 from grpmulti.arguments import check_number, check_row_limit, check_whole_number
 from grpmulti.design.design import Design
+from grpmulti.design.problem import Floats
 from grpmulti.errors import GrpmultiError
-from grpmulti.resampling.base import Ensemble, Resampled, without_names
+from grpmulti.resampling.base import Ensemble, Resampled, looked_up, without_names
 from grpmulti.resampling.runner import Execution, Run, Split, run
 from grpmulti.results import axes
 from grpmulti.results.equations import Equations
@@ -74,6 +75,9 @@ class Stability(Resampled[_Selected]):
         grouped = self._selections().groupby(_BLOCK)["resample"]
         table = pd.DataFrame({"frequency": grouped.nunique(), "count": grouped.size()})
         return self._ranked(table / len(self._run.values), ["frequency", "count"])
+
+    def _findings(self, cells: pd.DataFrame) -> dict[str, Floats]:
+        return {"frequency": looked_up(cells, self.entries, "frequency", 0)}
 
     def predict(self, frame: Any, *, covariates: Any = None) -> pd.DataFrame:
         """The mean of the resamples' predictions. It needs every column that any of them uses."""

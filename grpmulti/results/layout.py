@@ -5,10 +5,12 @@ import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 WIDTH = 80
+_SIDES = {"l": "left", "r": "right"}
 _GAP = 2
 _NARROWEST_NAME = 10
 _LATEX = {
@@ -88,12 +90,11 @@ class Summary:
         """An HTML fragment."""
         parts = []
         for section in self._sections:
-            cells = [
-                f'<td style="text-align: {"left" if align == "l" else "right"}">%s</td>'
-                for align in section.aligns
-            ]
+            styles = [f'style="text-align: {_SIDES[align]}"' for align in section.aligns]
             table = _table(section, section.rows, html.escape, html.escape(section.title))
-            parts.append(table.as_html(data_fmts=cells))
+            for cell, style in zip(table[0] if section.headers else (), styles, strict=False):
+                cell.format = partial(_heading, cell.data, style)
+            parts.append(table.as_html(data_fmts=[f"<td {style}>%s</td>" for style in styles]))
             if section.footer:
                 parts.append(f"<p>{html.escape(section.footer)}</p>")
         notes = "".join(f"<li>{html.escape(note)}</li>\n" for note in self._notes)
@@ -122,6 +123,10 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def _heading(text: str, style: str, *_: object, **__: object) -> str:
+    return f"<th {style}>{text}</th>"
 
 
 def _printable(text: str) -> str:

@@ -1,6 +1,6 @@
 """The object that `MultiGroupModel.fit` returns."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,12 +8,18 @@ import pandas as pd
 import scipy.sparse
 
 from grpmulti.arguments import check_row_limit
+from grpmulti.design.assembly import checked_functions
 from grpmulti.design.design import Design
-from grpmulti.errors import count
+from grpmulti.errors import GrpmultiError, count
+from grpmulti.io.files import PathLike, as_path, write_atomically
 from grpmulti.results import plots, tables
 from grpmulti.results.equations import read_new_rows
 from grpmulti.results.fit import Fit
 from grpmulti.results.layout import Summary
+from grpmulti.results.report import render_report
+from grpmulti.results.storage.archive import pack
+from grpmulti.results.storage.reading import read_model
+from grpmulti.results.storage.writing import as_document
 from grpmulti.results.summary import stop_reason, summarize
 from grpmulti.results.tables import as_index
 from grpmulti.selection.options import METHOD_NAMES
@@ -28,9 +34,9 @@ class MultiGroupResults:
     Every table is built when asked for, so changing one does not change the results.
     """
 
-    def __init__(self, fit: Fit, design: Design) -> None:
+    def __init__(self, fit: Fit, design: Design | None) -> None:
         self._fit = fit
-        self._design = design
+        self._training = design
 
     def __repr__(self) -> str:
         entries = self._fit.search.entries
@@ -228,6 +234,44 @@ class MultiGroupResults:
         """Draw the EBIC after each step."""
         return plots.plot_ebic_path(self._fit, ax)
 
+    def save(self, path: PathLike, *, include_data: bool = False) -> None:
+        """Write a portable model file, which `grpmulti.load` reads. An earlier file is replaced.
+
+        The training rows are left out unless `include_data` is true. `fittedvalues`, `resid`,
+        `dropped_rows` and `ols` need them.
+        """
+        document = as_document(self._fit, self._design if include_data else None)
+        write_atomically(path, pack(document))
+
+    def report(
+        self, path: PathLike, *, title: str | None = None, resampling: Sequence[Any] = ()
+    ) -> None:
+        """Write one HTML page with the summary, the plots, and entries to sort and filter.
+
+        `resampling` lists results of `cross_validate`, `stability` or `multi_split` to add.
+        """
+        parts = resampling if isinstance(resampling, Sequence) else [resampling]
+        write_atomically(path, render_report(self._fit, title, parts).encode())
+
+    @property
+    def _design(self) -> Design:
+        if self._training is None:
+            raise GrpmultiError(
+                "This needs the training rows, and the model was saved without them. "
+                "Save it with include_data=True, or call predict() on the training data."
+            )
+        return self._training
+
     @property
     def _shape(self) -> tuple[int, int]:
         return len(self._fit.predictors.names), len(self._fit.responses.names)
+
+
+def load(
+    path: PathLike, *, functions: Mapping[str, Callable[..., Any]] | None = None
+) -> MultiGroupResults:
+    """Read a file written by `MultiGroupResults.save`. No code in the file is run.
+
+    `functions` gives the formula's own transforms again, by name.
+    """
+    return MultiGroupResults(*read_model(as_path(path), checked_functions(functions)))

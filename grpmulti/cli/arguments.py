@@ -1,0 +1,162 @@
+"""The command line's flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from grpmulti import __version__
+from grpmulti.selection.options import METHOD_NAMES
+
+TABLES = ("responses", "predictors", "covariates", "data")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="grpmulti",
+        description="Sparse regression of many responses on many predictors, both in groups.",
+    )
+    parser.add_argument("--version", action="version", version=f"grpmulti {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    fit = _command(commands, "fit", "fit a model, and write its tables, model file and report")
+    fit.usage = (
+        "%(prog)s --responses FILE --predictors FILE --out DIR [options]\n"
+        "       %(prog)s --data FILE --formula TEXT --out DIR [options]"
+    )
+    _add_data(fit)
+    _add_output(fit, "DIR").add_argument(
+        "--include-data", action="store_true", help="keep the training rows in model.grpm"
+    )
+    _add_fit_options(fit)
+    _add_resampling(fit)
+    _add_reading(fit).add_argument(
+        "--transpose",
+        nargs="*",
+        choices=TABLES,
+        metavar="TABLE",
+        help="samples are in columns, in the named tables (responses, predictors, covariates, "
+        "data) or by default in all but the covariates",
+    )
+
+    predict = _command(commands, "predict", "predict the responses of new samples")
+    predict.add_argument("model", type=Path, metavar="MODEL", help="a model.grpm file")
+    predict.add_argument("table", type=Path, metavar="FILE", help="a table of new samples")
+    _file(predict, "--covariates", "the covariates, if they are in a table of their own")
+    _add_output(predict, "FILE")
+    _add_reading(predict).add_argument(
+        "--transpose", action="store_true", help="FILE has samples in columns"
+    )
+
+    example = _command(commands, "example", "write a small simulated data set to try")
+    example.add_argument("out", type=Path, metavar="DIR", help="the folder to write")
+    _add_overwrite(example)
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str) -> Any:
+    return commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+    )
+
+
+def _file(group: Any, flag: str, purpose: str) -> None:
+    group.add_argument(flag, type=Path, metavar="FILE", help=purpose)
+
+
+def _add_data(parser: Any) -> None:
+    group = parser.add_argument_group("data")
+    _file(group, "--responses", "a table with a row for each sample")
+    _file(group, "--predictors", "a table of the same samples")
+    _file(group, "--covariates", "a table of terms to keep in every regression")
+    _file(group, "--data", "one table, for --formula")
+    group.add_argument("--formula", metavar="TEXT", help="'responses ~ predictors | covariates'")
+    _file(group, "--response-groups", "GMT, JSON, or a table of two columns")
+    _file(group, "--predictor-groups", "likewise")
+    group.add_argument(
+        "--weights", metavar="FILE", help="a table of one column; or a column of --data"
+    )
+    group.add_argument(
+        "--missing", choices=["raise", "drop"], default="raise", help="incomplete rows"
+    )
+    group.add_argument(
+        "--ungrouped",
+        choices=["singleton", "drop"],
+        default="singleton",
+        help="columns in no group",
+    )
+
+
+def _add_output(parser: Any, kind: str) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", type=Path, metavar=kind, required=True, help="where to write")
+    _add_overwrite(group)
+    return group
+
+
+def _add_overwrite(group: Any) -> None:
+    group.add_argument("--overwrite", action="store_true", help="replace earlier output")
+
+
+def _add_fit_options(parser: Any) -> None:
+    group = parser.add_argument_group("fit")
+    group.add_argument("--method", choices=list(METHOD_NAMES), help="the search (default: sess)")
+    for name, purpose in {
+        "lambda1": "EBIC's penalty on the number of entries (default: 1)",
+        "lambda2": "EBIC's penalty on the choice of entries (default: 1)",
+        "gamma": "EBIC's gamma (default: from n and p)",
+        "threshold": "drop weak entries (default: 1 for sess, else 0)",
+        "shrinkage": "shrink weak coefficients; 1 is natural (default: 0)",
+    }.items():
+        group.add_argument(f"--{name}", type=float, metavar="X", help=purpose)
+    group.add_argument("--criterion", choices=["response", "group"], help="EBIC's fit term")
+    group.add_argument("--score", choices=["calibrated", "trace"], help="the block score")
+    group.add_argument(
+        "--patience", type=int, metavar="N", help="empty blocks to allow (default: 0)"
+    )
+    group.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: after two seconds"
+    )
+
+
+def _add_resampling(parser: Any) -> None:
+    group = parser.add_argument_group("resampling")
+    for flag, default, purpose in [
+        ("--cross-validate", 10, "prediction errors from N folds"),
+        ("--stability", 100, "selection frequencies from N resamples"),
+        ("--multi-split", 50, "p-values from N splits"),
+    ]:
+        group.add_argument(
+            flag, type=int, nargs="?", const=default, metavar="N", help=f"{purpose} (N = {default})"
+        )
+    group.add_argument(
+        "--fraction", type=float, default=0.5, metavar="X", help="of rows, for --stability (0.5)"
+    )
+    group.add_argument("--seed", type=int, metavar="N", help="makes resampling repeatable")
+    group.add_argument("--n-jobs", type=int, metavar="N", help="worker processes; -1 for all cores")
+
+
+def _add_reading(parser: Any) -> Any:
+    group = parser.add_argument_group("reading tables (detected unless given)")
+    group.add_argument(
+        "--index", action=argparse.BooleanOptionalAction, help="the first column holds row names"
+    )
+    lists: dict[str, Any] = {"action": "append", "default": []}
+    group.add_argument("--text", **lists, metavar="COLUMN", help="keep as text; may be repeated")
+    group.add_argument(
+        "--na-values", **lists, metavar="WORD", help="means missing; may be repeated"
+    )
+    group.add_argument("--header", type=int, metavar="LINE", help="the line of the column names")
+    group.add_argument("--sep", metavar="CHARACTER", help="the separator")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+    group.add_argument("--sheet", metavar="NAME", help="the worksheet of an xlsx file")
+    return group

@@ -1,0 +1,162 @@
+"""What each command does."""
+
+import os
+from argparse import Namespace
+from collections.abc import Collection, Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from grpmulti.cli.arguments import TABLES
+from grpmulti.datasets.example import example_files
+from grpmulti.errors import GrpmultiError, count, examples
+from grpmulti.io.files import write_atomically
+from grpmulti.io.groups import read_groups
+from grpmulti.io.spreadsheet import as_csv
+from grpmulti.io.tables import read_table
+from grpmulti.model import MultiGroupModel
+from grpmulti.results.results import load
+from grpmulti.selection.options import Options
+
+_FIT_FILES = (
+    *("entries.csv", "blocks.csv", "ebic_path.csv", "model.grpm", "report.html"),
+    *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
+)
+
+
+def fit(arguments: Namespace) -> None:
+    given = {field.name: getattr(arguments, field.name) for field in fields(Options)}
+    options = {name: value for name, value in given.items() if value is not None}
+    Options(**options)  # refuses a bad value before any file is read
+    out = arguments.out
+    _check_output([out / name for name in _FIT_FILES], arguments)
+    model = _model(arguments)
+    options["progress"] = arguments.progress
+    results = model.fit(**options)
+    tables = {"entries": results.entries, "blocks": results.blocks, "ebic_path": results.ebic_path}
+
+    options |= {"seed": arguments.seed, "n_jobs": arguments.n_jobs}
+    resampling: list[Any] = []
+    if arguments.cross_validate is not None:
+        resampling.append(folds := model.cross_validate(arguments.cross_validate, **options))
+        tables["cross_validation"] = folds.by_response.reset_index()
+    if arguments.stability is not None:
+        resampling.append(
+            stable := model.stability(arguments.stability, arguments.fraction, **options)
+        )
+        tables |= {"stability_entries": stable.entries, "stability_blocks": stable.blocks}
+    if arguments.multi_split is not None:
+        resampling.append(tested := model.multi_split(arguments.multi_split, **options))
+        tables["pvalues"] = tested.entries
+
+    out.mkdir(parents=True, exist_ok=True)
+    results.report(out / "report.html", resampling=resampling)
+    results.save(out / "model.grpm", include_data=arguments.include_data)
+    for name, table in tables.items():
+        write_atomically(out / f"{name}.csv", as_csv(table))
+    written = [*(f"{name}.csv" for name in tables), "model.grpm", "report.html"]
+    for name in set(_FIT_FILES) - set(written):  # an earlier fit's would pass for this one's
+        (out / name).unlink(missing_ok=True)
+    for result in [results, *resampling]:
+        print(result.summary(), end="\n\n")
+    print(f"Wrote to {out}: {', '.join(written)}")
+
+
+def predict(arguments: Namespace) -> None:
+    _check_output([arguments.out], arguments)
+    results = load(arguments.model)
+    equations = results._fit.equations
+    # Text in training stays text, even if the new rows hold only its numeric-looking values.
+    text = [
+        [str(label) for label in sources if label in encoder.text_sources]
+        for sources, encoder in (
+            (equations.predictor_sources, equations.predictor_encoder),
+            (equations.covariate_sources, equations.covariate_encoder),
+        )
+    ]
+    covariates = None
+    if arguments.covariates:
+        covariates = _table(arguments.covariates, arguments, False, text.pop())
+    table = _table(
+        arguments.table, arguments, arguments.transpose, [name for part in text for name in part]
+    )
+    predictions = results.predict(table, covariates=covariates)
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(
+        arguments.out, as_csv(predictions, index=not isinstance(table.index, pd.RangeIndex))
+    )
+    rows, columns = predictions.shape
+    print(f"Wrote {count(columns, 'response')} for {count(rows, 'sample')} to {arguments.out}")
+
+
+def example(arguments: Namespace) -> None:
+    files, out = example_files(), arguments.out
+    _check_output([out / name for name in files], arguments)
+    out.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_atomically(out / name, content)
+    print(
+        f"Wrote to {out}: {', '.join(files)}\nIn that folder, try:\n"
+        "  grpmulti fit --responses metabolites.csv --predictors genes.csv \\\n"
+        "    --response-groups metabolite_classes.gmt --predictor-groups pathways.gmt --out results"
+    )
+
+
+def _check_output(paths: Iterable[Path], arguments: Namespace) -> None:
+    """Refuse now, and not after a long fit."""
+    paths = list(paths)
+    folder = next(parent for parent in paths[0].absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise GrpmultiError(
+            f"{folder} is not a folder that you can write to. Choose another place."
+        )
+    existing = [path for path in paths if path.exists()]
+    inputs = [v for k, v in vars(arguments).items() if isinstance(v, Path) and k != "out"]
+    for path in existing:
+        if any(given.exists() and path.samefile(given) for given in inputs):
+            raise GrpmultiError(
+                f"{path} is an input, and would be overwritten. Choose another --out."
+            )
+    if existing and not arguments.overwrite:
+        raise GrpmultiError(
+            f"Already in {paths[0].parent}: {examples([path.name for path in existing], 3)}. "
+            "Choose another place, or pass --overwrite."
+        )
+
+
+def _table(
+    path: Path, arguments: Namespace, transpose: bool, text: Collection[str] = ()
+) -> pd.DataFrame:
+    names = ("index", "na_values", "header", "sep", "decimal", "encoding", "sheet")
+    settings = {name: getattr(arguments, name) for name in names}
+    return read_table(path, transpose=transpose, text=[*arguments.text, *text], **settings)
+
+
+def _model(arguments: Namespace) -> MultiGroupModel:
+    paths = {role: path for role in TABLES if (path := getattr(arguments, role))}
+    by_formula = arguments.formula is not None
+    if set(paths) not in ([{"data"}] if by_formula else [{*TABLES[:2]}, {*TABLES[:3]}]):
+        raise GrpmultiError(
+            "Give either --responses and --predictors, with --covariates if you have any; "
+            "or --data and --formula, with covariates after a | in the formula."
+        )
+    transposed = arguments.transpose or ()
+    if arguments.transpose == []:
+        transposed = set(TABLES) - {"covariates"}
+    tables = {role: _table(path, arguments, role in transposed) for role, path in paths.items()}
+    columns = [column for table in tables.values() for column in table]
+    if unknown := [name for name in arguments.text if name not in columns]:
+        raise GrpmultiError(f"--text names {examples(unknown)}, which no table has as a column.")
+
+    settings = {"missing": arguments.missing, "ungrouped": arguments.ungrouped}
+    for name in ("response_groups", "predictor_groups"):
+        if path := getattr(arguments, name):
+            settings[name] = read_groups(path, encoding=arguments.encoding)
+    if weights := arguments.weights:
+        names_column = by_formula and not Path(weights).is_file()
+        settings["weights"] = weights if names_column else _table(Path(weights), arguments, False)
+    if by_formula:
+        return MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
+    return MultiGroupModel(**tables, **settings)
