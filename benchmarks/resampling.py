@@ -63,18 +63,20 @@ def simulated_split(seed: int) -> tuple[Any, Any]:
 
 
 def coverage() -> None:
-    sources = {
-        "simulation, sparsity 0.9": simulated_split,
-        "Arabidopsis, 100 training arrays": partial(
-            arabidopsis_split, gm.datasets.load_arabidopsis(), 100
-        ),
+    real = partial(arabidopsis_split, gm.datasets.load_arabidopsis(), 100)
+    settings = {
+        "simulation, sparsity 0.9": (simulated_split, {}),
+        "Arabidopsis, 100 training arrays": (real, {}),
+        "the same with `shrinkage=1`": (real, {"shrinkage": 1}),
     }
     rows = []
-    for (source, draw), seed in tqdm(list(product(sources.items(), repetitions(40)))):
+    for (setting, (draw, options)), seed in tqdm(list(product(settings.items(), repetitions(40)))):
         train, test = draw(seed)
-        row = {"data": source}
+        row = {"data": setting}
         for name, method in METHODS.items():
-            folds = model_of(train).cross_validate(method=method, seed=seed, progress=False)
+            folds = model_of(train).cross_validate(
+                method=method, seed=seed, progress=False, **options
+            )
             lower, upper = folds.predict_interval(test.X)
             row[name] = (test.Y.ge(lower) & test.Y.le(upper)).mean(axis=None)
         rows.append(row)
@@ -83,7 +85,7 @@ def coverage() -> None:
 
 def averaging() -> None:
     data, rows = gm.datasets.load_arabidopsis(), []
-    for seed in tqdm(repetitions(40)):
+    for seed in tqdm(repetitions(100)):
         train, test = arabidopsis_split(data, 100, seed)
         model = model_of(train)
         stable = model.stability(

@@ -3,7 +3,10 @@
 import contextlib
 import inspect
 import io
+import os
 import re
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -16,7 +19,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -25,11 +28,18 @@ def test_examples(page, tmp_path, monkeypatch):
         if language == "python":
             with contextlib.redirect_stdout(printed := io.StringIO()):
                 exec(compile(text, page.name, "exec"), variables)
+        elif language == "sh" and "pip install" not in text:  # .ci/run runs those
+            path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+            subprocess.run(["sh", "-ec", text], check=True, env=os.environ | {"PATH": path})
         elif language == "text":
             assert text == printed.getvalue()
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "data/README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES, *ROOT.glob("[dvb]*/README.md"), *ROOT.glob("vignettes/[a-z]*.md")],
+    ids=lambda page: f"{page.parent.name}/{page.name}",
+)
 def test_links(page):
     for target, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")

@@ -16,8 +16,8 @@ _KEYWORDS = "missing|ungrouped|encoding|decimal|sep|sheet|header|text|na_values|
 _AS_FLAGS = (
     (r"\bindex=True", "--index"),
     (r"\bindex=False", "--no-index"),
-    (r"with \.T\b", "with --transpose"),
-    (r"transpose the table", "pass --transpose"),
+    (r"transpose with \.T\b", "check --transpose"),
+    (r"transpose the table", "check --transpose"),
     (r"\b(predictor|response)_groups\b", r"--\1-groups"),
     (rf"\b({_KEYWORDS})=\[('[^']*')\]", r"--\1 \2"),
     (rf"\b({_KEYWORDS}|lambda[12]|criterion)=(?=['\d])", r"--\1 "),

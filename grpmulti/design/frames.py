@@ -66,11 +66,12 @@ def aligned_frames(named: dict[str, tuple[Any, str | None]]) -> dict[str, pd.Dat
                 )
             frames[role] = frame.set_axis(index)
         elif not frame.index.equals(index):
-            frames[role] = _reordered(frame, role, index, leader)
+            frames[role] = _reordered(frame, role, frames[leader], leader)
     return frames
 
 
-def _reordered(frame: pd.DataFrame, role: str, index: pd.Index, leader: str) -> pd.DataFrame:
+def _reordered(frame: pd.DataFrame, role: str, model: pd.DataFrame, leader: str) -> pd.DataFrame:
+    index = model.index
     for name, labels in ((leader, index), (role, frame.index)):
         if not labels.is_unique:
             raise GrpmultiError(
@@ -86,12 +87,14 @@ def _reordered(frame: pd.DataFrame, role: str, index: pd.Index, leader: str) -> 
     }
     if not any(only.values()):
         return frame.iloc[[theirs[label] for label in index]]
-    hint = (
-        f"The {role} seem to have samples in columns: transpose them with .T."
-        if ours == set(frame.columns)
-        else "Keep the samples that both have, or, if rows correspond by position, "
-        "give both the same index."
-    )
+    columns = set(frame.columns)
+    if ours == columns or set(model.columns) in (columns, set(theirs)):
+        hint = "Samples seem to be in the columns of one or both: transpose with .T."
+    else:
+        hint = (
+            "Keep the samples that both have, or, if rows correspond by position, "
+            "give both the same index."
+        )
     sides = " ".join(
         f"Only in the {name}: {examples(rows)}." for name, rows in only.items() if rows
     )

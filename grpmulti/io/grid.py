@@ -72,23 +72,23 @@ def _text_rows(text: str, separator: str, name: str) -> Iterator[Row]:
 def _find_separator(text: str) -> str:
     """The one that gives rows of equal width, and among those the most numbers."""
 
-    def merit(separator: str) -> tuple[bool, float]:
+    def merit(separator: str) -> tuple[float, float]:
         try:
             rows = [cells for _, cells in islice(_text_rows(text, separator, ""), 60)]
         except GrpmultiError:
-            return False, 0
+            return 0, 0
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if not widths:
-            return False, 0
+            return 0, 0
         width, times = max(widths.items(), key=lambda pair: pair[::-1])
-        cells = [cell for row in rows if len(row) == width for cell in row[:50]]
-        regular = times + widths[width - 1] >= len(rows) / 2
-        return regular, round(sum(map(looks_numeric, cells)) / len(cells), 2)
+        short_header = min(1, widths[width - 1])  # as R writes it
+        last = next(cells for cells in reversed(rows) if len(cells) == width)
+        return (times + short_header) / len(rows), sum(map(looks_numeric, last)) / width
 
     merits = {separator: merit(separator) for separator in _SEPARATORS[:-1]}
     best = max(merits, key=merits.__getitem__)
     # Names hold spaces often enough that a space is only the last resort.
-    return " " if not merits[best][0] and merit(" ")[0] else best
+    return " " if merits[best][0] < 0.5 <= merit(" ")[0] else best
 
 
 def _worksheet_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
@@ -99,6 +99,8 @@ def _worksheet_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
     except Exception as error:  # openpyxl raises whatever its XML parser does
         raise GrpmultiError(f"{name} is a damaged workbook ({error}). Save it again.") from error
     filled = [title for title, rows in sheets.items() if rows]
+    # A sheet of one column is a note beside the data.
+    filled = [title for title in filled if len(sheets[title][0][1]) > 1] or filled
     if not sheets or len(filled) > 1:
         titles = filled or workbook.sheetnames
         raise GrpmultiError(

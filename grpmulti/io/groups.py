@@ -2,12 +2,13 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from grpmulti.errors import GrpmultiError, examples, warn
 from grpmulti.io.files import PathLike, as_path, is_zip, read_unpacked
-from grpmulti.io.grid import Grid, read_grid, text_grid
+from grpmulti.io.grid import Grid, Row, read_grid, text_grid
 from grpmulti.io.text import decode, tidy, warn_of_dates
 
 Groups = dict[str, list[str]]
@@ -60,6 +61,9 @@ def read_groups(
             groups = _from_pairs(text_grid(text, file.name, sep), group_column)
     if not groups:
         raise GrpmultiError(f"{file.name} holds no group with members. Check that it is the file.")
+    spellings = Counter(name.casefold() for name in groups)
+    if alike := [name for name in groups if spellings[name.casefold()] > 1]:
+        warn(f"{file.name} has groups that differ only in case: {examples(alike)}. Each is kept.")
     warn_of_dates((member for members in groups.values() for member in members), file.name)
     return groups
 
@@ -142,9 +146,24 @@ def _from_pairs(grid: Grid, group_column: int | None) -> Groups:
     return {group: list(names) for group, names in members.items()}
 
 
+def _named_columns(rows: list[Row]) -> list[Row]:
+    """Where a header names one column of groups and one of members, the others are remarks."""
+    for start, (_, header) in enumerate(rows[:20]):
+        found = [
+            [at for at, name in enumerate(header) if heading.fullmatch(name)]
+            for heading in (_GROUP_HEADING, _MEMBER_HEADING)
+        ]
+        columns = sorted(found[0] + found[1])
+        body = rows[start:]
+        if [*map(len, found)] == [1, 1] and all(len(cells) == len(header) for _, cells in body):
+            return [(line, [cells[at] for at in columns]) for line, cells in body]
+    return rows
+
+
 def _pairs(grid: Grid) -> list[list[str]]:
     """Rows with both cells. Titles, and genes without a group, have only one."""
     rows = [(line, [tidy(cell) for cell in cells]) for line, cells in grid.rows()]
+    rows = _named_columns(rows)
     filled = [(line, list(filter(None, cells))) for line, cells in rows]
     # R writes row numbers in front, under an empty or absent heading.
     numbered = len(filled) > 1 and len(filled[0][1]) == 2

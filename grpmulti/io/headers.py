@@ -1,8 +1,8 @@
-"""Finds a table's header among title rows, and decides whether its first column holds row names."""
+"""Finds a table's header among title rows, and the column that holds its row names."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice
 
 from grpmulti.errors import GrpmultiError, examples
@@ -22,12 +22,16 @@ def _n_filled(cells: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
 
 
+def _n_numeric(cells: list[str]) -> int:
+    return sum(looks_numeric(cell) or cell.strip() in MISSING for cell in cells)
+
+
 def _reach(cells: list[str]) -> int:
     """The position after the last filled cell."""
     return next((end for end in range(len(cells), 0, -1) if cells[end - 1].strip()), 0)
 
 
-def first_rows(grid: Grid) -> list[Row]:
+def _first_rows(grid: Grid) -> list[Row]:
     rows = list(islice(grid.rows(), 60))
     if not rows:
         raise GrpmultiError(f"{grid.name} is empty. Expected a header line, and rows under it.")
@@ -41,15 +45,14 @@ def find_header(grid: Grid, line: int | None) -> tuple[int, list[str]]:
         if not rows or rows[0][0] != line:
             raise GrpmultiError(f"header={line} is an empty line of {grid.name}. Count from 1.")
     else:
-        rows = _without_titles(first_rows(grid))
+        rows = _without_titles(_first_rows(grid))
     (found, cells), body = rows[0], [cells for _, cells in rows[1:]]
     if not body:
         raise GrpmultiError(f"{grid.name} has a header on line {found}, but no rows under it.")
     names = [tidy(cell) for cell in cells]
     if names[0] and sum(_reach(row) == len(names) + 1 for row in body) > len(body) / 2:
         names.insert(0, "")
-    decimals = [name for name in names if looks_numeric(name) and re.search("[.,]", name)]
-    if line is None and len(decimals) >= len(names) / 3 and not names_rows(names[0]):
+    if line is None and _are_decimals(names[1:] or names) and not _is_identifier(names[0]):
         raise GrpmultiError(
             f"Line {found} of {grid.name} looks like data, not column names: {examples(names, 3)}. "
             f"Add a header line or, if these are the names, pass header={found}."
@@ -64,25 +67,36 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         below = rows[start + 1][1]
         too_narrow = _reach(cells) < width - 1 or _n_filled(cells) < (width - 1) / 2
         padded_title = _reach(cells) < width <= len(cells)
-        over_header = (
-            _reach(cells) < _reach(below)
-            and not any(looks_numeric(cell) or cell.strip() in MISSING for cell in below[1:])
-            and any(looks_numeric(cell) for _, row in rows[start + 2 :] for cell in row[1:])
-        )
+        numeric = [_n_numeric(row[1:]) for _, row in rows[start + 1 : start + 3]]
+        over_header = _reach(cells) < _reach(below) and 0 < numeric[-1] >= 2 * numeric[0]
         if not (too_narrow or padded_title or over_header):
             return rows[start:]
     return rows
 
 
-def names_rows(heading: str) -> bool:
-    """Whether a first column with this heading surely holds row names."""
-    return not heading or bool(_IDENTIFIER.fullmatch(heading)) or heading.endswith(("ID", "Id"))
+def _is_identifier(heading: str) -> bool:
+    return not heading or bool(_IDENTIFIER.fullmatch(heading) or re.search("[a-z]I[Dd]$", heading))
 
 
-def is_index(heading: str, values: Sequence[str], source: str) -> bool:
-    """Whether a first column holds row names, and not data."""
-    if names_rows(heading):
-        return True
+def find_index(
+    names: Sequence[str], column: Callable[[int], list[str]], skip: Collection[str], source: str
+) -> int | None:
+    """The position of the column of row names: the first, or the one headed like an identifier."""
+    headed = [at for at, name in enumerate(names) if name not in skip and _is_identifier(name)]
+    if not names[0] or (0 in headed and not _are_decimals(column(0))):
+        return 0
+    if len(headed) == 1:
+        values = column(headed[0])
+        if len(set(values)) == len(values) and not _are_decimals(values):
+            return headed[0]
+    return 0 if names[0] not in skip and _look_like_names(names[0], column(0), source) else None
+
+
+def _are_decimals(values: Sequence[str]) -> bool:
+    return sum(looks_numeric(v) and not v.isdecimal() for v in values) > len(values) / 2
+
+
+def _look_like_names(heading: str, values: Sequence[str], source: str) -> bool:
     distinct = set(values) - MISSING
     if any(re.fullmatch(r"0\d+", value) for value in distinct):
         return len(distinct) > len(values) / 2

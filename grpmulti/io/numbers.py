@@ -13,11 +13,11 @@ MISSING = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "NULL", "null"
 # These are missing among numbers, but may mean something among text.
 _MISSING_NUMBER = frozenset({".", "-", "–", "—", "na", "None"})
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
-_ANY_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?\s*")
+_ANY_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*(?:[eE][-+−]?\d+)?\s*")
 _JOIN = "\x1f"
 # Exactly three digits after the mark could also be thousands, as in 1,234.
 _EITHER = r"(?<![^\x1f])\s*[-+−]?[1-9]\d{{0,2}}[{0}]\d{{3}}\s*(?![^\x1f])"
-_MARKED = r"(?<![^\x1f])\s*[-+−]?(?:\d[\d{1} ']*)?[{0}]\d+(?:[eE][-+]?\d+)?\s*(?![^\x1f])"
+_MARKED = r"(?<![^\x1f])\s*[-+−]?(?:\d[\d{1} ']*)?[{0}]\d+(?:[eE][-+−]?\d+)?\s*(?![^\x1f])"
 
 
 def looks_numeric(cell: str) -> bool:
@@ -26,8 +26,6 @@ def looks_numeric(cell: str) -> bool:
 
 def find_decimal(rows: Iterable[tuple[int, list[str]]], separator: str | None, name: str) -> str:
     """The decimal mark that the cells use. Where they allow both readings, that is an error."""
-    if separator is None:
-        return "."
     clear = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
@@ -38,7 +36,9 @@ def find_decimal(rows: Iterable[tuple[int, list[str]]], separator: str | None, n
                 clear[mark] += len(re.findall(_MARKED.format(mark, other), joined)) - len(either)
                 if either:
                     doubtful.setdefault(mark, (line, either[0].strip()))
-        if max(clear.values()) > 50:
+        if separator is None and (clear["."] or "." in doubtful):
+            return "."  # a worksheet's own numbers have points; only typed text has commas
+        if separator is not None and max(clear.values()) > 50:
             break
     if any(clear.values()):
         return max(clear, key=clear.__getitem__)
@@ -59,7 +59,7 @@ class NumberReader:
         self._plain = str.maketrans({"−": "-", decimal: "."} | dict.fromkeys(marks))
         whole = rf"0|[1-9][0-9]*|[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{3}})+"
         self._number = re.compile(
-            rf"[-+−]?(?:(?:{whole})[{decimal}]?|(?:{whole}|0+)?[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+            rf"[-+−]?(?:(?:{whole})[{decimal}]?|(?:{whole}|0+)?[{decimal}][0-9]+)(?:[eE][-+−]?[0-9]+)?"
         )
         # float() would also take 1_000 and 007, which are names.
         self._unusual = re.compile(rf"[^-+0-9eEna\x1f{decimal}]|(?<![^\x1f])0[0-9]")

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from grpmulti.errors import GrpmultiError, check_choice, examples, suggestion, w
 from grpmulti.extras import import_extra
 from grpmulti.io.files import PathLike, as_path, read_unpacked, refuse_oversized
 from grpmulti.io.grid import Grid, Row, read_grid
-from grpmulti.io.headers import find_header, is_index
+from grpmulti.io.headers import find_header, find_index
 from grpmulti.io.numbers import MISSING, NumberReader, find_decimal
 from grpmulti.io.text import tidy, warn_of_dates
 
@@ -77,7 +77,7 @@ def read_table(
 
 def _index_position(
     names: list[str],
-    first: Sequence[str],
+    column: Callable[[int], list[str]],
     index: bool | str | None,
     text: Collection[str],
     source: str,
@@ -88,7 +88,7 @@ def _index_position(
             raise GrpmultiError(f"{source} has no column {index!r}.{hint}")
         return names.index(index)
     if index is None:
-        index = names[0] not in text and is_index(names[0], first, source)
+        return find_index(names, column, text, source)
     return 0 if index else None
 
 
@@ -118,14 +118,17 @@ def _from_grid(
             if line > header_line:
                 yield line, [cells[column] for column in columns]
 
-    first = [tidy(cells[0]) for _, cells in body()]
-    index_at = _index_position(names, first, index, text, grid.name)
+    def column_of(position: int) -> list[str]:
+        return [tidy(cells[position]) for _, cells in body()]
+
+    index_at = _index_position(names, column_of, index, text, grid.name)
     wordy = {at for at, name in enumerate(names) if name in text or at == index_at}
     decimal = decimal or find_decimal(_blanked(body(), wordy), grid.separator, grid.name)
     reader, declared = NumberReader(decimal, na_values), set(wordy)
-    numbers = np.empty((len(first), len(names)))
-    for position, (_, cells) in enumerate(_blanked(body(), wordy)):
-        numbers[position], not_numbers = reader.row(cells)
+    rows = []
+    for _, cells in _blanked(body(), wordy):
+        row, not_numbers = reader.row(cells)
+        rows.append(row)
         wordy.update(not_numbers)
 
     words: dict[int, list[tuple[int, str]]] = {column: [] for column in sorted(wordy)}
@@ -134,8 +137,13 @@ def _from_grid(
             found.append((line, tidy(cells[column])))
     for column in sorted(wordy - declared):
         _refuse_stray_text(words[column], reader, names[column], grid.name)
+    if index_at is not None and (nameless := [line for line, name in words[index_at] if not name]):
+        raise GrpmultiError(
+            f"Line {nameless[0]} of {grid.name} has no row name. Give it one, or remove the line "
+            "if it holds units or a remark."
+        )
     cells_of = {column: [cell for _, cell in found] for column, found in words.items()}
-    return _assemble(numbers, cells_of, names, index_at, {*MISSING, *na_values})
+    return _assemble(np.array(rows), cells_of, names, index_at, {*MISSING, *na_values})
 
 
 def _used_columns(grid: Grid, header_line: int, names: list[str]) -> list[int]:
@@ -225,7 +233,9 @@ def _from_parquet(
         raise GrpmultiError(f"{path.name} is empty. Expected a table with rows and columns.")
     if not frame.index.equals(pd.RangeIndex(len(frame))) and not isinstance(index, str):
         frame.index, index = frame.index.to_flat_index().map(str), False
-    at = _index_position(names, list(map(str, frame.iloc[:, 0])), index, text, path.name)
+    at = _index_position(
+        names, lambda at: list(map(str, frame.iloc[:, at])), index, text, path.name
+    )
     if at is not None:
         frame.index = pd.Index(list(map(str, frame.pop(names[at]))), name=names[at])
     for name in frame.columns.intersection(text):

@@ -33,9 +33,11 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     except LookupError:
         raise GrpmultiError(f"encoding={chosen!r} is not known. Try 'cp1252' or 'utf-8'.") from None
     except UnicodeError as error:
-        if chosen:
+        if chosen or _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise GrpmultiError(
-                f"{name} is not valid {chosen} ({error}). Save it again as UTF-8."
+                f"{name} is not valid {chosen or 'UTF-8'} on line {line}. Correct that line, or "
+                "save the file again as UTF-8."
             ) from None
         text = "\0" if b"\0" in content else _decode_legacy(content, name)
     text = text.rstrip("\x1a")
@@ -53,6 +55,12 @@ def _marked_encoding(content: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 5 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A code page would garble all the good text for the sake of a stray byte."""
+    unusual = re.findall(r"[^\0-\x7f]", content.decode("utf-8", "replace"))
+    return unusual.count("\ufffd") < len(unusual) / 3
 
 
 def _decode_legacy(content: bytes, name: str) -> str:

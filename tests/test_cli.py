@@ -1,0 +1,132 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import grpmulti as gm
+from grpmulti.cli.main import main
+
+EXAMPLE = Path(__file__).parents[1] / "data" / "example"
+GROUPS = "--response-groups metabolite_classes.gmt --predictor-groups pathways.gmt"
+FIT = f"fit --responses metabolites.csv --predictors genes.csv {GROUPS}"
+OUTPUT = {"entries.csv", "blocks.csv", "ebic_path.csv", "model.grpm", "report.html"}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder with the example files, and gives its status and output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        try:
+            status = main(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    assert run("example .")[0] == 0
+    return run
+
+
+def library_fit(method="sess", **settings):
+    Y, X = (pd.read_csv(name, index_col=0) for name in ("metabolites.csv", "genes.csv"))
+    groups = {
+        "response_groups": gm.read_groups("metabolite_classes.gmt"),
+        "predictor_groups": gm.read_groups("pathways.gmt"),
+    }
+    return gm.MultiGroupModel(Y, X, **groups, **settings).fit(method)
+
+
+def written(folder="out"):
+    return {path.name for path in Path(folder).iterdir()}
+
+
+def test_the_example_is_the_one_in_the_repository(run):
+    assert written(".") == written(EXAMPLE)
+    for name in written("."):
+        assert Path(name).read_text() == (EXAMPLE / name).read_text()
+
+
+def test_fit_and_predict_agree_with_the_library(run):
+    status, output, errors = run(f"{FIT} --method adaptive --out out --no-progress")
+    expected = library_fit("adaptive")
+    assert (status, errors) == (0, "")
+    assert str(expected.summary()) in output
+    assert written() == OUTPUT
+    pd.testing.assert_frame_equal(pd.read_csv("out/entries.csv"), expected.entries)
+    assert run("predict out/model.grpm genes.csv --out new/p.csv")[0] == 0
+    pd.testing.assert_frame_equal(gm.read_table("new/p.csv"), expected.fittedvalues)
+
+
+def test_transposed_tables_covariates_weights_and_formulas(run):
+    Y, X = gm.read_table("metabolites.csv"), gm.read_table("genes.csv")
+    samples = pd.DataFrame({"batch": ["1", "2"] * 40, "w": np.linspace(1, 2, 80)}, X.index)
+    expected = library_fit(covariates=samples[["batch"]], weights=samples.w)
+    X.T.to_csv("rows.tsv", sep="\t")
+    samples[["batch"]][::-1].to_csv("batch.csv")
+    samples.w.to_csv("w.csv")
+    Y.join(X).join(samples).to_csv("all.csv")
+    formula = "'group(sugars) + group(organic_acids) + group(lipids) ~ . | batch'"
+    for data, new in [
+        (
+            "--responses metabolites.csv --predictors rows.tsv --transpose predictors "
+            "--covariates batch.csv --weights w.csv",
+            "rows.tsv --transpose --covariates batch.csv",
+        ),
+        (f"--data all.csv --formula {formula} --weights w", "all.csv"),
+    ]:
+        assert run(f"fit {data} {GROUPS} --text batch --out out --overwrite")[0] == 0
+        pd.testing.assert_frame_equal(pd.read_csv("out/entries.csv"), expected.entries)
+        assert run(f"predict out/model.grpm {new} --out p.csv --overwrite")[0] == 0
+        np.testing.assert_allclose(gm.read_table("p.csv"), expected.fittedvalues)
+
+
+def test_resampling_and_overwriting(run):
+    resampling = "--cross-validate 3 --stability 4 --multi-split 4 --seed 1"
+    status, output, _ = run(f"{FIT} --out out {resampling}")
+    assert status == 0
+    assert "Multi-Split P-Values" in output
+    assert len(written() - OUTPUT) == 4
+    before = Path("out/model.grpm").read_bytes()
+
+    status, _, errors = run(f"{FIT} --out out --method sccs")
+    assert status == 1
+    assert "--overwrite" in errors
+    assert Path("out/model.grpm").read_bytes() == before
+
+    Path("out/mine.txt").touch()
+    assert run(f"{FIT} --out out --method sccs --overwrite")[0] == 0
+    assert written() == OUTPUT | {"mine.txt"}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "required"),
+        (f"{FIT}", "--out"),
+        (f"{FIT} --out out --method lasso", "invalid choice"),
+        (f"{FIT} --out out --lambda1 -1", "lambda1 must be"),
+        (f"{FIT} --out out --formula 'a ~ b'", "Give either"),
+        (f"{FIT} --out out --text bacth", "no table has"),
+        (f"{FIT} --out out --stability 0", "resamples must be"),
+        (f"{FIT} --out out --transpose", "check --transpose"),
+        (f"{FIT} --out out --transpose predictors", "check --transpose"),
+        (f"{FIT} --out genes.csv", "not a folder"),
+        ("fit --responses gaps.csv --predictors genes.csv --out out", "--missing 'drop'"),
+        ("fit --responses metabolite.csv --predictors genes.csv --out out", "'metabolites.csv'"),
+        ("fit --data genes.csv --formula 'gene01 ~ gene2' --out out", "Did you mean"),
+        ("predict genes.csv genes.csv --out out", "not a grpmulti model"),
+        ("predict model.grpm genes.csv --out genes.csv --overwrite", "is an input"),
+        ("example .", "--overwrite"),
+    ],
+)
+def test_mistakes_give_a_short_message_and_write_nothing(run, command, message):
+    gm.read_table("metabolites.csv").shift().to_csv("gaps.csv")
+    status, output, errors = run(command)
+    assert status in (1, 2)
+    assert message in errors
+    assert len(errors.splitlines()) <= 3
+    assert not output
+    assert not Path("out").exists()
