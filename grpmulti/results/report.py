@@ -47,7 +47,7 @@ def render_report(fit: Fit, title: str | None, resampling: Sequence[Any]) -> str
     )
     return pages.get_template("report.html").render(
         title=title or f"{METHOD_NAMES[fit.options.method]} fit",
-        summary=summarize(fit, max_blocks=50, max_entries=0).as_html(),
+        summary=summarize(fit, max_blocks=200, max_entries=0).as_html(),
         resampling=[result.summary().as_html() for result in resampling],
         figures={caption: _as_image(draw) for caption, draw in drawings.items()},
         columns=[name.replace("_", " ") for name in entries],

@@ -34,7 +34,7 @@ def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summ
         ]
         notes.append(
             "Standard errors and t values ignore selection, so they overstate the evidence. "
-            "No p-values are shown for that reason."
+            "For valid p-values, use multi-split resampling."
         )
     if fit.options.shrinkage:
         notes.append(
