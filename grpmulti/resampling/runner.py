@@ -70,6 +70,14 @@ class Run(Generic[Value]):
     seed: int
 
 
+@dataclass(frozen=True, eq=False)
+class _Job:
+    task: Task[Any]
+    number: int
+    split: Split
+    options: Options
+
+
 @dataclass(frozen=True)
 class _Outcome:
     number: int
@@ -87,7 +95,7 @@ def run(
     noun: str,
 ) -> Run[Value]:
     """Fit each split's first rows, and hand the fit to `task`. `noun` names a split in messages."""
-    jobs = [(task, number, split, options) for number, split in enumerate(splits, 1)]
+    jobs = [_Job(task, number, split, options) for number, split in enumerate(splits, 1)]
     outcomes = []
     with Progress(execution.progress) as progress:
         progress.stage("Resampling", f"{noun}s", len(jobs))
@@ -114,19 +122,18 @@ def run(
     return Run(values, failures, notes, options, execution.seed)
 
 
-def _attempt(design: Design, job: tuple[Task[Any], int, Split, Options]) -> _Outcome:
-    task, number, split, options = job
+def _attempt(design: Design, job: _Job) -> _Outcome:
     try:
         # One thread, so that rounding is the same however the work is shared out.
         with one_blas_thread():
-            fit = fit_design(design.take(split[0]), options, Progress(False))
-            value = task(design, split, fit)
+            fit = fit_design(design.take(job.split[0]), job.options, Progress(False))
+            value = job.task(design, job.split, fit)
     except Exception as error:
-        return _failed(number, error)
+        return _failed(job.number, error)
     notes = tuple(note for note in fit.notes if note not in design.notes)
     if fit.search.stop is Stop.ROUND_LIMIT:
         notes += ("The adaptive search stopped at its limit of rounds.",)
-    return _Outcome(number, value, notes)
+    return _Outcome(job.number, value, notes)
 
 
 def _failed(number: int, error: BaseException) -> _Outcome:
@@ -134,7 +141,7 @@ def _failed(number: int, error: BaseException) -> _Outcome:
     return _Outcome(number, failure=f"{kind}{error}")
 
 
-def _execute(design: Design, jobs: list[Any], execution: Execution) -> Iterator[_Outcome]:
+def _execute(design: Design, jobs: list[_Job], execution: Execution) -> Iterator[_Outcome]:
     import joblib
 
     client = execution.client or getattr(joblib.parallel.get_active_backend()[0], "client", None)
@@ -144,12 +151,12 @@ def _execute(design: Design, jobs: list[Any], execution: Execution) -> Iterator[
     return iter(parallel(joblib.delayed(_attempt)(design, job) for job in jobs))
 
 
-def _on_cluster(design: Design, jobs: list[Any], client: Any) -> Iterator[_Outcome]:
+def _on_cluster(design: Design, jobs: list[_Job], client: Any) -> Iterator[_Outcome]:
     """Submits directly: joblib's Dask backend never reports a task that the cluster gave up."""
     distributed = import_extra("distributed", "dask[distributed]", "Running on a cluster")
     client.wait_for_workers(1)
     (shared,) = client.scatter([design], broadcast=True, hash=False)
-    numbers = {client.submit(_attempt, shared, job, pure=False): job[1] for job in jobs}
+    numbers = {client.submit(_attempt, shared, job, pure=False): job.number for job in jobs}
     try:
         for future in distributed.as_completed(numbers, loop=client.loop):
             try:
