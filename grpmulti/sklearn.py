@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from grpmulti.design.groups import GroupsLike
+from grpmulti.design.groups import GroupsLike, as_members
+from grpmulti.errors import GrpmultiError, examples, warn
 from grpmulti.extras import import_extra
 from grpmulti.model import MultiGroupModel
 
@@ -70,6 +71,10 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         columns = targets.reshape(len(targets), -1)
         options = self.get_params()
         groups = {name: options.pop(name) for name in ("response_groups", "predictor_groups")}
+        _refuse_names_without_columns(X, groups["predictor_groups"], "predictor_groups")
+        if targets.ndim == 2:
+            _refuse_names_without_columns(y, groups["response_groups"], "response_groups")
+        _warn_of_reordered_rows(X, y)
         options["score"] = options.pop("block_score")
         self.results_ = MultiGroupModel(
             pd.DataFrame(columns, columns=names, dtype=float),
@@ -89,5 +94,33 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """Predictions, shaped like the `y` of the fit."""
         check_is_fitted(self)
+        # scikit-learn checks the order of columns only where they are named by text.
+        fitted = self.results_.predictor_names
+        if (
+            isinstance(X, pd.DataFrame)
+            and X.columns.is_unique
+            and set(X.columns) == set(fitted)
+            and not hasattr(self, "feature_names_in_")
+        ):
+            X = X[fitted]
         features = validate_data(self, X, reset=False, dtype=np.float64)
         return np.asarray(features @ self.coef_.T + self.intercept_)
+
+
+def _refuse_names_without_columns(data: Any, groups: GroupsLike, argument: str) -> None:
+    """The gene "7157" must not be taken for the column at position 7157."""
+    listed = (member for members in as_members(groups, argument).values() for member in members)
+    if not hasattr(data, "columns") and (names := [m for m in listed if isinstance(m, str)]):
+        raise GrpmultiError(
+            f"{argument} lists names such as {examples(names, 3)}, but the data are an array "
+            'without names. In a pipeline, keep them with set_output(transform="pandas").'
+        )
+
+
+def _warn_of_reordered_rows(X: Any, y: Any) -> None:
+    labelled = all(isinstance(data, pd.DataFrame | pd.Series) for data in (X, y))
+    if labelled and not X.index.equals(y.index) and set(X.index) == set(y.index):
+        warn(
+            "X and y have the same row labels in different orders, and scikit-learn matches "
+            "rows by position. Pass y.loc[X.index] to match them by label."
+        )

@@ -109,7 +109,7 @@ def test_resampling_and_overwriting(run):
         (f"{FIT} --out out --method lasso", "invalid choice"),
         (f"{FIT} --out out --lambda1 -1", "lambda1 must be"),
         (f"{FIT} --out out --formula 'a ~ b'", "Give either"),
-        (f"{FIT} --out out --text bacth", "no table has"),
+        (f"{FIT} --out out --text bacth", "no column 'bacth'"),
         (f"{FIT} --out out --stability 0", "resamples must be"),
         (f"{FIT} --out out --transpose", "check --transpose"),
         (f"{FIT} --out out --transpose predictors", "check --transpose"),

@@ -42,3 +42,14 @@ def test_without_scikit_learn_the_message_has_the_command(monkeypatch):
     monkeypatch.delitem(sys.modules, "grpmulti.sklearn")
     with pytest.raises(gm.GrpmultiError, match='pip install "scikit-learn'):
         __import__("grpmulti.sklearn")
+
+
+def test_identifiers_are_not_taken_for_positions():
+    case = clear_case()
+    with pytest.raises(gm.GrpmultiError, match="set_output"):
+        MultiGroupRegressor(predictor_groups={"P": ["1", "2"]}).fit(case.X.to_numpy(), case.Y)
+    X = case.X.set_axis([7157, 672, 1, 2, 9, 10], axis=1)
+    regressor = MultiGroupRegressor().fit(X, case.Y)
+    np.testing.assert_array_equal(regressor.predict(X.iloc[:, ::-1]), regressor.predict(X))
+    with pytest.warns(gm.GrpmultiWarning, match="different orders"):
+        regressor.fit(X, case.Y[::-1])

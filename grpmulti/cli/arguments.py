@@ -150,6 +150,13 @@ def _add_reading(parser: Any) -> Any:
         "--index", action=argparse.BooleanOptionalAction, help="the first column holds row names"
     )
     lists: dict[str, Any] = {"action": "append", "default": []}
+    group.add_argument(
+        "--index-column",
+        **lists,
+        dest="index_names",
+        metavar="COLUMN",
+        help="holds the row names, in any table that has it; may be repeated",
+    )
     group.add_argument("--text", **lists, metavar="COLUMN", help="keep as text; may be repeated")
     group.add_argument(
         "--na-values", **lists, metavar="WORD", help="means missing; may be repeated"

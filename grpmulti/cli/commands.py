@@ -14,8 +14,9 @@ from grpmulti.datasets.example import example_files
 from grpmulti.errors import GrpmultiError, count, examples
 from grpmulti.io.files import write_atomically
 from grpmulti.io.groups import read_groups
+from grpmulti.io.reading import Reading
 from grpmulti.io.spreadsheet import as_csv
-from grpmulti.io.tables import read_table
+from grpmulti.io.tables import read_as, refuse_unknown_columns
 from grpmulti.model import MultiGroupModel
 from grpmulti.results.results import load
 from grpmulti.selection.options import Options
@@ -78,8 +79,8 @@ def predict(arguments: Namespace) -> None:
     ]
     covariates = None
     if arguments.covariates:
-        covariates = _table(arguments.covariates, arguments, False, text.pop())
-    table = _table(
+        covariates, _ = _read(arguments.covariates, arguments, False, text.pop())
+    table, _ = _read(
         arguments.table, arguments, arguments.transpose, [name for part in text for name in part]
     )
     predictions = results.predict(table, covariates=covariates)
@@ -126,12 +127,12 @@ def _check_output(paths: Iterable[Path], arguments: Namespace) -> None:
         )
 
 
-def _table(
-    path: Path, arguments: Namespace, transpose: bool, text: Collection[str] = ()
-) -> pd.DataFrame:
-    names = ("index", "na_values", "header", "sep", "decimal", "encoding", "sheet")
-    settings = {name: getattr(arguments, name) for name in names}
-    return read_table(path, transpose=transpose, text=[*arguments.text, *text], **settings)
+def _read(
+    path: Path, arguments: Namespace, transpose: bool = False, text: Collection[str] = ()
+) -> tuple[pd.DataFrame, list[str]]:
+    flags = {field.name: getattr(arguments, field.name) for field in fields(Reading)}
+    flags.update(transpose=transpose, text=[*arguments.text, *text])
+    return read_as(path, Reading(**flags))
 
 
 def _model(arguments: Namespace) -> MultiGroupModel:
@@ -145,10 +146,11 @@ def _model(arguments: Namespace) -> MultiGroupModel:
     transposed = arguments.transpose or ()
     if arguments.transpose == []:
         transposed = set(TABLES) - {"covariates"}
-    tables = {role: _table(path, arguments, role in transposed) for role, path in paths.items()}
-    columns = [column for table in tables.values() for column in table]
-    if unknown := [name for name in arguments.text if name not in columns]:
-        raise GrpmultiError(f"--text names {examples(unknown)}, which no table has as a column.")
+    tables, headings = {}, []
+    for role, path in paths.items():
+        tables[role], found = _read(path, arguments, role in transposed)
+        headings += found
+    refuse_unknown_columns([*arguments.text, *arguments.index_names], headings)
 
     settings = {"missing": arguments.missing, "ungrouped": arguments.ungrouped}
     for name in ("response_groups", "predictor_groups"):
@@ -156,7 +158,7 @@ def _model(arguments: Namespace) -> MultiGroupModel:
             settings[name] = read_groups(path, encoding=arguments.encoding)
     if weights := arguments.weights:
         names_column = by_formula and not Path(weights).is_file()
-        settings["weights"] = weights if names_column else _table(Path(weights), arguments, False)
+        settings["weights"] = weights if names_column else _read(Path(weights), arguments)[0]
     if by_formula:
         return MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
     return MultiGroupModel(**tables, **settings)

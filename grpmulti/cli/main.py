@@ -17,6 +17,7 @@ _AS_FLAGS = (
     (r"\bindex=True", "--index"),
     (r"\bindex=False", "--no-index"),
     (r"transpose with \.T\b", "check --transpose"),
+    (r"pass covariates=", "pass --covariates"),
     (r"transpose the table", "check --transpose"),
     (r"\b(predictor|response)_groups\b", r"--\1-groups"),
     (rf"\b({_KEYWORDS})=\[('[^']*')\]", r"--\1 \2"),

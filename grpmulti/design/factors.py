@@ -95,7 +95,9 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
         try:
             contrasts, suffixes = transforms.contrast_coding(result.contrasts, levels)
         except (ValueError, TypeError) as error:
-            raise GrpmultiError(f"{factor_name(source)} cannot be coded: {error}") from error
+            raise GrpmultiError(
+                f"{factor_name(source)} cannot be coded: {error} Its levels are {examples(levels)}."
+            ) from error
         suffixes += [f"[{level}]" for level in levels]
         factor = Factor(source, suffixes, state, levels, contrasts)
         factor._as_matrix(result)  # refuses values that a given list of levels lacks
@@ -169,7 +171,9 @@ def _levels(result: Categorical, source: Hashable, table: Table) -> list[Any]:
 def _refuse_doubtful_text(label: Hashable, values: np.ndarray) -> None:
     """Dummy-coding sample names, or numbers stored as text, would give a fit that means nothing."""
     distinct = pd.Series(pd.unique(values))
-    numeric = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").notna()
+    numeric = pd.to_numeric(
+        distinct.str.replace(",", ".").str.rstrip("% "), errors="coerce"
+    ).notna()
     name = examples([label])
     if numeric.sum() > max(10, len(values) / 4) and numeric.mean() > 0.5:
         words = distinct[~numeric].tolist()

@@ -37,6 +37,13 @@ def as_frame(data: Any, role: str, default_name: str | None = None) -> pd.DataFr
 
 
 def _frame_from_array(data: Any, role: str, default_name: str | None) -> pd.DataFrame:
+    if (
+        role == "covariates"
+        and isinstance(data, list)
+        and len(data) < 10
+        and all(isinstance(name, str) for name in data)
+    ):
+        raise GrpmultiError(f"The covariates must be columns, not names: pass frame[{data!r}].")
     try:
         frame = pd.DataFrame(data)
     except ValueError as error:

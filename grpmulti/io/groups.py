@@ -16,11 +16,11 @@ _Listing = tuple[str, str, list[str]]  # where in the file, a name, and members
 
 _SUFFIX = r"s?([\W_]*(ids?|names?|symbols?))?"
 _GROUP_HEADING = re.compile(
-    rf"((gene|predictor|response)[\W_]*)?(group|pathway|set|term|category|module|cluster|gs){_SUFFIX}",
+    rf"((gene|predictor|response)[\W_]*)?(group|pathway|set|term|category|class|family|module|cluster|gs){_SUFFIX}",
     re.IGNORECASE,
 )
 _MEMBER_HEADING = re.compile(
-    rf"(gene|member|column|feature|variable|predictor|response|symbol|probe|protein|entrez){_SUFFIX}",
+    rf"(gene|member|column|feature|variable|predictor|response|symbol|probe|protein|entrez|metabolite|compound|lipid){_SUFFIX}",
     re.IGNORECASE,
 )
 
@@ -98,7 +98,9 @@ def _gmt_listings(text: str, source: str) -> list[_Listing]:
             )
         listings.append((f"line {number}", fields[0], fields[2:]))
         descriptions |= {fields[1]} - {"", fields[0]}
-    if both := sorted(descriptions.intersection(m for _, _, members in listings for m in members)):
+    members = {member for _, _, listed in listings for member in listed if member}
+    numbered = len(descriptions) > 1 and all(name.isdecimal() for name in members | descriptions)
+    if both := sorted(descriptions if numbered else descriptions & members):
         warn(
             f"In {source}, the second field holds members such as {examples(both, 3)}. GMT keeps a "
             "description there, which is not read. If the file has none, add a second tab."
@@ -137,13 +139,30 @@ def _from_pairs(grid: Grid, group_column: int | None) -> Groups:
             break
     if group_column is not None:
         column = group_column - 1
-    elif column is None:
-        column = int(len({pair[1] for pair in pairs}) < len({pair[0] for pair in pairs}))
+    elif column is None and pairs:
+        column = _guess_group_column(pairs, grid.name)
+    column = column or 0
     members: dict[str, dict[str, None]] = {}
     for pair in pairs:
         if pair[column] != "NA":  # R's word for a gene in no pathway
             members.setdefault(pair[column], {})[pair[1 - column]] = None
     return {group: list(names) for group, names in members.items()}
+
+
+def _guess_group_column(pairs: list[list[str]], source: str) -> int:
+    distinct = [len(set(cells)) for cells in zip(*pairs, strict=True)]
+    if min(distinct) == len(pairs):
+        raise GrpmultiError(
+            f"Neither column of {source} repeats a value, so neither looks like groups. Expected a "
+            "row for each pair of group and member; if it is that, add the header group,member."
+        )
+    column = int(distinct[1] < distinct[0])
+    if all(pair[column] != pairs[0][column] for pair in pairs[1:]):
+        warn(
+            f"The first line of {source} was read as the group {pairs[0][column]!r}. If it is a "
+            "header, head the columns 'group' and 'member'."
+        )
+    return column
 
 
 def _named_columns(rows: list[Row]) -> list[Row]:

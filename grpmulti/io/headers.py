@@ -1,21 +1,13 @@
-"""Finds a table's header among title rows, and the column that holds its row names."""
+"""Finds a table's header among title rows."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
 from itertools import islice
 
 from grpmulti.errors import GrpmultiError, examples
 from grpmulti.io.grid import Grid, Row
 from grpmulti.io.numbers import MISSING, looks_numeric
+from grpmulti.io.row_names import are_decimals, is_identifier
 from grpmulti.io.text import tidy
-
-_IDENTIFIER = re.compile(
-    r"(.*[\W_])?(ids?|names?)([\W_]ref)?|unnamed: 0|\.\.\.1|"
-    r"(samples?|genes?|probe(set)?|patient|subject|array|feature|entrez(gene)?|symbol|barcode"
-    r"|accession|row|index|individual|participant)[\W_]*(id|names?|no|nr|number|symbol)?",
-    re.IGNORECASE,
-)
 
 
 def _n_filled(cells: list[str]) -> int:
@@ -52,7 +44,7 @@ def find_header(grid: Grid, line: int | None) -> tuple[int, list[str]]:
     names = [tidy(cell) for cell in cells]
     if names[0] and sum(_reach(row) == len(names) + 1 for row in body) > len(body) / 2:
         names.insert(0, "")
-    if line is None and _are_decimals(names[1:] or names) and not _is_identifier(names[0]):
+    if line is None and are_decimals(names[1:] or names) and not is_identifier(names[0]):
         raise GrpmultiError(
             f"Line {found} of {grid.name} looks like data, not column names: {examples(names, 3)}. "
             f"Add a header line or, if these are the names, pass header={found}."
@@ -72,38 +64,3 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         if not (too_narrow or padded_title or over_header):
             return rows[start:]
     return rows
-
-
-def _is_identifier(heading: str) -> bool:
-    return not heading or bool(_IDENTIFIER.fullmatch(heading) or re.search("[a-z]I[Dd]$", heading))
-
-
-def find_index(
-    names: Sequence[str], column: Callable[[int], list[str]], skip: Collection[str], source: str
-) -> int | None:
-    """The position of the column of row names: the first, or the one headed like an identifier."""
-    headed = [at for at, name in enumerate(names) if name not in skip and _is_identifier(name)]
-    if not names[0] or (0 in headed and not _are_decimals(column(0))):
-        return 0
-    if len(headed) == 1:
-        values = column(headed[0])
-        if len(set(values)) == len(values) and not _are_decimals(values):
-            return headed[0]
-    return 0 if names[0] not in skip and _look_like_names(names[0], column(0), source) else None
-
-
-def _are_decimals(values: Sequence[str]) -> bool:
-    return sum(looks_numeric(v) and not v.isdecimal() for v in values) > len(values) / 2
-
-
-def _look_like_names(heading: str, values: Sequence[str], source: str) -> bool:
-    distinct = set(values) - MISSING
-    if any(re.fullmatch(r"0\d+", value) for value in distinct):
-        return len(distinct) > len(values) / 2
-    if len(distinct) == len(values) > 2 and all(value.isdecimal() for value in values):
-        raise GrpmultiError(
-            f"The first column of {source}, {heading!r}, has a different whole number in each row "
-            f"({examples(values, 3)}), so it could be row names or data. "
-            "Pass index=True for row names, or index=False for data."
-        )
-    return sum(not looks_numeric(value) for value in distinct) > len(values) / 2

@@ -12,6 +12,7 @@ from grpmulti.design.encoding import Encoder
 from grpmulti.design.problem import Floats
 from grpmulti.resampling.runner import Run, Value
 from grpmulti.results.equations import Equations, read_new_rows
+from grpmulti.results.fit import Fit
 from grpmulti.results.layout import Section, facts
 from grpmulti.results.tables import as_index
 from grpmulti.selection.options import METHOD_NAMES, Options
@@ -43,6 +44,22 @@ class Resampled(Generic[Value]):
     @property
     def _response_names(self) -> pd.Index:
         return as_index(self._design.responses.layout.names)
+
+    def _is_of(self, fit: Fit) -> bool:
+        """Whether a fit, which may have been saved without its rows, is of the same model."""
+        design = self._design
+        means = np.average(design.responses.values, 0, design.weights)
+        return (
+            len(design.index) == fit.nobs
+            and design.responses.layout.names == fit.responses.names
+            and design.predictors.layout.names == fit.predictors.names
+            and design.covariates.layout.names == fit.equations.covariate_encoder.names
+            and bool(
+                (
+                    abs(means - fit.response_means) <= 1e-9 * abs(design.responses.values).max(0)
+                ).all()
+            )
+        )
 
     def _findings(self, cells: pd.DataFrame) -> dict[str, Floats]:
         """Columns for a report's table of entries, given their `predictor` and `response`."""

@@ -84,7 +84,7 @@ def read_new_rows(
         frame = frame.to_frame().T  # one row, as frame.iloc[0] gives it
     given = {"new data": (frame, "x")}
     if covariates is not None:
-        given["covariates"] = (covariates, "covariate")
+        given["covariates"] = (_rows_of(covariates, frame), "covariate")
     elif separate_covariates:
         raise GrpmultiError(
             "Some covariates have the same labels as predictors, so one frame cannot hold both. "
@@ -97,12 +97,24 @@ def read_new_rows(
     covariate_sources = _union(each.covariate_sources for each in equations)
     found = [_find(new, predictor_sources), _find(apart, covariate_sources)]
     if lacking := _union([label for label in each if each[label] is None] for each in found):
-        raise _lacks_columns(new, lacking)
+        raise _lacks_columns(new, lacking, covariates is None and set(lacking) <= set(found[1]))
     return (
         new.index,
         _read(new, found[0], equations[0].predictor_encoder),
         _read(apart, found[1], equations[0].covariate_encoder),
     )
+
+
+def _rows_of(covariates: Any, frame: Any) -> Any:
+    """A sample sheet may list more samples than are to be predicted."""
+    labelled = all(isinstance(each, pd.DataFrame | pd.Series) for each in (covariates, frame))
+    if labelled and not isinstance(covariates.index, pd.RangeIndex):
+        return (
+            covariates[covariates.index.isin(frame.index)]
+            if frame.index.isin(covariates.index).all()
+            else covariates
+        )
+    return covariates
 
 
 def _union(lists: Iterable[list[Hashable]]) -> list[Hashable]:
@@ -114,8 +126,12 @@ def _find(frame: pd.DataFrame, needed: list[Hashable]) -> dict[Hashable, Hashabl
     return {label: columns.find(label) for label in needed}
 
 
-def _lacks_columns(frame: pd.DataFrame, lacking: list[Hashable]) -> GrpmultiError:
+def _lacks_columns(
+    frame: pd.DataFrame, lacking: list[Hashable], are_covariates: bool
+) -> GrpmultiError:
     remedy = f"Add them; the data have {examples(frame.columns, 3)}."
+    if are_covariates:
+        remedy = "They are covariates: add them, or pass covariates=."
     if set(lacking) & set(frame.index) and not isinstance(frame.index, pd.RangeIndex):
         remedy = "They are among the row labels: transpose the table."
     return GrpmultiError(

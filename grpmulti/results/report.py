@@ -38,6 +38,11 @@ def render_report(fit: Fit, title: str | None, resampling: Sequence[Any]) -> str
                 "resampling must list results of cross_validate, stability or multi_split, "
                 f"not {type(result).__name__}."
             )
+        if not result._is_of(fit):
+            raise GrpmultiError(
+                f"{result!r} comes from other data or another model than these results. "
+                "Resample the model that was fitted."
+            )
         entries = entries.assign(**result._findings(entries[["predictor", "response"]]))
         if hasattr(result, "plot"):
             drawings["Selection frequencies"] = result.plot

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from grpmulti.design.encoding import Encoder
 from grpmulti.errors import count
 from grpmulti.results.fit import Fit
 from grpmulti.results.layout import Section, Summary, facts, number, shown_of
@@ -22,6 +23,8 @@ def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summ
         formula = " ".join(fit.formula.split())
         cut = " ..." if len(formula) > _LONGEST_FORMULA else ""
         notes.insert(0, f"Formula: {formula[:_LONGEST_FORMULA]}{cut}")
+    if covariates := _covariates(fit.equations.covariate_encoder):
+        notes.append(f"Every regression has the covariates {covariates}.")
     if dropped := _n_thresholded(fit):
         notes.append(
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
@@ -43,6 +46,17 @@ def summarize(fit: Fit, max_blocks: int | None, max_entries: int | None) -> Summ
             "least squares on the same entries."
         )
     return Summary(sections, [*notes, *fit.notes])
+
+
+def _covariates(encoder: Encoder) -> str:
+    """Their names and coding, since a batch number taken for a slope is easy to miss."""
+    plain = [name for column, name in enumerate(encoder.names) if column not in encoder.recipes]
+    described = [f"{name} (numeric)" for name in plain]
+    for factor in encoder.factors:
+        kind = "numeric" if factor.levels is None else count(len(factor.levels), "level")
+        described.append(f"{factor.name} ({kind})")
+    more = f" and {len(described) - 10:,} more" if len(described) > 10 else ""
+    return ", ".join(described[:10]) + more
 
 
 def stop_reason(fit: Fit) -> str:

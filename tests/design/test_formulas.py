@@ -128,6 +128,10 @@ def test_a_column_named_intercept():
         ("y1 ~ 0 + a", "always an intercept"),
         ("y1 ~ -1 + a", "always an intercept"),
         ("y1 ~ a | age + -1", "always an intercept"),
+        ("y1 / y2 ~ a", r"I\(a / b\)"),
+        ("y1 - y2 ~ a", r"I\(a - b\)"),
+        ("cbind(y1 + y2, y3) ~ a", "would not do arithmetic"),
+        ("y1 ~ a + (1 | batch)", "Random effects"),
         ("y1 + a", "no `~`"),
         ("y1 ~ a | b | c", "responses ~ predictors | covariates"),
         ("y1 ~", "term is missing"),
@@ -178,6 +182,10 @@ def test_only_listed_functions_and_columns_are_reachable(term, tmp_path):
         )
     assert not calls
     assert not list(tmp_path.iterdir())
+
+
+def test_a_response_can_be_taken_out_of_a_group():
+    assert list(fit("group(R) - y2 ~ a", **GROUPS).response_names) == ["y1"]
 
 
 def test_r_spellings():

@@ -47,6 +47,7 @@ def test_arrays_and_series():
     np.testing.assert_allclose(results.predict(X.to_numpy()), results.fittedvalues)
     assert pairs(gm.MultiGroupModel(Y.y2, X.c).fit()) == {("c", "y2")}
     refused(Case(Y, X.to_numpy()[1:]), "59 rows")
+    refused(CASE.but(covariates=["age", "sex"]), "columns, not names")
     refused(Case("y ~ x", X), "from_formula")
 
 

@@ -49,6 +49,11 @@ def test_every_form_gives_the_same_dictionary(read, name):
     assert read(name, FORMS[name]) == EXPECTED
 
 
+def test_an_unknown_header_gives_a_warning(read):
+    with pytest.warns(gm.GrpmultiWarning, match="read as the group 'kind'"):
+        read("g.csv", "thing,kind\nm1,a\nm2,a\n")
+
+
 def test_the_group_column_can_be_named(read):
     assert read("g.csv", "P,a\nQ,a\n", group_column=1) == {"P": ["a"], "Q": ["a"]}
 
@@ -63,6 +68,7 @@ def test_the_group_column_can_be_named(read):
         ("g.csv", "P,a\nP,b\nstray\n", "Line 3"),
         ("g.json", '{"P": ["a"], "P": ["b"]}', "two different sets"),
         ("g.json", '{"P": ["a",]}', "not valid JSON.*line 1"),
+        ("g.csv", "Glycolysis,TCA\n7157,672\n1,2\n", "neither looks like groups"),
         ("g.json", '["a"]', "Expected"),
         ("g.json", '{"P": [["a"]]}', "not a list of names"),
         ("g.json", "[" * 100_000, "not valid JSON"),
@@ -79,6 +85,7 @@ def test_mistakes(read, name, content, message):
     [
         ("P\t\t1-Mar\tTP53\n", "'1-Mar'"),
         ("P\ta\tb\nQ\tb\tc\n", "second field holds members"),
+        ("P\t7157\t672\nQ\t1\t2\n", "second field holds members"),
         ("Lipids\t\ta\nLIPIDS\t\tb\n", "differ only in case"),
     ],
 )

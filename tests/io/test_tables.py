@@ -95,6 +95,7 @@ FORMS = {
     "names last": "".join(
         f"{rest},{name}\n" for name, rest in (r.split(",", 1) for r in CLEAN.splitlines())
     ),
+    "row numbers before the names": EXPECTED.reset_index().set_axis([3, 1, 7]).to_csv(),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -151,6 +152,22 @@ def test_genes_in_rows(read):
     assert frame.to_dict() == {"7157": {"s1": 1, "s2": 2}, "007": {"s1": 3, "s2": 4}}
 
 
+@pytest.mark.parametrize("index", [None, "gene"])
+def test_genes_in_rows_after_row_numbers_and_beside_numeric_annotation(read, index):
+    text = '"","gene","Length","entrez","s1"\n"1","TP53",2512,7157,1.5\n"2","BRCA1",7088,672,3.5\n'
+    with pytest.warns(gm.GrpmultiWarning, match="'Length', 'entrez'"):
+        frame = read(text, transpose=True, index=index)
+    assert frame.to_dict() == {"TP53": {"s1": 1.5}, "BRCA1": {"s1": 3.5}}
+
+
+def test_unheaded_identifiers_are_not_row_numbers(read):
+    assert list(read(",symbol,s1\n7157,TP53,1.5\n672,BRCA1,3.5\n").index) == ["7157", "672"]
+
+
+def test_categories_that_pandas_wrote_as_floats(read):
+    assert read("id,batch\na,1.0\nb,\nc,2.0\n", text="batch").batch.dropna().tolist() == ["1", "2"]
+
+
 def test_names_that_became_dates_are_kept_with_a_warning(read):
     book = workbook(data=[["gene", "s1"], [datetime.datetime(2024, 3, 1), 1.5], ["TP53", 2]])
     for content in ("gene,s1\n1-Mar,1.5\nTP53,2\n", book):
@@ -189,6 +206,7 @@ def test_a_total_row_gives_a_warning(read):
         (workbook(one=CELLS, two=CELLS), {}, "sheets 'one', 'two'"),
         (FORMS["xlsx"], {"sheet": "other"}, "sheets 'data'"),
         (CLEAN, {"index": "sampel"}, "Did you mean 'sample'"),
+        (CLEAN, {"text": "Tissue"}, "Did you mean 'tissue'"),
         (CLEAN, {"encoding": "latin-99"}, "not known"),
         (CLEAN, {"sep": "::"}, "one character"),
         (CLEAN, {"header": 9}, "empty line"),

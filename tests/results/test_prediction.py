@@ -99,3 +99,10 @@ def test_covariates_with_the_labels_of_predictors_are_passed_apart():
     np.testing.assert_allclose(fitted.predict(X, covariates=covariates), fitted.fittedvalues)
     with pytest.raises(gm.GrpmultiError, match="covariates=covariates"):
         fitted.predict(X)
+
+
+def test_a_sample_sheet_may_list_more_samples(results):
+    predicted = results.predict(FRAME[list("abcd")][3:5], covariates=FRAME[::-1])
+    pd.testing.assert_frame_equal(predicted, results.fittedvalues[3:5])
+    with pytest.raises(gm.GrpmultiError, match="They are covariates"):
+        results.predict(FRAME[list("abcd")])

@@ -47,6 +47,9 @@ def test_empty_fits_and_wrong_arguments(tmp_path):
     assert "Nothing was selected" in (tmp_path / "report.html").read_text("utf-8")
     with pytest.raises(gm.GrpmultiError, match="resampling must list"):
         MODEL.fit().report(tmp_path / "report.html", resampling=[3])
+    stale = Case(CASE.Y + 1, CASE.X.rename(columns={"a": NAME})).model().multi_split(2)
+    with pytest.raises(gm.GrpmultiError, match="other data"):
+        MODEL.fit().report(tmp_path / "report.html", resampling=[stale])
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")

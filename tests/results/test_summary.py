@@ -3,7 +3,7 @@ import re
 from statsmodels.iolib.table import SimpleTable
 
 import grpmulti as gm
-from tests.problems import Case, clear_case, model_of
+from tests.problems import Case, clear_case, clear_frame, model_of
 
 CASE = clear_case()
 
@@ -63,3 +63,8 @@ def test_progress(capsys):
     assert "Searching" in capsys.readouterr().err
     CASE.fit(progress=False)
     assert capsys.readouterr().err == ""
+
+
+def test_it_says_how_covariates_are_coded():
+    results = CASE.but(covariates=clear_frame()[["age", "batch"]]).fit()
+    assert "covariates age (numeric), batch (3 levels)" in flowing(results.summary())

@@ -21,6 +21,11 @@ Members = Mapping[Hashable, Sequence[Hashable]]
 _INTERCEPT: Term = ()
 _KEEP_INTERCEPT = "There is always an intercept, so `- 1` and `0 +` are not allowed. Remove it."
 
+_LEFT_ARITHMETIC = (
+    "Among the responses, signs only list columns, and would not do arithmetic. "
+    "For a ratio or a difference, write I(a / b) or I(a - b)."
+)
+
 
 @dataclass(frozen=True)
 class FormulaTerms:
@@ -41,7 +46,9 @@ def parse_formula(
     """Read `responses ~ predictors | covariates`. `reserved` columns stay out of the dot."""
     parser = _Parser(formula, columns, functions)
     tilde, bar, end = parser.find_parts()
+    parser.on_the_left = True
     responses = parser.read(0, tilde, {**predictor_groups, **response_groups})
+    parser.on_the_left = False
     groups = {**response_groups, **predictor_groups}
     covariates = parser.read(bar + 1, end, groups) if bar < end else []
     taken = {*sources_of(responses), *sources_of(covariates), *reserved}
@@ -64,6 +71,7 @@ class _Parser:
         self._columns, self._labels, self._functions = columns, Labels(columns), functions
         self._groups: Members = {}
         self._position = self._end = self._n_terms = self._n_products = 0
+        self.on_the_left = False
         self.dot: list[Hashable] | None = None
 
     def find_parts(self) -> tuple[int, int, int]:
@@ -91,6 +99,10 @@ class _Parser:
     def _between(self, start: int, end: int, read: Callable[[], Terms]) -> Terms:
         outer_end, self._position, self._end = self._end, start, end
         terms = read()
+        if self._tokens[self._position].text == "|" and self._position < end:
+            raise self._tokens[self._position].error(
+                "Random effects are not supported. Adjust for it as a covariate: y ~ . | C(batch)."
+            )
         if self._position < end:
             raise self._tokens[self._position].error(
                 "Expected +, -, :, * or the end here. Put a column's name in backticks if it "
@@ -115,6 +127,8 @@ class _Parser:
                 terms.update(operand)
             elif _INTERCEPT in operand:
                 raise sign.error(_KEEP_INTERCEPT)
+            elif self.on_the_left and not operand.keys() <= terms.keys():
+                raise sign.error(_LEFT_ARITHMETIC)
             else:
                 for key in operand:
                     terms.pop(key, None)
@@ -124,9 +138,11 @@ class _Parser:
                 sign = self._accept("-") or sign
 
     def _list(self) -> Terms:
-        terms = self._sum()
+        terms = self._product()
         while self._accept(","):
-            terms.update(self._sum())
+            terms.update(self._product())
+        if sign := self._accept("+", "-"):
+            raise sign.error(_LEFT_ARITHMETIC)
         return terms
 
     def _product(self) -> Terms:
@@ -164,6 +180,8 @@ class _Parser:
         return terms
 
     def _cross(self, left: Terms, right: Terms, sign: Token) -> Terms:
+        if self.on_the_left:
+            raise sign.error(_LEFT_ARITHMETIC)
         self._n_products += len(left) * len(right)
         deepest = max(map(len, left.values()), default=0) + max(map(len, right.values()), default=0)
         if self._n_products > limits.MOST_PRODUCTS or deepest > limits.MOST_NESTING:
