@@ -58,7 +58,7 @@ def _without_titles(rows: list[Row]) -> list[Row]:
     for start, (_, cells) in enumerate(rows[:-1]):
         below = rows[start + 1][1]
         too_narrow = _reach(cells) < width - 1 or _n_filled(cells) < (width - 1) / 2
-        padded_title = _reach(cells) < width <= len(cells)
+        padded_title = _reach(cells) == 1 < width <= len(cells)
         numeric = [_n_numeric(row[1:]) for _, row in rows[start + 1 : start + 3]]
         over_header = _reach(cells) < _reach(below) and 0 < numeric[-1] >= 2 * numeric[0]
         if not (too_narrow or padded_title or over_header):

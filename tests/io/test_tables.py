@@ -195,6 +195,7 @@ def test_a_total_row_gives_a_warning(read):
         ("id;a\nx;1.234\ny;2.500\n", {}, "'1.234' on line 2.*decimal="),
         ("age,b\n31,1\n45,2\n52,3\n", {}, "row names or data"),
         ("s1,0.5,1.5\ns2,2.5,3.5\n", {}, "looks like data"),
+        ("id,a,\nx,1,2\ny,3,4\nz,5,6\n", {}, "Column 3.*no name"),
         ("", {}, "empty"),
         ("id,a\n", {}, "no rows"),
         (bytes(range(256)), {}, "not a text file"),
