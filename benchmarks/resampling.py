@@ -88,14 +88,21 @@ def averaging() -> None:
     for seed in tqdm(repetitions(100)):
         train, test = arabidopsis_split(data, 100, seed)
         model = model_of(train)
-        stable = model.stability(
-            3 if QUICK else 100, 0.8, method="adaptive", seed=seed, progress=False
+        averaged = partial(
+            model.stability,
+            3 if QUICK else 100,
+            0.8,
+            method="adaptive",
+            seed=seed,
+            n_jobs=2,
+            progress=False,
         )
-        ridge = RidgeCV(np.geomspace(1, 1e5, 21), alpha_per_target=True).fit(train.X, train.Y)
+        ridge = RidgeCV(np.geomspace(1, 1e5, 21), alpha_per_target=True)
         fits = {
             "one adaptive fit": model.fit("adaptive"),
-            "mean of 100 adaptive fits": stable,
-            "ridge": ridge,
+            "mean of 100 adaptive fits": averaged(),
+            "the same with `lambda1=0.5, lambda2=0.5`": averaged(lambda1=0.5, lambda2=0.5),
+            "ridge": ridge.fit(train.X, train.Y),
         }
         rows.append({name: squared_error(fit.predict(test.X), test) for name, fit in fits.items()})
     errors = pd.DataFrame(rows).mean()
