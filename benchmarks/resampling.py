@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib.externals.loky import get_reusable_executor
 from sklearn.linear_model import RidgeCV
 from support import (
     METHODS,
@@ -117,18 +116,14 @@ def workers() -> None:
 
     def seconds(n_jobs: int) -> float:
         start = time.perf_counter()
-        model.stability(
-            4 if QUICK else 300, method="adaptive", seed=0, n_jobs=n_jobs, progress=False
-        )
+        resamples = 4 if QUICK else 200
+        model.stability(resamples, method="adaptive", seed=0, n_jobs=n_jobs, progress=False)
         return time.perf_counter() - start
 
-    times = {
-        "1": seconds(1),
-        "2, starting them included": seconds(2),
-        "2, already started": seconds(2),
-    }
-    get_reusable_executor().shutdown()
-    rows = [(name, f"{value:.1f}", f"{times['1'] / value:.2f}") for name, value in times.items()]
+    cold = seconds(2)
+    one, two = np.min([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
+    times = {"1": one, "2": two, "2, with the time to start them": cold}
+    rows = [(name, f"{value:.1f}", f"{one / value:.2f}") for name, value in times.items()]
     publish(PAGE, "workers", pd.DataFrame(rows, columns=["workers", "seconds", "speed-up"]))
 
 
