@@ -85,7 +85,7 @@ frame.loc[frame["batch"] == "b", data.response_groups["Y1"]] += 5
 adjusted = gm.MultiGroupModel.from_formula(
     "group(Y1) ~ . | C(batch)",
     frame.loc[train],
-    response_groups=data.response_groups,
+    response_groups={"Y1": data.response_groups["Y1"]},
     predictor_groups=predictor_groups,
 ).fit("sccs")
 show(adjusted.covariate_params.iloc[:, :6], index=True)
