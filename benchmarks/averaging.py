@@ -16,7 +16,7 @@ from support import QUICK, model_of, publish, repetitions, squared_error
 from tqdm import tqdm
 
 import grpmulti as gm
-from grpmulti.averaging import chain
+from grpmulti.averaging.mcmc import chain
 
 PAGE = "averaging-figures.md"
 CELL_CYCLE = ["SWI4", "SWI5", "SWI6", "MBP1", "ACE2", "NDD1", "FKH2", "MCM1", "STB1"]
@@ -201,10 +201,10 @@ def simulations() -> None:
 
 def shortlists() -> None:
     data, runs = studies.planted("genotypes, factors", 0), {}
-    for outsiders, seed in product([chain._OUTSIDERS, data.X.shape[1]], range(2)):
-        with mock.patch.object(chain, "_OUTSIDERS", outsiders):
+    for unlisted, seed in product([chain._UNLISTED, data.X.shape[1]], range(2)):
+        with mock.patch.object(chain, "_UNLISTED", unlisted):
             links = fit(data, seed=seed, sweeps=600).select(1)
-        runs[outsiders == data.X.shape[1], seed] = links.set_index(
+        runs[unlisted == data.X.shape[1], seed] = links.set_index(
             ["predictor", "response"]
         ).probability
     table, rows = pd.DataFrame(runs).dropna(), []

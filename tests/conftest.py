@@ -1,12 +1,17 @@
 import os
 import shutil
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
 import grpmulti as gm
-from tests.must_run import pytest_runtest_makereport, pytest_sessionfinish  # noqa: F401
+from tests.must_run import (  # noqa: F401
+    pytest_runtest_logreport,
+    pytest_runtest_makereport,
+    pytest_sessionfinish,
+)
 
 settings.register_profile(
     "seeded",
@@ -18,6 +23,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 plt.switch_backend("agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores
+# Processes that the tests start use this copy of the package, and so its compiled kernels.
+os.environ["PYTHONPATH"] = str(Path(gm.__file__).parents[1])
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(autouse=True)

@@ -13,14 +13,20 @@ _passed, _skipped = set(), set()
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped:
-        _skipped.update(item.fixturenames)
-    elif report.passed and report.when == "call":
-        _passed.update(item.fixturenames)
+    report.fixturenames = list(item.fixturenames)  # a report travels from its worker, an item not
     return report
 
 
+def pytest_runtest_logreport(report):
+    if report.skipped:
+        _skipped.update(report.fixturenames)
+    elif report.passed and report.when == "call":
+        _passed.update(report.fixturenames)
+
+
 def pytest_sessionfinish(session):
+    if hasattr(session.config, "workerinput"):
+        return
     required = set(os.environ.get("GRPMULTI_MUST_RUN", "").split())
     if lacking := sorted(required - (_passed - _skipped)):
         print(f"\nThe tests that need {' and '.join(lacking)} were skipped, or not run.")

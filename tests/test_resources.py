@@ -101,6 +101,26 @@ def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
     assert list(tmp_path.rglob("*.nbc"))
 
 
+def test_a_kernel_is_recompiled_when_one_that_it_calls_in_another_folder_changes(tmp_path):
+    package = tmp_path / "grpmulti"
+    shutil.copytree(Path(gm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "averaging/mcmc/caller.py").write_text(
+        "from grpmulti.averaging.model.slab import dot\n"
+        "from grpmulti.core.jit import kernel\n"
+        "@kernel\n"
+        "def square(vector): return dot(vector, vector)\n"
+    )
+    code = "import numpy; from grpmulti.averaging.mcmc.caller import square;"
+    code += "print(square(numpy.ones(3, 'f')), sum(square.stats.cache_hits.values()))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(code, cwd=tmp_path, env=environment) == "3.0 0\n"
+    assert run(code, cwd=tmp_path, env=environment) == "3.0 1\n"
+    called = package / "averaging/model/slab.py"
+    edited = called.read_text("utf-8").replace("return float(total)", "return -float(total)")
+    called.write_text(edited, "utf-8")
+    assert run(code, cwd=tmp_path, env=environment) == "-3.0 0\n"
+
+
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_by_default_only_a_terminal_gets_a_progress_bar(is_terminal, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)

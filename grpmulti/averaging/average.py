@@ -5,25 +5,23 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from grpmulti.averaging.data import Data, rotated
-from grpmulti.averaging.factors import clear_factors, default_factors
-from grpmulti.averaging.prior import Prior, prior_for
+from grpmulti.averaging.mcmc.factors import clear_factors, default_factors
+from grpmulti.averaging.mcmc.sampler import Map, Sample, sample
+from grpmulti.averaging.mcmc.starts import Start, residuals_of, starting_chains
+from grpmulti.averaging.model.data import Data, rotated
+from grpmulti.averaging.model.prior import Prior, prior_for
 from grpmulti.averaging.record import Posterior
-from grpmulti.averaging.rotation import Rotation
-from grpmulti.averaging.sampler import Map, Sample, sample
-from grpmulti.averaging.starts import residuals_of, starting_chains
 from grpmulti.core.arrays import Floats
-from grpmulti.core.entries import Entries
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
+from grpmulti.core.rotation import Rotation
 
 
 def average(
     problem: Problem,
-    start: Entries,
-    start_coef: Floats,
+    start: Start,
     options: Options,
     sharing: Callable[[Data], AbstractContextManager[Map]],
     progress: Progress,
@@ -37,12 +35,12 @@ def average(
     data = rotated(problem, rotation, prior if options.background else Prior(backgrounds=(0,)))
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
-    cells = np.searchsorted(responses, start.response), np.searchsorted(predictors, start.predictor)
-    n_clear = clear_factors(residuals_of(data, (*cells, start_coef)))
+    start = np.searchsorted(responses, start[0]), np.searchsorted(predictors, start[1]), start[2]
+    n_clear = clear_factors(residuals_of(data, start))
     n_factors = default_factors(n_clear, *data.y.shape)
     if options.factors != "auto":
         n_factors = int(options.factors)
-    chains = starting_chains(data, (*cells, start_coef), options.chains, n_factors)
+    chains = starting_chains(data, start, options.chains, n_factors)
     with sharing(data) as run:
         found = sample(data, chains, options.sweeps, options.seed, run, progress)
     sums, n_draws, x = found.sums, found.draws.n_draws, data.geometry.x
@@ -54,8 +52,7 @@ def average(
         draws=found.draws,
         x=x,
         dual=sums.dual / np.float32(n_draws * len(x)),
-        eigenvalues=data.eigenvalues[: x.shape[1]],
-        shares=data.shares,
+        covariance=data.covariance,
         variance=sums.variance / n_draws,
         parts=sums.parts / sums.parts.sum(axis=1, keepdims=True),
         loadings=loadings,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 
@@ -67,8 +68,7 @@ class Posterior:
     draws: Draws
     x: Singles  # (p, r): the predictors, along the directions in which they vary
     dual: Singles  # (q, r): the background's mean coefficients are basis @ dual.T
-    eigenvalues: Floats  # (r,)
-    shares: Floats  # (backgrounds,): the grid of the background's share
+    covariance: Covariance
     variance: Floats  # (q, backgrounds): the mean σ², of a response and its factors, at each share
     parts: Floats  # (q, 4): the shares of entries, background, hidden factors and noise
     loadings: Floats  # (k, q)

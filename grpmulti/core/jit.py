@@ -1,11 +1,11 @@
 """Compilation of the inner loops.
 
-A kernel may call only kernels of its own folder. numba's disk cache watches one file at a time, so
-each cached kernel is named after the kernels of its whole folder, and a change to any renews all.
+numba's disk cache watches only a kernel's own file, yet compiles in the kernels, records and
+constants of others. So a cached kernel is named after every module that its own imports.
 """
 
 import hashlib
-import inspect
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,6 +16,9 @@ import numba
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (grpmulti[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -42,7 +45,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         compiled._cache = _OptionalCache(function)
@@ -66,7 +69,17 @@ class _OptionalCache(FunctionCache):
 
 
 @cache
-def _digest(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    compiled = [source for source in sources if b"kernel\n" in source or b"NamedTuple" in source]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+def _digest(module: str) -> str:
+    reached = [module]
+    for name in reached:
+        for origin, members in _IMPORT.findall(_source(name)):
+            modules = {origin, *(f"{origin}.{each}" for each in re.findall(r"\w+", members))}
+            reached += [each for each in modules if each not in reached and _source(each)]
+    return hashlib.sha256("".join(map(_source, sorted(reached))).encode()).hexdigest()[:8]
+
+
+@cache
+def _source(module: str) -> str:
+    """Empty for a name that is no module."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text("utf-8") if path.is_file() else ""

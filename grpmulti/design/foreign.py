@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from grpmulti.io.headings import is_identifier
+from grpmulti.io.vocabulary import is_identifier
 from grpmulti.sources.kinds import as_source, is_from
 
 

@@ -16,7 +16,7 @@ from grpmulti.core.errors import (
 from grpmulti.design.foreign import Unlabelled, as_pandas
 from grpmulti.design.rows import MOST_LOST
 from grpmulti.design.spelling import spelling_difference
-from grpmulti.io.headings import is_identifier
+from grpmulti.io.vocabulary import is_identifier
 
 TableLike: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 Named = dict[str, tuple[Any, str | None]]  # each role's data and default name

@@ -1,27 +1,49 @@
 """A posterior's links, blocks and predictors, placed among the user's columns and groups."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from grpmulti.averaging.effects import effects_by_response
-from grpmulti.averaging.findings import ProbableLinks, block_tallies
 from grpmulti.averaging.record import Posterior
-from grpmulti.averaging.sets import credible_sets
+from grpmulti.averaging.summaries.effects import effects_by_response
+from grpmulti.averaging.summaries.findings import ProbableLinks, block_tallies, probable_links
+from grpmulti.averaging.summaries.sets import credible_sets
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Columns, Problem
+from grpmulti.fitting.cautions import most_involved
+from grpmulti.fitting.fragile import Rows
 from grpmulti.fitting.posterior import USUAL_LEVEL, Blocks, Candidates, Withheld, qvalues
 
 _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q of them
 
 
-def acts_of(problem: Problem, posterior: Posterior) -> Floats:
+def findings_of(
+    problem: Problem, posterior: Posterior, fdr: float, rests_on: Rows, index: pd.Index
+) -> dict[str, Any]:
+    """The fields of a `PosteriorFit` that are read from the draws."""
+    links = probable_links(posterior.draws)
+    blocks, candidates = _blocks_and_candidates(problem, posterior, links)
+    withheld = _withheld_links(posterior, links, fdr)
+    cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
+    x, y = np.array(cells, dtype=np.int64).reshape(-1, 2).T
+    probability = np.array([withheld[cell] for cell in cells], dtype=float)
+    rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64)
+    return {
+        "candidates": candidates,
+        "blocks": blocks,
+        "acts": _acts(problem, posterior),
+        "withheld": Withheld(posterior.predictors[x], posterior.responses[y], probability),
+        "fragile_samples": most_involved(rows, index),
+    }
+
+
+def _acts(problem: Problem, posterior: Posterior) -> Floats:
     p, q = len(posterior.predictors), len(posterior.responses)
-    alone, everything = (
-        IndexGroups(np.arange(p + 1), np.arange(p)),
-        IndexGroups.from_lists([range(q)]),
-    )
+    alone = IndexGroups(np.arange(p + 1), np.arange(p))
+    everything = IndexGroups.from_lists([range(q)])
     acts = np.zeros(len(problem.predictors.usable))
     acts[posterior.predictors] = next(
         block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
@@ -34,7 +56,7 @@ def _are_fragile(posterior: Posterior, links: ProbableLinks) -> Flags:
     return np.isin(links.response * p + links.predictor, fragile.owners * p + fragile.members)
 
 
-def withheld_links(
+def _withheld_links(
     posterior: Posterior, links: ProbableLinks, fdr: float
 ) -> dict[tuple[int, int], float]:
     """The probability of each fragile link that would have been an entry, or in a credible set."""
@@ -55,14 +77,7 @@ def withheld_links(
     }
 
 
-def as_withheld(posterior: Posterior, links: dict[tuple[int, int], float]) -> Withheld:
-    cells = sorted(links, key=links.__getitem__, reverse=True)
-    x, y = np.array(cells, dtype=np.int64).reshape(-1, 2).T
-    probability = np.array([links[cell] for cell in cells], dtype=float)
-    return Withheld(posterior.predictors[x], posterior.responses[y], probability)
-
-
-def blocks_and_candidates(
+def _blocks_and_candidates(
     problem: Problem, posterior: Posterior, links: ProbableLinks
 ) -> tuple[Blocks, Candidates]:
     blocks, sound = _blocks(problem, posterior), ~_are_fragile(posterior, links)

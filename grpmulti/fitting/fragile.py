@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.averaging.effects import effects_by_response
 from grpmulti.averaging.record import Posterior
-from grpmulti.averaging.sets import LEAST_LEAD, PURITY
+from grpmulti.averaging.summaries.effects import effects_by_response
+from grpmulti.averaging.summaries.sets import LEAST_LEAD, PURITY
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
@@ -62,9 +62,7 @@ def _judged(
     to_factors = factors.T @ np.linalg.pinv(factors @ factors.T, hermitian=True)
 
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:
-        apart = (
-            np.abs(x[links] @ x[controls].T) < PURITY * problem.n_rows
-        )  # or else they are rivals
+        apart = np.abs(x[links] @ x[controls].T) < PURITY * problem.n_rows  # or else proxies
         left = y - (apart * means[controls]) @ confined[controls]
         found = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
         return judged(found, confined, links, problem.n_cells)

@@ -4,7 +4,6 @@ from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design, StoredSide
 from grpmulti.execution.workers import Workers
-from grpmulti.fitting.averaged import fit_average
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.search import fit_search
 
@@ -20,5 +19,7 @@ def fit_design(
 
         return fit_screened(design, options, progress, workers)
     if options.method == "bayes":
+        from grpmulti.fitting.averaged import fit_average
+
         return fit_average(design, options, progress, workers)
     return fit_search(design, options, progress)

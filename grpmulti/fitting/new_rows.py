@@ -6,13 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import (
-    GrpmultiError,
-    Message,
-    Option,
-    count,
-    examples,
-)
+from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.foreign import Unlabelled, as_pandas
 from grpmulti.design.frames import aligned_frames, as_frame, rows_for
@@ -78,11 +72,8 @@ def _needed_part(source: Source, needed: list[Hashable], encoder: Encoder) -> An
 
 def rescaled(fit: Fit, data: Any, inverse: bool) -> pd.DataFrame:
     """Some or all of a fit's responses, through its transform or back."""
-    frame, names, transform = (
-        as_frame(data, "responses"),
-        fit.responses.names,
-        fit.response_transform,
-    )
+    frame, names = as_frame(data, "responses"), fit.responses.names
+    transform = fit.response_transform
     labels, position = Labels(names), {name: at for at, name in enumerate(names)}
     found = [labels.find(label) for label in frame.columns]
     table = read_columns(frame, frame.columns.tolist())

@@ -71,7 +71,7 @@ class Scales:
     whitener: Floats  # (rank, covariates)
 
     def background(self, posterior: Posterior) -> Background | None:
-        if not posterior.shares.any():
+        if not posterior.covariance.shares.any():
             return None
         x, y = posterior.predictors, posterior.responses
         scales = self.predictor_scales[x], self.response_scales[y]
@@ -130,7 +130,7 @@ class PosteriorFit(Fit):
         """(rows, responses): half the width of each prediction interval."""
         from scipy.special import stdtrit
 
-        from grpmulti.averaging.spread import predictive_variance
+        from grpmulti.averaging.summaries.predictive import predictive_variance
 
         posterior, scales, equations = self.posterior, self.scales, self.equations
         kept, used = np.flatnonzero(equations.kept_covariates), equations.used_predictors

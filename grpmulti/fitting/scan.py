@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design, StoredSide
 
@@ -20,8 +21,8 @@ class Scan(Protocol):
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         """A problem that has these predictors, and their places in it."""
 
-    def rivals(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
-        """As `grpmulti.selection.rivals.rivals`."""
+    def proxies(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+        """As `grpmulti.selection.proxies.proxies`."""
 
 
 def scan_of(design: Design) -> Scan:
@@ -30,11 +31,6 @@ def scan_of(design: Design) -> Scan:
 
         return StoredScan(design)
     return _HeldScan(design.standardized().problem)
-
-
-def t_from_shares(shares: Floats, dimension: int) -> Floats:
-    """From squared correlations."""
-    return np.sqrt((dimension - 1) * shares / np.maximum(1 - shares, 1e-12))
 
 
 class _HeldScan:
@@ -46,16 +42,13 @@ class _HeldScan:
         x, y = problem.predictors.values, problem.responses.values
         for start in range(0, len(responses), problem.most_columns):
             part = responses[start : start + problem.most_columns]
-            yield (
-                part,
-                0,
-                t_from_shares(np.square(y[part] / problem.n_rows @ x.T), problem.dimension),
-            )
+            shares = np.square(y[part] / problem.n_rows @ x.T)
+            yield part, 0, t_from_shares(shares, problem.dimension)
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         return self._problem, predictors
 
-    def rivals(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
-        from grpmulti.selection.rivals import rivals
+    def proxies(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+        from grpmulti.selection.proxies import proxies
 
-        return rivals(self._problem, predictor, response)
+        return proxies(self._problem, predictor, response)

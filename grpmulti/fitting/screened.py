@@ -47,7 +47,7 @@ def fit_screened(design: Design, options: Options, progress: Progress, workers: 
         if not averages:
             fit = as_search_fit(narrowed.design, options, scaled, selection)
             return widened_search(_noted(fit, narrowed), narrowed)
-        _widen_for_averaging(working, narrowed, scaled.problem, selection)
+        _hold_for_averaging(working, narrowed, scaled.problem, selection)
         del narrowed, scaled
         narrowed = working.narrowed()
     posterior = fit_average(narrowed.design, options, progress, workers)
@@ -167,14 +167,14 @@ def _search_and_check(
         del narrowed, scaled, problem  # before the next round's arrays are made
 
 
-def _widen_for_averaging(
+def _hold_for_averaging(
     working: WorkingSet, narrowed: Narrowed, problem: Problem, selection: Selection
 ) -> None:
     """Add the predictors that the chains might visit, and fill up with some for the background.
 
     Those are the entries' stand-ins, and what shows in hidden factors or once they are removed.
     """
-    from grpmulti.averaging.factors import clear_factors, default_factors, leading_factors
+    from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
 
     price, y, search = flat_price(len(working.held)), problem.responses.values, selection.search
     if not (problem.predictors.n_usable and problem.responses.n_usable):

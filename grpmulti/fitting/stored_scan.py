@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design
-from grpmulti.fitting.scan import t_from_shares
 from grpmulti.fitting.screened import flat_price, swap_targets
 from grpmulti.fitting.working_set import WorkingSet, working_set_of
 from grpmulti.screening.probes import Target
-from grpmulti.selection.rivals import NEAR_MISS, rivals, supports_of
+from grpmulti.selection.proxies import NEAR_MISS, proxies, supports_of
 
 
 class StoredScan:
@@ -35,7 +35,7 @@ class StoredScan:
             problem, columns = _with(working, predictors)
         return problem, np.searchsorted(columns, predictors)
 
-    def rivals(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+    def proxies(self, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
         if not len(predictor):
             return predictor, response
         with working_set_of(self._design, Progress(False)) as working:
@@ -47,7 +47,7 @@ class StoredScan:
                 targets, problem.predictors.values, problem.gaps, price, NEAR_MISS
             )
             problem, columns = _with(working, found.hits.predictor)
-        places, responses = rivals(problem, np.searchsorted(columns, predictor), response)
+        places, responses = proxies(problem, np.searchsorted(columns, predictor), response)
         return columns[places], responses
 
 

@@ -151,11 +151,8 @@ class WorkingSet:
     def narrowed(self) -> Narrowed:
         if not self.held.any():  # a design needs a predictor
             self.held[self.usable.argmax()] = True
-        layout, columns, sizes = (
-            self._side.layout,
-            np.flatnonzero(self.held),
-            self._all.groups.sizes,
-        )
+        layout, sizes = self._side.layout, self._all.groups.sizes
+        columns = np.flatnonzero(self.held)
         inside = layout.groups.restricted_to(self.held)
         groups = np.flatnonzero(inside.sizes)
         outside = sizes - inside.restricted_to(self.usable).sizes

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Message, Option, examples, suggestion, warn
-from grpmulti.io import headings
 from grpmulti.io.body import Body
 from grpmulti.io.head import Head
 from grpmulti.io.layouts import SUMMARY_COUNT, Layout
@@ -17,6 +16,7 @@ from grpmulti.io.names import refuse_repeats
 from grpmulti.io.reading import Reading
 from grpmulti.io.row_names import Candidates, are_distinct, are_row_numbers
 from grpmulti.io.stray_text import check_text_column, warn_of_thousands
+from grpmulti.io.vocabulary import is_annotation, is_identifier, is_total
 
 _UNHEADED = "row_name"
 
@@ -154,7 +154,7 @@ class FrameMaker:
         labels = frame.index.tolist()
         found = [name for name in labels if isinstance(name, str) and SUMMARY_COUNT.fullmatch(name)]
         self.left_out += found
-        if headings.is_total(str(labels[-1])):
+        if is_total(str(labels[-1])):
             warn(f"The last row of {self.source} is {labels[-1]!r}. Remove it if it is a summary.")
         return frame.drop(index=found) if found else frame
 
@@ -220,9 +220,7 @@ class FrameMaker:
             return False
         # Where a specification lists the annotation, a sample may have any name.
         is_listed = self.head.n_annotation_columns > 0
-        if not is_listed and (
-            headings.is_annotation(name) or headings.is_total(name) or headings.is_identifier(name)
-        ):
+        if not is_listed and (is_annotation(name) or is_total(name) or is_identifier(name)):
             return False
         if at in self.body.wordy:
             check_text_column(self.body, at, name, self.source, is_sample=True)

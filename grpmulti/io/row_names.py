@@ -6,9 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from grpmulti.core.errors import GrpmultiError, Option, examples
-from grpmulti.io import headings
 from grpmulti.io.body import Body
 from grpmulti.io.numbers import MISSING, looks_numeric
+from grpmulti.io.vocabulary import (
+    are_siblings,
+    is_annotation,
+    is_chromosome,
+    is_identifier,
+    is_unit,
+    names_samples,
+)
 
 _DOTTED_NAME = re.compile(r"\d+([.,]\d{1,4})?")
 
@@ -46,9 +53,7 @@ class Candidates:
     def headed(self) -> list[int]:
         names = self.names
         return [
-            at
-            for at in self.columns
-            if headings.is_identifier(names[at]) and names[at] not in self.text
+            at for at in self.columns if is_identifier(names[at]) and names[at] not in self.text
         ]
 
     def _name_rows(self, at: int) -> bool:
@@ -60,7 +65,7 @@ class Candidates:
         """Decimals are data, except short ones, such as 1.1, under a heading for samples."""
         values = self.body.text(at)
         return are_decimals(values) and not (
-            headings.names_samples(self.names[at])
+            names_samples(self.names[at])
             and all(map(_DOTTED_NAME.fullmatch, values))
             and are_distinct(values)
         )
@@ -80,13 +85,13 @@ class Candidates:
         heading, values = self.names[first], self.body.text(first)
         if not heading:
             return self._after_row_numbers(must_differ=False)
-        if first in self.headed and not headings.is_chromosome(heading):
+        if first in self.headed and not is_chromosome(heading):
             return first
-        if first in self.body.wordy and not headings.is_chromosome(heading):
+        if first in self.body.wordy and not is_chromosome(heading):
             return first
-        is_sample = bool(rest) and headings.are_siblings(heading, self.names[rest[0]])
-        if are_distinct(values) and not is_sample and not headings.is_chromosome(heading):
-            is_clear = headings.is_annotation(heading) or not are_decimals(values)
+        is_sample = bool(rest) and are_siblings(heading, self.names[rest[0]])
+        if are_distinct(values) and not is_sample and not is_chromosome(heading):
+            is_clear = is_annotation(heading) or not are_decimals(values)
             if is_clear or not self.others(first):
                 return first
         return self._only(self.others(first), first)
@@ -104,7 +109,7 @@ class Candidates:
                 return self._only(others, first)
             return first
         has_names = heading not in self.text and (
-            self._look_like_names(first) or (headings.is_unit(heading) and are_distinct(values))
+            self._look_like_names(first) or (is_unit(heading) and are_distinct(values))
         )
         headed = [at for at in self.headed if at != first and self._name_rows(at)]
         if has_names and are_distinct(values):
@@ -112,7 +117,7 @@ class Candidates:
             likelier = [at for at in headed if at in self.body.wordy or self._is_at_edge(at)]
             return likelier[0] if len(self.headed) == len(likelier) == 1 else first
         # Several kinds of name, of which none is a sample's, are annotation.
-        if len(headed) == 1 or any(headings.names_samples(self.names[at]) for at in headed):
+        if len(headed) == 1 or any(names_samples(self.names[at]) for at in headed):
             return self._only(headed, first)
         if headed:
             return None
@@ -135,7 +140,7 @@ class Candidates:
             if headed and not self._is_measured(headed[0]):
                 return headed[0]
             values = self.body.text(rest[0])
-            is_named = _are_words(values) or headings.is_unit(self.names[rest[0]])
+            is_named = _are_words(values) or is_unit(self.names[rest[0]])
             if is_named and (are_distinct(values) or not must_differ):
                 return rest[0]
             if (lone := self._lone_names(first)) is not None:
@@ -152,11 +157,9 @@ class Candidates:
     def _lone_names(self, first: int) -> int | None:
         """A column of distinct words, or of mice, beside nothing but numbers."""
         names = self.names
-        if len(self.body.lines) < 3 or any(
-            headings.is_chromosome(names[at]) for at in self.columns
-        ):
+        if len(self.body.lines) < 3 or any(is_chromosome(names[at]) for at in self.columns):
             return None
-        units = [at for at in self.columns if at != first and headings.is_unit(names[at])]
+        units = [at for at in self.columns if at != first and is_unit(names[at])]
         units = [at for at in units if names[at] not in self.text and self._name_rows(at)]
         found = units or self.others(first)
         wordy = self.body.wordy & set(self.columns)

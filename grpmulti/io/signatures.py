@@ -8,8 +8,8 @@ from pathlib import PurePath
 from grpmulti.core.errors import GrpmultiError
 from grpmulti.io.grid import Grid, Row
 from grpmulti.io.head import Head
-from grpmulti.io.headings import is_identifier
 from grpmulti.io.numbers import MISSING, looks_numeric
+from grpmulti.io.vocabulary import is_identifier
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from grpmulti.core.errors import GrpmultiError, Option, warn
 from grpmulti.io.body import Body
-from grpmulti.io.headings import is_annotation
 from grpmulti.io.numbers import NumberReader, other_mark
+from grpmulti.io.vocabulary import is_annotation
 
 _MEANS_NO_VALUE = re.compile(
     r"n\.? ?[ad]\.?|[<>].*|b?lo[dq]|bdl|\?+|-+|missing|unknown|fail(ed)?|not \w+|#.*[!?]|n/d",

@@ -13,8 +13,7 @@ from grpmulti.io.files import PathLike, as_path, open_unpacked
 from grpmulti.io.frames import FrameMaker
 from grpmulti.io.grid import Grid
 from grpmulti.io.head import Head
-from grpmulti.io.headers import find_head, refuse_data_as_header
-from grpmulti.io.headings import is_identifier, names_samples
+from grpmulti.io.header_search import find_head, refuse_data_as_header
 from grpmulti.io.layouts import Layout, recognise, recognise_headings
 from grpmulti.io.names import warn_of_dates
 from grpmulti.io.numbers import NumberReader, find_decimal
@@ -22,6 +21,7 @@ from grpmulti.io.opening import read_grid
 from grpmulti.io.parquet import is_parquet, parquet_parts, read_parquet, with_own_types
 from grpmulti.io.reading import Reading
 from grpmulti.io.signatures import Top
+from grpmulti.io.vocabulary import is_identifier, names_samples
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Figure sizes and axis labels that stay legible at any size of model."""
 
+import inspect
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import GrpmultiError
+from grpmulti.core.options import Function
 
 FONT_POINTS = 7
 ROW_INCHES = 0.125
@@ -19,6 +21,23 @@ _PLACES = [
     ((-5, 0), "right", "center"),
     ((0, -4), "center", "top"),
 ]
+_ON_AXES = """
+ax : matplotlib.axes.Axes, optional
+    Where to draw. By default, in a new figure that is sized to fit the names.
+
+Returns
+-------
+matplotlib.axes.Axes
+    The plot."""
+
+
+def documents_axes(plot: Function) -> Function:
+    """Add what all plots share to a docstring: the argument `ax`, and what is returned."""
+    if plot.__doc__:
+        text, heading, rest = inspect.cleandoc(plot.__doc__).partition("\n\nExamples\n")
+        text += "" if "Parameters\n" in text else "\n\nParameters\n----------"
+        plot.__doc__ = text + _ON_AXES + heading + rest
+    return plot
 
 
 def checked(ax: Any) -> Any:

@@ -94,7 +94,7 @@ def plot_search(
 def plot_posterior(
     fit: PosteriorFit, sets: pd.DataFrame, positions: Any, response: Hashable | None, ax: Any
 ) -> Any:
-    from grpmulti.averaging.findings import highest_probabilities
+    from grpmulti.averaging.summaries.findings import highest_probabilities
 
     genome, (responses, subject) = _laid_out(fit.predictors, positions), _responses(fit, response)
     posterior, highest = fit.posterior, np.zeros(len(genome.x))

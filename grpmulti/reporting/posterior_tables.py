@@ -30,7 +30,7 @@ def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
 
 
 def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
-    from grpmulti.averaging.sets import credible_sets
+    from grpmulti.averaging.summaries.sets import credible_sets
 
     posterior, names = fit.posterior, fit.predictors.names
     sets = list(credible_sets(posterior.draws, posterior.x, level, posterior.fragile))

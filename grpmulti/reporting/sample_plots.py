@@ -42,11 +42,8 @@ def plot_predictions(
         subject = ", standardised"
     else:
         column = position_of(response, names, "response")
-        y, x, subject = (
-            observed[:, column],
-            predicted[:, column],
-            f" {axes.shortened(names[column], 40)}",
-        )
+        y, x = observed[:, column], predicted[:, column]
+        subject = f" {axes.shortened(names[column], 40)}"
     known = ~np.isnan(x + y)
     if not known.any():
         return axes.say_empty(ax, "Nothing was measured that varies")

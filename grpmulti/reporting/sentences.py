@@ -118,10 +118,8 @@ def _counted(fit: Fit, counts: pd.Series) -> str:
 
 
 def _among(fit: Fit) -> str:
-    p, q = (
-        count(len(fit.predictors.names), "predictor"),
-        count(len(fit.responses.names), "response"),
-    )
+    p = count(len(fit.predictors.names), "predictor")
+    q = count(len(fit.responses.names), "response")
     return f"between the {p} and the {q} of {count(fit.nobs, 'sample')}"
 
 

@@ -18,6 +18,7 @@ from grpmulti.design.standardize import measured_means
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import sample_plots
+from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import HeldOut, Supplement
 from grpmulti.resampling.base import (
@@ -191,6 +192,7 @@ class CrossValidation(Resampled[_Fold]):
         names = self._response_names
         return pd.DataFrame(lower, index, names), pd.DataFrame(upper, index, names)
 
+    @documents_axes
     def plot_predictions(
         self, response: Hashable | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -200,13 +202,6 @@ class CrossValidation(Resampled[_Fold]):
         ----------
         response : label, optional
             One response. By default, all of them.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         folds = self._run.values.values()
         observed = np.concatenate([fold.observed for fold in folds])

@@ -68,7 +68,7 @@ class MultiSplit(Resampled[Tested]):
     @property
     def notes(self) -> list[str]:
         """Remarks on strong links that got no small p-value, on the data, and on single splits."""
-        return [*self._notes_on_rivals(), *super().notes]
+        return [*self._notes_on_proxies(), *super().notes]
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -89,7 +89,7 @@ class MultiSplit(Resampled[Tested]):
         table.insert(0, "pvalue", combine(pvalues))
         return table.sort_values(["pvalue", "frequency"], ascending=[True, False]).reset_index()
 
-    def _notes_on_rivals(self) -> list[str]:
+    def _notes_on_proxies(self) -> list[str]:
         """Correlated predictors take turns, so their shares of the splits are added up."""
         table = self._table.query("pvalue > 0.05 and clear_alone > 0")
         table = table[table.groupby("response").clear_alone.transform("sum") >= 0.5]
@@ -109,7 +109,7 @@ class MultiSplit(Resampled[Tested]):
         pvalues = looked_up(cells, self.entries, "pvalue", 1)
         return Supplement(
             self._own_facts(0.05),
-            self._page_notes(*self._notes_on_rivals(), *_NOTES),
+            self._page_notes(*self._notes_on_proxies(), *_NOTES),
             columns={"p-value": pvalues},
             error_rate=f"A strict test, with a 5% chance of passing any false link, passes "
             f"{np.sum(pvalues <= 0.05):,} of the links.",
@@ -158,7 +158,7 @@ class MultiSplit(Resampled[Tested]):
         if significant.empty:
             notes.insert(0, f"No entry is significant at {alpha:g}.")
         sections = [self._own_facts(alpha), table]
-        return Summary(sections, [*self._notes_on_rivals(), *notes, *self._closing_notes()])
+        return Summary(sections, [*self._notes_on_proxies(), *notes, *self._closing_notes()])
 
 
 def _p(value: float) -> str:

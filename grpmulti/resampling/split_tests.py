@@ -25,20 +25,20 @@ class Tested:
     response: Indices
     coef: Floats  # from the testing half; NaN where it could not be estimated
     pvalue: Floats  # already multiplied by the number of entries
-    clear_alone: Flags  # whether least squares would have been clear without its rivals
+    clear_alone: Flags  # whether least squares would have been clear without its proxies
 
 
 def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     """Half the rows often select a stand-in for a true predictor, which would test as significant.
 
-    So each entry's nearest rivals in the first half join the regression, untested.
+    So each entry's nearest proxies in the first half join the regression, untested.
     """
     from grpmulti.selection.rank_tests import rank_t
     from grpmulti.selection.regression.estimates import models_of, regress
 
     equations, (selecting, rows) = fit.equations, split
     cells, n_entries = (equations.predictor, equations.response), len(equations.coef)
-    controls = scan_of(design.take(selecting)).rivals(*cells)
+    controls = scan_of(design.take(selecting)).proxies(*cells)
     predictor, response = (np.concatenate(pair) for pair in zip(cells, controls, strict=True))
 
     used, slot = np.unique(predictor, return_inverse=True)
@@ -61,9 +61,9 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
         hopeful = np.flatnonzero(_adjusted(t, models, n_entries) < 1)
         t[hopeful] = np.clip(np.sign(t[hopeful]) * rank_t(models, hopeful), 0, np.abs(t[hopeful]))
         pvalue[own] = _adjusted(t, models, n_entries)
-        without_rivals = models_of(x, y, gaps, slot[own], response[own])
-        plain = regress(without_rivals)
-        alone[own] = _adjusted(plain.coef / plain.std_err, without_rivals, n_entries)
+        without_proxies = models_of(x, y, gaps, slot[own], response[own])
+        plain = regress(without_proxies)
+        alone[own] = _adjusted(plain.coef / plain.std_err, without_proxies, n_entries)
     units = y_scaling.scales[response[own]] / x_scaling.scales[slot[own]]
     coef[own] = found.coef[: len(own)] * units
     return Tested(*cells, coef, pvalue, (alone <= _CLEAR) & np.isin(cells[1], controls[1]))

@@ -17,6 +17,7 @@ from grpmulti.design.frames import TableLike
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import axes
+from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import labelled
@@ -127,20 +128,14 @@ class Stability(Resampled[_Selected]):
         index, predictions = Ensemble(self._design, fits).predictions(frame, covariates)
         return pd.DataFrame(reduce(add, predictions) / len(fits), index, self._response_names)
 
+    @documents_axes
     def plot(self, ax: "Axes | None" = None, *, max_entries: int = 30) -> "Axes":
         """Draw the frequencies of the most often selected entries, coloured by sign.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
         max_entries : int
             The most entries to draw.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         check_whole_number("max_entries", max_entries, 1)
         entries = self.entries[:max_entries]

@@ -7,6 +7,7 @@ from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.design import Design
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import group_plots, heatmap, plots, sample_plots
+from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.tables import position_of
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Plots(Generic[Kind]):
             )
         return self._training
 
+    @documents_axes
     def plot_heatmap(
         self,
         ax: "Axes | None" = None,
@@ -40,66 +42,31 @@ class Plots(Generic[Kind]):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
         max_predictors, max_responses : int
             The most rows and columns. Fewer are drawn if a given `ax` is too small for their names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         return heatmap.plot_heatmap(self._fit, ax, max_predictors, max_responses)
 
+    @documents_axes
     def plot_coefficients(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the standardised coefficients of all entries, group by group.
 
         Each entry is drawn once, in the block that it is credited to. A large fit without groups
         is drawn as by `plot_heatmap`.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         return plots.plot_coefficients(self._fit, ax)
 
+    @documents_axes
     def plot_blocks(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a grid of how many entries link each predictor group to each response group.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw a grid of how many entries link each predictor group to each response group."""
         return group_plots.plot_blocks(self._fit, ax)
 
+    @documents_axes
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the leading groups of both sides, joined by lines as thick as their entries.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw the leading groups of both sides, joined by lines as thick as their entries."""
         return group_plots.plot_network(self._fit, ax)
 
+    @documents_axes
     def plot_predictions(
         self, response: Hashable | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -111,16 +78,10 @@ class Plots(Generic[Kind]):
         ----------
         response : label, optional
             One response. By default, all of them.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         return sample_plots.plot_fitted(self._fit, self._design, response, ax)
 
+    @documents_axes
     def plot_entry(
         self, predictor: Hashable, response: Hashable, ax: "Axes | None" = None
     ) -> "Axes":
@@ -133,13 +94,6 @@ class Plots(Generic[Kind]):
         ----------
         predictor, response : label
             Their names. The pair need not be an entry.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
 
         Examples
         --------

@@ -14,6 +14,7 @@ from grpmulti.design.frames import TableLike
 from grpmulti.fitting.new_rows import read_new_rows
 from grpmulti.fitting.posterior import USUAL_LEVEL, PosteriorFit
 from grpmulti.reporting import genome_plot, posterior_plots, posterior_tables
+from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.posterior_report import view_of
 from grpmulti.reporting.posterior_summary import summarize
@@ -213,6 +214,7 @@ class PosteriorResults(Results[PosteriorFit]):
         margins = fit.margins(x, z, level)
         return centres - margins, centres + margins
 
+    @documents_axes
     def plot_genome(
         self, positions: pd.DataFrame, response: Hashable | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -224,59 +226,22 @@ class PosteriorResults(Results[PosteriorFit]):
             Each predictor's chromosome and position, as for `grpmulti.groups.from_positions`.
         response : label, optional
             One response. By default, all of them.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         return genome_plot.plot_posterior(self._fit, self._usual_sets, positions, response, ax)
 
+    @documents_axes
     def plot_predictors(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the most probable predictors, with their numbers of entries.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw the most probable predictors, with their numbers of entries."""
         return posterior_plots.plot_predictors(self._fit, ax)
 
+    @documents_axes
     def plot_variance(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each response's shares of variance.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw each response's shares of variance."""
         return posterior_plots.plot_variance(self._fit, ax)
 
+    @documents_axes
     def plot_agreement(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each probable link's probability in each chain, against that in all chains.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw each probable link's probability in each chain, against that in all chains."""
         return posterior_plots.plot_agreement(self._fit, ax)
 
     @cached_property

@@ -11,6 +11,7 @@ from grpmulti.core.errors import GrpmultiError, count, examples
 from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_tables, tables
+from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.report import View
 from grpmulti.reporting.search_report import view_of
@@ -164,6 +165,7 @@ class MultiGroupResults(Results[SearchFit]):
         independent = rows.all() or np.linalg.matrix_rank(values[rows] / lengths) == len(lengths)
         return model.fit(method="qr" if independent else "pinv")
 
+    @documents_axes
     def plot_genome(
         self, positions: pd.DataFrame, response: Hashable | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -175,29 +177,12 @@ class MultiGroupResults(Results[SearchFit]):
             Each predictor's chromosome and position, as for `grpmulti.groups.from_positions`.
         response : label, optional
             One response. By default, all of them.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
         """
         return genome_plot.plot_search(self._fit, self._training, positions, response, ax)
 
+    @documents_axes
     def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the EBIC after each step.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure that is sized to fit the names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The plot.
-        """
+        """Draw the EBIC after each step."""
         return search_plots.plot_ebic_path(self._fit, ax)
 
     def _view(self, supplements: Sequence[Supplement]) -> View:

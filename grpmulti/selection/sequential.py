@@ -104,11 +104,9 @@ class Block:
                 self._candidates,
                 model.problem.gaps,
                 model.fit_term,
-                rows.start,
-                rows.stop,
+                (rows.start, rows.stop),
                 self._prices[self.n_entries : self.n_entries + free],
                 model.n_entries,
-                TIE,
             )
             added = total - model.n_entries
             model.n_entries = total

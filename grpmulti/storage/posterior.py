@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from grpmulti.averaging.record import Agreement, Posterior
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.design.design import Layout
@@ -21,12 +22,8 @@ _BLOCK_NUMBERS = ("probability", "count", "enrichment")
 
 
 def write(fit: PosteriorFit) -> dict[str, Any]:
-    posterior, draws, scales, equations = (
-        fit.posterior,
-        fit.posterior.draws,
-        fit.scales,
-        fit.equations,
-    )
+    posterior, scales, equations = fit.posterior, fit.scales, fit.equations
+    draws = posterior.draws
     document = write_shared(fit, _OPTIONS)
     document["responses"] |= {
         "usable": posterior.responses,
@@ -65,8 +62,8 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "x": posterior.x,
             "dual": posterior.dual,
             "weights": posterior.weights,
-            "eigenvalues": posterior.eigenvalues,
-            "shares": posterior.shares,
+            "eigenvalues": posterior.covariance.eigenvalues,
+            "shares": posterior.covariance.shares,
             "variance": posterior.variance,
             "parts": posterior.parts,
             "loadings": posterior.loadings,
@@ -125,6 +122,12 @@ def _posterior(document: dict[str, Any]) -> Posterior:
     )
     p, q, k = len(predictors), len(responses), len(part["loadings"])
     rank, n_shares = len(part["eigenvalues"]), len(part["shares"])
+    eigenvalues, shares = (
+        array(part, "eigenvalues", "f", rank),
+        array(part, "shares", "f", n_shares),
+    )
+    dimension = document["nobs"] - 1 - int(document["covariates"]["kept"].sum())
+    require(rank <= dimension, "eigenvalues")
     n_links, n_halves = part["by_half"].shape
     require(n_halves > 0 and n_halves % 2 == 0, "by_half")
     return Posterior(
@@ -134,8 +137,7 @@ def _posterior(document: dict[str, Any]) -> Posterior:
         x=array(part, "x", "f", p, rank),
         dual=array(part, "dual", "f", q, rank),
         weights=optional_array(part, "weights", "f", p),
-        eigenvalues=array(part, "eigenvalues", "f", rank),
-        shares=array(part, "shares", "f", n_shares),
+        covariance=Covariance(eigenvalues, shares, dimension),
         variance=array(part, "variance", "f", q, n_shares),
         parts=array(part, "parts", "f", q, 4),
         loadings=array(part, "loadings", "f", k, q),

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy import linalg, special, stats
 
-from grpmulti.averaging.links import MOST_TOKENS
-from grpmulti.averaging.prior import Prior
+from grpmulti.averaging.model.links import MOST_TOKENS
+from grpmulti.averaging.model.prior import Prior
 
 # The usual prior, on coarser grids and without extremes that a short chain would never visit.
 PRIOR = Prior(
@@ -99,7 +99,7 @@ def inclusion_probabilities(X, Y, fixed, gaps):
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True)).reshape(
         2, 16, len(PRIOR.backgrounds), -1
     )
-    menus = PRIOR.background_menu, PRIOR.slab_menu
-    by_menu = np.einsum("lshg,ah,bg->lsab", likelihoods, *menus).reshape(2, 16, -1)
-    posterior = prior * (by_menu[0] @ by_menu[1].T)
+    hyperpriors = PRIOR.background_hyperprior, PRIOR.slab_hyperprior
+    by_hyperprior = np.einsum("lshg,ah,bg->lsab", likelihoods, *hyperpriors).reshape(2, 16, -1)
+    posterior = prior * (by_hyperprior[0] @ by_hyperprior[1].T)
     return np.stack([posterior.sum(1) @ supports, posterior.sum(0) @ supports]) / posterior.sum()

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from grpmulti.averaging.findings import block_tallies, mean_effects, probable_links
-from grpmulti.averaging.sets import credible_sets
+from grpmulti.averaging.summaries.findings import block_tallies, mean_effects, probable_links
+from grpmulti.averaging.summaries.sets import credible_sets
 from grpmulti.core.arrays import starts_from_sizes
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
@@ -46,14 +46,14 @@ def test_links_means_and_blocks(seed):
         np.testing.assert_allclose(counts, sizes.mean(axis=1))
 
 
-def test_sets_hold_rivals_and_keep_signals_apart():
+def test_sets_hold_proxies_and_keep_signals_apart():
     x = np.random.default_rng(0).normal(size=(5, 200))
     x[1], x[2] = -x[0] + 0.1 * x[1], x[0] + 0.5 * x[2]
     entries = np.zeros((100, 3, 5))
-    entries[:60, 0, 0], entries[60:, 0, 1] = 1, -1  # rivals
+    entries[:60, 0, 0], entries[60:, 0, 1] = 1, -1  # proxies
     entries[:, 0, 2] = 1  # correlated with them, but acting beside them
     entries[:50, 1, 3], entries[50:, 1, 4] = 1, 1  # taking turns, but unrelated
-    entries[:70, 2, 0], entries[70:, 2, 1] = 1, -1  # rivals for a factor of the second response
+    entries[:70, 2, 0], entries[70:, 2, 1] = 1, -1  # proxies for a factor of the second response
     draws = draws_of(entries, np.tile([[0, 1.0]], (100, 1, 1)))
     sets = list(credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(2)))
     assert [each[:3] for each in sets] == [(0, [2], 1), (0, [0, 1], 1), (1, [0, 1], 1)]

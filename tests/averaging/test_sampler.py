@@ -5,18 +5,18 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.averaging import chain, shortlists
-from grpmulti.averaging.data import rotated
-from grpmulti.averaging.links import MOST_TOKENS, listed
-from grpmulti.averaging.rotation import Rotation
-from grpmulti.averaging.starts import starting_chains
+from grpmulti.averaging.mcmc import chain, shortlists
+from grpmulti.averaging.mcmc.starts import starting_chains
+from grpmulti.averaging.model.data import rotated
+from grpmulti.averaging.model.links import MOST_TOKENS, listed
+from grpmulti.core.rotation import Rotation
 from tests.averaging.exact import PREDICTOR_GROUPS, PRIOR, draw_rates, inclusion_probabilities
 
 
 @pytest.fixture(autouse=True)
 def short_lists(monkeypatch):
     """As with many predictors, some are off the shortlist, and get a turn only by chance."""
-    monkeypatch.setattr(chain, "_OUTSIDERS", 1.2)
+    monkeypatch.setattr(chain, "_UNLISTED", 1.2)
     monkeypatch.setattr(shortlists, "_LONGEST", 3)
     monkeypatch.setattr(shortlists, "_SURE_SCORE", 2)
 
@@ -48,6 +48,7 @@ def support_of(links):
 
 
 @pytest.mark.parametrize("gaps", [[], [2, 3, 5, 7, 11, 13, 17]])
+@pytest.mark.calibration
 def test_inclusion_probabilities_are_those_of_enumeration(gaps):
     extras = pd.DataFrame(np.random.default_rng(1).uniform(0.5, 2, (24, 2)))
     problem = tiny_problem(
@@ -87,8 +88,8 @@ def statistics(support, size, background, variance, slab, loadings, spread, fact
 def from_the_prior(n, dimension):
     random = np.random.default_rng(0)
 
-    def places(menu, size):
-        rows = menu[random.integers(len(menu), size=n)].cumsum(axis=1)
+    def places(hyperprior, size):
+        rows = hyperprior[random.integers(len(hyperprior), size=n)].cumsum(axis=1)
         return np.sum(random.random((n, size, 1)) > rows[:, None], axis=2)
 
     tokens = random.poisson(draw_rates(random, n, [[[0, 1]], [[0, 1, 2]], [[3, 4]]], 5))
@@ -97,9 +98,9 @@ def from_the_prior(n, dimension):
     found = statistics(
         tokens > 0,
         np.sum((tokens > 0) * random.chisquare(3, tokens.shape), axis=(1, 2)),
-        np.hstack([places(PRIOR.background_menu, 3), places(PRIOR.background_menu, 2)]),
+        np.hstack([places(PRIOR.background_hyperprior, 3), places(PRIOR.background_hyperprior, 2)]),
         PRIOR.noise_squares / random.chisquare(PRIOR.noise_freedom, (n, 5)),  # factors alike
-        PRIOR.slabs[places(PRIOR.slab_menu, 5)] / dimension,
+        PRIOR.slabs[places(PRIOR.slab_hyperprior, 5)] / dimension,
         loaded * random.normal(size=loaded.shape) * np.sqrt(spread)[:, :, None],
         spread,
         random.chisquare(2 * dimension, n),
@@ -107,6 +108,7 @@ def from_the_prior(n, dimension):
     return pd.DataFrame(found)[tokens.max(axis=(1, 2)) <= MOST_TOKENS]
 
 
+@pytest.mark.calibration
 def test_sweeps_and_fresh_data_in_turn_give_the_prior():
     """Geweke (2004): any wrong update, of factors too, would pull the chain off the prior."""
     problem = tiny_problem(9, 3, response_groups={"R": [0, 1], "all": [0, 1, 2]})
@@ -119,7 +121,7 @@ def test_sweeps_and_fresh_data_in_turn_give_the_prior():
             targets.residuals[:3] = spreads[:3] * random.normal(size=(3, 8))
             sweeper.sweep()
         (target, _, effect), weights = listed(links), geometry.weights[targets.background]
-        widths = targets.slab * geometry.widening[targets.background] * targets.variance
+        widths = targets.slab * geometry.inflation[targets.background] * targets.variance
         own = factors.values.copy()
         own[:, :4] -= chain.explained(sweeper.data, links)[3:]
         states.append(

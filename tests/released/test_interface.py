@@ -1,118 +1,39 @@
-"""Every name, argument and flag of release 867db26. Later releases may add to them, and no more."""
+"""The interfaces of all releases. Later ones may add to them, and no more."""
 
 import inspect
 import shlex
 from operator import attrgetter
 
+import pandas as pd
 import pytest
 
 import grpmulti as gm
 from grpmulti.cli.arguments import build_parser
+from grpmulti.cli.main import main
+from tests.large.genotypes import write_plink
 from tests.problems import clear_case
-
-# The default patience was 0, which stopped before clear signals. An explicit 0 keeps its meaning.
-FIT_OPTIONS = (
-    "lambda1=1, lambda2=1, gamma=None, threshold=None, criterion='response', "
-    "score='calibrated', patience=None, shrinkage=0"
-)
-GROUPS = "response_groups=None, predictor_groups=None"
-ROWS = "weights=None, missing='raise', ungrouped='singleton'"
-WORKERS = "seed=None, n_jobs=None, client=None, progress=None, **options"
-SIGNATURES = {
-    "MultiGroupModel": f"responses, predictors, *, {GROUPS}, covariates=None, {ROWS}",
-    "MultiGroupModel.from_formula": f"formula, data, *, {GROUPS}, {ROWS}, functions=None",
-    "MultiGroupModel.fit": f"self, method='sess', *, {FIT_OPTIONS}, progress=None",
-    "MultiGroupModel.cross_validate": f"self, folds=10, *, groups=None, {WORKERS}",
-    "MultiGroupModel.stability": f"self, resamples=100, fraction=0.5, *, {WORKERS}",
-    "MultiGroupModel.multi_split": f"self, splits=50, *, {WORKERS}",
-    "MultiGroupResults.summary": "self, *, max_blocks=15, max_entries=20",
-    "MultiGroupResults.block": "self, predictor_group, response_group",
-    "MultiGroupResults.predict": "self, frame=None, *, covariates=None",
-    "MultiGroupResults.ols": "self, response",
-    "MultiGroupResults.plot_coefficients": "self, ax=None",
-    "MultiGroupResults.plot_blocks": "self, ax=None",
-    "MultiGroupResults.plot_ebic_path": "self, ax=None",
-    "MultiGroupResults.save": "self, path, *, include_data=False",
-    "MultiGroupResults.report": "self, path, *, title=None, resampling=()",
-    "Summary.as_text": "self",
-    "Summary.as_html": "self",
-    "Summary.as_latex": "self",
-    "CrossValidation.predict_interval": "self, frame, level=0.9, *, covariates=None",
-    "CrossValidation.summary": "self, *, max_responses=20",
-    "Stability.predict": "self, frame, *, covariates=None",
-    "Stability.plot": "self, ax=None, *, max_entries=30",
-    "Stability.summary": "self, *, max_blocks=10, max_entries=20",
-    "MultiSplit.summary": "self, *, alpha=0.05, max_entries=20",
-    "read_table": "path, *, transpose=False, index=None, text=(), na_values=(), header=None, "
-    "sep=None, decimal=None, encoding=None, sheet=None",
-    "read_groups": "path, *, group_column=None, sep=None, encoding=None, sheet=None",
-    "load": "path, *, functions=None",
-    "sklearn.MultiGroupRegressor": f"method='sess', *, {GROUPS}, "
-    + FIT_OPTIONS.replace("score", "block_score"),
-    "sklearn.MultiGroupRegressor.fit": "self, X, y, sample_weight=None",
-    "datasets.simulate": "n=150, p=200, q=200, sparsity=0.9, groups='equal', snr=5, "
-    "correlation=0.5, seed=None",
-    "datasets.load_arabidopsis": "path=None, *, raw=False",
-    "metrics.recovery": f"estimate, truth, *, {GROUPS}",
-}
-CELL = "predictor response predictor_group response_group"
-BLOCKS = "order predictor_group response_group n_predictors n_responses size count score"
-PATH = "step action predictor_group response_group predictor response ebic"
-RESAMPLED = "summary seed notes failures"
-MEMBERS = {
-    "model": "nobs dropped_rows response_groups predictor_groups",
-    "sess": "params sparse_params predictor_names response_names intercept covariate_params ebic "
-    "method nobs stop_reason notes rsquared fittedvalues resid dropped_rows predictor_groups "
-    "response_groups used_columns",
-    "summary": "tables",
-    "folds": f"{RESAMPLED} mspe baseline_mspe errors baseline_errors",
-    "stability": RESAMPLED,
-    "multi_split": RESAMPLED,
-    "estimator": "coef_ intercept_ results_ predict",
-    "simulated": "Y X frame response_groups predictor_groups B",
-    "recovery": "PDR FDR DR BDR L1 L2",
-}
-COLUMNS = {
-    "sess.entries": f"{CELL} coef std_coef std_err t",
-    "sess.blocks": BLOCKS,
-    "sess.ebic_path": PATH,
-    "adaptive.blocks": f"{BLOCKS} rate",
-    "adaptive.ebic_path": f"{PATH} replaced round objective",
-    "folds.by_response": "mspe baseline_mspe rsquared",
-    "stability.entries": "predictor response frequency coef positive",
-    "stability.blocks": "predictor_group response_group frequency count",
-    "multi_split.entries": "predictor response pvalue frequency coef",
-}
-READING = (
-    "--index; --no-index; --index-column id; --text a --text b; --na-values x; --header 2; "
-    "--sep ,; --decimal ,; --decimal .; --encoding cp1252; --sheet one; --overwrite; --transpose"
-)
-FLAGS = {
-    "fit --out o": f"{READING}; --responses f; --predictors f; --covariates f; --data f; "
-    "--formula y~x; --response-groups f; --predictor-groups f; --weights w; --missing drop; "
-    "--ungrouped drop; --include-data; --method sccs; --method adaptive; --lambda1 0.5; "
-    "--lambda2 0.5; --gamma 0.5; --threshold 0.5; --shrinkage 0.5; --criterion group; "
-    "--score trace; --patience 1; --progress; --no-progress; --cross-validate; "
-    "--cross-validate 3; --stability; --stability 3; --multi-split; --multi-split 3; "
-    "--fraction 0.7; --seed 1; --n-jobs -1; --transpose responses predictors covariates data",
-    "predict model table --out o": f"{READING}; --covariates f",
-    "example folder": "--overwrite",
-}
+from tests.released import interface_867db26, interface_a5fb296
+from tests.released.interface_867db26 import FIT_OPTIONS
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_arguments(name):
-    released = inspect.signature(eval(f"lambda {SIGNATURES[name]}: None")).parameters
+def released(kind):
+    releases = interface_867db26, interface_a5fb296
+    return [pair for release in releases for pair in getattr(release, kind).items()]
+
+
+@pytest.mark.parametrize(("name", "arguments"), released("SIGNATURES"))
+def test_arguments(name, arguments):
+    before = inspect.signature(eval(f"lambda {arguments}: None")).parameters
     today = inspect.signature(attrgetter(name)(gm)).parameters
-    for position, old in enumerate(released.values()):
+    for position, old in enumerate(before.values()):
         assert (today[old.name].kind, today[old.name].default) == (old.kind, old.default)
         assert old.kind != old.POSITIONAL_OR_KEYWORD or list(today)[position] == old.name
-    added = [new for new in today.values() if new.name not in released]
+    added = [new for new in today.values() if new.name not in before]
     assert [new.name for new in added if new.default is new.empty] == []
 
 
 @pytest.fixture(scope="module")
-def objects():
+def objects(tmp_path_factory):
     case = clear_case()
     model, simulated = case.model(), gm.datasets.simulate(p=20, q=20, seed=0)
     options = eval(f"dict(method='sccs', {FIT_OPTIONS})")
@@ -125,25 +46,40 @@ def objects():
         "stability": model.stability(3, seed=0, **options),
         "multi_split": model.multi_split(3, seed=0, **options),
         "estimator": gm.sklearn.MultiGroupRegressor().fit(case.X, case.Y),
+        "posterior": model.fit_bayes(),
+        "permutation": model.permutation(3, seed=0, **options),
+        "genotypes": gm.read_plink(write_plink(tmp_path_factory.mktemp("plink") / "s", case.X > 0)),
         "simulated": simulated,
         "recovery": gm.metrics.recovery(simulated.B, simulated.B),
     }
 
 
-@pytest.mark.parametrize("name", MEMBERS)
-def test_members(objects, name):
-    assert [each for each in MEMBERS[name].split() if not hasattr(objects[name], each)] == []
+@pytest.mark.parametrize(("name", "members"), released("MEMBERS"))
+def test_members(objects, name, members):
+    assert [each for each in members.split() if not hasattr(objects[name], each)] == []
 
 
-@pytest.mark.parametrize("name", COLUMNS)
-def test_columns_keep_their_places(objects, name):
-    owner, table = name.split(".")
-    released = COLUMNS[name].split()
-    assert list(getattr(objects[owner], table))[: len(released)] == released
+@pytest.mark.parametrize(("table", "columns"), released("COLUMNS"))
+def test_columns_keep_their_places(objects, table, columns):
+    assert list(eval(table, dict(objects)))[: len(columns.split())] == columns.split()
+
+
+@pytest.mark.parametrize(("flags", "files"), interface_a5fb296.FILES.items())
+def test_files_keep_their_columns(flags, files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    clear_case().X.to_csv("x.csv")
+    clear_case().Y.to_csv("y.csv")
+    assert main(f"fit --responses y.csv --predictors x.csv --out . --seed 0 {flags}".split()) == 0
+    for name, columns in files.items():
+        assert list(pd.read_csv(name))[: len(columns.split())] == columns.split(), name
+    assert {"model.grpm", "report.html"} <= {path.name for path in tmp_path.iterdir()}
 
 
 def test_types(objects):
     assert isinstance(objects["sess"], gm.MultiGroupResults)
+    assert isinstance(objects["posterior"], gm.PosteriorResults)
+    assert isinstance(objects["permutation"], gm.Permutation)
+    assert isinstance(objects["genotypes"], gm.Genotypes)
     assert isinstance(objects["summary"], gm.Summary)
     assert isinstance(objects["folds"], gm.CrossValidation)
     assert isinstance(objects["stability"], gm.Stability)
@@ -155,7 +91,7 @@ def test_types(objects):
 
 
 @pytest.mark.parametrize(
-    ("command", "flag"), [(c, flag) for c, flags in FLAGS.items() for flag in flags.split("; ")]
+    ("command", "flag"), [(c, flag) for c, flags in released("FLAGS") for flag in flags.split("; ")]
 )
 def test_each_flag_is_taken_and_changes_a_setting(command, flag):
     parse = build_parser().parse_args
@@ -164,7 +100,7 @@ def test_each_flag_is_taken_and_changes_a_setting(command, flag):
 
 def test_flags_that_spell_out_a_default():
     flags = "--missing raise --ungrouped singleton --method sess --criterion response"
-    flags += " --score calibrated --cross-validate --stability --multi-split"
+    flags += " --score calibrated --cross-validate --stability --multi-split --permutation"
     given = build_parser().parse_args(["fit", "--out", "o", *flags.split()])
     assert (given.cross_validate, given.stability, given.multi_split) == (10, 100, 50)
-    assert given.fraction == 0.5
+    assert (given.fraction, given.permutation) == (0.5, 100)

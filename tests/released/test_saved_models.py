@@ -1,4 +1,4 @@
-"""Model files written by release 867db26 open whole, also after being saved again."""
+"""Model files written by earlier releases open whole, also after being saved again."""
 
 import json
 
@@ -6,14 +6,15 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
+from tests.released import saved_posteriors
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
 
 
-def assert_holds(table, expected):
+def assert_holds(table, expected, rtol=1e-9):
     """Later releases may add columns."""
     expected = pd.DataFrame(**expected)
     found = pd.DataFrame(**as_plain(table))[expected.columns]
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12)
+    pd.testing.assert_frame_equal(found, expected, rtol=rtol, atol=1e-12)
 
 
 @pytest.mark.parametrize("saved_again", [False, True])
@@ -34,5 +35,33 @@ def test_a_version_1_file(name, with_data, saved_again, tmp_path):
         assert list(loaded.dropped_rows) == expected["dropped_rows"]
         assert_holds(loaded.ols("y1").bse, expected["ols"])
     if not saved_again:
+        loaded.report(tmp_path / "report.html")
+        assert "y1" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("with_data", [False, True])
+@pytest.mark.parametrize("name", ["frames", "formula", "plink", "screened"])
+def test_a_version_3_posterior(name, with_data, saved_again, tmp_path):
+    pinned = saved_posteriors
+    expected = json.loads((pinned.FOLDER / f"{name}.json").read_text())
+    loaded = gm.load(pinned.FOLDER / f"{name}{'_with_data' * with_data}.grpm")
+    if saved_again:
+        loaded.save(tmp_path / "again.grpm", include_data=with_data)
+        loaded = gm.load(tmp_path / "again.grpm")
+    for key in pinned.TABLES + pinned.ROW_TABLES * with_data:
+        assert_holds(getattr(loaded, key), expected[key], rtol=1e-6)
+    for key in pinned.VALUES:
+        assert getattr(loaded, key) == expected[key]
+    new = pinned.new_rows(name, tmp_path)
+    lower, upper = loaded.predict_interval(**new)
+    assert_holds(loaded.predict(**new), expected["predictions"], rtol=1e-6)
+    assert_holds(lower, expected["lower"], rtol=1e-5)
+    assert_holds(upper, expected["upper"], rtol=1e-5)
+    assert_holds(loaded.credible_sets(), expected["sets"], rtol=1e-5)
+    diagnostics = loaded.diagnostics[list(expected["diagnostics"])].to_dict()
+    assert diagnostics == pytest.approx(expected["diagnostics"])
+    assert "y1" in str(loaded.summary())
+    if with_data and not saved_again:
         loaded.report(tmp_path / "report.html")
         assert "y1" in (tmp_path / "report.html").read_text("utf-8")

@@ -21,7 +21,7 @@ def test_combining_matches_a_search_over_quantiles(pvalues):
     assert combine(np.array([pvalues]))[0] == pytest.approx(min(1, (1 - np.log(0.2)) * least))
 
 
-def test_one_split_matches_statsmodels_with_rivals_found_by_brute_force():
+def test_one_split_matches_statsmodels_with_proxies_found_by_brute_force():
     data = gm.datasets.simulate(n=80, p=20, q=6, sparsity=0.6, correlation=0.8, seed=0)
     random = np.random.default_rng(1)
     age, weights = (

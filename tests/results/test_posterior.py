@@ -9,7 +9,8 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
-from grpmulti.averaging import agreement, record, sampler
+from grpmulti.averaging import record
+from grpmulti.averaging.mcmc import convergence, sampler
 from grpmulti.sklearn import MultiGroupRegressor
 from tests.problems import CLEAR_ENTRIES, Case, clear_case, clear_frame, model_of, pairs
 from tests.results.test_plots import assert_labels_apart, drawn, texts
@@ -151,7 +152,7 @@ def test_many_chains_with_a_common_trend_do_not_agree():
 
 
 def test_chains_are_added_up_to_the_limit_while_they_disagree(monkeypatch, tmp_path):
-    monkeypatch.setattr(agreement, "_GOAL", 1e-9)
+    monkeypatch.setattr(convergence, "_GOAL", 1e-9)
     monkeypatch.setattr(sampler, "_MOST_BATCHES", 3)
     case = clear_case().but(predictor_groups=None)
     results = case.but(X=case.X.assign(twin=case.X.d)).model().fit_bayes(chains=2)

@@ -1,7 +1,7 @@
 """Looks over all predictors for moves that a response's shortlist lacks.
 
 This costs about twice the product XᵀY, so it is repeated only for a response whose model has
-changed, or whose prices have moved by more than the margin by which the outsiders lost.
+changed, or whose prices have moved by more than the margin by which the others lost.
 """
 
 from itertools import pairwise
@@ -25,7 +25,7 @@ _MOST_NEWCOMERS = 30
 class Screen:
     def __init__(self, problem: Problem, model: AdaptiveModel, progress: Progress) -> None:
         self._problem, self._model, self._progress = problem, model, progress
-        # By response, as of its last screen: no outsider raised the objective by less than margin.
+        # By response, as of its last screen: the least that an addition raised the objective.
         self._margins = np.zeros(len(model.peer))
         self._n_moves = np.full(len(model.peer), -1)
         self._prices: dict[int, Prices] = {}

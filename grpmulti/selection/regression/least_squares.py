@@ -15,6 +15,7 @@ from grpmulti.selection.regression.vectors import (
     normalize,
     remove,
 )
+from grpmulti.selection.ties import TIE
 
 # Shares of a column's sum of squares. A response with less left is fitted exactly, and its RSS
 # is held there; a candidate with less left adds nothing to the predictors already selected.
@@ -150,11 +151,9 @@ def add_while_criterion_falls(
     candidates: Candidates,
     gaps: Gaps,
     fit: FitTerm,
-    first_row: int,
-    end_row: int,
+    rows: tuple[int, int],
     prices: Floats,
     n_entries: int,
-    tie: float,
 ) -> int:
     """Add the best cell of the given rows while the fit term falls by more than the next price.
 
@@ -174,10 +173,10 @@ def add_while_criterion_falls(
                 continue
             if changed < 0 or slot == changed:
                 best_gain[slot] = 0.0
-                for row in range(first_row, end_row):
+                for row in range(rows[0], rows[1]):
                     if norms[slot, row] > COLLINEAR * n_rows:
                         gain = cross[slot, row] * cross[slot, row] / norms[slot, row]
-                        if gain > best_gain[slot] * (1 + tie):
+                        if gain > best_gain[slot] * (1 + TIE):
                             best_row[slot], best_gain[slot] = row, gain
             left = max(rss[response] - best_gain[slot], floor)
             fall = 0.0
@@ -185,13 +184,13 @@ def add_while_criterion_falls(
                 before = pool_rss[pools[index]]
                 after = max(before - rss[response], 0.0) + left
                 fall -= fit.pool_weights[pools[index]] * np.log(after / before)
-            if fall > largest_fall * (1 + tie) or (
+            if fall > largest_fall * (1 + TIE) or (
                 chosen >= 0
-                and fall >= largest_fall * (1 - tie)
+                and fall >= largest_fall * (1 - TIE)
                 and best_row[slot] < best_row[chosen]
             ):
                 chosen, largest_fall = slot, fall
-        if largest_fall <= price + tie:
+        if largest_fall <= price + TIE:
             break
         response = responses[chosen]
         rss_before = rss[response]

@@ -6,21 +6,21 @@ Rates and weights are integrated out. What is left is an urn, in which a block o
 tokens is more likely to get the next, so overlapping groups need no special case.
 
 "All predictors", "all responses" and "the factors" are groups too. That makes six kinds of block,
-and each kind learns its own settings.
+and each kind learns its own hyperparameters.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.links import MOST_TOKENS, Links
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.links import MOST_TOKENS, Links
 from grpmulti.core.arrays import Counts, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import bare_kernel, inline_kernel, kernel
 
 N_KINDS = 6
-# The columns of the settings: a block's mean rate, how alike blocks are, and how alike its rows.
+# The hyperparameters: a block's mean rate, how alike blocks are, and how alike its rows.
 MEAN, BLOCK_SHAPE, ROW_SHAPE = 0, 1, 2
 
 
@@ -35,10 +35,10 @@ class Urn(NamedTuple):
     widths: Floats  # (columns,); the last two are all responses, and the factors
     block_tokens: Counts  # (columns, predictor groups)
     row_tokens: Counts  # (columns, rows)
-    settings: Floats  # (kinds, 3)
+    hyperparameters: Floats  # (kinds, 3)
 
 
-def empty_urn(data: Data, n_factors: int, settings: Floats) -> Urn:
+def empty_urn(data: Data, n_factors: int, hyperparameters: Floats) -> Urn:
     p, q = len(data.geometry.x), len(data.y)
     predictors = IndexGroups.from_lists([*data.predictor_groups.as_lists(), range(p)])
     targets = IndexGroups.from_lists(
@@ -54,7 +54,7 @@ def empty_urn(data: Data, n_factors: int, settings: Floats) -> Urn:
         widths=targets.sizes.astype(float),
         block_tokens=np.zeros((len(targets), len(predictors)), dtype=np.int32),
         row_tokens=np.zeros((len(targets), len(rows.members)), dtype=np.int32),
-        settings=settings,
+        hyperparameters=hyperparameters,
     )
 
 
@@ -68,12 +68,12 @@ def _rate(urn: Urn, row: int, column: int) -> float:
     """How likely one block is to give a token to a cell of this row, given all other tokens."""
     group = urn.row_group[row]
     kind, height = kind_of(urn, group, column), urn.heights[group]
-    mean, shape = urn.settings[kind, MEAN], urn.settings[kind, BLOCK_SHAPE]
+    mean, shape = urn.hyperparameters[kind, MEAN], urn.hyperparameters[kind, BLOCK_SHAPE]
     exposure = shape + mean * height * urn.widths[column]
     in_block = urn.block_tokens[column, group]
     if in_block == 0:
         return mean * shape / exposure
-    row_shape = urn.settings[kind, ROW_SHAPE]
+    row_shape = urn.hyperparameters[kind, ROW_SHAPE]
     in_row = height * (row_shape + urn.row_tokens[column, row])
     return mean * (shape + in_block) * in_row / (exposure * (height * row_shape + in_block))
 

@@ -4,23 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.chance import pick
-from grpmulti.averaging.data import Geometry
-from grpmulti.averaging.links import Links, exchange
-from grpmulti.averaging.rates import Urn, add_token, odds, take_token
-from grpmulti.averaging.shortlists import Shortlists
-from grpmulti.averaging.slab import Targets, dot, draw_effect, evidence, shift, weigh
+from grpmulti.averaging.mcmc.rng import pick
+from grpmulti.averaging.mcmc.shortlists import Shortlists
+from grpmulti.averaging.mcmc.state import State
+from grpmulti.averaging.model.inclusion_prior import add_token, odds, take_token
+from grpmulti.averaging.model.links import Links, exchange
+from grpmulti.averaging.model.slab import (
+    LARGEST_EXPONENT,
+    bayes_factor,
+    dot,
+    draw_effect,
+    shift,
+    weigh,
+)
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.jit import bare_kernel, kernel
 
 _MOST_SWAPS = 2  # for one target in one sweep
+_HOPELESS = 60  # a shortfall in the log Bayes factor that no prior odds could make up for
 
 
 class _Turn(NamedTuple):
     """Scratch for one target's turn."""
 
     weighted: Singles  # (r,): W times its residuals
-    candidates: Indices  # (p,): some of its shortlist, and then some outsiders
+    candidates: Indices  # (p,): some of its shortlist, and then some that are not on it
     boost: Floats  # (p,): by predictor; 0 unless it is shortlisted or a candidate
     entry: Indices  # (p,): by predictor; its place among the target's entries, or -1
     cross: Floats  # (p,): by candidate, like the next two
@@ -30,16 +38,9 @@ class _Turn(NamedTuple):
 
 @kernel
 def redraw_entries(
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    urn: Urn,
-    shortlists: Shortlists,
-    outsider_share: float,
-    first: int,
-    end: int,
+    state: State, shortlists: Shortlists, unlisted_share: float, first: int, end: int
 ) -> None:
-    p, rank = geometry.x.shape
+    links, (p, rank) = state.links, state.geometry.x.shape
     turn = _Turn(
         np.zeros(rank, dtype=np.float32),
         np.zeros(p, dtype=np.int64),
@@ -50,10 +51,10 @@ def redraw_entries(
         np.zeros(p),
     )
     for target in range(first, end):
-        candidates = turn.candidates[: _gather(links, shortlists, turn, target, outsider_share)]
-        _switch_each(geometry, targets, links, urn, turn, target, candidates)
+        candidates = turn.candidates[: _gather(links, shortlists, turn, target, unlisted_share)]
+        _switch_each(state, turn, target, candidates)
         for _ in range(min(links.size[target], _MOST_SWAPS)):
-            _swap_one(geometry, targets, links, urn, turn, target, candidates)
+            _swap_one(state, turn, target, candidates)
         for predictor in candidates:
             turn.boost[predictor], turn.entry[predictor] = 0, -1
         for place in range(shortlists.size[target]):
@@ -86,32 +87,25 @@ def _gather(links: Links, shortlists: Shortlists, turn: _Turn, target: int, shar
         if turn.boost[predictor] == 0:
             turn.candidates[size], turn.boost[predictor] = predictor, 1 / share
             size += 1
-    outsider, gap = -1, 1 / np.log1p(-share)
+    unlisted, gap = -1, 1 / np.log1p(-share)
     while size < p:
-        outsider += 1 + int(np.log(1 - np.random.random()) * gap)
-        if outsider >= p:
+        unlisted += 1 + int(np.log(1 - np.random.random()) * gap)
+        if unlisted >= p:
             break
-        if turn.boost[outsider] == 0:
-            turn.candidates[size], turn.boost[outsider] = outsider, 1 / share
+        if turn.boost[unlisted] == 0:
+            turn.candidates[size], turn.boost[unlisted] = unlisted, 1 / share
             size += 1
-    outsiders = turn.candidates[n_listed:size]
-    for place in range(1, len(outsiders)):  # their order must not show which are entries
+    drawn = turn.candidates[n_listed:size]
+    for place in range(1, len(drawn)):  # their order must not show which are entries
         other = int(np.random.random() * (place + 1))
-        outsiders[place], outsiders[other] = outsiders[other], outsiders[place]
+        drawn[place], drawn[other] = drawn[other], drawn[place]
     return size
 
 
 @bare_kernel
-def _switch_each(
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    urn: Urn,
-    turn: _Turn,
-    target: int,
-    candidates: Indices,
-) -> None:
+def _switch_each(state: State, turn: _Turn, target: int, candidates: Indices) -> None:
     """Redraw each candidate's effect, which may be zero, given all the others."""
+    geometry, targets, links, urn = state
     norms = geometry.norms[targets.background[target]]
     weigh(geometry, targets, target, turn.weighted)
     for predictor in candidates:
@@ -124,9 +118,9 @@ def _switch_each(
                 take_token(urn, links, target, entry)
             elif links.size[target] == links.predictor.shape[1]:
                 continue
-            factor, exponent = evidence(geometry, targets, target, predictor, cross)
+            factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
             weight = turn.boost[predictor] * odds(urn, predictor, target) * factor
-            if np.random.random() * (1 + weight * np.exp(min(exponent, 300.0))) < 1:
+            if np.random.random() * (1 + weight * np.exp(min(exponent, LARGEST_EXPONENT))) < 1:
                 if entry >= 0:
                     _remove(links, turn, target, entry)
                     shift(geometry, targets, target, predictor, -before)
@@ -151,16 +145,9 @@ def _remove(links: Links, turn: _Turn, target: int, entry: int) -> None:
 
 
 @bare_kernel
-def _swap_one(
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    urn: Urn,
-    turn: _Turn,
-    target: int,
-    candidates: Indices,
-) -> None:
+def _swap_one(state: State, turn: _Turn, target: int, candidates: Indices) -> None:
     """Redraw which candidate fills one entry, so that a signal moves among linked predictors."""
+    geometry, targets, links, urn = state
     entry = int(np.random.random() * links.size[target])
     if links.n_tokens[target, entry] > 1:
         return
@@ -173,11 +160,11 @@ def _swap_one(
         turn.weight[place] = turn.exponent[place] = 0
         if turn.entry[predictor] < 0:
             cross = turn.cross[place] = dot(geometry.x[predictor], turn.weighted)
-            factor, exponent = evidence(geometry, targets, target, predictor, cross)
+            factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
             turn.weight[place], turn.exponent[place] = factor, exponent
             top = max(top, exponent)
     for place, predictor in enumerate(candidates):
-        if turn.exponent[place] < top - 60:  # no prior odds could make up for that
+        if turn.exponent[place] < top - _HOPELESS:
             turn.weight[place] = 0
         else:
             prior = turn.boost[predictor] * odds(urn, predictor, target)

@@ -1,42 +1,37 @@
 """The data as the chains read them: rotated, in single precision, without unusable columns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.prior import MOST_ENTRIES, Prior
-from grpmulti.averaging.rotation import Rotation
-from grpmulti.averaging.unmeasured import Unmeasured, unmeasured_of
+from grpmulti.averaging.model.prior import Prior, most_entries
+from grpmulti.averaging.model.unmeasured import Unmeasured, unmeasured_of
 from grpmulti.core.arrays import Floats, Singles
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Columns, Problem
+from grpmulti.core.rotation import Rotation
 
 _SLAB_VALUES = 1 << 20
 
 
 class Geometry(NamedTuple):
-    """The predictors under each size of background.
-
-    A share s of a target's variance σ² is background. With that integrated out, direction n has
-    the variance σ² / W, where W = 1 / (1 − s + s d) and d is the direction's eigenvalue.
-    """
+    """The predictors under each size of background: what the kernels need of a `Covariance`."""
 
     x: Singles  # (p, r)
     weights: Singles  # (backgrounds, N): W
     norms: Singles  # (backgrounds, p): xᵀWx
-    # (backgrounds,): mean(xᵀx) / mean(xᵀWx). It widens the slab, so that an entry must stand out
+    # (backgrounds,): mean(xᵀx) / mean(xᵀWx). It scales the slab, so that an entry must stand out
     # from the background, and not only from the noise.
-    widening: Floats
+    inflation: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
     geometry: Geometry
     y: Singles  # (q, N): with zeros in the gaps
-    eigenvalues: Floats  # (N,)
-    shares: Floats  # (backgrounds,): s
+    covariance: Covariance
     predictor_groups: IndexGroups
     response_groups: IndexGroups
     heights: Floats  # of those predictor groups and, last, of all predictors; with any outsiders
@@ -44,36 +39,29 @@ class Data:
     prior: Prior
     unmeasured: Unmeasured
 
-    @cached_property
-    def log_determinants(self) -> Floats:
-        return np.log(self.geometry.weights, dtype=float).sum(axis=1)
-
     @property
     def most_entries(self) -> int:
-        return max(1, min(self.y.shape[1] // 2, len(self.geometry.x), MOST_ENTRIES))
+        return max(1, min(most_entries(self.y.shape[1]), len(self.geometry.x)))
 
 
 def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     x, y = problem.predictors, problem.responses
     predictors = _rotated_columns(rotation, x, rotation.rank)
-    backgrounds = np.array(prior.backgrounds, dtype=float)
-    shares = backgrounds / (1 + backgrounds)
-    weights = 1 / (1 - shares[:, None] + shares[:, None] * rotation.eigenvalues)
-    norms = weights[:, : rotation.rank].astype(np.float32) @ np.square(predictors).T
-    widening = problem.n_rows / norms.mean(axis=1, dtype=float)
+    covariance = Covariance(rotation.eigenvalues, prior.shares, problem.dimension)
+    norms = covariance.norms(predictors)
+    inflation = problem.n_rows / norms.mean(axis=1, dtype=float)
     gaps = problem.gaps.take(np.flatnonzero(y.usable))
     predictor_groups, heights = _informative_groups(x)
     return Data(
-        geometry=Geometry(predictors, weights.astype(np.float32), norms, widening),
+        geometry=Geometry(predictors, covariance.single_precisions, norms, inflation),
         y=_rotated_columns(rotation, y, problem.dimension),
-        eigenvalues=rotation.eigenvalues,
-        shares=shares,
+        covariance=covariance,
         predictor_groups=predictor_groups,
         response_groups=_informative_groups(y)[0],
         heights=np.array([*heights, x.n_in_all], dtype=float),
         other_heights=x.other_sizes[x.other_sizes > 1].astype(float),
         prior=prior,
-        unmeasured=unmeasured_of(gaps, rotation, weights.astype(np.float32)),
+        unmeasured=unmeasured_of(gaps, rotation, covariance),
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.effects import effects_by_response
+from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.core.arrays import Indices, Singles
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
@@ -50,19 +50,19 @@ def _grow(
     free: np.ndarray,
     level: float,
 ) -> tuple[list[int], float, float] | None:
-    """Add the most probable rivals of the lead, until some member acts in enough of the draws.
+    """Add the most probable proxies of the lead, until some member acts in enough of the draws.
 
     A member counts only where its effect has the sign that the lead's implies.
     """
     with_lead = columns @ columns[lead]
-    rivals = np.flatnonzero(free & (np.abs(with_lead) >= PURITY))
+    proxies = np.flatnonzero(free & (np.abs(with_lead) >= PURITY))
     needed = level * signs.shape[1]
-    if counts[rivals].sum() < needed:
+    if counts[proxies].sum() < needed:
         return None
-    expected = np.sign(with_lead[rivals]) * (1 if signs[lead].sum() >= 0 else -1)
-    acts = signs[rivals] == expected[:, None]
-    hits, purities = acts.sum(axis=1), np.abs(with_lead[rivals])
-    members, covered, purity, least_hits = [lead], acts[rivals == lead][0], 1.0, np.inf
+    expected = np.sign(with_lead[proxies]) * (1 if signs[lead].sum() >= 0 else -1)
+    acts = signs[proxies] == expected[:, None]
+    hits, purities = acts.sum(axis=1), np.abs(with_lead[proxies])
+    members, covered, purity, least_hits = [lead], acts[proxies == lead][0], 1.0, np.inf
     if covered.sum() >= needed:
         return members, float(covered.mean()), purity
     for place in np.argsort(-hits, kind="stable").tolist():
@@ -70,13 +70,13 @@ def _grow(
             break
         # A predictor that mostly acts together with a member is another signal.
         is_apart = hits[place] > 10 and 2 * np.sum(acts[place] & covered) > hits[place]
-        if rivals[place] == lead or purities[place] < PURITY or is_apart or not hits[place]:
+        if proxies[place] == lead or purities[place] < PURITY or is_apart or not hits[place]:
             continue
         if covered.sum() < needed:
             # The draws both choose the members and vouch for them, which flatters the set. So it
-            # also takes the rivals that trail its last member by no more than chance.
+            # also takes the proxies that trail its last member by no more than chance.
             least_hits = hits[place] - np.sqrt(hits[place])
-        members.append(int(rivals[place]))
+        members.append(int(proxies[place]))
         covered, purity = covered | acts[place], min(purity, float(purities[place]))
-        purities = np.minimum(purities, np.abs(columns[rivals] @ columns[rivals[place]]))
+        purities = np.minimum(purities, np.abs(columns[proxies] @ columns[proxies[place]]))
     return (members, float(covered.mean()), purity) if covered.sum() >= needed else None

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.links import Links
-from grpmulti.averaging.prior import Prior
-from grpmulti.averaging.rates import (
+from grpmulti.averaging.model.inclusion_prior import (
     BLOCK_SHAPE,
     MEAN,
     N_KINDS,
@@ -15,6 +13,8 @@ from grpmulti.averaging.rates import (
     count_token,
     kind_of,
 )
+from grpmulti.averaging.model.links import Links
+from grpmulti.averaging.model.prior import Prior
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.jit import bare_kernel, kernel
 
@@ -23,7 +23,7 @@ _STEPS = (2.5, 0.4)
 
 
 class Kinds(NamedTuple):
-    """The blocks of each kind, counted by their number of cells, and its settings' ranges."""
+    """The blocks of each kind, counted by their number of cells, with the ranges of its prior."""
 
     starts: Indices  # (kinds + 1,)
     cells: Floats
@@ -64,9 +64,15 @@ def kinds_of(urn: Urn, prior: Prior, other_heights: Floats) -> Kinds:
 
 
 @bare_kernel
-def _log_likelihood(kinds: Kinds, kind: int, tokens: _Token, settings: Floats, which: int) -> float:
-    """The terms of the tokens' log probability that depend on one of the settings."""
-    mean, shape, row_shape = settings[MEAN], settings[BLOCK_SHAPE], settings[ROW_SHAPE]
+def _log_likelihood(
+    kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats, which: int
+) -> float:
+    """The terms of the tokens' log probability that depend on one of the hyperparameters."""
+    mean, shape, row_shape = (
+        hyperparameters[MEAN],
+        hyperparameters[BLOCK_SHAPE],
+        hyperparameters[ROW_SHAPE],
+    )
     total, product = 0.0, 1.0
     for token in range(len(tokens.cells)):
         if which == ROW_SHAPE:
@@ -83,21 +89,21 @@ def _log_likelihood(kinds: Kinds, kind: int, tokens: _Token, settings: Floats, w
 
 
 @bare_kernel
-def _redraw(kinds: Kinds, kind: int, tokens: _Token, settings: Floats) -> None:
+def _redraw(kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats) -> None:
     for which in (MEAN, BLOCK_SHAPE, ROW_SHAPE):
-        current = _log_likelihood(kinds, kind, tokens, settings, which)
+        current = _log_likelihood(kinds, kind, tokens, hyperparameters, which)
         for step in _STEPS:
-            before = settings[which]
-            settings[which] *= np.exp(step * np.random.standard_normal())
-            if kinds.lowest[kind, which] <= settings[which] <= kinds.highest[kind, which]:
-                proposed = _log_likelihood(kinds, kind, tokens, settings, which)
+            before = hyperparameters[which]
+            hyperparameters[which] *= np.exp(step * np.random.standard_normal())
+            if kinds.lowest[kind, which] <= hyperparameters[which] <= kinds.highest[kind, which]:
+                proposed = _log_likelihood(kinds, kind, tokens, hyperparameters, which)
                 if np.log(np.random.random()) < proposed - current:
-                    current, before = proposed, settings[which]
-            settings[which] = before
+                    current, before = proposed, hyperparameters[which]
+            hyperparameters[which] = before
 
 
 @kernel
-def redraw_settings(urn: Urn, kinds: Kinds, links: Links) -> None:
+def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: Links) -> None:
     """The tokens' probability is that of drawing them one by one, so they are replayed."""
     total = 0
     for target in range(len(links.size)):
@@ -120,7 +126,7 @@ def redraw_settings(urn: Urn, kinds: Kinds, links: Links) -> None:
                         sizes[kind] += 1
                     count_token(urn, row, column, change)
     for kind in range(N_KINDS):
-        _redraw(kinds, kind, _tokens(found, kind, sizes[kind]), urn.settings[kind])
+        _redraw(kinds, kind, _tokens(found, kind, sizes[kind]), urn.hyperparameters[kind])
 
 
 @kernel

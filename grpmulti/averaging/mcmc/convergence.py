@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grpmulti.averaging.effects import effects_by_response
 from grpmulti.averaging.record import Agreement
+from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.core.draws import Draws
 
 # The standard errors at which sampling stops.

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.data import Geometry
-from grpmulti.averaging.links import Links, listed
-from grpmulti.averaging.rates import Urn, odds_by_column
-from grpmulti.averaging.slab import Targets
+from grpmulti.averaging.mcmc.state import State
+from grpmulti.averaging.model.inclusion_prior import Urn, odds_by_column
+from grpmulti.averaging.model.links import listed
 from grpmulti.core.arrays import Counts, Floats, Indices, Singles, starts_from_sizes
 from grpmulti.core.jit import bare_kernel, kernel
 
@@ -20,6 +19,7 @@ _LONGEST = 128
 # A score is about the log of a predictor's chance to enter, or to replace an entry.
 _LOWEST_SCORE = -8.5
 _SURE_SCORE = -2.5  # from which a predictor has a turn in every sweep
+_ENTRY_SCORE = 5
 _FADING = 1.0  # of an earlier score, at each renewal
 _BATCH_VALUES = 4_000_000
 
@@ -29,6 +29,13 @@ class Shortlists(NamedTuple):
     predictor: Counts  # (targets, longest)
     score: Singles  # (targets, longest)
     chance: Singles  # (targets, longest): of a turn in one sweep
+
+
+class _Batch(NamedTuple):
+    first: int  # target
+    end: int
+    products: Singles  # of all predictors: with each target's residuals, and then with its entries
+    row_of_entry: Indices
 
 
 def empty_shortlists(n_targets: int, n_predictors: int) -> Shortlists:
@@ -41,10 +48,9 @@ def empty_shortlists(n_targets: int, n_predictors: int) -> Shortlists:
     )
 
 
-def renew(
-    shortlists: Shortlists, geometry: Geometry, targets: Targets, links: Links, urn: Urn
-) -> None:
+def renew(shortlists: Shortlists, state: State) -> None:
     """Score all predictors, by one product with the residuals and one with the entries."""
+    geometry, targets, links, urn = state
     p, rank = geometry.x.shape
     target, predictor, _ = listed(links)
     keys = targets.background[target] * p + predictor
@@ -58,9 +64,7 @@ def renew(
                 weights[distinct // p] * geometry.x[distinct % p],
             ]
         )
-        products = rows @ geometry.x.T
-        state = geometry, targets, links, urn
-        _choose(shortlists, *state, by_column, first, end, products, row_of_entry)
+        _choose(shortlists, state, by_column, _Batch(first, end, rows @ geometry.x.T, row_of_entry))
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
 
 
@@ -73,18 +77,8 @@ def _batches(starts: Indices, most_rows: int) -> Iterator[tuple[int, int]]:
 
 
 @kernel
-def _choose(
-    shortlists: Shortlists,
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    urn: Urn,
-    by_column: Floats,
-    first: int,
-    end: int,
-    products: Singles,
-    row_of_entry: Indices,
-) -> None:
+def _choose(shortlists: Shortlists, state: State, by_column: Floats, batch: _Batch) -> None:
+    (geometry, targets, links, urn), (first, end, products, row_of_entry) = state, batch
     p = len(geometry.x)
     log_odds, best = np.zeros(p, dtype=np.float32), np.zeros(p, dtype=np.float32)
     scales, scores = np.zeros(p, dtype=np.float32), np.zeros(p, dtype=np.float32)
@@ -98,7 +92,7 @@ def _choose(
                     odds += by_column[column, i]
                 log_odds[i] = np.log(np.float32(odds))
         norms = geometry.norms[targets.background[target]]
-        prior = 1 / (targets.slab[target] * geometry.widening[targets.background[target]])
+        prior = 1 / (targets.slab[target] * geometry.inflation[targets.background[target]])
         for i in range(p):
             scales[i] = np.float32(0.5 / targets.variance[target]) / (norms[i] + np.float32(prior))
         # The Bayes factor's other terms vary little among predictors that come near the list.
@@ -114,10 +108,10 @@ def _choose(
                 scores[i] = without * without * scales[i] + log_odds[i] + offset
             to_beat = max(scores[own], np.float32(0))
             for i in range(p):
-                # With some slack, since the other effects would adjust to a rival and favour it.
+                # With some slack, since the other effects would adjust to a proxy and favour it.
                 best[i] = max(best[i], scores[i] - to_beat + min(to_beat / 4, np.float32(4)))
         for entry in range(links.size[target]):
-            best[links.predictor[target, entry]] = 5
+            best[links.predictor[target, entry]] = _ENTRY_SCORE
         entry_rows += links.size[target]
         _keep_best(shortlists, target, best)
 

@@ -5,22 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from grpmulti.averaging import rates, shortlists
-from grpmulti.averaging.chance import seed_kernels
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.entry_moves import redraw_entries
-from grpmulti.averaging.factors import Factors, leading_factors, redraw_factors
-from grpmulti.averaging.links import Links, listed
-from grpmulti.averaging.rate_settings import kinds_of, redraw_settings
-from grpmulti.averaging.row_moves import move_rows
-from grpmulti.averaging.scales import redraw_scales
-from grpmulti.averaging.slab import Targets
-from grpmulti.averaging.unmeasured import redraw_gaps
+from grpmulti.averaging.mcmc import shortlists
+from grpmulti.averaging.mcmc.entry_moves import redraw_entries
+from grpmulti.averaging.mcmc.factors import Factors, leading_factors, redraw_factors
+from grpmulti.averaging.mcmc.hyperparameters import kinds_of, redraw_hyperparameters
+from grpmulti.averaging.mcmc.rng import seed_kernels
+from grpmulti.averaging.mcmc.row_moves import move_rows
+from grpmulti.averaging.mcmc.scales import redraw_scales
+from grpmulti.averaging.mcmc.state import State
+from grpmulti.averaging.model import inclusion_prior
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.links import Links, listed
+from grpmulti.averaging.model.slab import Targets
+from grpmulti.averaging.model.unmeasured import redraw_gaps
 from grpmulti.core.arrays import Floats, Indices, Singles
 
-_OUTSIDERS = 6  # that a target considers in one sweep, on average
+_UNLISTED = 6  # predictors off its shortlist that a target considers in one sweep, on average
 # Shortlists are renewed ever more rarely, so that the chain's rules settle.
 _RENEWAL_GROWTH = 1.6
+_SETTLING_STEPS = 10
 
 
 @dataclass(eq=False)
@@ -32,7 +35,7 @@ class Chain:
     variance: Floats
     background: Indices
     slab: Floats
-    rate_settings: Floats
+    hyperparameters: Floats
     shortlists: shortlists.Shortlists
     filled: Singles  # the values in the responses' gaps
     factors_first: bool  # whether its early sweeps are for the factors, or for direct entries
@@ -63,32 +66,34 @@ class Sweeper:
         residuals = np.concatenate([self.responses - loadings.T @ values, values])
         residuals[:, : data.geometry.x.shape[1]] -= explained(data, chain.links)
         self.targets = Targets(residuals, chain.variance, chain.background, chain.slab)
-        self._urn = rates.empty_urn(data, len(values), chain.rate_settings)
+        self._urn = inclusion_prior.empty_urn(data, len(values), chain.hyperparameters)
         self._kinds = kinds_of(self._urn, data.prior, data.other_heights)
-        rates.fill(self._urn, chain.links)
+        inclusion_prior.fill(self._urn, chain.links)
 
     def settle(self) -> None:
         """Fit the scales and rates to a start, before they can move its entries."""
-        self.chain.rate_settings.clip(self._kinds.lowest, self._kinds.highest, self._urn.settings)
-        for _ in range(10):
+        self.chain.hyperparameters.clip(
+            self._kinds.lowest, self._kinds.highest, self._urn.hyperparameters
+        )
+        for _ in range(_SETTLING_STEPS):
             self._redraw_priors()
 
     def sweep(self) -> None:
         chain, geometry = self.chain, self.data.geometry
         q, k, is_early = len(self.data.y), len(chain.factors.values), chain.sweeps < chain.early
-        parts = geometry, self.targets, chain.links, self._urn
+        state = State(geometry, self.targets, chain.links, self._urn)
         if chain.sweeps == chain.early and k and not chain.factors_first:
             self._bring_in_factors()
         if len(chain.filled) and (is_early or chain.sweeps % self.data.unmeasured.interval == 0):
             self._redraw_gaps()
         if chain.sweeps >= chain.next_renewal:
-            shortlists.renew(chain.shortlists, *parts)
+            shortlists.renew(chain.shortlists, state)
             chain.next_renewal = 1 + _RENEWAL_GROWTH * chain.sweeps
         turns = (0, q + k)
         if is_early and k:
             turns = (q, q + k) if chain.factors_first else (0, q)
-        redraw_entries(*parts, chain.shortlists, min(1.0, _OUTSIDERS / len(geometry.x)), *turns)
-        move_rows(*parts, chain.shortlists)
+        redraw_entries(state, chain.shortlists, min(1.0, _UNLISTED / len(geometry.x)), *turns)
+        move_rows(state, chain.shortlists)
         if turns[1] > q:
             redraw_factors(self.data, self.targets, chain.factors, self._random)
         if chain.sweeps % 2:  # they mix faster than the rest
@@ -111,5 +116,5 @@ class Sweeper:
 
     def _redraw_priors(self) -> None:
         redraw_scales(self.data, self.targets, self.chain.links, self._random)
-        rates.redraw_tokens(self._urn, self.chain.links)
-        redraw_settings(self._urn, self._kinds, self.chain.links)
+        inclusion_prior.redraw_tokens(self._urn, self.chain.links)
+        redraw_hyperparameters(self._urn, self._kinds, self.chain.links)

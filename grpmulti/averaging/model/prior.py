@@ -30,25 +30,31 @@ class Prior:
     loading_squares: float = 0.01
     # A factor's share of responses with a loading is Beta(1, this).
     unloaded: float = 1.0
-    # The ranges of the log-uniform priors on the settings of the rates.
+    # The ranges of the log-uniform priors on the hyperparameters of the rates.
     fewest_entries: float = 1e-3  # expected in all, from one kind of block
     highest_rate: float = 0.5
     block_shapes: tuple[float, float] = (1e-4, 100.0)
     row_shapes: tuple[float, float] = (5e-3, 100.0)
+
+    @property
+    def shares(self) -> Floats:
+        """s: the background's share of a target's variance."""
+        backgrounds = np.array(self.backgrounds, dtype=float)
+        return backgrounds / (1 + backgrounds)
 
     @cached_property
     def slabs(self) -> Floats:
         return self.least_slab * 2.0 ** np.arange(self.n_slabs)
 
     @cached_property
-    def slab_menu(self) -> Floats:
+    def slab_hyperprior(self) -> Floats:
         """Each row is a distribution over `slabs`: inverse gamma, with its own shape and mode."""
         ratios = self.slabs[:16, None] / self.slabs
         logs = np.vstack([shape * (np.log(ratios) - ratios) for shape in (2, 6)])
         return _normalized(np.exp(logs) + 1e-200)
 
     @cached_property
-    def background_menu(self) -> Floats:
+    def background_hyperprior(self) -> Floats:
         """Each row is a distribution over `backgrounds`: a bell of some centre and width."""
         steps = np.arange(len(self.backgrounds))
         bells = [np.exp(-0.5 * ((steps - steps[:, None]) / width) ** 2) for width in (0.5, 1.5, 4)]
@@ -74,3 +80,8 @@ def prior_for(eigenvalues: Floats, n_predictors: int) -> Prior:
     if n_predictors <= MOST_ENTRIES:
         grid = [h for h in grid if h * typical <= _STRONGEST_BACKGROUND]
     return Prior(backgrounds=tuple(grid))
+
+
+def most_entries(dimension: int) -> int:
+    """Of one target."""
+    return min(dimension // 2, MOST_ENTRIES)

@@ -26,8 +26,7 @@ class Rotation:
         gram = predictors.T @ predictors if wide else predictors @ predictors.T
         values, vectors = np.linalg.eigh(gram / problem.predictors.n_usable)
         self.rank = min(int(np.sum(values > _NEGLIGIBLE * values[-1])), n_rows - self._n_fixed)
-        self.eigenvalues = np.zeros(n_rows - self._n_fixed)
-        self.eigenvalues[: self.rank] = values[::-1][: self.rank]
+        self.eigenvalues = values[::-1][: self.rank].copy()
         vectors = vectors[:, ::-1][:, : self.rank]
         leading = np.hstack([fixed.T, vectors if wide else predictors.T @ vectors])
         (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from grpmulti.averaging.rotation import Rotation
 from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.jit import bare_kernel
+from grpmulti.core.rotation import Rotation
 
 _BATCH_VALUES = 1 << 20
 _LEAST_PRECISION = 1e-5  # below which the covariates absorb a row, and its value does not matter
@@ -32,15 +33,15 @@ class Unmeasured(NamedTuple):
         return scipy.sparse.csr_array((values, self.sample, self.starts), shape=shape) @ self.units
 
 
-def unmeasured_of(gaps: Gaps, rotation: Rotation, weights: Singles) -> Unmeasured:
+def unmeasured_of(gaps: Gaps, rotation: Rotation, covariance: Covariance) -> Unmeasured:
     rows, sample = np.unique(gaps.rows, return_inverse=True)
-    n_rows, units = gaps.fixed.shape[1], np.empty((len(rows), weights.shape[1]), dtype=np.float32)
-    precisions = np.empty((len(weights), len(rows)), dtype=np.float32)
+    n_rows, units = gaps.fixed.shape[1], np.empty((len(rows), covariance.dimension), np.float32)
+    precisions = np.empty((len(covariance.shares), len(rows)), dtype=np.float32)
     step = max(64, _BATCH_VALUES // n_rows)
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
         units[part] = rotation.rotate((rows[part, None] == np.arange(n_rows)).astype(float))
-        precisions[:, part] = weights @ np.square(units[part]).T
+        precisions[:, part] = covariance.norms(units[part])
     return Unmeasured(gaps.starts, sample, units, precisions)
 
 

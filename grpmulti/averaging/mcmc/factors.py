@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.slab import Targets
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.slab import Targets
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.jit import bare_kernel, kernel
 

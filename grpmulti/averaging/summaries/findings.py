@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from grpmulti.averaging.effects import effects_by_response
+from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups

@@ -8,7 +8,7 @@ from grpmulti.selection.regression.neighbours import all_neighbours
 
 # In χ² units. A true predictor loses to a given stand-in by this much in under 1 of 1,000 samples.
 NEAR_MISS = 10.0
-_MOST_RIVALS = 2
+_MOST_PROXIES = 2
 
 
 def supports_of(predictor: Indices, response: Indices) -> dict[int, list[int]]:
@@ -18,7 +18,7 @@ def supports_of(predictor: Indices, response: Indices) -> dict[int, list[int]]:
     return supports
 
 
-def rivals(problem: Problem, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+def proxies(problem: Problem, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
     """The predictors and responses of each entry's best few swaps, if they fit about as well."""
     supports = supports_of(predictor, response)
     by_name = problem.predictors.name_order
@@ -27,7 +27,7 @@ def rivals(problem: Problem, predictor: Indices, response: Indices) -> tuple[Ind
         swaps = variances[:-1, by_name]
         limit = variances[-1, -1] * np.exp(NEAR_MISS / problem.gaps.dimensions[y])
         entries, found = np.arange(len(swaps)), set()
-        for _ in range(_MOST_RIVALS):
+        for _ in range(_MOST_PROXIES):
             best = swaps.argmin(axis=1)
             found.update(by_name[best[swaps[entries, best] < limit]].tolist())
             swaps[entries, best] = np.inf

@@ -4,11 +4,12 @@ import copy
 
 import numpy as np
 
-from grpmulti.averaging import rates, shortlists
-from grpmulti.averaging.chain import Chain, explained
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.factors import Factors, leading_factors
-from grpmulti.averaging.links import Links, no_links
+from grpmulti.averaging.mcmc import shortlists
+from grpmulti.averaging.mcmc.chain import Chain, explained
+from grpmulti.averaging.mcmc.factors import Factors, leading_factors
+from grpmulti.averaging.model import inclusion_prior
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.links import Links, no_links
 from grpmulti.core.arrays import Floats, Indices, Singles
 
 Start = tuple[Indices, Indices, Floats]  # the responses, predictors and effects of a first model
@@ -54,7 +55,7 @@ def _new_chain(data: Data, links: Links, factors: Factors, factors_first: bool) 
         variance=np.ones(n_targets),
         background=np.zeros(n_targets, dtype=np.int64),
         slab=np.ones(n_targets),
-        rate_settings=np.tile([0.2 / data.heights[-1], 1.0, 1.0], (rates.N_KINDS, 1)),
+        hyperparameters=np.tile([0.2 / data.heights[-1], 1.0, 1.0], (inclusion_prior.N_KINDS, 1)),
         shortlists=shortlists.empty_shortlists(n_targets, p),
         filled=np.zeros(len(data.unmeasured.sample), dtype=np.float32),
         factors_first=factors_first,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grpmulti.averaging.chance import pick
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.links import Links
-from grpmulti.averaging.slab import Targets
+from grpmulti.averaging.mcmc.rng import pick
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.links import Links
+from grpmulti.averaging.model.slab import Targets
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.jit import kernel
 
@@ -18,40 +18,40 @@ def redraw_scales(data: Data, targets: Targets, links: Links, random: np.random.
 
     # The background, with the variance integrated out. Each effect counts as three observations.
     sums = np.square(targets.residuals) @ geometry.weights.T
-    sums = sums + (squares / targets.slab)[:, None] / geometry.widening
+    sums = sums + (squares / targets.slab)[:, None] / geometry.inflation
     sums += np.where(is_factor, prior.factor_squares, prior.noise_squares)[:, None]
     freedom = np.where(is_factor, prior.factor_freedom, prior.noise_freedom)
     freedom += dimension + 3 * links.size
-    logs = data.log_determinants - 3 * links.size[:, None] * np.log(geometry.widening)
+    logs = data.covariance.log_determinants - 3 * links.size[:, None] * np.log(geometry.inflation)
     logs -= freedom[:, None] * np.log(sums)
     for part in (slice(0, q), slice(q, None)):
-        targets.background[part] = draw_from_menu(logs[part] / 2, prior.background_menu)
+        targets.background[part] = _draw_shared(logs[part] / 2, prior.background_hyperprior)
     chosen = sums[np.arange(len(sums)), targets.background]
     targets.variance[:] = chosen / random.chisquare(freedom)
 
     slabs = prior.slabs / dimension
-    squares /= geometry.widening[targets.background] * targets.variance
+    squares /= geometry.inflation[targets.background] * targets.variance
     logs = -1.5 * links.size[:, None] * np.log(slabs) - squares[:, None] / (2 * slabs)
-    targets.slab[:] = slabs[draw_from_menu(logs, prior.slab_menu)]
+    targets.slab[:] = slabs[_draw_shared(logs, prior.slab_hyperprior)]
 
 
-def draw_from_menu(log_likelihoods: Floats, menu: Floats) -> Indices:
-    """Each target's place on a grid, where all share one unknown row of `menu` as their prior.
+def _draw_shared(log_likelihoods: Floats, hyperprior: Floats) -> Indices:
+    """Each target's place on a grid, where all have one unknown row of `hyperprior` as prior.
 
     The row is drawn with the places summed out, since many targets would otherwise pin it down.
     """
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
-    return _draw_places(likelihoods, menu, np.log(likelihoods @ menu.T).sum(axis=0))
+    return _draw_places(likelihoods, hyperprior, np.log(likelihoods @ hyperprior.T).sum(axis=0))
 
 
 @kernel
-def _draw_places(likelihoods: Floats, menu: Floats, menu_logs: Floats) -> Indices:
+def _draw_places(likelihoods: Floats, hyperprior: Floats, hyperprior_logs: Floats) -> Indices:
     top = -np.inf
-    for value in menu_logs:
+    for value in hyperprior_logs:
         top = max(top, value)
-    for row in range(len(menu)):
-        menu_logs[row] = np.exp(menu_logs[row] - top)
-    prior = menu[pick(menu_logs)]
+    for row in range(len(hyperprior)):
+        hyperprior_logs[row] = np.exp(hyperprior_logs[row] - top)
+    prior = hyperprior[pick(hyperprior_logs)]
     places = np.zeros(len(likelihoods), dtype=np.int64)
     for target in range(len(likelihoods)):
         for place in range(len(prior)):

@@ -14,7 +14,7 @@ MOST_TOKENS = 5
 class Links(NamedTuple):
     """Each target's entries, in no order.
 
-    An entry holds one or more tokens, each credited to a block that contains it; see `rates`.
+    An entry holds one or more tokens, each from a block that contains it; see `inclusion_prior`.
     """
 
     size: Indices  # (targets,)
@@ -47,17 +47,10 @@ def listed(links: Links) -> tuple[Indices, Counts, Floats]:
 def exchange(links: Links, target: int, first: int, second: int) -> None:
     """Let two entries of a target change places."""
     predictor, effect = links.predictor[target], links.effect[target]
-    n_tokens, rows, columns = (
-        links.n_tokens[target],
-        links.token_row[target],
-        links.token_column[target],
-    )
+    n_tokens = links.n_tokens[target]
     predictor[first], predictor[second] = predictor[second], predictor[first]
     effect[first], effect[second] = effect[second], effect[first]
     n_tokens[first], n_tokens[second] = n_tokens[second], n_tokens[first]
-    for token in range(MOST_TOKENS):
-        rows[first, token], rows[second, token] = rows[second, token], rows[first, token]
-        columns[first, token], columns[second, token] = (
-            columns[second, token],
-            columns[first, token],
-        )
+    for block in (links.token_row[target], links.token_column[target]):
+        for token in range(MOST_TOKENS):
+            block[first, token], block[second, token] = block[second, token], block[first, token]

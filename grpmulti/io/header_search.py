@@ -5,9 +5,9 @@ from collections import Counter
 from grpmulti.core.errors import GrpmultiError, Option, examples
 from grpmulti.io.grid import Row
 from grpmulti.io.head import Head
-from grpmulti.io.headings import is_identifier
 from grpmulti.io.numbers import MISSING, looks_numeric
 from grpmulti.io.row_names import are_decimals
+from grpmulti.io.vocabulary import is_identifier
 
 _ENOUGH_CELLS = 500
 

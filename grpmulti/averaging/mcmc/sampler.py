@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.averaging.agreement import agreement_of
-from grpmulti.averaging.chain import Chain, Sweeper
-from grpmulti.averaging.data import Data
+from grpmulti.averaging.mcmc.chain import Chain, Sweeper
+from grpmulti.averaging.mcmc.convergence import agreement_of
+from grpmulti.averaging.mcmc.tally import Sums, draw_of
+from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.record import Agreement
-from grpmulti.averaging.tally import Sums, draw_of
 from grpmulti.core.draws import Draws, joined
 from grpmulti.core.progress import Progress
 

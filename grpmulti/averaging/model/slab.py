@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.data import Geometry
+from grpmulti.averaging.model.data import Geometry
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.jit import bare_kernel, inline_kernel
+
+LARGEST_EXPONENT = 300.0  # that can be multiplied by any odds without overflow
 
 
 class Targets(NamedTuple):
@@ -52,12 +54,12 @@ def _precisions(
 ) -> tuple[float, float]:
     """Those of the slab's normal part and of the effect's posterior, times σ²."""
     background = targets.background[target]
-    prior = 1 / (targets.slab[target] * geometry.widening[background])
+    prior = 1 / (targets.slab[target] * geometry.inflation[background])
     return prior, prior + geometry.norms[background, predictor]
 
 
 @inline_kernel
-def evidence(
+def bayes_factor(
     geometry: Geometry, targets: Targets, target: int, predictor: int, cross: float
 ) -> tuple[float, float]:
     """The Bayes factor is the first value times exp(the second). `cross` is xᵀW r without it."""

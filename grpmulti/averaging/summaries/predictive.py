@@ -11,15 +11,12 @@ _MOST_DRAWS = 100
 
 def predictive_variance(posterior: Posterior, rows: Floats, leverage: Floats) -> Floats:
     """(rows, q), for standardised (rows, p) predictors with this leverage of their covariates."""
-    p, share = len(posterior.x), posterior.shares[:, None]
-    # Noise and background, less what the training rows reveal of the background.
-    similarity = rows @ posterior.basis / p
-    revealed = share**2 / (1 - share + share * posterior.eigenvalues) @ similarity.T**2
+    covariance, similarity = posterior.covariance, rows @ posterior.basis / len(posterior.x)
     squares = np.average(rows**2, axis=1, weights=posterior.weights)
-    left = (1 - share) * (1 + leverage) + share * squares - revealed
+    left = covariance.variance_left(similarity, squares, leverage)
     # An error in the entries counts only as far as a typical background does not make up for it.
-    typical = np.average(posterior.shares, weights=posterior.variance.sum(axis=0))
-    gains = typical / (1 - typical + typical * posterior.eigenvalues)
+    typical = np.average(covariance.shares, weights=posterior.variance.sum(axis=0))
+    gains = typical / covariance.variances_at(typical)[: covariance.rank]
     uncovered = rows - (similarity * gains) @ posterior.x.T
     return (posterior.variance @ left + _variance_of_entries(posterior, uncovered)).T
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from grpmulti.averaging.chain import Chain, Sweeper
-from grpmulti.averaging.data import Data
-from grpmulti.averaging.links import listed
+from grpmulti.averaging.mcmc.chain import Chain, Sweeper
+from grpmulti.averaging.model.data import Data
+from grpmulti.averaging.model.links import listed
 from grpmulti.core.arrays import Floats, Singles, starts_from_sizes
 from grpmulti.core.draws import Draws
 
@@ -26,7 +26,7 @@ class Sums:
         return cls(
             np.zeros((q, rank), dtype=np.float32),
             np.zeros_like(data.y),
-            np.zeros((q, len(data.shares))),
+            np.zeros((q, len(data.covariance.shares))),
             np.zeros((q, 4)),
         )
 
@@ -45,20 +45,21 @@ class Sums:
         data, targets, factors = sweeper.data, sweeper.targets, sweeper.chain.factors
         (q, _), rank = data.y.shape, self.dual.shape[1]
         residuals, loadings, squared = targets.residuals, factors.loadings.T, factors.loadings.T**2
-        eigenvalues = data.eigenvalues[:rank].astype(np.float32)
-        gains = data.shares[:, None].astype(np.float32) * data.geometry.weights[:, :rank]
+        covariance, eigenvalues = data.covariance, data.covariance.eigenvalues.astype(np.float32)
 
-        dual = gains[targets.background] * residuals[:, :rank]
+        dual = covariance.dual(residuals, targets.background)
         noise = residuals.copy()
         noise[:, :rank] -= eigenvalues * dual
         dual = dual[:q] + loadings.dot(dual[q:])
         self.dual += dual
         self.shared += loadings.dot(factors.values)
-        by_background = np.eye(len(gains))[targets.background] * targets.variance[:, None]
+        by_background = (
+            np.eye(len(covariance.shares))[targets.background] * targets.variance[:, None]
+        )
         self.variance += by_background[:q] + squared @ by_background[q:]
 
         # What the data leave unknown of the background adds to it, and to the noise.
-        unknown = by_background @ ((1 - data.shares) * (gains @ eigenvalues))
+        unknown = by_background @ ((1 - covariance.shares) * (covariance.gains @ eigenvalues))
         own, inherited = unknown[:q], squared @ unknown[q:]
         self.parts += np.column_stack(
             [

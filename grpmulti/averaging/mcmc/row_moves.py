@@ -8,12 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.chance import pick
-from grpmulti.averaging.data import Geometry
-from grpmulti.averaging.links import MOST_TOKENS, Links
-from grpmulti.averaging.rates import Urn, add_token, odds, return_token, take_token
-from grpmulti.averaging.shortlists import Shortlists
-from grpmulti.averaging.slab import Targets, dot, draw_effect, evidence, shift, weigh
+from grpmulti.averaging.mcmc.rng import pick
+from grpmulti.averaging.mcmc.shortlists import Shortlists
+from grpmulti.averaging.mcmc.state import State
+from grpmulti.averaging.model.inclusion_prior import Urn, add_token, odds, return_token, take_token
+from grpmulti.averaging.model.links import MOST_TOKENS, Links
+from grpmulti.averaging.model.slab import (
+    LARGEST_EXPONENT,
+    bayes_factor,
+    dot,
+    draw_effect,
+    shift,
+    weigh,
+)
 from grpmulti.core.arrays import Counts, Floats, Indices, Singles
 from grpmulti.core.jit import bare_kernel, kernel
 
@@ -30,10 +37,15 @@ class _Row(NamedTuple):
     token_column: Counts
 
 
+class _Scratch(NamedTuple):
+    sizes: Indices  # (p,): each predictor's number of entries
+    weighted: Singles  # (r,): W times some residuals
+    by_place: Floats  # (2, longest shortlist)
+
+
 @kernel
-def move_rows(
-    geometry: Geometry, targets: Targets, links: Links, urn: Urn, shortlists: Shortlists
-) -> None:
+def move_rows(state: State, shortlists: Shortlists) -> None:
+    geometry, links = state.geometry, state.links
     (p, rank), (n_targets, most) = geometry.x.shape, links.predictor.shape
     # Each predictor's entries as a linked list, of target × most + entry.
     sizes, heads = np.zeros(p, dtype=np.int64), np.full(p, -1, dtype=np.int64)
@@ -46,7 +58,8 @@ def move_rows(
             sizes[predictor] += 1
     numbers = np.zeros((3, n_targets), dtype=np.int64)
     tokens = np.zeros((2, n_targets, MOST_TOKENS), dtype=np.int32)
-    weighted, weights = np.zeros(rank, dtype=np.float32), np.zeros((2, shortlists.score.shape[1]))
+    weighted = np.zeros(rank, dtype=np.float32)
+    scratch = _Scratch(sizes, weighted, np.zeros((2, shortlists.score.shape[1])))
     for target in range(n_targets):
         listed = shortlists.predictor[target][: shortlists.size[target]]
         for entry in range(links.size[target]):
@@ -54,9 +67,7 @@ def move_rows(
             size = sizes[old]
             if size < 2 or np.random.random() * max(size, 2 * _OFFERS) > _OFFERS:
                 continue
-            new = _propose(
-                geometry, targets, links, target, entry, listed, sizes, weighted, weights
-            )
+            new = _propose(state, target, entry, listed, scratch)
             if new == old:
                 continue
             row = _Row(numbers[0][:size], numbers[1], numbers[2], tokens[0], tokens[1])
@@ -64,16 +75,15 @@ def move_rows(
             for place in range(size):
                 row.target[place], row.entry[place] = link // most, link % most
                 link = following[link]
-            if _offer(geometry, targets, links, urn, row, target, old, new, weighted):
+            if _offer(state, row, target, old, new, weighted):
                 sizes[old], sizes[new] = 0, size
                 heads[old], heads[new] = -1, heads[old]
 
 
 @bare_kernel
-def _without(
-    geometry: Geometry, targets: Targets, links: Links, target: int, entry: int, weighted: Singles
-) -> None:
+def _without(state: State, target: int, entry: int, weighted: Singles) -> None:
     """Fill `weighted` with W times what the residuals would be without one entry."""
+    geometry, targets, links, _ = state
     weigh(geometry, targets, target, weighted)
     x, effect = geometry.x[links.predictor[target, entry]], np.float32(links.effect[target, entry])
     weights = geometry.weights[targets.background[target]]
@@ -82,56 +92,40 @@ def _without(
 
 
 @bare_kernel
-def _propose(
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    target: int,
-    entry: int,
-    listed: Counts,
-    sizes: Indices,
-    weighted: Singles,
-    scratch: Floats,
-) -> int:
+def _propose(state: State, target: int, entry: int, listed: Counts, scratch: _Scratch) -> int:
     """Draw a shortlisted predictor without entries, or the old one, by its Bayes factor."""
+    (geometry, targets, links, _), (sizes, weighted, by_place) = state, scratch
     old, is_listed, top = links.predictor[target, entry], False, 0.0
-    weights, exponents = scratch[0][: len(listed)], scratch[1]
-    _without(geometry, targets, links, target, entry, weighted)
+    weights, exponents = by_place[0][: len(listed)], by_place[1]
+    _without(state, target, entry, weighted)
     for place, predictor in enumerate(listed):
         is_listed |= predictor == old
         weights[place] = exponents[place] = 0
         if predictor == old or sizes[predictor] == 0:
             cross = dot(geometry.x[predictor], weighted)
-            weights[place], exponents[place] = evidence(geometry, targets, target, predictor, cross)
+            weights[place], exponents[place] = bayes_factor(
+                geometry, targets, target, predictor, cross
+            )
             top = max(top, exponents[place])
     if not is_listed:  # the move could not be undone
         return old
     for place in range(len(listed)):
-        weights[place] *= np.exp(max(exponents[place] - top, -300.0))
+        weights[place] *= np.exp(max(exponents[place] - top, -LARGEST_EXPONENT))
     return listed[pick(weights)]
 
 
 @bare_kernel
-def _offer(
-    geometry: Geometry,
-    targets: Targets,
-    links: Links,
-    urn: Urn,
-    row: _Row,
-    proposer: int,
-    old: int,
-    new: int,
-    weighted: Singles,
-) -> bool:
+def _offer(state: State, row: _Row, proposer: int, old: int, new: int, weighted: Singles) -> bool:
     """A Metropolis–Hastings step. The proposer's own Bayes factor cancels with its proposal."""
+    geometry, targets, links, urn = state
     log_ratio = 0.0
     for place, target in enumerate(row.target):
         if target != proposer:
-            _without(geometry, targets, links, target, row.entry[place], weighted)
+            _without(state, target, row.entry[place], weighted)
             for sign in (1, -1):
                 predictor = new if sign > 0 else old
                 cross = dot(geometry.x[predictor], weighted)
-                factor, exponent = evidence(geometry, targets, target, predictor, cross)
+                factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
                 log_ratio += sign * (np.log(factor) + exponent)
     log_ratio -= _take_tokens(urn, links, row)
     for place, target in enumerate(row.target):

@@ -1,0 +1,1 @@
+"""The state of a chain, the moves of a sweep, and the chains with their convergence."""

@@ -1,0 +1,1 @@
+"""Draws in; probabilities, credible sets, effects and predictive variances out."""

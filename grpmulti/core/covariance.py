@@ -1,0 +1,64 @@
+"""The covariance of what the entries leave of a response."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grpmulti.core.arrays import Floats, Indices, Singles
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """σ² ((1 − s) I + s K), for each share s on a grid.
+
+    It works along the directions of a `Rotation`, where K is diagonal. K is zero along all but the
+    first r of them. Each method that takes rows gives each the share at its place on the grid.
+    """
+
+    eigenvalues: Floats  # (r,): d
+    shares: Floats  # (grid,): s
+    dimension: int  # N
+
+    @property
+    def rank(self) -> int:
+        return len(self.eigenvalues)
+
+    @cached_property
+    def precisions(self) -> Floats:
+        """(grid, N): W = 1 / (1 − s + s d), so that a direction has the variance σ² / W."""
+        return 1 / self.variances_at(self.shares[:, None])
+
+    def variances_at(self, share: Floats | float) -> Floats:
+        return 1 - share + share * np.pad(self.eigenvalues, (0, self.dimension - self.rank))
+
+    @cached_property
+    def single_precisions(self) -> Singles:
+        return self.precisions.astype(np.float32)
+
+    @cached_property
+    def log_determinants(self) -> Floats:
+        """(grid,): of W."""
+        return np.log(self.single_precisions, dtype=float).sum(axis=1)
+
+    @cached_property
+    def gains(self) -> Singles:
+        """(grid, r): s W."""
+        return self.shares[:, None].astype(np.float32) * self.single_precisions[:, : self.rank]
+
+    def norms(self, rows: Singles) -> Singles:
+        """(grid, rows): xᵀWx, for rows that may stop after the first r directions."""
+        return self.single_precisions[:, : rows.shape[1]] @ np.square(rows).T
+
+    def dual(self, rows: Singles, places: Indices) -> Singles:
+        """(rows, r): K times this is the expected part of each row that K accounts for."""
+        return self.gains[places] * rows[:, : self.rank]
+
+    def variance_left(self, similarity: Floats, own: Floats, leverage: Floats) -> Floats:
+        """(grid, new rows): the variance over σ², less what the training rows reveal of it.
+
+        `similarity` is K between new rows and the r directions, and `own` its new diagonal.
+        """
+        share = self.shares[:, None]
+        revealed = share**2 / self.variances_at(share)[:, : self.rank] @ similarity.T**2
+        return np.asarray((1 - share) * (1 + leverage) + share * own - revealed)

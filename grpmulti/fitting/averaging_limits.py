@@ -1,0 +1,56 @@
+"""Refuses what model averaging cannot fit, before the work begins."""
+
+import numpy as np
+
+from grpmulti.averaging.model.prior import MOST_ENTRIES
+from grpmulti.core.errors import GrpmultiError, Option, count
+from grpmulti.core.memory import require_memory
+from grpmulti.core.options import Options
+from grpmulti.core.problem import Problem
+from grpmulti.design.design import Design
+
+# The background needs one eigendecomposition of this order, whose time grows with its cube.
+_MOST_DIRECTIONS = 10_000
+
+
+def check_size(design: Design, options: Options) -> None:
+    (n, p), q = design.shape, design.responses.values.shape[1]
+    if (rank := min(n, p)) > _MOST_DIRECTIONS:
+        raise GrpmultiError(
+            f"Model averaging takes at most {_MOST_DIRECTIONS:,} rows or at most "
+            f"{_MOST_DIRECTIONS:,} predictors, and the data have {n:,} and {p:,}. Use fewer of "
+            "either, or ",
+            Option("method", "adaptive"),
+            ".",
+        )
+    x_groups, y_groups = (
+        side.layout.groups.sizes[side.layout.groups.sizes > 1]
+        for side in (design.predictors, design.responses)
+    )
+    urn = (len(y_groups) + 2) * (float(x_groups.sum()) / 2 + 1.5 * p)
+    chain = 3 * n * q + 15 * min(MOST_ENTRIES, p) * q + urn
+    shared = n * (p + 8 * q) + rank * (1.5 * p + 2 * n + 3 * rank)
+    with_gaps = int(np.isnan(design.responses.values).any(axis=1).sum())
+    shared += n * (with_gaps / 2 + (p + 4 * q) * (with_gaps > 0))
+    require_memory(
+        shared + options.chains * chain,
+        "Model averaging",
+        "Use fewer columns, chains or response groups, or move to a larger machine.",
+    )
+
+
+def check_problem(problem: Problem, options: Options) -> None:
+    for side, role in ((problem.predictors, "predictor"), (problem.responses, "response")):
+        if not side.n_usable:
+            raise GrpmultiError(
+                f"Every {role} is constant or explained by the covariates, so there is nothing to "
+                f"average over. Check the {role}s and the covariates."
+            )
+    q = problem.responses.n_usable
+    most = min(q - 1, problem.dimension // 3)
+    if options.factors != "auto" and int(options.factors) > most:
+        raise GrpmultiError(
+            Option("factors", options.factors),
+            f" is too many for {count(q, 'usable response')} and {count(problem.n_rows, 'row')}. "
+            f"Use at most {most}.",
+        )
