@@ -9,6 +9,7 @@ from types import ModuleType
 
 from grpmulti import datasets, groups, metrics
 from grpmulti.core.errors import GrpmultiError, GrpmultiWarning
+from grpmulti.crosses.reading import Cross, read_cross
 from grpmulti.io.groups.reading import read_groups
 from grpmulti.io.tables import read_table
 from grpmulti.model import MultiGroupModel
@@ -25,6 +26,7 @@ from grpmulti.sources.plink import Genotypes, read_plink
 __version__ = "0.1.0"
 
 __all__ = [
+    "Cross",
     "CrossValidation",
     "Genotypes",
     "GrpmultiError",
@@ -40,6 +42,7 @@ __all__ = [
     "groups",
     "load",
     "metrics",
+    "read_cross",
     "read_groups",
     "read_plink",
     "read_table",

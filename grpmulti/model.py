@@ -57,6 +57,12 @@ class MultiGroupModel:
         The GB of values to hold from predictors that are sparse or on disk. If they need more,
         fits screen them in passes. The default is 0.5, or 0.125 for a sparse matrix. A fit's peak
         is a few times as high.
+    positions : DataFrame, optional
+        A map with each predictor's chromosome and position, in base pairs or centimorgans. It
+        places the loci, and is saved with the results. `Genotypes` bring their own.
+    dosages : bool
+        Whether text predictors that are genotypes, such as AA, AG and GG, become the number of
+        copies of one allele. By default they are dummy-coded, like any text.
 
     References
     ----------
@@ -86,6 +92,8 @@ class MultiGroupModel:
         join: str = "exact",
         response_transform: str | None = None,
         working_memory: float | None = None,
+        positions: pd.DataFrame | None = None,
+        dosages: bool = False,
     ) -> None:
         settings = Settings(
             response_groups,
@@ -94,6 +102,8 @@ class MultiGroupModel:
             ungrouped,
             join,
             response_transform,
+            positions,
+            dosages,
             working_memory,
         )
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
@@ -112,6 +122,8 @@ class MultiGroupModel:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         join: str = "exact",
         response_transform: str | None = None,
+        positions: pd.DataFrame | None = None,
+        dosages: bool = False,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -128,6 +140,8 @@ class MultiGroupModel:
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
+        positions, dosages
+            As for the class.
 
         Returns
         -------
@@ -142,7 +156,14 @@ class MultiGroupModel:
         <MultiGroupModel: 100 rows; responses: 2; predictors: 3>
         """
         settings = Settings(
-            response_groups, predictor_groups, missing, ungrouped, join, response_transform
+            response_groups,
+            predictor_groups,
+            missing,
+            ungrouped,
+            join,
+            response_transform,
+            positions,
+            dosages,
         )
         model = cls.__new__(cls)
         model._design = design_from_formula(formula, data, weights, functions, settings)

@@ -50,10 +50,12 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         response_groups: GroupsLike = None,
         predictor_groups: GroupsLike = None,
+        positions: pd.DataFrame | None = None,
         **options: Any,
     ) -> None:
         self.response_groups = response_groups
         self.predictor_groups = predictor_groups
+        self.positions = positions
         options["method"] = method
         for name in RULES:
             parameter = _RENAMED.get(name, name)
@@ -94,6 +96,7 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             pd.DataFrame(columns, columns=names, dtype=float),
             pd.DataFrame(features, columns=getattr(X, "columns", None)),
             weights=None if sample_weight is None else np.asarray(sample_weight),
+            positions=self.positions,
             **groups,
         ).fit(**options, progress=False)
         coef, intercept = (

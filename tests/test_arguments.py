@@ -1,6 +1,7 @@
 """Every public argument, given values that make no sense for it."""
 
 import inspect
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,8 +20,10 @@ def public_calls():
     """Each function or method, with arguments that work."""
     data = gm.datasets.simulate(n=40, p=20, q=20, seed=0)
     Y, X = data.Y.iloc[:, :2], data.X.iloc[:, :6]
-    model = gm.MultiGroupModel(Y, X)
-    results, places = model.fit(), pd.DataFrame({"chr": 1, "pos": range(6)}, index=X.columns)
+    places = pd.DataFrame({"chr": 1, "pos": range(6)}, index=X.columns)
+    model = gm.MultiGroupModel(Y, X, positions=places)
+    results = model.fit()
+    Path("cross.csv").write_text("y,a\n,1\n,0\n1,A\n2,H")
     results.save("model.grpm")
     X.to_csv("table.csv")
     pd.DataFrame({"pathway": "P", "gene": X.columns}).to_csv("groups.csv", index=False)
@@ -38,11 +41,13 @@ def public_calls():
         "path": "out",
         "sweeps": 10,
         "fdr": 0.05,
+        "chromosome": 1,
     }
     yield from {
         gm.load: {"path": "model.grpm"},
         gm.read_table: {"path": "table.csv"},
         gm.read_groups: {"path": "groups.csv"},
+        gm.read_cross: {"path": "cross.csv"},
         gm.read_plink: {"prefix": "set"},
         gm.datasets.simulate: {"n": 20, "p": 20, "q": 20},
         gm.groups.from_table: {"table": places, "group": "chr"},

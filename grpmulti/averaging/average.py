@@ -2,21 +2,30 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from grpmulti.averaging.mcmc.factors import clear_factors, default_factors
-from grpmulti.averaging.mcmc.sampler import Map, Sample, sample
+from grpmulti.averaging.mcmc.sampler import Map, Sample, go_on_to_predict, sample
 from grpmulti.averaging.mcmc.starts import Start, residuals_of, starting_chains
 from grpmulti.averaging.model.data import Data, rotated
 from grpmulti.averaging.model.prior import Prior, prior_for
-from grpmulti.averaging.record import Posterior
-from grpmulti.core.arrays import Floats
+from grpmulti.averaging.record import Posterior, Scan
+from grpmulti.averaging.summaries.findings import mean_effects
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
+
+
+class Average(NamedTuple):
+    posterior: Posterior
+    effects: coo_array  # responses × predictors: those that predict, beside the posterior's dual
+    n_clear: int  # the number of hidden factors that the data clearly show
 
 
 def average(
@@ -25,11 +34,8 @@ def average(
     options: Options,
     sharing: Callable[[Data], AbstractContextManager[Map]],
     progress: Progress,
-) -> tuple[Posterior, int]:
-    """The posterior, and the number of hidden factors that the data clearly show.
-
-    Half of the chains begin at `start`. `sharing` gives the map that runs them.
-    """
+) -> Average:
+    """Half of the chains begin at `start`. `sharing` gives the map that runs them."""
     rotation = Rotation(problem)
     prior = prior_for(rotation.eigenvalues, problem.predictors.n_usable)
     data = rotated(problem, rotation, prior if options.background else Prior(backgrounds=(0,)))
@@ -43,6 +49,9 @@ def average(
     chains = starting_chains(data, start, options.chains, n_factors)
     with sharing(data) as run:
         found = sample(data, chains, options.sweeps, options.seed, run, progress)
+        runs = [(found.draws, found.sums)]
+        if data.geometry is not data.whole_geometry:
+            runs.append(go_on_to_predict(data, found, options.seed, run, progress))
     sums, n_draws, x = found.sums, found.draws.n_draws, data.geometry.x
     factors, loadings = _mean_factors(found, rotation)
     weights = problem.predictors.background_weights
@@ -51,7 +60,9 @@ def average(
         responses=responses,
         draws=found.draws,
         x=x,
-        dual=sums.dual / np.float32(n_draws * len(x)),
+        dual=np.mean(
+            [each.dual / np.float32(draws.n_draws * len(x)) for draws, each in runs], axis=0
+        ),
         covariance=data.covariance,
         variance=sums.variance / n_draws,
         parts=sums.parts / sums.parts.sum(axis=1, keepdims=True),
@@ -61,8 +72,17 @@ def average(
         agreement=found.agreement,
         fragile=IndexGroups.empty(len(responses)),
         weights=None if weights is None else weights[predictors],
+        chromosomes=problem.predictors.usable_chromosomes,
+        scan=_scan_of(data, sums.variance.argmax(axis=1)),
     )
-    return posterior, n_clear
+    effects = sum(mean_effects(draws, len(x)) / len(runs) for draws, _ in runs)
+    return Average(posterior, coo_array(effects), n_clear)
+
+
+def _scan_of(data: Data, backgrounds: Indices) -> Scan:
+    precisions, rank = data.geometry.weights[backgrounds], data.covariance.rank
+    y = data.y / np.sqrt(np.sum(precisions * np.square(data.y), axis=1, keepdims=True))
+    return Scan(y[:, :rank].copy(), precisions[:, :rank].copy())
 
 
 def _mean_factors(found: Sample, rotation: Rotation) -> tuple[Floats, Floats]:

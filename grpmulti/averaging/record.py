@@ -1,19 +1,25 @@
 """What model averaging found. It holds no training rows, and needs no compiled code."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 
+USUAL_LEVEL = 0.95  # of credible sets
 _CONFIDENT = 0.8
 # The standard errors beyond which a fit warns.
 _TOLERATED = 0.15
 _TOLERATED_IF_CONFIDENT = 0.05
 _TOLERATED_DRIFT = 0.05  # of the mean probability, from the first halves to the second
+# A link's chains have not mixed if they differ far more than each varies, and by enough to matter.
+_TOLERATED_RHAT = 2.0
+_TOLERATED_SPREAD = 0.2
+_TOLERATED_UNMIXED = 0.005  # as a share of the probable links, which it adds to their error rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,43 @@ def _root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
 
 
+class Mixing(NamedTuple):
+    """Of each link that is in doubt."""
+
+    predictor: Indices
+    response: Indices
+    rhat: Floats
+    ess: Floats
+    spread: Floats  # the standard deviation of its probability among the halves of the chains
+
+    @property
+    def unmixed(self) -> Flags:
+        return (self.rhat > _TOLERATED_RHAT) & (self.spread > _TOLERATED_SPREAD)
+
+    def is_tolerable(self, agreement: Agreement) -> bool:
+        return bool(self.unmixed.sum() <= _TOLERATED_UNMIXED * len(agreement.by_half))
+
+
+class CredibleSet(NamedTuple):
+    response: int
+    members: list[int]  # most probable first
+    probability: float
+    purity: float
+    pips: list[float]  # of the members
+
+
+class Scan(NamedTuple):
+    """What it takes to test each predictor alone, against each response's background."""
+
+    y: Singles  # (q, r): scaled so that yᵀWy is 1
+    precisions: Singles  # (q, r): W
+
+    def shares(self, x: Singles, response: int) -> Singles:
+        """The squared correlation of each row of `x` with the response, under W."""
+        weights = self.precisions[response]
+        return np.square(x @ (weights * self.y[response])) / np.einsum("ij,ij,j->i", x, x, weights)
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """On the standardised scale. Its p predictors and q responses are the usable ones."""
@@ -77,6 +120,9 @@ class Posterior:
     agreement: Agreement
     fragile: IndexGroups  # by response: the predictors whose links are left out of all findings
     weights: Floats | None = None  # (p,): of the predictors in the background, if they differ
+    chromosomes: Indices | None = None  # (p,): -1 where unknown
+    scan: Scan | None = None  # None where it was saved without its rows, or before format 4
+    sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
 
     @property
     def basis(self) -> Singles:

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from grpmulti import __version__
 from grpmulti.core.errors import Option
 from grpmulti.core.options import RULES, Options, Rule
+from grpmulti.crosses.inheritance import KINDS
 from grpmulti.design.assembly import CHOICES
 
 TABLES = ("responses", "predictors", "covariates", "data")
@@ -38,9 +39,11 @@ def build_parser() -> argparse.ArgumentParser:
     fit = _command(commands, "fit", "fit a model, and write its tables, model file and report")
     fit.usage = (
         "%(prog)s --responses FILE --predictors FILE --out DIR [options]\n"
-        "       %(prog)s --data FILE --formula TEXT --out DIR [options]"
+        "       %(prog)s --data FILE --formula TEXT --out DIR [options]\n"
+        "       %(prog)s --cross FILE --out DIR [options]"
     )
     _add_data(fit)
+    _add_cross(fit)
     _add_groups(fit)
     output = _add_output(fit, "DIR")
     output.add_argument(
@@ -127,8 +130,13 @@ def _add_data(parser: Any) -> None:
     group.add_argument(
         "--missing",
         choices=CHOICES["missing"],
-        default="raise",
-        help="what to do with gaps: 'available' fits each response where it was measured",
+        help="what to do with gaps: 'available' fits each response where it was measured. The "
+        "default is 'raise', or 'available' for a cross",
+    )
+    group.add_argument(
+        "--dosages",
+        action="store_true",
+        help="count an allele in genotypes such as AG or 0/1, in place of dummy-coding them",
     )
     group.add_argument(
         "--ungrouped",
@@ -158,6 +166,21 @@ def _add_data(parser: Any) -> None:
         type=float,
         metavar="GB",
         help="how much of predictors on disk to hold; more are screened in passes",
+    )
+
+
+def _add_cross(parser: Any) -> None:
+    group = parser.add_argument_group("an experimental cross")
+    _file(group, "--cross", "phenotypes, genotypes and their map, in R/qtl's CSV format")
+    group.add_argument("--cross-type", choices=list(KINDS), help="by default, from the genotypes")
+    group.add_argument(
+        "--genotype-codes", nargs="+", metavar="CODE", help="of AA, AB, BB, not BB and not AA"
+    )
+    group.add_argument(
+        "--step", type=float, metavar="CM", help="add pseudomarkers at this distance"
+    )
+    group.add_argument(
+        "--dominance", action="store_const", const=True, help="add terms for heterozygotes"
     )
 
 
@@ -197,8 +220,8 @@ def _add_groups(parser: Any) -> None:
     _file(
         group,
         "--positions",
-        "a map with each predictor's chromosome and position. It adds a plot along the "
-        "genome, and groups by chromosome unless there are other groups",
+        "a map with each predictor's chromosome and position. It places the loci, "
+        "and groups by chromosome unless there are other groups",
     )
     group.add_argument(
         "--window", type=float, metavar="X", help="group in sliding windows of this length"

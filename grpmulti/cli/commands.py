@@ -1,7 +1,6 @@
 """What each command does."""
 
 import os
-import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -10,24 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from grpmulti.cli.arguments import TABLES
 from grpmulti.cli.cluster import connected
-from grpmulti.cli.grouping import check_flags, groups_of, read_positions
+from grpmulti.cli.grouping import check_flags
 from grpmulti.cli.inputs import Inputs
+from grpmulti.cli.model import model_from, refuse_turning
 from grpmulti.core.errors import GrpmultiError, count, examples
 from grpmulti.core.options import RULES, Options
 from grpmulti.datasets.example import example_files
-from grpmulti.design.assembly import CHOICES
 from grpmulti.design.response_transform import SCALES
 from grpmulti.io.files import as_path
 from grpmulti.io.spreadsheet import as_csv
 from grpmulti.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
-from grpmulti.model import MultiGroupModel
 from grpmulti.resampling.runner import require_search
 from grpmulti.results.loading import results_of
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
-from grpmulti.sources.files import kind_of_file
 from grpmulti.storage.model_file import read_model
 
 _FIT_FILES = (
@@ -36,6 +32,7 @@ _FIT_FILES = (
     *("by_predictor.csv", "qvalues.csv"),
 )
 _POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv")
+_LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv")
 
 
 def fit(arguments: Namespace) -> None:
@@ -60,7 +57,7 @@ def _fit_and_write(
     arguments: Namespace, options: dict[str, Any], replaced: tuple[str, ...]
 ) -> None:
     inputs, out = Inputs(arguments), arguments.out
-    model, positions = _model(arguments, inputs)
+    model = model_from(arguments, inputs)
     options["progress"] = arguments.progress
     if arguments.method == "bayes":
         seed = Options.seed if arguments.seed is None else arguments.seed
@@ -92,9 +89,7 @@ def _fit_and_write(
         tables["qvalues"] = shuffled.entries
 
     with staged(out, replaced) as stage:
-        results.report(
-            stage / "report.html", title=arguments.title, resampling=resampling, positions=positions
-        )
+        results.report(stage / "report.html", title=arguments.title, resampling=resampling)
         results.save(stage / "model.grpm", include_data=arguments.include_data)
         for name, table in tables.items():
             write_atomically(stage / f"{name}.csv", as_csv(table))
@@ -109,18 +104,21 @@ def _fit_and_write(
 def _files_to_replace(out: Path, options: Options) -> tuple[str, ...]:
     """A search leaves a user's own variance.csv alone, but not an earlier posterior's."""
     ours = options.method == "bayes" or all((out / name).exists() for name in _POSTERIOR_FILES[:2])
-    return _FIT_FILES + _POSTERIOR_FILES if ours else _FIT_FILES
+    return _FIT_FILES + (_POSTERIOR_FILES + _LOCI_FILES) * ours
 
 
 def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
     sets = results.credible_sets()
     # A row for each member, since a name may hold any separator.
-    members = sets.assign(set=range(1, len(sets) + 1)).explode("predictors")
+    members = sets.assign(set=range(1, len(sets) + 1)).explode(["predictors", "pips"])
     return {
         "entries": results.entries,
-        "credible_sets": members.rename(columns={"predictors": "predictor"})[
-            ["set", "response", "predictor", "lead", "probability", "purity"]
+        "credible_sets": members.rename(columns={"predictors": "predictor", "pips": "pip"})[
+            ["set", "response", "predictor", "lead", "probability", "purity", "pip"]
         ],
+        "loci": results.loci(),
+        "by_locus": results.by_locus,
+        "by_response": results.by_response,
         "by_predictor": results.by_predictor,
         "blocks": results.blocks,
         "variance": results.variance.reset_index(),
@@ -138,7 +136,7 @@ def predict(arguments: Namespace) -> None:
     if arguments.covariates:
         apart["covariates"] = inputs.table(arguments.covariates, False, text.pop(), needed=needed)
     in_text = [name for part in text for name in part]
-    _refuse_turning(arguments.table, arguments.transpose)
+    refuse_turning(arguments.table, arguments.transpose)
     table = inputs.source(arguments.table) or inputs.table(
         arguments.table, arguments.transpose, in_text, needed=needed
     )
@@ -200,51 +198,3 @@ def _check_output(paths: Iterable[Path], arguments: Namespace) -> None:
             f"Already in {paths[0].parent}: {examples([path.name for path in existing], 3)}. "
             "Choose another place, or pass --overwrite."
         )
-
-
-def _refuse_turning(path: Path, transpose: bool) -> None:
-    if transpose and (kind := kind_of_file(path)):
-        raise GrpmultiError(
-            f"--transpose does not apply to {path.name}: in {kind} files, samples are always rows."
-        )
-
-
-def _model(arguments: Namespace, inputs: Inputs) -> tuple[MultiGroupModel, pd.DataFrame | None]:
-    """The model, and any positions of its predictors."""
-    paths = {role: path for role in TABLES if (path := getattr(arguments, role))}
-    by_formula = arguments.formula is not None
-    if set(paths) not in ([{"data"}] if by_formula else [{*TABLES[:2]}, {*TABLES[:3]}]):
-        raise GrpmultiError(
-            "Give either --responses and --predictors, with --covariates if you have any; "
-            "or --data and --formula, with covariates after a | in the formula."
-        )
-    transposed = arguments.transpose or ()
-    if arguments.transpose == []:
-        transposed = set(TABLES) - {"covariates"}
-    # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
-    named = re.findall(r"\w+", arguments.formula or "")
-    tables: dict[str, Any] = {}
-    for role, path in paths.items():
-        columns = getattr(arguments, f"{role[:-1]}_columns", None)
-        _refuse_turning(path, role in (arguments.transpose or ()))
-        source = inputs.source(path, columns) if role == "predictors" else None
-        tables[role] = source or inputs.table(path, role in transposed, (), columns, named)
-    weights = arguments.weights
-    if weights and not (by_formula and not Path(weights).is_file()):
-        tables["weights"] = inputs.table(Path(weights))
-    inputs.check_named_columns()
-    tables = inputs.paired(tables)
-
-    settings = {name: getattr(arguments, name) for name in CHOICES}
-    sides = {
-        role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
-    }
-    positions = read_positions(arguments, inputs, sides["predictor"].columns.tolist())
-    for role, table in sides.items():
-        settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
-    settings["weights"] = tables.pop("weights", weights or None)
-    if by_formula:
-        return MultiGroupModel.from_formula(
-            arguments.formula, tables["data"], **settings
-        ), positions
-    return MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory), positions

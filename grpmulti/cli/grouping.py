@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from grpmulti import groups
-from grpmulti.cli.inputs import Inputs
+from grpmulti.cli.inputs import CROSS_FLAGS, Inputs
 from grpmulti.core.errors import GrpmultiError, examples
 from grpmulti.design.groups import GroupsLike
 from grpmulti.design.labels import Labels
@@ -24,6 +24,11 @@ def check_flags(arguments: Namespace) -> None:
     if kind == PLINK:
         given.add("positions")
     needs = {"window": "positions", "regions": "positions", "flank": "regions"}
+    needs |= dict.fromkeys(CROSS_FLAGS, "cross")
+    if "cross" in given:
+        if "positions" in given:
+            raise GrpmultiError("A cross has its own map. Leave out --positions.")
+        given |= {"positions", "responses", "predictors", "covariates"}
     needs["covariate_columns"] = "covariates"
     for role in ("response", "predictor"):
         needs[f"{role}_group_column"] = needs[f"{role}_member_column"] = f"{role}_groups"
@@ -49,7 +54,7 @@ def read_positions(
     arguments: Namespace, inputs: Inputs, columns: list[Hashable]
 ) -> pd.DataFrame | None:
     if arguments.positions is None:
-        own = inputs.positions.get(arguments.predictors)
+        own = inputs.positions.get(arguments.cross or arguments.predictors)
         return own if own is None or len(own) == len(columns) else own.loc[columns]
     positions = as_positions(inputs.annotation(arguments.positions, "position"), columns)
     labels = Labels(columns)
@@ -81,7 +86,8 @@ def groups_of(
         frame = table.frame() if isinstance(table, Source) else table
         return groups.from_correlation(frame.select_dtypes("number"), size)
     # A whole chromosome of a PLINK file is too large a group to be the default.
-    by_position = arguments.positions or arguments.regions or arguments.window is not None
+    by_position = any((arguments.positions, arguments.cross, arguments.regions))
+    by_position |= arguments.window is not None
     if role == "response" or positions is None or not by_position:
         return None
     regions = arguments.regions and inputs.annotation(arguments.regions, "region")

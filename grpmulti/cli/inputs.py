@@ -3,13 +3,15 @@
 import re
 from argparse import Namespace
 from collections.abc import Collection, Hashable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, count, examples, warn
+from grpmulti.crosses.inheritance import KINDS
+from grpmulti.crosses.reading import CrossOptions, ReadCross, read_cross_as
 from grpmulti.io.groups.columns import Choice
 from grpmulti.io.groups.reading import GroupReading, read_groups_as
 from grpmulti.io.groups.sets import Groups
@@ -21,6 +23,7 @@ from grpmulti.sources.kinds import as_source
 from grpmulti.sources.plink import read_plink
 from grpmulti.sources.source import Source
 
+CROSS_FLAGS = [option.name for option in fields(CrossOptions)]
 _READING_FLAGS = (
     "index",
     "index_names",
@@ -38,7 +41,7 @@ class Inputs:
         self._arguments = arguments
         self._headings: list[str] = []
         self.account: list[str] = []
-        self.positions: dict[Path, pd.DataFrame] = {}  # of the variants of PLINK files
+        self.positions: dict[Path, pd.DataFrame] = {}  # of PLINK files and crosses
 
     def source(self, path: Path, columns: Collection[str] | None = None) -> Source | None:
         """None unless the file is one that can stay on disk."""
@@ -97,6 +100,22 @@ class Inputs:
             warn(f"Left out of {path.name} as annotation: {examples(table.left_out, 12)}.")
         return frame
 
+    def cross(self, path: Path) -> ReadCross:
+        given = {name: getattr(self._arguments, name) for name in CROSS_FLAGS}
+        options = CrossOptions(**{name: value for name, value in given.items() if value})
+        flags = {name: getattr(self._arguments, name) for name in _READING_FLAGS}
+        found = read_cross_as(path, Reading(text=self._arguments.text, **flags), options)
+        phenotypes, genotypes, positions = found.cross
+        self._headings += phenotypes.columns.tolist()
+        self.positions[path] = positions
+        self.account.append(
+            f"Read {path.name} as {KINDS[found.kind]}: {count(len(genotypes), 'sample')}, and "
+            f"{count(len(positions), 'marker')} on "
+            f"{count(positions.chromosome.nunique(), 'chromosome')}. The "
+            f"{found.missing_share:.0%} of genotypes that are missing have their expected dosages."
+        )
+        return found
+
     def check_named_columns(self) -> None:
         named = [*self._arguments.text, *self._arguments.index_names]
         refuse_unknown_columns(named, self._headings)
@@ -132,7 +151,9 @@ class Inputs:
     def _paired(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         (leader, first), *others = tables.items()
         unnamed = all(isinstance(table.index, pd.RangeIndex) for table in tables.values())
-        if others and (unnamed or self._arguments.by_position):
+        # The tables of a cross come from one file.
+        n_within = 2 * bool(getattr(self._arguments, "cross", None))
+        if len(tables) > max(1, n_within) and (unnamed or self._arguments.by_position):
             self.account.append("The tables' rows were paired by position.")
         if not self._arguments.by_position:
             return tables

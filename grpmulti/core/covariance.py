@@ -50,6 +50,11 @@ class Covariance:
         """(grid, rows): xᵀWx, for rows that may stop after the first r directions."""
         return self.single_precisions[:, : rows.shape[1]] @ np.square(rows).T
 
+    def likeliest(self, rows: Singles) -> Indices:
+        """The place on the grid of each row's most likely share, by REML."""
+        sums = np.maximum(np.square(rows) @ self.single_precisions.T, 1e-30)
+        return np.asarray((self.log_determinants - self.dimension * np.log(sums)).argmax(axis=1))
+
     def dual(self, rows: Singles, places: Indices) -> Singles:
         """(rows, r): K times this is the expected part of each row that K accounts for."""
         return self.gains[places] * rows[:, : self.rank]

@@ -37,6 +37,7 @@ class Columns:
     groups: IndexGroups
     name_order: Indices  # (columns,): the positions, sorted by name
     outsiders: Outsiders | None = None
+    chromosomes: Indices | None = None  # (columns,): -1 where unknown
 
     @cached_property
     def n_usable(self) -> int:
@@ -61,6 +62,10 @@ class Columns:
         """With a mean of 1 over the usable columns; None where all count alike."""
         sizes = self.outsiders.represented if self.outsiders else None
         return None if sizes is None else sizes / sizes[self.usable].mean()
+
+    @property
+    def usable_chromosomes(self) -> Indices | None:
+        return None if self.chromosomes is None else self.chromosomes[self.usable]
 
     @cached_property
     def name_rank(self) -> Indices:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number
+from grpmulti.core.arguments import check_flag, check_number
+from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import (
     GrpmultiError,
     Option,
@@ -19,6 +20,7 @@ from grpmulti.core.errors import (
 )
 from grpmulti.design.codes import doubtful_values
 from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
+from grpmulti.design.dosages import alleles_of, with_dosages
 from grpmulti.design.encoding import Encoder, learn_encoder
 from grpmulti.design.formulas.parser import parse_formula
 from grpmulti.design.formulas.transforms import Functions
@@ -32,6 +34,7 @@ from grpmulti.design.groups import (
     match_groups,
 )
 from grpmulti.design.labels import Labels, name_order
+from grpmulti.design.repeats import notes_on_repeats
 from grpmulti.design.response_transform import SCALES, notes_on_skew
 from grpmulti.design.roles import (
     compare_columns,
@@ -42,6 +45,7 @@ from grpmulti.design.rows import notes_on_gaps, read_weights, rows_to_keep
 from grpmulti.design.stored import StoredTable, capacity_for
 from grpmulti.design.table import Table, read_columns
 from grpmulti.design.terms import Term, sources_of
+from grpmulti.design.variants import with_alleles, with_variants
 from grpmulti.io.names import warn_of_dates
 from grpmulti.sources.kinds import as_source
 from grpmulti.sources.source import Source
@@ -66,11 +70,14 @@ class Settings:
     ungrouped: str
     join: str
     response_transform: str | None
+    positions: Any = None
+    dosages: bool = False
     working_memory: float | None = None
 
     def __post_init__(self) -> None:
         if self.working_memory is not None:
             check_number("working_memory", self.working_memory)
+        check_flag("dosages", self.dosages)
         for name, choices in CHOICES.items():
             if name != "response_transform" or self.response_transform is not None:
                 check_choice(name, getattr(self, name), choices)
@@ -111,18 +118,7 @@ def design_from_frames(
         for role in ("responses", "predictors", "covariates")
     ]
     design = _assemble(parts, frames.get("weights"), settings, {}, None, notes, stored)
-    return design if source is None else _with_alleles(design, source)
-
-
-def _with_alleles(design: Design, source: Source) -> Design:
-    if source.alleles is None:
-        return design
-    side = design.predictors
-    alleles = source.alleles
-    if len(side.layout.names) < len(alleles):
-        alleles = alleles[source.columns.get_indexer(side.layout.names)]
-    layout = replace(side.layout, encoder=replace(side.layout.encoder, alleles=alleles.tolist()))
-    return replace(design, predictors=replace(side, layout=layout))
+    return with_variants(design, source, settings.positions)
 
 
 def design_from_formula(
@@ -160,7 +156,8 @@ def design_from_formula(
         reserved=reserved,
     )
     parts = [(frame, part) for part in (terms.responses, terms.predictors, terms.covariates)]
-    return _assemble(parts, weight_frame, settings, functions, formula, notes)
+    design = _assemble(parts, weight_frame, settings, functions, formula, notes)
+    return with_variants(design, None, settings.positions)
 
 
 def checked_functions(functions: Any) -> Functions:
@@ -197,6 +194,8 @@ def _assemble(
         else read_columns(predictors[0], labels[1]),
         read_columns(covariates[0], labels[2]),
     ]
+    alleles = alleles_of(tables[1]) if settings.dosages else {}
+    tables[1] = with_dosages(tables[1], alleles)
     refuse_categorical_responses([name for name in tables[0].text if (name,) in matched[0].terms])
     refuse_responses_on_the_right(matched, tables)
     warn_of_dates([*tables[0].positions, *tables[1].positions], "The model")
@@ -225,6 +224,7 @@ def _assemble(
     if fills_gaps:
         notes += notes_on_gaps(sides[0].values, tables[1])
     notes += _remarks_on_columns(matched, sides, settings.missing)
+    notes += notes_on_repeats(_some_values(sides[1]), sides[0].values)
     if kind := settings.response_transform:
         notes.append(
             f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
@@ -245,6 +245,7 @@ def _assemble(
         untransformed=sides[0].values,
         response_transform=None,
     )
+    design = with_alleles(design, alleles)
     if settings.response_transform:
         design = design.transformed(settings.response_transform)
     if covariates[1]:
@@ -252,12 +253,16 @@ def _assemble(
     return design
 
 
+def _some_values(side: Side | StoredSide) -> Floats:
+    return side.table.sample().numbers if isinstance(side, StoredSide) else side.values
+
+
 def _remarks_on_columns(
     matched: list[TermGroups], sides: Sequence[Side | StoredSide], missing: str
 ) -> list[str]:
     """Notes, of which those that point to a mistake are also given as warnings."""
     tables = [side.table for side in sides]
-    tables = [table.sample() if isinstance(table, StoredTable) else table for table in tables]
+    tables = [table.sample() for table in tables]
     notes: list[str] = [*doubtful_values(tables, missing == "raise")]
     if absent := matched[0].absent + matched[1].absent:
         absent = (*absent[:-1], str(absent[-1]).rstrip())

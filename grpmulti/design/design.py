@@ -11,6 +11,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import label_array
@@ -26,6 +27,7 @@ class Layout:
     encoder: Encoder
     group_names: list[Hashable]
     groups: IndexGroups
+    places: Places | None = None
 
     @property
     def names(self) -> list[Hashable]:
@@ -215,7 +217,8 @@ class Design:
         y, y_scaling, gaps = standardizer.standardize_responses(self.responses.values)
         x_groups = side.layout.groups.restricted_to(x_scaling.usable)
         y_groups = self.responses.layout.groups.restricted_to(y_scaling.usable)
-        predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders)
+        chromosomes = None if side.layout.places is None else side.layout.places.chromosome
+        predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
         problem = Problem(predictors, responses, gaps)
         return Standardized(problem, x_scaling, y_scaling, standardizer)

@@ -4,26 +4,71 @@ import re
 from collections.abc import Collection, Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.core.errors import GrpmultiError, examples, warn
+from grpmulti.core.places import UNITS, Places
+from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import Labels
 from grpmulti.design.table import as_level
 
 # The headings that each column may have, the likeliest first.
 _HEADINGS = {
     "chromosome": ["chr", "chrom", "chromosome", "chromosomename", "seqname", "seqnames", "contig"],
-    "position": ["pos", "position", "bp", "basepair", "mb", "cm", "tss", "start", "chromstart"],
+    "position": [
+        *("pos", "position", "bp", "basepair", "posbp", "positionbp", "mb", "mbp", "posmb"),
+        *("positionmb", "cm", "poscm", "positioncm", "tss", "start", "chromstart"),
+    ],
     "start": ["start", "chromstart", "txstart", "genestart", "genestartbp", "startposition"],
     "end": ["end", "stop", "chromend", "txend", "geneend", "geneendbp", "endposition"],
 }
+_DETAILS = ("counted_allele", "other_allele", "ploidy")
+_UNIT_ENDINGS = {"cm": "cM", "mb": "Mb", "mbp": "Mb", "bp": "bp", "basepair": "bp"}
+_FEWEST_BASES = 10_000  # a map that reaches this far is in no other unit
 _MARKER_NAMES = ["marker", "snp", "variant", "variantid", "rsid", "probe", "feature"]
 _OTHER_NAMES = ["id", "name", "gene", "geneid", "genename", "symbol", "region", "rowname"]
 
 
 def as_positions(table: Any, known: Collection[Hashable] = ()) -> pd.DataFrame:
-    """`chromosome` and `position` by name. The names are the column that best matches `known`."""
+    """`chromosome`, `position` and `unit` by name, and those of `_DETAILS` that the map has.
+
+    The names are the column that best matches `known`.
+    """
     return _read(table, "positions", ["position"], known)
+
+
+def matched_positions(encoder: Encoder, positions: Any) -> pd.DataFrame:
+    """A row of the map for each column, or an empty one. A dummy lies where its source does."""
+    sources = list(encoder.names)
+    for column in encoder.recipes:
+        found = encoder.sources([column])
+        sources[column] = found[0] if len(found) == 1 else encoder.names[column]
+    table = as_positions(positions, sources)
+    table = table[~table.reset_index(names="name").duplicated().to_numpy()]
+    labels, row_of = Labels(table.index.tolist()), {name: at for at, name in enumerate(table.index)}
+    rows = np.array([row_of.get(labels.find(source), -1) for source in sources])
+    if (rows < 0).all():
+        raise GrpmultiError(
+            f"The positions name no predictor. They have {examples(table.index, 3)}, and the model "
+            f"has {examples(sources, 3)}. Give a table with the predictors' names in a column."
+        )
+    if (twice := np.isin(rows, np.flatnonzero(table.index.duplicated(keep=False)))).any():
+        names = examples(table.index[rows[twice]].unique())
+        warn(f"The positions give {names} more than one place, so none is used. Keep one row each.")
+    return table.reset_index(drop=True).reindex(np.where(twice, -1, rows))
+
+
+def places_in(table: pd.DataFrame) -> Places:
+    """From the rows of `as_positions`, or empty ones."""
+    names = in_genome_order(table.chromosome.dropna().unique())
+    return Places(
+        names,
+        pd.Index(names, dtype=object).get_indexer(table.chromosome).astype(np.int64),
+        table.position.to_numpy(float),
+        next(iter(table.unit.dropna()), ""),
+        table.ploidy.to_numpy(float) if "ploidy" in table else None,
+    )
 
 
 def as_regions(table: Any) -> pd.DataFrame:
@@ -41,6 +86,10 @@ def as_regions(table: Any) -> pd.DataFrame:
         ]
         regions = regions.set_axis(names)
     return regions
+
+
+def chromosome_name(label: Hashable) -> str:
+    return re.sub("(?i)^chr", "", str(as_level(label)))
 
 
 def in_genome_order(chromosomes: Collection[str]) -> list[str]:
@@ -87,11 +136,27 @@ def _read(table: Any, role: str, numbers: list[str], known: Collection[Hashable]
                 "Give numbers there, or leave the cell empty."
             )
         columns[key] = values
-    result = pd.DataFrame({key: column.to_numpy() for key, column in columns.items()})
-    result = result.set_axis(_names(table, headings, known)).dropna()
+    details = {}
+    if "position" in columns:
+        details = {key: table[key].to_numpy() for key in _DETAILS if key in table}
+        details["unit"] = _unit(table, columns["position"])
+    result = pd.DataFrame({key: column.to_numpy() for key, column in columns.items()} | details)
+    result = result.set_axis(_names(table, headings, known)).dropna(subset=list(columns))
     result = result[result.index.notna()]
-    plain = {name: re.sub("(?i)^chr", "", str(as_level(name))) for name in set(result.chromosome)}
+    plain = {name: chromosome_name(name) for name in set(result.chromosome)}
     return result.assign(chromosome=result.chromosome.map(plain))
+
+
+def _unit(table: pd.DataFrame, positions: pd.Series) -> str:
+    if "unit" in table:
+        stated = {str(unit).lower() for unit in table["unit"].dropna().unique()} or {""}
+        if known := [unit for unit in UNITS if {unit.lower()} == stated]:
+            return known[0]
+        raise GrpmultiError(
+            f"The positions' unit is {examples(sorted(stated))}. Use just one of bp, Mb and cM."
+        )
+    named = (unit for end, unit in _UNIT_ENDINGS.items() if _plain(positions.name).endswith(end))
+    return next(named, "bp" if positions.max() >= _FEWEST_BASES else "")
 
 
 def _names(table: pd.DataFrame, headings: dict[str, Hashable], known: Collection[Hashable]) -> Any:

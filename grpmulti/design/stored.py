@@ -16,6 +16,7 @@ _DEFAULT_MEMORY = 0.5
 _DEFAULT_SPARSE_MEMORY = 0.125
 _FEWEST_HELD = 10
 _SAMPLED_COLUMNS = 256
+_STRETCH = 16
 
 
 def capacity_for(source: Source, working_memory: float | None) -> int:
@@ -56,8 +57,12 @@ class StoredTable(Table):
         return table_of(labels, self.columns(labels))
 
     def sample(self) -> Table:
-        """The first columns, which stand for all in checks that would otherwise need a pass."""
-        return self.holding(self.labels[: min(_SAMPLED_COLUMNS, self.capacity)])
+        """A few stretches of columns, for checks that would otherwise need a pass."""
+        labels = self.labels
+        size = min(_SAMPLED_COLUMNS, self.capacity, len(labels))
+        stretch, within = np.divmod(np.arange(size), _STRETCH)
+        firsts = stretch * _STRETCH * len(labels) // max(size, 1)
+        return self.holding([labels[at] for at in (firsts + within).tolist()])
 
     def take(self, rows: Indices | Flags) -> "StoredTable":
         return replace(self, numbers=self.numbers[rows], matrix=self.matrix.take(rows), gaps=None)

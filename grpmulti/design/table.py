@@ -59,6 +59,10 @@ class Table:
         """A table in memory that has at least these columns."""
         return self
 
+    def sample(self) -> "Table":
+        """Columns in memory that stand for all in a check."""
+        return self
+
     def labels_where(self, flags: Flags) -> list[Hashable]:
         """The numeric columns in which any cell is flagged."""
         labels = list(self.positions)

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from grpmulti.averaging.average import average
 from grpmulti.averaging.mcmc.starts import Start
 from grpmulti.averaging.model.prior import most_entries
 from grpmulti.averaging.record import Posterior
-from grpmulti.averaging.summaries.findings import mean_effects
 from grpmulti.core.arrays import Flags, Floats
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
@@ -23,6 +23,7 @@ from grpmulti.fitting.findings import findings_of
 from grpmulti.fitting.fit import facts_of
 from grpmulti.fitting.fragile import with_fragile_links
 from grpmulti.fitting.notes import notes_on_columns, notes_on_factors, notes_on_full_responses
+from grpmulti.fitting.passed_over import notes_on_passed_over
 from grpmulti.fitting.posterior import PosteriorFit, Scales
 from grpmulti.selection.select import select
 
@@ -38,9 +39,11 @@ def fit_average(
         check_problem(scaled.problem, options)
         start = _adaptive_start(scaled, progress)
         scaled = scaled.with_unit_variances()
-        posterior, n_clear = average(scaled.problem, start, options, workers.sharing, progress)
+        posterior, effects, n_clear = average(
+            scaled.problem, start, options, workers.sharing, progress
+        )
         posterior, rests_on = with_fragile_links(scaled.problem, posterior)
-    equations = _mean_equations(design, scaled, posterior)
+    equations = _mean_equations(design, scaled, posterior, effects)
     return PosteriorFit(
         **facts_of(design, scaled, _standardized_rss(design, scaled, equations)),
         **findings_of(scaled.problem, posterior, options.fdr, rests_on, design.index),
@@ -53,6 +56,7 @@ def fit_average(
             *notes_on_columns(design, scaled),
             *notes_on_full_responses(design, *_full_responses(scaled.problem, posterior)),
             *notes_on_factors(n_clear, len(posterior.loadings)),
+            *notes_on_passed_over(design, scaled.problem, posterior),
         ),
     )
 
@@ -64,8 +68,9 @@ def _adaptive_start(scaled: Standardized, progress: Progress) -> Start:
     return entries.response, entries.predictor, coef
 
 
-def _mean_equations(design: Design, scaled: Standardized, posterior: Posterior) -> Equations:
-    effects = mean_effects(posterior.draws, len(posterior.x))
+def _mean_equations(
+    design: Design, scaled: Standardized, posterior: Posterior, effects: coo_array
+) -> Equations:
     cells = posterior.predictors[effects.col], posterior.responses[effects.row]
     background = _scales_of(scaled).background(posterior)
     return in_user_units(design, scaled, *cells, effects.data, background)

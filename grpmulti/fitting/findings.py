@@ -1,21 +1,22 @@
 """A posterior's links, blocks and predictors, placed among the user's columns and groups."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.averaging.record import Posterior
+from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.findings import ProbableLinks, block_tallies, probable_links
-from grpmulti.averaging.summaries.sets import credible_sets
+from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.fitting.cautions import most_involved
 from grpmulti.fitting.fragile import Rows
-from grpmulti.fitting.posterior import USUAL_LEVEL, Blocks, Candidates, Withheld, qvalues
+from grpmulti.fitting.posterior import Blocks, Candidates, Withheld, qvalues
 
 _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q of them
 
@@ -67,7 +68,7 @@ def _withheld_links(
         zip(links.predictor[passing].tolist(), links.response[passing].tolist(), strict=True)
     )
     affected, nothing = np.flatnonzero(fragile.sizes), IndexGroups.empty(len(fragile))
-    for each in credible_sets(posterior.draws, posterior.x, USUAL_LEVEL, nothing, affected):
+    for each in sets_of(replace(posterior, fragile=nothing), USUAL_LEVEL, affected):
         cells |= {(x, each.response) for x in each.members if x in fragile[each.response]}
     return {
         (x, response): float(max(np.mean(row > 0), np.mean(row < 0)))

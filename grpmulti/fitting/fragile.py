@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.averaging.record import Posterior
+from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.sets import LEAST_LEAD, PURITY
+from grpmulti.averaging.summaries.sets import LEAST_LEAD, PURITY, sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
@@ -19,15 +19,21 @@ Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and resp
 
 
 def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterior, Rows]:
-    """The posterior with its `fragile` links listed, and the rows that each rests on.
+    """The posterior with its `fragile` links and its `sets`, and the rows that each link rests on.
 
     Improbable links are checked too, since those add up in sets, predictors and blocks.
     """
     lists: list[list[int]] = [[] for _ in posterior.responses]
+    in_sets: list[list[int]] = [[] for _ in posterior.responses]
     rests_on: Rows = {}
-    for response, predictors, effects, _ in effects_by_response(posterior.draws, LEAST_LEAD):
-        probability = np.mean(effects != 0, axis=1)
-        if not (visited := probability >= LEAST_LEAD).any():
+    sets = sets_of(posterior, USUAL_LEVEL)
+    for each in sets:
+        in_sets[each.response] += each.members
+    for response, predictors, effects, _ in effects_by_response(posterior.draws, 0):
+        probability = np.count_nonzero(effects, axis=1) / posterior.draws.n_draws
+        if not (
+            visited := (probability >= LEAST_LEAD) | np.isin(predictors, in_sets[response])
+        ).any():
             continue
         predictors, means = predictors[visited], effects[visited].mean(axis=1, dtype=float)
         columns = posterior.predictors[predictors]
@@ -38,7 +44,10 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
         rests_on |= {
             (x, response): pair for x, pair in zip(lists[response], rows.T[fragile], strict=True)
         }
-    return replace(posterior, fragile=IndexGroups.from_lists(lists)), rests_on
+    posterior = replace(posterior, fragile=IndexGroups.from_lists(lists))
+    sets = [each for each in sets if not lists[each.response]]
+    sets += sets_of(posterior, USUAL_LEVEL, np.flatnonzero(posterior.fragile.sizes))
+    return replace(posterior, sets=sorted(sets, key=lambda each: each.response)), rests_on
 
 
 def _judged(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
+from grpmulti.design.dosages import with_dosages
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.foreign import Unlabelled, as_pandas
 from grpmulti.design.frames import aligned_frames, as_frame, rows_for
@@ -15,7 +16,7 @@ from grpmulti.design.spelling import spelling_difference
 from grpmulti.design.table import Table, read_columns
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
-from grpmulti.sources.alleles import reversed_alleles
+from grpmulti.sources.alleles import NO_ALLELES, reversed_alleles
 from grpmulti.sources.kinds import as_source
 from grpmulti.sources.source import Source
 
@@ -64,7 +65,7 @@ def _needed_part(source: Source, needed: list[Hashable], encoder: Encoder) -> An
     frame = part.frame()
     if part.alleles is not None and encoder.alleles is not None and len(pairs) == len(found):
         fitted = dict(zip(encoder.names, encoder.alleles, strict=True))
-        old = [fitted.get(label, "0/0") for label in pairs.values()]
+        old = [fitted.get(label, NO_ALLELES) for label in pairs.values()]
         flags = reversed_alleles(list(pairs), old, part.alleles.tolist())
         frame.iloc[:, flags] = 2 - frame.iloc[:, flags]
     return Unlabelled(frame) if source.index is None else frame
@@ -124,5 +125,8 @@ def _read(frame: pd.DataFrame, found: dict[Hashable, Hashable | None], encoder: 
     if renamed := {column: label for label, column in found.items() if column != label}:
         frame = frame.rename(columns=renamed)
     table = read_columns(frame, list(found))
+    if table.text and encoder.alleles is not None:
+        pairs = zip(encoder.names, encoder.alleles, strict=True)
+        table = with_dosages(table, {name: pair for name, pair in pairs if pair != NO_ALLELES})
     encoder.check_types(table)
     return table

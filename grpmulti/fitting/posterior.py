@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
-from grpmulti.averaging.record import Posterior
+from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Mixing, Posterior
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
-from grpmulti.core.errors import Option, count
+from grpmulti.core.errors import Option, count, examples
 from grpmulti.design.table import Table
 from grpmulti.fitting.cautions import Caution
 from grpmulti.fitting.equations import Background
 from grpmulti.fitting.fit import Fit
 
-USUAL_LEVEL = 0.95  # of credible sets
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,43 @@ class PosteriorFit(Fit):
     def standardized_coef(self) -> Floats:
         return self.entries.std_coef
 
+    def sets(self, level: float = USUAL_LEVEL) -> list[CredibleSet]:
+        """Like all of the posterior, they count among its usable predictors and responses."""
+        return self._usual_sets if level == USUAL_LEVEL else self._sets_at(level)
+
+    @cached_property
+    def _usual_sets(self) -> list[CredibleSet]:
+        return self._sets_at(USUAL_LEVEL) if self.posterior.sets is None else self.posterior.sets
+
+    def _sets_at(self, level: float) -> list[CredibleSet]:
+        from grpmulti.averaging.summaries.sets import sets_of
+
+        return sets_of(self.posterior, level)
+
+    def inclusion_probabilities(self, responses: Indices | None = None) -> scipy.sparse.csr_array:
+        """Predictors × responses. Given some responses, the others are left at zero."""
+        from grpmulti.averaging.summaries.findings import inclusion_probabilities
+
+        posterior = self.posterior
+        usable = (
+            None if responses is None else np.flatnonzero(np.isin(posterior.responses, responses))
+        )
+        x, y, pips = inclusion_probabilities(posterior.draws, posterior.fragile, usable)
+        cells = posterior.predictors[x], posterior.responses[y]
+        return scipy.sparse.csr_array((pips, cells), shape=(len(self.acts), len(self.rsquared)))
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        from grpmulti.averaging.summaries.mixing import mixing_of
+
+        posterior = self.posterior
+        return mixing_of(posterior.draws, posterior.agreement.n_chains, posterior.fragile)
+
+    @property
+    def chains_agree(self) -> bool:
+        agreement = self.posterior.agreement
+        return agreement.tolerable and self.mixing.is_tolerable(agreement)
+
     def units(self, entries: Entries) -> Floats:
         """What a standardised coefficient of 1 is in the user's units."""
         scales = self.scales
@@ -115,15 +153,35 @@ class PosteriorFit(Fit):
 
     @property
     def _own_cautions(self) -> list[Caution]:
-        agreement, sweeps = self.posterior.agreement, self.posterior.sweeps
-        if agreement.tolerable:
+        if self.chains_agree:
             return []
+        posterior, mixing = self.posterior, self.mixing
         fact = (
-            f"After {sweeps:,} sweeps the chains still disagree, so another run could give other "
-            f"links: probabilities are uncertain by up to {agreement.errors.max():.2f}. "
-            "Predictions are much less affected."
+            f"After {posterior.sweeps:,} sweeps the chains still disagree, so another run could "
+            "give other links."
         )
-        advice = "Run longer, with ", Option("sweeps", 5 * sweeps), "."
+        if len(unmixed := np.flatnonzero(mixing.unmixed)):
+            worst = unmixed[np.argsort(-mixing.spread[unmixed], kind="stable")]
+            x, y = self.predictors.names, self.responses.names
+            predictors = posterior.predictors[mixing.predictor[worst[:_MOST_NAMED]]]
+            responses = posterior.responses[mixing.response[worst[:_MOST_NAMED]]]
+            named = ", ".join(
+                f"{examples([x[i]])} on {examples([y[j]])}"
+                for i, j in zip(predictors, responses, strict=True)
+            )
+            fact += (
+                f" They settled on different explanations for {count(len(worst), 'link')}, such as "
+                f"{named}. Such a link's probability is only the share of chains that found it."
+            )
+        else:
+            fact += f" Probabilities are uncertain by up to {posterior.agreement.errors.max():.2f}."
+        fact += " Predictions are much less affected."
+        # Given sweeps, a fit adds no chains of its own.
+        chains = Option("chains", max(posterior.agreement.n_chains, 2 * self.options.chains))
+        advice = (
+            *("Run longer, with ", Option("sweeps", 5 * posterior.sweeps), " and ", chains),
+            ". If the same links still disagree, report them as alternatives.",
+        )
         return [Caution("The chains disagreed on which entries there are.", fact, advice)]
 
     def margins(self, predictors: Table, covariates: Table, level: float) -> Floats:

@@ -9,13 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from grpmulti.averaging.model.prior import prior_for
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.options import METHOD_NAMES, Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
+from grpmulti.core.rotation import Rotation
 from grpmulti.design.design import Design, Standardized
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.averaged import fit_average
+from grpmulti.fitting.averaging_limits import check_size
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.search import as_search_fit, selected
 from grpmulti.fitting.widening import widened_posterior, widened_search
@@ -49,6 +53,8 @@ def fit_screened(design: Design, options: Options, progress: Progress, workers: 
             return widened_search(_noted(fit, narrowed), narrowed)
         _hold_for_averaging(working, narrowed, scaled.problem, selection)
         del narrowed, scaled
+        if options.background:
+            _hold_what_the_background_reveals(working)
         narrowed = working.narrowed()
     posterior = fit_average(narrowed.design, options, progress, workers)
     return widened_posterior(_noted(posterior, narrowed), narrowed)
@@ -199,6 +205,34 @@ def _hold_for_averaging(
     _admit(working, Hits._make(column[strongest[:spare]] for column in found.hits), _FIRST_QUOTA)
     working.complete(narrowed.groups[np.unique(search.entries.predictor_group)])
     working.fill_with_sample()
+
+
+def _hold_what_the_background_reveals(working: WorkingSet) -> None:
+    """Ancestry can mask a locus, which then shows only with the background taken out.
+
+    A pass takes the product with W y, as GRAMMAR-Gamma does (Svishcheva and others 2012).
+    """
+    narrowed = working.narrowed()
+    if not narrowed.n_left_out:
+        return
+    check_size(narrowed.design, Options("bayes"))
+    problem = narrowed.design.standardized().problem
+    if not (problem.predictors.n_usable and problem.responses.n_usable):
+        return
+    rotation = Rotation(problem)
+    shares = prior_for(rotation.eigenvalues, problem.predictors.n_usable).shares
+    covariance = Covariance(rotation.eigenvalues, shares, problem.dimension)
+    y = rotation.rotate(problem.responses.values[problem.responses.usable])
+    places = covariance.likeliest(y.astype(np.float32))
+    if places.any():
+        vectors = rotation.restore((covariance.precisions[places] * y)[places > 0])
+        vectors *= np.sqrt(problem.n_rows) / np.linalg.norm(vectors, axis=1, keepdims=True)
+        targets, price = [Target(row, -1) for row in vectors], flat_price(len(working.held))
+        found = working.screen(targets, vectors[:0], problem.gaps, price, _IMPROBABLE)
+        strongest = np.argsort(-found.hits.excess, kind="stable")[
+            : problem.predictors.n_usable // 10
+        ]
+        working.held[found.hits.predictor[strongest]] = True
 
 
 def _noted(fit: FitKind, narrowed: Narrowed) -> FitKind:

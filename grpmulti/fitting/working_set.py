@@ -170,6 +170,7 @@ class WorkingSet:
             IndexGroups(
                 starts_from_sizes(inside.sizes[groups]), np.searchsorted(columns, inside.members)
             ),
+            layout.places and layout.places.take(columns),
         )
         positions = dict(zip(names, range(len(names)), strict=True))
         table = replace(self._table, positions=positions, matrix=self._table.matrix.only(columns))

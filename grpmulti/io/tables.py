@@ -95,11 +95,11 @@ def read_table(
             False if transpose is None else transpose,
             first,
             named,
-            _words("text", text),
-            _words("na_values", na_values),
+            as_words("text", text),
+            as_words("na_values", na_values),
         ),
         *(header, sep, decimal, encoding, sheet),
-        columns=None if columns is None else _words("columns", columns),
+        columns=None if columns is None else as_words("columns", columns),
     )
     file = as_path(path)
     table = read_as(file, reading)
@@ -113,7 +113,7 @@ def read_table(
     return table.frame
 
 
-def _words(name: str, given: object) -> list[str]:
+def as_words(name: str, given: object) -> list[str]:
     if isinstance(given, str | int | float) and not isinstance(given, bool):
         return [str(given)]
     if not isinstance(given, Iterable) or isinstance(given, dict | bytes):

@@ -7,8 +7,16 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.reporting import genome_plot, posterior_plots, posterior_summary, sentences
+from grpmulti.reporting import (
+    genome_plot,
+    loci_wording,
+    locus_plots,
+    posterior_plots,
+    posterior_summary,
+    sentences,
+)
 from grpmulti.reporting import posterior_tables as tables
+from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.page import Figure, Item, Table
 from grpmulti.reporting.report import View
 from grpmulti.reporting.supplement import Supplement
@@ -27,9 +35,23 @@ _TERMS = {
     "Chain": "One independent run through the possible models, in steps called sweeps. The "
     "chains agree when their mean would hardly change in another run.",
 }
+_MOST_MANHATTAN_PLOTS = 6
+_MOST_REGION_PLOTS = 4
+_MOST_MEMBERS = 6
+_LOCUS_TERMS = {
+    "Locus": "A place on the genome that acts on a response: one credible set of markers. The "
+    "cause itself may lie between the markers, a little beyond the interval. The lead is the "
+    "likeliest marker.",
+    "Inclusion probability (PIP)": "The probability that this marker acts, not a neighbour.",
+    "LOD score": "The evidence for one marker on its own, as the base 10 logarithm of a likelihood "
+    "ratio. It allows for the background, but not for other loci.",
+}
 
 
-def view_of(fit: PosteriorFit, sets: pd.DataFrame, supplements: Sequence[Supplement]) -> View:
+def view_of(
+    fit: PosteriorFit, sets: pd.DataFrame, loci: Loci | None, supplements: Sequence[Supplement]
+) -> View:
+    """`loci` is None without a map."""
     entries = tables.entries_table(fit, fit.options.fdr)
     headings = {"coef": "Effect", "lower": "95% from", "upper": "to", "probability": "Probability"}
     top = tables.ranked_predictors(fit, sets).query("responses > 0 or probability >= 0.5")
@@ -52,7 +74,7 @@ def view_of(fit: PosteriorFit, sets: pd.DataFrame, supplements: Sequence[Supplem
     )
     return View(
         method="model averaging",
-        findings=sentences.of_posterior(fit, sets, supplements),
+        findings=sentences.of_posterior(fit, sets, loci, supplements),
         predictors=Table("predictors", f"The leading predictors come first. {counted}", predictors),
         links=Table(
             "links",
@@ -61,18 +83,39 @@ def view_of(fit: PosteriorFit, sets: pd.DataFrame, supplements: Sequence[Supplem
         ),
         strongest_first=np.arange(len(entries)),
         fragile=(fit.withheld.predictor, fit.withheld.response),
-        draw_genome=partial(genome_plot.plot_posterior, fit, sets, response=None, ax=None),
+        draw_genome=partial(genome_plot.plot_posterior, fit, None, None),
         genome_caption="Evidence along the genome. Orange points are predictors with listed links. "
         "Each blue bar spans a credible set of several predictors.",
         settings=posterior_summary.settings(fit),
         notes=[],
-        terms=_TERMS,
+        terms=_TERMS | (_LOCUS_TERMS if loci else {}),
+        on_loci=_on_loci(fit, loci) if loci else (),
         on_groups=_probable_groups(fit),
-        on_links=[*_sets(sets), *_fragile(fit)],
+        on_links=[*([] if loci else _sets(sets)), *_fragile(fit)],
         on_prediction=[Figure(shares, partial(posterior_plots.plot_variance, fit, None))],
         on_settings=[Figure(agreement, partial(posterior_plots.plot_agreement, fit, None))]
         * bool(len(fit.posterior.agreement.by_half)),
     )
+
+
+def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
+    table, items = loci_wording.strongest_first(loci), loci_wording.tables_on(fit, loci)
+    # The strongest response of each locus goes first, so that the plots differ.
+    varied = table.iloc[np.argsort(table.duplicated("locus").to_numpy(), kind="stable")]
+    names = fit.responses.names if len(fit.responses.names) == 1 else varied.response.unique()
+    score = "probability" if fit.posterior.scan is None else "LOD score"
+    for name in names[:_MOST_MANHATTAN_PLOTS]:
+        caption = (
+            f"Manhattan plot for {name}: the {score} of each marker. The markers of credible sets "
+            "are orange, and their intervals are shaded."
+        )
+        items.append(Figure(caption, partial(locus_plots.plot_manhattan, fit, loci, name, None)))
+    distinct = loci_wording.distinct(table).dropna(subset="chromosome")
+    for row in distinct[:_MOST_REGION_PLOTS].itertuples():
+        caption = f"The locus of {row.response} on chromosome {row.chromosome}, marker by marker."
+        where = row.response, row.chromosome, locus_plots.around(loci, row.Index)
+        items.append(Figure(caption, partial(locus_plots.plot_region, fit, loci, *where, None)))
+    return items
 
 
 def _probable_groups(fit: PosteriorFit) -> list[Item]:
@@ -99,7 +142,9 @@ def _sets(sets: pd.DataFrame) -> list[Item]:
         {
             "Response": linked.response.astype(object),
             "Likeliest predictor": linked.lead.astype(object),
-            "Others in the set": [", ".join(map(str, each[1:])) for each in linked.predictors],
+            "Others in the set": [
+                posterior_summary.some_names(each[1:], _MOST_MEMBERS) for each in linked.predictors
+            ],
             "Probability": linked.probability,
         }
     ).sort_values("Probability", ascending=False, kind="stable")

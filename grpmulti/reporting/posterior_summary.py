@@ -10,6 +10,8 @@ from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import posterior_tables as tables
 from grpmulti.reporting import sentences
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
+from grpmulti.reporting.loci_tables import Loci
+from grpmulti.reporting.loci_wording import sections_on
 from grpmulti.reporting.model_notes import covariates_note, formula_note, warnings_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
@@ -17,23 +19,38 @@ from grpmulti.reporting.tables import group_headings
 _MOST_PREDICTORS = 10
 _MOST_SETS = 10
 _MOST_MEMBERS = 4
+_ON_SETS = (
+    "A credible set holds correlated predictors. With a probability of 95% or more, at least one "
+    "of them acts on the response. A predictor's count of responses includes those whose set it "
+    "leads."
+)
+_ON_LOCI = (
+    "A locus's interval spans the markers of its 95% credible set, and its lead is the likeliest "
+    "of them. Its coef is the effect of one more copy of the lead's allele, or of a rise of 1 in "
+    "the lead, and var. is the share of the response's variance that this explains."
+)
 
 
 def summarize(
     fit: PosteriorFit,
     sets: pd.DataFrame,
+    loci: Loci | None,
     supplements: Sequence[Supplement],
     max_blocks: int | None,
     max_entries: int | None,
 ) -> Summary:
     grouped = fit.predictors.is_grouped or fit.responses.is_grouped
     parts: list[Section | str] = [
-        " ".join(sentences.of_posterior(fit, sets, supplements)),
+        " ".join(sentences.of_posterior(fit, sets, loci, supplements)),
         *warnings_of(fit),
-        _predictors(tables.ranked_predictors(fit, sets)),
+        *(
+            sections_on(fit, loci, max_entries)
+            if loci
+            else [_predictors(tables.ranked_predictors(fit, sets))]
+        ),
         *[_blocks(fit, max_blocks)] * grouped,
         _entries(tables.entries_table(fit, fit.options.fdr), max_entries),
-        _sets(sets),
+        *([] if loci else [_sets(sets)]),
         sentences.on_prediction(fit, supplements),
         _variance(fit),
         settings(fit),
@@ -41,9 +58,7 @@ def summarize(
     notes = [
         "An entry's probability is that its effect exists and has this sign. Its limits are a 95% "
         "credible interval. It may act directly, or through a hidden factor.",
-        "A credible set holds correlated predictors. With a probability of 95% or more, at least "
-        "one of them acts on the response. A predictor's count of responses includes those whose "
-        "set it leads.",
+        _ON_LOCI if loci else _ON_SETS,
         *formula_note(fit),
         *covariates_note(fit),
         *sentences.other_notes(fit),
@@ -90,7 +105,7 @@ def _sets(sets: pd.DataFrame) -> Section:
     linked = sets[sets.predictors.map(len) > 1]
     linked = linked.sort_values("probability", ascending=False, kind="stable")
     rows = [
-        [str(each.response), _members(each.predictors), f"{each.probability:.3f}"]
+        [str(each.response), some_names(each.predictors, _MOST_MEMBERS), f"{each.probability:.3f}"]
         for each in linked[:_MOST_SETS].itertuples()
     ]
     footer = shown_of(len(rows), len(linked), "the most probable", "credible_sets()")
@@ -98,9 +113,9 @@ def _sets(sets: pd.DataFrame) -> Section:
     return Section("Credible sets of several predictors", headers, rows, "llr", footer)
 
 
-def _members(names: tuple[object, ...]) -> str:
-    rest = len(names) - _MOST_MEMBERS
-    return ", ".join(map(str, names[:_MOST_MEMBERS])) + (f" and {rest:,} more" if rest > 0 else "")
+def some_names(names: tuple[object, ...], most: int) -> str:
+    rest = len(names) - most
+    return ", ".join(map(str, names[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _blocks(fit: PosteriorFit, most: int | None) -> Section:
@@ -128,7 +143,7 @@ def settings(fit: PosteriorFit) -> Section:
         ("Hidden factors", f"{len(posterior.loadings):,}"),
         ("Background", "on" if options.background else "off"),
         ("Chains", f"{posterior.agreement.n_chains}, each {count(posterior.sweeps, 'sweep')}"),
-        ("Chains agree", "yes" if posterior.agreement.tolerable else "no"),
+        ("Chains agree", "yes" if fit.chains_agree else "no"),
         ("Seed", str(options.seed)),
     ]
     return facts("Settings", data, sampling)

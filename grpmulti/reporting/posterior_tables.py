@@ -7,7 +7,7 @@ import pandas as pd
 
 from grpmulti.design.labels import label_array
 from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.reporting.tables import as_index, cells_table, labelled, pick
+from grpmulti.reporting.tables import as_index, cells_table, labelled, pick, with_effect_alleles
 
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
 
@@ -15,7 +15,7 @@ PARTS = ["covariates", "entries", "background", "factors", "noise"]
 def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
     entries = fit.passing(fdr)
     units = fit.units(entries)
-    return cells_table(fit, entries).assign(
+    table = cells_table(fit, entries).assign(
         coef=entries.std_coef * units,
         lower=entries.lower * units,
         upper=entries.upper * units,
@@ -23,6 +23,7 @@ def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
         qvalue=entries.qvalue,
         direct=entries.direct,
     )
+    return with_effect_alleles(table, fit, entries)
 
 
 def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
@@ -30,10 +31,8 @@ def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
 
 
 def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
-    from grpmulti.averaging.summaries.sets import credible_sets
-
     posterior, names = fit.posterior, fit.predictors.names
-    sets = list(credible_sets(posterior.draws, posterior.x, level, posterior.fragile))
+    sets = fit.sets(level)
     members = [tuple(pick(names, posterior.predictors[each.members])) for each in sets]
     responses = posterior.responses[[each.response for each in sets]]
     return pd.DataFrame(
@@ -43,6 +42,7 @@ def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
             "lead": as_index([each[0] for each in members]),
             "probability": np.array([each.probability for each in sets], dtype=float),
             "purity": np.array([each.purity for each in sets], dtype=float),
+            "pips": label_array([tuple(each.pips) for each in sets]),
         }
     )
 
@@ -91,11 +91,13 @@ def loadings_table(fit: PosteriorFit) -> pd.DataFrame:
 def diagnostics_of(fit: PosteriorFit) -> pd.Series:
     posterior, agreement = fit.posterior, fit.posterior.agreement
     values = {
-        "agree": agreement.tolerable,
+        "agree": fit.chains_agree,
         "typical_error": agreement.typical,
         "confident_error": agreement.confident,
         "chains": agreement.n_chains,
         "sweeps": posterior.sweeps,
         "draws": posterior.draws.n_draws,
+        "rhat": float(fit.mixing.rhat.max(initial=1)),
+        "ess": float(fit.mixing.ess.min(initial=posterior.draws.n_draws)),
     }
     return pd.Series(values, name="diagnostics", dtype=object)

@@ -13,7 +13,6 @@ from grpmulti.core.errors import Doubt, examples
 from grpmulti.design.design import Design
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import group_plots, heatmap, sample_plots, sentences
-from grpmulti.reporting.genome_plot import places_of
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.model_notes import covariates_note, formula_note
 from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
@@ -42,11 +41,12 @@ class View:
     links: Table  # its numbers alone, in the order of the fit's entries
     strongest_first: Indices
     fragile: tuple[Indices, Indices]  # predictors and responses, strongest first
-    draw_genome: Callable[[Any], Any]
+    draw_genome: Callable[[], Any]
     genome_caption: str
     settings: Section
     notes: list[str]
     terms: dict[str, str]
+    on_loci: Sequence[Item] = ()
     on_groups: Sequence[Item] = ()
     on_links: Sequence[Item] = ()
     on_prediction: Sequence[Item] = ()
@@ -58,7 +58,6 @@ def page_of(
     design: Design | None,
     view: View,
     supplements: Sequence[Supplement],
-    positions: Any,
     title: str | None,
 ) -> Page:
     cautions = [
@@ -74,7 +73,8 @@ def page_of(
             *(Figure(*pair) for pair in each.drawings.items()),
         ]
     parts = {
-        "Predictors": _on_predictors(fit, view, positions),
+        "Loci": list(view.on_loci),
+        "Predictors": _on_predictors(fit, view),
         "Groups": _on_groups(fit, view),
         "Links": _on_links(fit, design, view, supplements),
         "How well it predicts": [*_on_prediction(fit, design, supplements), *view.on_prediction],
@@ -87,20 +87,16 @@ def page_of(
     )
 
 
-def _on_predictors(fit: Fit, view: View, positions: Any) -> list[Item]:
-    table = view.predictors.frame
-    if positions is not None and len(table):
+def _on_predictors(fit: Fit, view: View) -> list[Item]:
+    table, places = view.predictors.frame, fit.predictors.places
+    if places is not None and len(table):
         row_of = {name: at for at, name in enumerate(fit.predictors.names)}
-        found = places_of(fit.predictors, positions).iloc[
-            [row_of[name] for name in table.Predictor]
-        ]
-        found = found.set_axis(table.index)
-        table = table.copy()
-        table.insert(1, "Position", found.position)
-        table.insert(1, "Chromosome", found.chromosome.fillna("").astype(object))
+        rows, table = np.array([row_of[name] for name in table.Predictor]), table.copy()
+        table.insert(1, "Position", places.position[rows])
+        table.insert(1, "Chromosome", [name or "" for name in places.names_of(rows)])
     items: list[Item] = [replace(view.predictors, frame=table)] if len(table) else []
-    if positions is not None:
-        items.append(Figure(view.genome_caption, partial(view.draw_genome, positions)))
+    if places is not None:
+        items.append(Figure(view.genome_caption, view.draw_genome))
     if len(fit.entries) > 1:
         caption = (
             "The links of the leading predictors. Red effects are positive, and blue ones "

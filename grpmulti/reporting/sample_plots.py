@@ -61,7 +61,7 @@ def plot_predictions(
 
 
 def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any) -> Any:
-    """The response less its covariates and other entries, against the predictor."""
+    """The response less its other terms, against the predictor. An entry has the fit's slope."""
     rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
     own = fit.entries.predictor[fit.entries.response == response]
     columns = [predictor, *own[own != predictor].tolist()]
@@ -77,6 +77,11 @@ def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any)
     )
     roots = np.ones(len(rows)) if design.weights is None else np.sqrt(design.weights[rows])
     slope, residuals, moves = _regression(x, others, y, roots)
+    cell = (fit.entries.predictor == predictor) & (fit.entries.response == response)
+    if cell.any():  # a shrunk or averaged effect is not that of least squares
+        slope = fit.coef[cell][0]
+        fitted = fit.equations.predict(design.predictors.table, design.covariates.table)
+        residuals = y - fitted[rows, response]
     line = y.mean() + slope * (x - x.mean())
     y = line + residuals
 

@@ -59,7 +59,7 @@ def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplem
         links=Table("links", "The strongest links come first.", links),
         strongest_first=order,
         fragile=(fit.entries.predictor[fragile], fit.entries.response[fragile]),
-        draw_genome=partial(genome_plot.plot_search, fit, design, response=None, ax=None),
+        draw_genome=partial(genome_plot.plot_search, fit, design, None, None),
         genome_caption=f"Evidence along the genome. Orange points are predictors with links.{scan}",
         settings=search_summary.settings(fit),
         notes=[search_summary.why_it_stopped(fit), *search_summary.on_adjustments(fit)],

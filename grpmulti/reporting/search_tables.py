@@ -5,7 +5,7 @@ import pandas as pd
 
 from grpmulti.design.labels import label_array
 from grpmulti.fitting.search import SearchFit
-from grpmulti.reporting.tables import cells_table, pick
+from grpmulti.reporting.tables import cells_table, pick, with_effect_alleles
 from grpmulti.selection.record import Action
 
 
@@ -13,7 +13,8 @@ def entries_table(fit: SearchFit) -> pd.DataFrame:
     coef = fit.equations.coef
     numbers = {"coef": coef, "std_coef": fit.std_coef, "std_err": fit.std_err, "t": fit.t}
     fragile = pd.array([None] * len(coef), "boolean") if fit.fragile is None else fit.fragile
-    return cells_table(fit, fit.search.entries).assign(**numbers, fragile=fragile)
+    table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
+    return with_effect_alleles(table, fit, fit.entries)
 
 
 def predictors_table(fit: SearchFit) -> pd.DataFrame:

@@ -9,9 +9,11 @@ from grpmulti.core.errors import Doubt, count
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.search import SearchFit
+from grpmulti.reporting.loci_tables import Loci
+from grpmulti.reporting.loci_wording import sentences_on
 from grpmulti.reporting.posterior_tables import entries_table as posterior_entries
 from grpmulti.reporting.posterior_tables import ranked_predictors, variance_table
-from grpmulti.reporting.search_tables import entries_table
+from grpmulti.reporting.search_tables import entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement, held_out_of
 
 _MOST_NAMED = 5
@@ -30,41 +32,60 @@ def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
     sentences = ["No link was found that holds up without one or two particular samples."]
     if len(sound):
         sound = sound.iloc[np.argsort(-sound.t.abs().to_numpy(), kind="stable")]
-        counts = sound.groupby("predictor", sort=False).size()
-        sentences = _leaders(fit, counts.sort_values(ascending=False, kind="stable"), sound)
+        counts = predictors_table(fit).set_index("predictor")["count"]
+        sentences = _leaders(fit, counts, sound)
         if len(sound) < len(entries):
-            sentences.append("Those counts leave out fragile links.")
+            sentences.append(_on_fragile(counts[:_MOST_NAMED], entries.drop(sound.index)))
     rates = [each.error_rate for each in supplements if each.error_rate]
     rate = " ".join(rates) or "A search gives no error rate, so some of them may be false."
     return [*sentences, f"The search found {_in_all(fit)}. {rate}", *_groups(fit)]
 
 
+def _on_fragile(leaders: pd.Series, fragile: pd.DataFrame) -> str:
+    counts = fragile.predictor.value_counts()
+    theirs = [f"{counts[name]:,} of those of {name}" for name in leaders.index if name in counts]
+    among = f", among them {listed(theirs)}" if theirs else ""
+    return f"One or two samples carry {len(fragile):,} of the links{among}."
+
+
 def of_posterior(
-    fit: PosteriorFit, sets: pd.DataFrame, supplements: Sequence[Supplement]
+    fit: PosteriorFit, sets: pd.DataFrame, loci: Loci | None, supplements: Sequence[Supplement]
 ) -> list[str]:
-    table, fdr = ranked_predictors(fit, sets).set_index("predictor"), f"{100 * fit.options.fdr:g}%"
-    sentences = []
+    if loci is None:
+        sentences = _on_predictors(fit, sets)
+    else:
+        sentences = [*sentences_on(fit, loci), _on_entries(fit)]
+        if len(sets) and not len(fit.entries):
+            sentences[-1] = "The data do not single out one marker of any locus."
+    shares = variance_table(fit).mean()
+    if shares.background > max(0.05, shares.entries):
+        sentences.append(
+            f"{'Much' if len(sets) else 'Most'} of the signal is spread thinly over many "
+            f"predictors: together they explain {shares.background:.0%} of the variance, and "
+            f"single links {shares.entries:.0%}."
+        )
+    rates = [each.error_rate for each in supplements if each.error_rate]
+    return [*sentences, *_groups(fit), *rates]
+
+
+def _on_entries(fit: PosteriorFit) -> str:
+    fdr, false = f"{100 * fit.options.fdr:g}%", np.sum(1 - fit.entries.probability)
+    if not len(fit.entries):
+        return f"No single link {_among(fit)} is sure enough for a false discovery rate of {fdr}."
+    expected = "about one" if false >= 1 else "less than one"
+    return (
+        f"At a false discovery rate of {fdr}, the fit found {_in_all(fit)}. Expect "
+        f"{f'about {false:,.0f}' if false >= 1.5 else expected} of them to be false."
+    )
+
+
+def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
+    table, sentences = ranked_predictors(fit, sets).set_index("predictor"), []
     if table.responses.any():
         sentences += _leaders(
             fit, table.responses[table.responses > 0], posterior_entries(fit, fit.options.fdr)
         )
-    if len(fit.entries):
-        false = np.sum(1 - fit.entries.probability)
-        expected = (
-            f"about {false:,.0f}"
-            if false >= 1.5
-            else "about one"
-            if false >= 1
-            else "less than one"
-        )
-        sentences.append(
-            f"At a false discovery rate of {fdr}, the fit found {_in_all(fit)}. Expect {expected} "
-            "of them to be false."
-        )
-    else:
-        sentences.append(
-            f"No single link {_among(fit)} is sure enough for a false discovery rate of {fdr}."
-        )
+    sentences.append(_on_entries(fit))
     linked = sets[sets.predictors.map(len) > 1]
     if len(linked):
         example = linked.iloc[linked.predictors.map(len).argmin()]
@@ -83,17 +104,7 @@ def of_posterior(
         ]
         verb = "acts" if len(likely) == 1 else "act"
         sentences.append(f"{listed(shown)} probably {verb} too, but on no one response for sure.")
-    shares = variance_table(fit).mean()
-    if shares.background > max(0.05, shares.entries):
-        sentences.append(
-            f"Most of the signal is spread thinly over many predictors: together they explain "
-            f"{shares.background:.0%} of the variance, and single links {shares.entries:.0%}."
-        )
-    return [
-        *sentences,
-        *_groups(fit),
-        *(each.error_rate for each in supplements if each.error_rate),
-    ]
+    return sentences
 
 
 def _leaders(fit: Fit, counts: pd.Series, entries: pd.DataFrame) -> list[str]:

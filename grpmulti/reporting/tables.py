@@ -13,6 +13,7 @@ from grpmulti.core.memory import require_memory
 from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels
 from grpmulti.fitting.fit import Fit
+from grpmulti.sources.alleles import NO_ALLELES
 
 
 def as_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
@@ -46,6 +47,22 @@ def labelled(table: pd.DataFrame, predictors: Layout, responses: Layout) -> pd.D
 def cells_table(fit: Fit, entries: Entries) -> pd.DataFrame:
     positions = {field.name: getattr(entries, field.name) for field in fields(Entries)}
     return labelled(pd.DataFrame(positions), fit.predictors, fit.responses)
+
+
+def alleles_at(layout: Layout, columns: Indices) -> tuple[np.ndarray, np.ndarray]:
+    """The counted and the other allele of each column, or None."""
+    pairs = np.full((2, len(columns)), None, dtype=object)
+    if (alleles := layout.encoder.alleles) is not None:
+        for at, column in enumerate(columns.tolist()):
+            if alleles[column] != NO_ALLELES:
+                pairs[:, at] = alleles[column].split("/", 1)
+    return pairs[0], pairs[1]
+
+
+def with_effect_alleles(table: pd.DataFrame, fit: Fit, entries: Entries) -> pd.DataFrame:
+    if fit.predictors.encoder.alleles is None:
+        return table
+    return table.assign(effect_allele=alleles_at(fit.predictors, entries.predictor)[0])
 
 
 def coefficient_table(fit: Fit, rows: Indices, columns: Indices) -> pd.DataFrame:

@@ -149,7 +149,8 @@ class Permutation(Resampled[_ByChance]):
         by_chance = (1 + sum(each.as_strong for each in shuffles)) / (1 + len(shuffles))
         shares = np.minimum(1, by_chance / _at_least(sizes, sizes))
         qvalue[len(order) - len(sizes) :] = np.minimum.accumulate(shares)
-        table = entries_table(self._real).iloc[order].assign(qvalue=qvalue)
+        table = entries_table(self._real).iloc[order]
+        table.insert(table.columns.get_loc("fragile") + 1, "qvalue", qvalue)
         return table[::-1].reset_index(drop=True)
 
     def _supplement(self, cells: pd.DataFrame) -> Supplement:

@@ -232,7 +232,7 @@ class Results(Plots[Kind]):
             Results of `cross_validate`, `stability`, `multi_split` or `permutation` for the same
             model, whose findings are added.
         positions : DataFrame, optional
-            Each predictor's chromosome and position, for a plot along the genome.
+            A map, in place of the model's own.
 
         Examples
         --------
@@ -243,13 +243,13 @@ class Results(Plots[Kind]):
         """
         check_text("title", title)
         supplements = supplements_of(resampling, self._fit)
-        view = self._view(supplements)
-        page = page_of(self._fit, self._training, view, supplements, positions, title)
+        view = self._view(fit := self._placed(positions), supplements)
+        page = page_of(fit, self._training, view, supplements, title)
         write_atomically(path, render(page).encode())
 
     @property
     def _shape(self) -> tuple[int, int]:
         return len(self._fit.predictors.names), len(self._fit.responses.names)
 
-    def _view(self, supplements: Sequence[Supplement]) -> View:
+    def _view(self, fit: Kind, supplements: Sequence[Supplement]) -> View:
         raise NotImplementedError

@@ -1,10 +1,14 @@
 """The plots that the results of every kind of fit offer."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, TypeVar
+
+import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.design import Design
+from grpmulti.design.variants import placed
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import group_plots, heatmap, plots, sample_plots
 from grpmulti.reporting.axes import documents_axes
@@ -29,6 +33,12 @@ class Plots(Generic[Kind]):
                 "Save it with include_data=True, or call predict() on the training data."
             )
         return self._training
+
+    def _placed(self, positions: pd.DataFrame | None) -> Kind:
+        """The fit, on another map if one is given."""
+        if positions is None:
+            return self._fit
+        return replace(self._fit, predictors=placed(self._fit.predictors, positions))
 
     @documents_axes
     def plot_heatmap(
@@ -87,8 +97,8 @@ class Plots(Generic[Kind]):
     ) -> "Axes":
         """Draw a response against a predictor, and name the samples that weigh most on the line.
 
-        The response's covariates and other entries are taken out first. A sample is named if
-        leaving it out would move the slope by half a standard error or more.
+        The response's other terms are taken out first, and an entry's line has its `coef` as slope.
+        A sample is named if leaving it out would move the slope by half a standard error or more.
 
         Parameters
         ----------

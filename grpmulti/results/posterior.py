@@ -1,21 +1,25 @@
 """The results of model averaging."""
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import scipy.sparse
 
+from grpmulti.averaging.record import USUAL_LEVEL
 from grpmulti.core.arguments import check_number, check_row_limit
 from grpmulti.core.errors import count
 from grpmulti.core.memory import require_memory
 from grpmulti.core.options import RULES
 from grpmulti.design.frames import TableLike
 from grpmulti.fitting.new_rows import read_new_rows
-from grpmulti.fitting.posterior import USUAL_LEVEL, PosteriorFit
-from grpmulti.reporting import genome_plot, posterior_plots, posterior_tables
+from grpmulti.fitting.posterior import PosteriorFit
+from grpmulti.reporting import genome_plot, locus_plots, posterior_plots, posterior_tables
 from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Summary
+from grpmulti.reporting.loci_tables import Loci, by_locus_table, by_response_table, loci_of
 from grpmulti.reporting.posterior_report import view_of
 from grpmulti.reporting.posterior_summary import summarize
 from grpmulti.reporting.report import View
@@ -76,6 +80,7 @@ class PosteriorResults(Results[PosteriorFit]):
         return summarize(
             self._fit,
             self._usual_sets,
+            self._loci if self._fit.predictors.places else None,
             supplements_of(resampling, self._fit),
             max_blocks,
             max_entries,
@@ -121,12 +126,60 @@ class PosteriorResults(Results[PosteriorFit]):
         Returns
         -------
         DataFrame
-            A row for each set, with its `response` and a tuple of its `predictors`.
+            A row for each set, with its `response` and tuples of its `predictors` and their `pips`.
         """
         check_number("level", level, 0.5, 1)
         if level == USUAL_LEVEL:
             return self._usual_sets.copy()
         return posterior_tables.sets_table(self._fit, level)
+
+    @property
+    def pip(self) -> pd.DataFrame:
+        """Predictors × responses: each link's posterior inclusion probability. Dense.
+
+        An effect through a hidden factor counts. A fragile link has zero.
+        """
+        require_memory(math.prod(self._shape), "A dense table of probabilities", "Use sparse_pip.")
+        values = self.sparse_pip.toarray()
+        return pd.DataFrame(values, self.predictor_names, self.response_names, copy=False)
+
+    @property
+    def sparse_pip(self) -> scipy.sparse.csr_array:
+        """`pip` as a sparse array, labelled by `predictor_names` and `response_names`."""
+        return self._fit.inclusion_probabilities()
+
+    def loci(self, level: float = USUAL_LEVEL) -> pd.DataFrame:
+        """Each credible set with its place, its effect and the variance that it explains.
+
+        Parameters
+        ----------
+        level : float
+            That of the sets, from 0.5 to 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set, in the genome's order. Sets of different responses that are one
+            signal share their `locus`. `coef` is the effect of the `lead`, given that the set acts,
+            and `lower` and `upper` are its 95% limits. Without a map or alleles, those columns are
+            empty.
+        """
+        check_number("level", level, 0.5, 1)
+        loci = self._loci if level == USUAL_LEVEL else loci_of(self._fit, self._fit.sets(level))
+        return loci.table.copy()
+
+    @property
+    def by_locus(self) -> pd.DataFrame:
+        """Each `locus`, with its place, its `lead` and its `count` of responses. Most first."""
+        return by_locus_table(self._fit, self._loci)
+
+    @property
+    def by_response(self) -> pd.DataFrame:
+        """Each response's `probability` of any link, with its `qvalue`. Most probable first.
+
+        `count` is its number of loci, and `lead` that of the locus which explains most.
+        """
+        return by_response_table(self._fit, self._loci)
 
     @property
     def fragile(self) -> pd.DataFrame:
@@ -182,7 +235,8 @@ class PosteriorResults(Results[PosteriorFit]):
         """Whether the chains `agree`, and how much another seed would change a probability.
 
         `typical_error` is the standard error of links with a probability of a half or more, and
-        `confident_error` that of those with 0.8 or more.
+        `confident_error` that of those with 0.8 or more. `rhat` is the worst split R-hat of any
+        link's presence, and `ess` the lowest effective sample size.
         """
         return posterior_tables.diagnostics_of(self._fit)
 
@@ -216,18 +270,58 @@ class PosteriorResults(Results[PosteriorFit]):
 
     @documents_axes
     def plot_genome(
-        self, positions: pd.DataFrame, response: Hashable | None = None, ax: "Axes | None" = None
+        self,
+        positions: pd.DataFrame | None = None,
+        response: Hashable | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw each predictor's highest probability along the genome, with credible sets.
 
         Parameters
         ----------
-        positions : DataFrame
-            Each predictor's chromosome and position, as for `grpmulti.groups.from_positions`.
+        positions : DataFrame, optional
+            A map, in place of the model's own.
         response : label, optional
             One response. By default, all of them.
         """
-        return genome_plot.plot_posterior(self._fit, self._usual_sets, positions, response, ax)
+        return genome_plot.plot_posterior(self._placed(positions), response, ax)
+
+    @documents_axes
+    def plot_manhattan(self, response: Hashable, ax: "Axes | None" = None) -> "Axes":
+        """Draw each predictor's LOD score along the genome, with the credible sets marked.
+
+        A model that was saved without its rows shows inclusion probabilities instead.
+
+        Parameters
+        ----------
+        response : label
+            Its name.
+        """
+        return locus_plots.plot_manhattan(self._fit, self._loci, response, ax)
+
+    @documents_axes
+    def plot_region(
+        self,
+        response: Hashable,
+        chromosome: Hashable,
+        start: float | None = None,
+        end: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw inclusion probabilities by position, coloured by correlation with the lead.
+
+        Parameters
+        ----------
+        response, chromosome : label
+            Their names.
+        start, end : float, optional
+            The limits, in the map's unit. By default, those of the chromosome.
+        """
+        for name, limit in (("start", start), ("end", end)):
+            check_number(name, 0 if limit is None else limit)
+        return locus_plots.plot_region(
+            self._fit, self._loci, response, chromosome, (start, end), ax
+        )
 
     @documents_axes
     def plot_predictors(self, ax: "Axes | None" = None) -> "Axes":
@@ -248,5 +342,12 @@ class PosteriorResults(Results[PosteriorFit]):
     def _usual_sets(self) -> pd.DataFrame:
         return posterior_tables.sets_table(self._fit, USUAL_LEVEL)
 
-    def _view(self, supplements: Sequence[Supplement]) -> View:
-        return view_of(self._fit, self._usual_sets, supplements)
+    @cached_property
+    def _loci(self) -> Loci:
+        return loci_of(self._fit, self._fit.sets())
+
+    def _view(self, fit: PosteriorFit, supplements: Sequence[Supplement]) -> View:
+        loci = None
+        if fit.predictors.places is not None:
+            loci = self._loci if fit is self._fit else loci_of(fit, self._fit.sets())
+        return view_of(fit, self._usual_sets, loci, supplements)

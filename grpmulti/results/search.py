@@ -167,23 +167,26 @@ class MultiGroupResults(Results[SearchFit]):
 
     @documents_axes
     def plot_genome(
-        self, positions: pd.DataFrame, response: Hashable | None = None, ax: "Axes | None" = None
+        self,
+        positions: pd.DataFrame | None = None,
+        response: Hashable | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw each predictor's highest t value along the genome, and mark those with entries.
 
         Parameters
         ----------
-        positions : DataFrame
-            Each predictor's chromosome and position, as for `grpmulti.groups.from_positions`.
+        positions : DataFrame, optional
+            A map, in place of the model's own.
         response : label, optional
             One response. By default, all of them.
         """
-        return genome_plot.plot_search(self._fit, self._training, positions, response, ax)
+        return genome_plot.plot_search(self._placed(positions), self._training, response, ax)
 
     @documents_axes
     def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the EBIC after each step."""
         return search_plots.plot_ebic_path(self._fit, ax)
 
-    def _view(self, supplements: Sequence[Supplement]) -> View:
-        return view_of(self._fit, self._training, supplements)
+    def _view(self, fit: SearchFit, supplements: Sequence[Supplement]) -> View:
+        return view_of(fit, self._training, supplements)

@@ -7,6 +7,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags
 from grpmulti.core.errors import GrpmultiError, examples
 
+NO_ALLELES = "0/0"  # of a column that is no genotype
 _UNSEEN = ("0", ".")  # PLINK's codes for the allele that no sample of a file has
 
 

@@ -107,7 +107,10 @@ def read_plink(prefix: PathLike, *, min_frequency: float = 0) -> Genotypes:
     store = BedStore(bed, (len(samples), len(variants)))
     pairs = pd.Categorical(variants.counted_allele + "/" + variants.other_allele)
     alleles = pairs.categories.to_numpy(dtype=object)[pairs.codes]
-    source = Source(Matrix.of(store), samples, variants.index, alleles)
+    # PLINK writes 0 for an unknown chromosome or position, and a negative one to exclude a variant.
+    placed = (variants.position > 0) & (variants.chromosome != "0")
+    positions = variants.loc[placed, ["chromosome", "position"]].assign(unit="bp")
+    source = Source(Matrix.of(store), samples, variants.index, alleles, positions)
     if min_frequency:
         common = np.flatnonzero(store.minor_frequencies() >= min_frequency)
         if not len(common):

@@ -16,6 +16,7 @@ class Source:
     index: pd.Index | None  # None where rows go by position
     columns: pd.Index
     alleles: np.ndarray | None = None  # of genotypes, as "counted/other"
+    positions: pd.DataFrame | None = None  # a map of at least these columns
 
     def only(self, columns: Indices | Sequence[int]) -> "Source":
         columns = np.asarray(columns, dtype=np.int64)

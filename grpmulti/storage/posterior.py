@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.averaging.record import Agreement, Posterior
+from grpmulti.averaging.record import Agreement, Posterior, Scan
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.places import Places
 from grpmulti.design.design import Layout
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Scales, Withheld
@@ -72,7 +73,11 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "fragile_starts": posterior.fragile.starts,
             "fragile": posterior.fragile.members,
         },
-        "training": {"factors": posterior.factors},
+        "training": {
+            "factors": posterior.factors,
+            "scan": posterior.scan
+            and {"y": posterior.scan.y, "precisions": posterior.scan.precisions},
+        },
     }
 
 
@@ -89,7 +94,7 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
         covariate_means=array(z, "mean", "f", c),
         whitener=array(z, "whitener", "f", int(z["kept"].sum()), c),
     )
-    posterior, links = _posterior(document), document["links"]
+    posterior, links = _posterior(document, predictors.places), document["links"]
     shared["equations"] = replace(shared["equations"], background=scales.background(posterior))
     return PosteriorFit(
         **shared,
@@ -114,7 +119,7 @@ def _blocks(part: dict[str, Any], predictors: Layout, responses: Layout) -> Bloc
     )
 
 
-def _posterior(document: dict[str, Any]) -> Posterior:
+def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
     part, training = document["posterior"], document["training"]
     predictors, responses = (
         positions(side, "usable", len(side["usable"]), side["names"])
@@ -128,6 +133,7 @@ def _posterior(document: dict[str, Any]) -> Posterior:
     )
     dimension = document["nobs"] - 1 - int(document["covariates"]["kept"].sum())
     require(rank <= dimension, "eigenvalues")
+    scan = training and training.get("scan")
     n_links, n_halves = part["by_half"].shape
     require(n_halves > 0 and n_halves % 2 == 0, "by_half")
     return Posterior(
@@ -145,6 +151,8 @@ def _posterior(document: dict[str, Any]) -> Posterior:
         sweeps=int(part["sweeps"]),
         agreement=Agreement(array(part, "by_half", "f", n_links, n_halves)),
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
+        chromosomes=None if places is None else places.chromosome[predictors],
+        scan=scan and Scan(*(array(scan, key, "f", q, rank) for key in ("y", "precisions"))),
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from grpmulti.core.errors import Doubt
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
+from grpmulti.core.places import UNITS, Places
 from grpmulti.design.design import Design, Layout, Side, StoredSide
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.factors import Factor
@@ -85,7 +86,17 @@ def _layout(part: dict[str, Any], functions: Functions) -> Layout:
     starts = array(part, "group_starts", "i", len(part["group_names"]) + 1)
     require(starts[0] == 0 and (np.diff(starts) > 0).all(), "group_starts")
     members = positions(part, "group_members", starts[-1], part["names"])
-    return Layout(_encoder(part, functions), part["group_names"], IndexGroups(starts, members))
+    places = part.get("places") and _places(part["places"], len(part["names"]))
+    groups = part["group_names"], IndexGroups(starts, members)
+    return Layout(_encoder(part, functions), *groups, places)
+
+
+def _places(part: dict[str, Any], size: int) -> Places:
+    names = list(map(str, part["chromosome_names"]))
+    chromosome = positions(part, "chromosome", size, names, lowest=-1)
+    require(part["unit"] in UNITS and set(chromosome.tolist()) >= {*range(len(names))}, "places")
+    position, ploidy = array(part, "position", "f", size), optional_array(part, "ploidy", "f", size)
+    return Places(names, chromosome, position, part["unit"], ploidy)
 
 
 def _encoder(part: dict[str, Any], functions: Functions) -> Encoder:

@@ -8,6 +8,7 @@ from typing import Any
 
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Doubt
+from grpmulti.core.places import Places
 from grpmulti.design.design import Design, Layout, StoredSide
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.factors import Factor
@@ -60,7 +61,13 @@ def _layout(layout: Layout) -> dict[str, Any]:
         "group_names": layout.group_names,
         "group_starts": layout.groups.starts,
         "group_members": layout.groups.members,
+        "places": layout.places and _places(layout.places),
     }
+
+
+def _places(places: Places) -> dict[str, Any]:
+    keys = "chromosome_names", "chromosome", "position", "unit", "ploidy"
+    return {key: getattr(places, key) for key in keys}
 
 
 def _encoder(encoder: Encoder) -> dict[str, Any]:

@@ -26,7 +26,8 @@ def test_arguments(name, arguments):
     before = inspect.signature(eval(f"lambda {arguments}: None")).parameters
     today = inspect.signature(attrgetter(name)(gm)).parameters
     for position, old in enumerate(before.values()):
-        assert (today[old.name].kind, today[old.name].default) == (old.kind, old.default)
+        assert today[old.name].kind == old.kind
+        assert old.default in (today[old.name].default, old.empty)  # it may have become optional
         assert old.kind != old.POSITIONAL_OR_KEYWORD or list(today)[position] == old.name
     added = [new for new in today.values() if new.name not in before]
     assert [new.name for new in added if new.default is new.empty] == []

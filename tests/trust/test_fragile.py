@@ -105,6 +105,7 @@ def test_a_rare_variant_with_a_real_effect_in_several_carriers_is_sound():
 
 @IGNORE_CAUTIONS
 @pytest.mark.calibration
+@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 def test_rare_variants_and_skewed_noise_give_no_findings():
     cases = [rare_and_skewed(seed) for seed in range(4)]
     entries = pd.concat(case.fit().entries for case in cases)

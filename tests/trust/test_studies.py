@@ -44,6 +44,6 @@ def test_one_command_gives_a_report_that_names_both_loci(find, tmp_path):
     flags = f"--positions {find('multitrait_map')} --missing available --method bayes --sweeps 450"
     assert main(f"fit {tables} {flags} --out {tmp_path}".split()) == 0
     page = (tmp_path / "report.html").read_text("utf-8")
-    headline = page.split("What was found")[1].split("</p>")[0]
+    headline = page.split("What was found")[1].split("</section>")[0]
     assert "GA1" in headline
     assert "GH.117C" in headline

@@ -39,6 +39,7 @@ class Chain:
     shortlists: shortlists.Shortlists
     filled: Singles  # the values in the responses' gaps
     factors_first: bool  # whether its early sweeps are for the factors, or for direct entries
+    predicts: bool = False  # whether the whole background judges its entries
     early: int = 20
     sweeps: int = 0
     next_renewal: float = 0
@@ -104,7 +105,7 @@ class Sweeper:
         data, targets = self.data, self.targets
         state = targets.residuals, targets.background, targets.variance
         self.responses -= targets.residuals[: len(data.y)]
-        redraw_gaps(data.unmeasured, self.chain.filled, data.geometry.weights, *state)
+        redraw_gaps(data.unmeasured, self.chain.filled, data.covariance.single_precisions, *state)
         self.responses += targets.residuals[: len(data.y)]
 
     def _bring_in_factors(self) -> None:

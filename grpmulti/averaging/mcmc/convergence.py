@@ -4,7 +4,9 @@ import numpy as np
 
 from grpmulti.averaging.record import Agreement
 from grpmulti.averaging.summaries.effects import effects_by_response
+from grpmulti.averaging.summaries.mixing import mixing_of
 from grpmulti.core.draws import Draws
+from grpmulti.core.index_groups import IndexGroups
 
 # The standard errors at which sampling stops.
 _GOAL = 0.055
@@ -27,4 +29,7 @@ def agreement_of(draws: Draws, n_chains: int, strictly: bool) -> tuple[Agreement
     worst = max(agreement.typical / _GOAL, agreement.confident / _GOAL_IF_CONFIDENT)
     # Links through factors move slowly and together, so that few chains understate their errors.
     strictly = strictly or 2 * n_direct < n_acting
-    return agreement, worst * (_STRICTNESS if strictly else 1) <= 1
+    if worst * (_STRICTNESS if strictly else 1) > 1:
+        return agreement, False
+    nothing = IndexGroups.empty(draws.loadings.shape[2])
+    return agreement, mixing_of(draws, n_chains, nothing).is_tolerable(agreement)

@@ -54,7 +54,7 @@ def redraw_factors(
     data: Data, targets: Targets, factors: Factors, random: np.random.Generator
 ) -> None:
     """The factors' values, then their loadings, then how widely and strongly they load."""
-    q, prior, weights = len(data.y), data.prior, data.geometry.weights
+    q, prior, weights = len(data.y), data.prior, data.covariance.single_precisions
     values, loadings = factors.values, factors.loadings
     residuals, own_residuals = targets.residuals[:q], targets.residuals[q:]
     variances = targets.variance[:, None].astype(np.float32)

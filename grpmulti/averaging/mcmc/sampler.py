@@ -25,6 +25,7 @@ _FEWEST_SWEEPS = 200
 _ROUND_ENDS = (60, 90, 135, 200, 300, 450)
 _KEPT_ROUNDS = 3
 _MOST_BATCHES = 8
+_FEWEST_TO_PREDICT = 6
 _CHEAP_CELLS = 20_000  # of the responses; such data are sampled more thoroughly
 # In cells of the responses, times sweeps: the limit for one chain of every batch, and for one task.
 _MOST_WORK = 5e7
@@ -41,6 +42,7 @@ class Sample:
     sums: Sums
     sweeps: int  # of each chain
     agreement: Agreement
+    chains: list[Chain]  # the last batch, as it ended
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class _Job:
 class _Round:
     draws: list[list[Draws]]  # by chain
     sums: Sums
+    chains: list[Chain]
 
 
 def sample(
@@ -70,10 +73,23 @@ def sample(
         draws = joined([part for each in batches for chain in each.draws for part in chain])
         is_cheap = data.y.size <= _CHEAP_CELLS
         agreement, enough = agreement_of(draws, len(batches) * len(starts), strictly=is_cheap)
-        found = Sample(draws, Sums.total(data, [each.sums for each in batches]), end, agreement)
+        sums = Sums.total(data, [each.sums for each in batches])
+        found = Sample(draws, sums, end, agreement, batches[-1].chains)
         if enough:
             break
     return found
+
+
+def go_on_to_predict(
+    data: Data, found: Sample, seed: int, run: Map, progress: Progress
+) -> tuple[Draws, Sums]:
+    """A short further run under the whole background. Predictions settle long before links do."""
+    chains = [replace(chain, predicts=True) for chain in found.chains]
+    length = max(_FEWEST_TO_PREDICT, found.sweeps // 3)
+    progress.stage("Refining the predictions", "sweeps", length * len(chains))
+    for first, end in pairwise(found.sweeps + each for each in (0, length // 3, length)):
+        last = _run_round(data, chains, range(first, end), (seed, _MOST_BATCHES), run, progress)
+    return joined([part for chain in last.draws for part in chain]), last.sums
 
 
 def _checkpoints(
@@ -96,7 +112,7 @@ def _checkpoints(
 def _together(data: Data, rounds: Sequence[_Round]) -> _Round:
     by_chain = zip(*(each.draws for each in rounds), strict=True)
     draws = [[part for parts in chain for part in parts] for chain in by_chain]
-    return _Round(draws, Sums.total(data, [each.sums for each in rounds]))
+    return _Round(draws, Sums.total(data, [each.sums for each in rounds]), rounds[-1].chains)
 
 
 def _plan(data: Data, sweeps: int | None) -> tuple[Sequence[int], int]:
@@ -115,7 +131,7 @@ def _run_round(
     progress: Progress,
 ) -> _Round:
     """Tasks are short, for the progress bar and Ctrl-C. Their length depends on the data alone."""
-    result = _Round([[] for _ in chains], Sums.zeros(data))
+    result = _Round([[] for _ in chains], Sums.zeros(data), chains)
     recorded = sweeps[:: _thinning(chains, len(sweeps))] if sweeps.start else range(0)
     step = int(np.clip(_TASK_WORK // data.y.size, 5, 250))
     for first in sweeps[::step]:
@@ -147,6 +163,8 @@ def _thinning(chains: list[Chain], n_sweeps: int) -> int:
 
 def _advance(data: Data, job: _Job) -> tuple[Chain, list[Draws], Sums]:
     chain = copy.deepcopy(job.chain)  # a cluster may run a task again
+    if chain.predicts:
+        data = replace(data, geometry=data.whole_geometry)
     sweeper, sums, draws = Sweeper(data, chain, job.seed), Sums.zeros(data), []
     if chain.sweeps == 0:
         sweeper.settle()

@@ -17,7 +17,7 @@ def redraw_scales(data: Data, targets: Targets, links: Links, random: np.random.
     squares = np.sum(effects**2, axis=1, where=np.arange(effects.shape[1]) < links.size[:, None])
 
     # The background, with the variance integrated out. Each effect counts as three observations.
-    sums = np.square(targets.residuals) @ geometry.weights.T
+    sums = np.square(targets.residuals) @ data.covariance.single_precisions.T
     sums = sums + (squares / targets.slab)[:, None] / geometry.inflation
     sums += np.where(is_factor, prior.factor_squares, prior.noise_squares)[:, None]
     freedom = np.where(is_factor, prior.factor_freedom, prior.noise_freedom)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.averaging.model.background import replicated
 from grpmulti.averaging.model.prior import Prior, most_entries
 from grpmulti.averaging.model.unmeasured import Unmeasured, unmeasured_of
 from grpmulti.core.arrays import Floats, Singles
@@ -14,6 +15,7 @@ from grpmulti.core.problem import Columns, Problem
 from grpmulti.core.rotation import Rotation
 
 _SLAB_VALUES = 1 << 20
+_NOTICEABLE = 1.15  # a ratio of precisions
 
 
 class Geometry(NamedTuple):
@@ -29,7 +31,8 @@ class Geometry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    geometry: Geometry
+    geometry: Geometry  # under the `replicated` background, which cannot swallow a locus
+    whole_geometry: Geometry  # under the whole one, which predicts better; it may be the same
     y: Singles  # (q, N): with zeros in the gaps
     covariance: Covariance
     predictor_groups: IndexGroups
@@ -48,12 +51,12 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     x, y = problem.predictors, problem.responses
     predictors = _rotated_columns(rotation, x, rotation.rank)
     covariance = Covariance(rotation.eigenvalues, prior.shares, problem.dimension)
-    norms = covariance.norms(predictors)
-    inflation = problem.n_rows / norms.mean(axis=1, dtype=float)
     gaps = problem.gaps.take(np.flatnonzero(y.usable))
     predictor_groups, heights = _informative_groups(x)
+    whole = _geometry(predictors, covariance, problem.n_rows)
     return Data(
-        geometry=Geometry(predictors, covariance.single_precisions, norms, inflation),
+        geometry=_for_entries(whole, covariance, problem),
+        whole_geometry=whole,
         y=_rotated_columns(rotation, y, problem.dimension),
         covariance=covariance,
         predictor_groups=predictor_groups,
@@ -62,6 +65,27 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
         other_heights=x.other_sizes[x.other_sizes > 1].astype(float),
         prior=prior,
         unmeasured=unmeasured_of(gaps, rotation, covariance),
+    )
+
+
+def _for_entries(whole: Geometry, covariance: Covariance, problem: Problem) -> Geometry:
+    """The whole background, unless that costs some predictor a noticeable part of its evidence."""
+    if not covariance.shares.any():
+        return whole
+    x = problem.predictors
+    weights = None if x.background_weights is None else x.background_weights[x.usable]
+    chromosomes = x.usable_chromosomes
+    found = _geometry(
+        whole.x, replicated(covariance, whole.x, weights, chromosomes), problem.n_rows
+    )
+    moderate = covariance.shares <= 0.5
+    return found if (found.norms > _NOTICEABLE * whole.norms)[moderate].any() else whole
+
+
+def _geometry(x: Singles, covariance: Covariance, n_rows: int) -> Geometry:
+    norms = covariance.norms(x)
+    return Geometry(
+        x, covariance.single_precisions, norms, n_rows / norms.mean(axis=1, dtype=float)
     )
 
 

@@ -12,7 +12,7 @@ from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import kernel
 
-_INTERVAL = (0.025, 0.975)
+INTERVAL = (0.025, 0.975)
 
 
 class ProbableLinks(NamedTuple):
@@ -31,7 +31,7 @@ def probable_links(draws: Draws) -> ProbableLinks:
     found = [np.empty((len(ProbableLinks._fields), 0))]
     for response, predictors, effects, direct in effects_by_response(draws, 0.5):
         probability = _probability(effects)
-        means, limits = effects.mean(axis=1, dtype=float), np.quantile(effects, _INTERVAL, axis=1)
+        means, limits = effects.mean(axis=1, dtype=float), np.quantile(effects, INTERVAL, axis=1)
         responses = np.full(len(predictors), response)
         table = np.vstack([predictors, responses, probability, direct.mean(axis=1), means, limits])
         found.append(table[:, probability >= 0.5])
@@ -112,15 +112,17 @@ def _tallies(
     return totals
 
 
-def highest_probabilities(
-    draws: Draws, left_out: IndexGroups, responses: Indices, n_predictors: int
-) -> Floats:
-    """Each predictor's highest probability of a link to any one of these responses."""
-    highest = np.zeros(n_predictors)
-    for response, predictors, effects, _ in effects_by_response(draws, 0.005, responses):
-        sound = ~np.isin(predictors, left_out[response])
-        np.maximum.at(highest, predictors[sound], _probability(effects[sound]))
-    return highest
+def inclusion_probabilities(
+    draws: Draws, left_out: IndexGroups, responses: Indices | None = None
+) -> tuple[Indices, Indices, Floats]:
+    """The predictor, the response and the share of draws of every link that any draw has."""
+    found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+    for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
+        pips = np.count_nonzero(effects, axis=1) / draws.n_draws
+        kept = (pips > 0) & ~np.isin(predictors, left_out[response])
+        found.append((predictors[kept], np.full(kept.sum(), response), pips[kept]))
+    predictor, owner, pips = map(np.concatenate, zip(*found, strict=True))
+    return predictor, owner, pips
 
 
 def _probability(effects: Singles) -> Floats:

@@ -10,6 +10,12 @@ function format(column, value) {
   return value.toFixed(size < 100 ? 3 : size < 1e4 ? 1 : 0);  // the page holds five digits
 }
 
+// A long name may wrap after a mark, or else every 16 characters, so that its table fits the page.
+function breakable(name) {
+  if (name.length <= 16) return [name];
+  return name.match(/[^._:|;]{1,16}[._:|;]*|[._:|;]+/gsu).flatMap(part => [part, document.createElement("wbr")]);
+}
+
 // Numbers that sort as the column does. Each name is compared once, however often it occurs.
 function sortKeys(column) {
   if (!column.names) return column.values;
@@ -37,8 +43,9 @@ function activate(box) {
       const line = body.appendChild(document.createElement("tr"));
       for (const column of columns) {
         const cell = line.insertCell();
-        cell.textContent = format(column, column.values[row]);
-        if (!column.names) cell.className = "number";
+        const text = format(column, column.values[row]);
+        if (column.names) cell.append(...breakable(text));
+        else Object.assign(cell, {textContent: text, className: "number"});
       }
     }
     table.tBodies[0].replaceWith(body);

@@ -1,0 +1,56 @@
+"""The responses, predictors and covariates that --cross gives."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from grpmulti.cli.inputs import Inputs
+from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.io.tables import refuse_unknown_columns
+
+_NO_TRAITS = ("sex", "pgm")
+
+
+def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]) -> dict[str, Any]:
+    """`others` holds any covariates and weights from files of their own."""
+    found = inputs.cross(arguments.cross)
+    phenotypes, genotypes, _ = found.cross
+    chosen = [] if "covariates" in others else arguments.covariate_columns or []
+    traits = arguments.response_columns or [
+        name
+        for name in phenotypes.select_dtypes("number")
+        if name.lower() not in _NO_TRAITS and name not in chosen
+    ]
+    if not traits:
+        raise GrpmultiError(
+            f"{arguments.cross.name} has no numeric phenotype to map, only "
+            f"{examples(phenotypes.columns)}. Write the traits as numbers."
+        )
+    covariates = others.get("covariates", _only(phenotypes, chosen))
+    if unused := [name for name in phenotypes if name not in (*traits, *chosen)]:
+        inputs.account.append(f"Phenotypes that are not fitted: {examples(unused, 12)}.")
+    if found.confounders.shape[1]:
+        inputs.account.append(
+            f"Dosages on X differ by sex, so these are covariates: "
+            f"{examples(found.confounders.columns)}."
+        )
+        covariates = _side_by_side(
+            inputs.paired({"cross": found.confounders, "covariates": covariates})
+        )
+    tables = {
+        "responses": _only(phenotypes, traits),
+        "predictors": _only(genotypes, arguments.predictor_columns),
+    }
+    return tables | others | ({"covariates": covariates} if covariates.shape[1] else {})
+
+
+def _only(table: pd.DataFrame, columns: list[str] | None) -> pd.DataFrame:
+    refuse_unknown_columns(columns or (), table.columns.tolist())
+    return table if columns is None else table[list(dict.fromkeys(columns))]
+
+
+def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """With the rows of the user's covariates, so that the model reports any that do not match."""
+    ours, theirs = tables.values()
+    return theirs.join(ours.loc[:, ~ours.columns.isin(theirs.columns)])

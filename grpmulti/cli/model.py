@@ -1,0 +1,68 @@
+"""The model that the flags of `grpmulti fit` describe."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from grpmulti.cli.arguments import TABLES
+from grpmulti.cli.cross import tables_of_cross
+from grpmulti.cli.grouping import groups_of, read_positions
+from grpmulti.cli.inputs import Inputs
+from grpmulti.core.errors import GrpmultiError
+from grpmulti.design.assembly import CHOICES
+from grpmulti.model import MultiGroupModel
+from grpmulti.sources.files import kind_of_file
+
+
+def refuse_turning(path: Path, transpose: bool) -> None:
+    if transpose and (kind := kind_of_file(path)):
+        raise GrpmultiError(
+            f"--transpose does not apply to {path.name}: in {kind} files, samples are always rows."
+        )
+
+
+def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
+    paths = {role: path for role in TABLES if (path := getattr(arguments, role))}
+    by_formula = arguments.formula is not None
+    needed = [{"data"}] if by_formula else [{*TABLES[:2]}, {*TABLES[:3]}]
+    if arguments.cross:
+        needed = [] if by_formula else [set(), {"covariates"}]
+    if set(paths) not in needed:
+        raise GrpmultiError(
+            "Give either --responses and --predictors, or --cross, with --covariates if you have "
+            "any; or --data and --formula, with covariates after a | in the formula."
+        )
+    transposed = arguments.transpose or ()
+    if arguments.transpose == []:
+        transposed = set(TABLES) - {"covariates"}
+    # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
+    named = re.findall(r"\w+", arguments.formula or "")
+    tables: dict[str, Any] = {}
+    for role, path in paths.items():
+        columns = getattr(arguments, f"{role[:-1]}_columns", None)
+        refuse_turning(path, role in (arguments.transpose or ()))
+        source = inputs.source(path, columns) if role == "predictors" else None
+        tables[role] = source or inputs.table(path, role in transposed, (), columns, named)
+    weights = arguments.weights
+    if weights and not (by_formula and not Path(weights).is_file()):
+        tables["weights"] = inputs.table(Path(weights))
+    if arguments.cross:
+        tables = tables_of_cross(arguments, inputs, tables)
+    inputs.check_named_columns()
+    tables = inputs.paired(tables)
+
+    settings = {name: getattr(arguments, name) for name in (*CHOICES, "dosages")}
+    settings["missing"] = arguments.missing or ("available" if arguments.cross else "raise")
+    sides = {
+        role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
+    }
+    positions = read_positions(arguments, inputs, sides["predictor"].columns.tolist())
+    for role, table in sides.items():
+        settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
+    if arguments.positions or arguments.cross:  # a PLINK set brings its own
+        settings["positions"] = positions
+    settings["weights"] = tables.pop("weights", weights or None)
+    if by_formula:
+        return MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
+    return MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)

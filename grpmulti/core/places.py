@@ -1,0 +1,38 @@
+"""Where columns lie on the genome."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grpmulti.core.arrays import Flags, Floats, Indices
+
+UNITS = ("bp", "Mb", "cM", "")  # the last is for a map that does not say
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    chromosome_names: list[str]  # in the genome's order
+    chromosome: Indices  # (columns,): among those, or -1 for a column with no place
+    position: Floats  # (columns,): or NaN
+    unit: str
+    ploidy: Floats | None = None  # (columns,): a sample's mean number of copies, if not always 2
+
+    @property
+    def placed(self) -> Flags:
+        return self.chromosome >= 0
+
+    def take(self, columns: Indices) -> "Places":
+        return replace(
+            self,
+            chromosome=self.chromosome[columns],
+            position=self.position[columns],
+            ploidy=None if self.ploidy is None else self.ploidy[columns],
+        )
+
+    def names_of(self, columns: Indices) -> np.ndarray:
+        """Their chromosomes, or None."""
+        return np.array([*self.chromosome_names, None], dtype=object)[self.chromosome[columns]]
+
+
+def nowhere(n_columns: int) -> Places:
+    return Places([], np.full(n_columns, -1), np.full(n_columns, np.nan), "")

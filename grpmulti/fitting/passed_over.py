@@ -1,0 +1,101 @@
+"""A safety net: predictors with overwhelming evidence on their own, and yet in no credible set."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.averaging.record import Posterior
+from grpmulti.averaging.summaries.findings import mean_effects
+from grpmulti.averaging.summaries.sets import PURITY
+from grpmulti.core.arrays import Floats
+from grpmulti.core.correlation import t_from_shares
+from grpmulti.core.errors import count, examples
+from grpmulti.core.problem import Problem
+from grpmulti.design.design import Design
+from grpmulti.selection.fragility import strengths_alone
+from grpmulti.selection.leads import overwhelming_shares
+
+_MOST_NAMED = 3
+
+
+class _Case(NamedTuple):
+    is_proxy: bool  # of a set's lead, which is the least surprising cause
+    share: float  # its squared correlation with the response
+    predictor: int  # among the usable ones, like the next two
+    response: int
+    leads: list[int]
+
+
+def notes_on_passed_over(design: Design, problem: Problem, posterior: Posterior) -> list[str]:
+    cases = sorted(_cases(problem, posterior), key=lambda case: (case.is_proxy, -case.share))
+    if not cases:
+        return []
+    x_names, y_names = design.predictors.layout.names, design.responses.layout.names
+    by_response, sentences = mean_effects(posterior.draws, len(posterior.x)).tocsr(), []
+    for case in cases[:_MOST_NAMED]:
+        predictor = examples([x_names[posterior.predictors[case.predictor]]])
+        response = examples([y_names[posterior.responses[case.response]]])
+        t = t_from_shares(np.array(case.share), problem.dimension)
+        leads = examples([x_names[lead] for lead in posterior.predictors[case.leads]], 3)
+        cause = _cause(problem, posterior, case, by_response[[case.response]].toarray()[0], leads)
+        sentences.append(f"The link of {predictor} to {response} (|t| = {t:.1f}) is {cause}.")
+    more = len(cases) - len(sentences)
+    sentences += [f"There are such predictors for {count(more, 'more response')}."] * bool(more)
+    opening = "Some predictors have overwhelming evidence on their own, but are in no credible set."
+    return [" ".join([opening, *sentences])]
+
+
+def _cases(problem: Problem, posterior: Posterior) -> Iterator[_Case]:
+    """Each response's strongest, where a predictor that is no proxy goes first."""
+    x, y, n = problem.predictors.values, problem.responses.values, problem.n_rows
+    least, members = overwhelming_shares(problem), defaultdict(list)
+    for each in posterior.sets or ():
+        members[each.response].append(each.members)
+    for start in range(0, len(posterior.responses), problem.most_columns):
+        columns = posterior.responses[start : start + problem.most_columns]
+        batch = np.square(y[columns] @ x.T) / (n * np.square(y[columns]).sum(axis=1, keepdims=True))
+        for response, column in enumerate(columns.tolist(), start):
+            shares = batch[response - start, posterior.predictors]
+            for known in (*members[response], posterior.fragile[response]):
+                shares[known] = 0
+            if not len(strong := np.flatnonzero(shares > least[column])):
+                continue
+            leads = [each[0] for each in members[response]]
+            linked = np.abs(posterior.x[strong] @ posterior.x[leads].T) >= PURITY * n
+            best = np.lexsort((-shares[strong], linked.any(axis=1)))[0]
+            close = [lead for lead, flag in zip(leads, linked[best], strict=True) if flag]
+            yield _Case(bool(close), shares[strong[best]], strong[best], response, close or leads)
+
+
+def _cause(problem: Problem, posterior: Posterior, case: _Case, means: Floats, leads: str) -> str:
+    """Whatever leaves least of the evidence, unless the sets or single samples account for it."""
+    assert posterior.factors is not None and posterior.scan is not None
+    predictor, response = posterior.predictors[case.predictor], posterior.responses[case.response]
+    x, y = problem.predictors.values, problem.responses.values[response]
+    least = overwhelming_shares(problem)[response]
+
+    def left_by(controls: Floats) -> float:
+        basis = problem.gaps.confined(controls, response).T
+        rest = y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0]
+        return float((x[predictor] @ rest) ** 2 / (problem.n_rows * max(rest @ rest, 1e-12)))
+
+    if case.is_proxy or (case.leads and left_by(x[posterior.predictors[case.leads]]) < least):
+        return f"explained by its correlation with {leads}, which the sets hold"
+    strength = strengths_alone(problem, np.array([predictor]), np.array([response]))[0]
+    if strength < t_from_shares(least, problem.dimension) / 2:
+        return "explained by one or two samples"
+    others = np.zeros(len(x))
+    others[posterior.predictors], others[predictor] = means, 0
+    causes = {
+        "shared with other correlated predictors, too loosely for a set": left_by(
+            (others @ x)[None]
+        ),
+        "explained by the background, such as ancestry, kinship or many tiny effects": float(
+            posterior.scan.shares(posterior.x[[case.predictor]], case.response)[0]
+        ),
+    }
+    if len(posterior.factors):
+        causes["explained by the hidden factors"] = left_by(posterior.factors)
+    return min(causes, key=causes.__getitem__)
