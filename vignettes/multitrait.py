@@ -14,7 +14,7 @@ import os
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from support import say, show
+from support import show
 
 import grpmulti as gm
 
@@ -39,6 +39,7 @@ model = gm.MultiGroupModel(
         "flavonols": metabolites.columns[18:],
     },
     predictor_groups=gm.groups.from_positions(markers),
+    positions=markers,
     missing="available",
     response_transform="log1p",
 )
@@ -52,7 +53,7 @@ print(posterior.summary(max_entries=5))
 # are known to control glucosinolates.
 
 # %%
-posterior.plot_genome(markers)
+posterior.plot_genome()
 plt.show()
 
 # %%
@@ -61,14 +62,15 @@ plt.show()
 
 # %% [markdown]
 # Neighbouring markers are inherited together, so the data cannot always tell which of them acts.
-# A credible set then lists the candidates.
+# A locus is therefore a set of markers, with an interval. These act on the most metabolites:
 
 # %%
-sets = posterior.credible_sets()
-linked = sets[sets.predictors.map(len) > 1]
-say(f"Of the {len(sets)} credible sets, {len(linked)} hold more than one marker.")
-show(linked.assign(predictors=linked.predictors.map(", ".join)).head())
+show(posterior.by_locus.head())
+
+# %%
+posterior.plot_manhattan("X3.Butenyl")
+plt.show()
 
 # %% [markdown]
-# `posterior.report("report.html", positions=markers)` writes all of this as a page to share. The
+# `posterior.report("report.html")` writes all of this as a page to share. The
 # [README](../README.md#your-own-study) shows how one command does the same.

@@ -94,7 +94,9 @@ def plot_region(
             f"{whole.min():,.12g} to {whole.max():,.12g}. Give start and end in the map's unit."
         )
     x, pips = places.position / shown_unit(places)[1], _pips(fit, column)
-    order = np.argsort(pips[posterior.predictors[rows]], kind="stable")
+    explained, own = np.zeros(len(pips)), np.flatnonzero(loci.response == column)
+    explained[loci.lead[own]] = loci.table.variance_explained.to_numpy()[own]
+    order = np.lexsort((pips[posterior.predictors[rows]], explained[posterior.predictors[rows]]))
     shown, values = posterior.predictors[rows[order]], posterior.x[rows[order]]
     squares = np.square(values @ values[-1] / np.linalg.norm(values, axis=1)) / (
         values[-1] @ values[-1]
@@ -102,18 +104,19 @@ def plot_region(
     ax, top = axes.axes_or_new(ax, 3.9, 2.9), max(0.1, pips[shown].max())
     style = {"cmap": "viridis_r", "vmin": 0, "vmax": 1, "edgecolors": "0.25", "linewidths": 0.3}
     points = ax.scatter(x[shown], pips[shown], 24, squares, zorder=3, **style)
-    sets = [loci.members[at] for at in np.flatnonzero(loci.response == column)]
+    sets = [loci.members[at] for at in own]
     sets = [members[inside[members]] for members in sets if inside[members].any()]
     for lane, members in enumerate(sets):
-        height = np.full(len(members), -top * (0.07 + 0.05 * lane))
-        label = None if lane else "95% credible set"
-        ax.plot(np.sort(x[members]), height, "|-", color=axes.VERMILION, lw=1.5, ms=5, label=label)
+        height = np.full(len(members), -top * (0.09 + 0.05 * lane))
+        ax.plot(np.sort(x[members]), height, "|-", color=axes.VERMILION, lw=1.5, ms=5)
     bar = ax.figure.colorbar(points, ax=ax, shrink=0.7, aspect=18, pad=0.02)
     lead = axes.shortened(fit.predictors.names[shown[-1]], 20)
     bar.set_label(f"r² with {lead}", fontsize=axes.FONT_POINTS + 1, parse_math=False)
     bar.ax.tick_params(labelsize=axes.FONT_POINTS)
-    ax.set(ylim=(-top * (0.06 + 0.06 * len(sets)), 1.15 * top), ylabel=_PIP)
-    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= min(1, 1.15 * top) + 1e-9])
+    ax.set(ylim=(-top * (0.09 + 0.05 * len(sets)), 1.15 * top), ylabel=_PIP)
+    ticks = {y: f"{y:.2g}" for y in ax.get_yticks() if 0 <= y <= min(1, 1.15 * top) + 1e-9}
+    ticks |= {-top * 0.09: "set" + "s" * (len(sets) > 1)} if sets else {}
+    ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set_xlabel(f"Position on chromosome {name}{unit_suffix(places)}", parse_math=False)
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     ax.locator_params(axis="x", nbins=5)
@@ -126,7 +129,6 @@ def _finish(ax: Any, fit: PosteriorFit, column: int, leads: Indices, x: Floats, 
     title = axes.shortened(fit.responses.names[column], 40)
     ax.set_title(
         title,
-        pad=12 if ax.get_legend() else 6,
         loc="left",
         fontsize=axes.FONT_POINTS + 2,
         parse_math=False,

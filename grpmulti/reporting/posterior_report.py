@@ -112,7 +112,9 @@ def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
         items.append(Figure(caption, partial(locus_plots.plot_manhattan, fit, loci, name, None)))
     distinct = loci_wording.distinct(table).dropna(subset="chromosome")
     for row in distinct[:_MOST_REGION_PLOTS].itertuples():
-        caption = f"The locus of {row.response} on chromosome {row.chromosome}, marker by marker."
+        caption = (
+            f"The locus of {row.response} on chromosome {row.chromosome}. Bars mark credible sets."
+        )
         where = row.response, row.chromosome, locus_plots.around(loci, row.Index)
         items.append(Figure(caption, partial(locus_plots.plot_region, fit, loci, *where, None)))
     return items

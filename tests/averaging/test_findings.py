@@ -58,5 +58,29 @@ def test_sets_hold_proxies_and_keep_signals_apart():
     sets = list(credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(2)))
     assert [each[:3] for each in sets] == [(0, [2], 1), (0, [0, 1], 1), (1, [0, 1], 1)]
     assert sets[1].purity == pytest.approx(abs(np.corrcoef(x)[0, 1]), abs=1e-3)
+    chromosomes, nothing = np.array([0, 1, 0, 0, 0]), IndexGroups.empty(2)
+    assert list(credible_sets(draws, np.float32(x), 0.95, nothing, None, chromosomes)) == sets
+    loose = np.float32(x + np.outer([0, 0.6, 0, 0, 0], x[3]))  # no longer nearly identical
+    for where, expected in ((None, 3), (chromosomes, 1)):
+        assert len(list(credible_sets(draws, loose, 0.95, nothing, None, where))) == expected
     rest = credible_sets(draws, np.float32(x), 0.95, IndexGroups.from_lists([[2], [1]]))
     assert [each[:2] for each in rest] == [(0, [0, 1])]
+
+
+def test_the_lead_is_the_most_probable_member_even_if_another_grew_the_set():
+    """The first takes the second as its proxy, which then bars the others."""
+    correlations = [[1, 0.6, 0.8, 0.8], [0.6, 1, 0.3, 0.3], [0.8, 0.3, 1, 0.8], [0.8, 0.3, 0.8, 1]]
+    entries = np.zeros((100, 1, 4))
+    entries[:49, 0, 0], entries[49:79, 0, 1], entries[49:75, 0, 2], entries[75:, 0, 3] = 1, 1, 1, 1
+    draws, x = draws_of(entries, np.zeros((100, 0, 1))), np.linalg.cholesky(correlations)
+    (found,) = credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(1))
+    assert (found.members, found.pips) == ([0, 2, 3], [0.49, 0.26, 0.25])
+
+
+def test_a_locus_that_is_mostly_two_entries_has_a_set():
+    random = np.random.default_rng(0)
+    x = random.normal(size=200) + 0.4 * random.normal(size=(4, 200))
+    entries = 1.0 * (random.random((2000, 1, 4)) < 0.6)
+    draws = draws_of(entries, np.zeros((2000, 0, 1)))
+    (found,) = credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(1))
+    assert found.probability == entries.any(axis=2).mean()

@@ -97,7 +97,7 @@ def test_a_locus_that_ancestry_masks_is_found_on_disk(tmp_path):
     y = (X.rs1234 + 20 * population + random.normal(size=300)).rename("y")
     genotypes = gm.read_plink(write_plink(tmp_path / "set", X))
     model = gm.MultiGroupModel(y, genotypes, working_memory=room_for(1000, 300))
-    loci = model.fit_bayes(sweeps=100).loci()
+    loci = model.fit_bayes(sweeps=300).loci()
     assert loci[["lead", "position", "effect_allele"]].to_numpy().tolist() == [
         ["rs1234", 123500, "A"]
     ]

@@ -46,12 +46,13 @@ def test_each_locus_has_its_place_its_allele_and_the_effect_of_least_squares(res
     for row in loci.itertuples():
         leads, y = loci.lead[loci.response == row.response], Y[row.response]
         full = sm.OLS(y, sm.add_constant(X[leads])).fit()
-        without = sm.OLS(y, full.model.data.orig_exog.drop(columns=row.lead)).fit()
         limits = full.conf_int().loc[row.lead]
         error = full.bse[row.lead]
         np.testing.assert_allclose([row.lower, row.upper], limits, atol=0.7 * error)
         assert row.coef == pytest.approx(full.params[row.lead], abs=0.5 * error)
-        assert row.variance_explained == pytest.approx(full.rsquared - without.rsquared, rel=0.12)
+        assert row.variance_explained == pytest.approx(
+            full.params[row.lead] * X[row.lead].cov(y) / y.var(), rel=0.12
+        )
 
 
 def test_the_tables_by_locus_and_by_response(results):

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import grpmulti as gm
 from grpmulti.reporting.page import Page, Table, render
+from tests.loci.crosses import intercross
 from tests.results.test_report import MODEL, NAME
 
 # What a reader can do. A test's script returns what it saw, which then replaces the page.
@@ -36,6 +38,7 @@ def use(chromium, tmp_path):
         path.write_text(page.replace("</body>", READER % script), "utf-8")
         flags = "--headless --disable-gpu --no-first-run --disable-background-networking"
         flags += " --disable-quic --disable-component-update --disable-sync --dump-dom"
+        flags += " --window-size=1000,800"
         flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
         command = [
             chromium,
@@ -87,3 +90,17 @@ def test_a_large_table_draws_only_the_rows_that_it_shows(use):
         "Showing 3 of 12 matches among 20,000",
         "Showing 2,000 of 20,000",
     ]
+
+
+def test_nothing_scrolls_sideways_at_1000_pixels(use, tmp_path):
+    Y, X, markers = intercross()
+    Y, suffix = Y.add_prefix("Kaempferol.dideoxyhexosyl.dihexoside."), "_chr1_123456789_ACGT_A"
+    positions = markers.add_suffix(suffix, axis=0).assign(counted_allele="A", other_allele="G")
+    model = gm.MultiGroupModel(Y, X.add_suffix(suffix), positions=positions)
+    model.fit_bayes(sweeps=100).report(tmp_path / "report.html")
+    script = """const parts = [document.documentElement, ...document.querySelectorAll(".scrolls")];
+        return [innerWidth, parts.map(part => part.scrollWidth - part.clientWidth)];"""
+    width, excess = use((tmp_path / "report.html").read_text("utf-8"), script)
+    assert width == 1000
+    assert len(excess) > 4
+    assert max(excess) == 0

@@ -52,7 +52,7 @@ def replicated(
 
 
 def _held_out(covariance: Covariance, gram: Singles) -> Floats:
-    """One fold's variance along the others' eigenvectors, shared out among the directions of all."""
+    """One fold's variance along the others' eigenvectors, shared out among all directions."""
     values, vectors = np.linalg.eigh(np.diag(covariance.eigenvalues.astype(np.float32)) - gram)
     found = np.einsum("ij,ij->j", vectors, gram @ vectors, dtype=float)
     if (unseen := values < _NEGLIGIBLE * covariance.eigenvalues[0]).any():

@@ -15,7 +15,7 @@ from grpmulti.core.problem import Columns, Problem
 from grpmulti.core.rotation import Rotation
 
 _SLAB_VALUES = 1 << 20
-_NOTICEABLE = 1.15  # a ratio of precisions
+_NOTICEABLE = 1.05  # a ratio of precisions
 
 
 class Geometry(NamedTuple):

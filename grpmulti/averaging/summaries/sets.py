@@ -7,6 +7,7 @@ import numpy as np
 
 from grpmulti.averaging.record import CredibleSet, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
+from grpmulti.averaging.summaries.overlooked import Overlooked
 from grpmulti.core.arrays import Flags, Indices, Singles
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
@@ -15,7 +16,6 @@ from grpmulti.core.jit import kernel
 PURITY = 0.5  # the least correlation between two members
 LEAST_LEAD = 0.01  # the probability from which a predictor is always tried as the lead of a set
 _FAINT_LEADS = 3  # that are tried too, since hundreds of proxies may share one signal
-_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members
 _FEW_HITS = 10
 _ALIKE = 0.95  # a correlation at which a predictor may join from another chromosome
 _MOST_FAILURES = 3  # of sets that held a predictor, before it is no longer tried as a lead
@@ -47,6 +47,7 @@ def credible_sets(
     A set keeps to its lead's chromosome, since ancestry also correlates predictors that lie apart.
     """
     chromosomes = np.zeros(len(x), dtype=np.int64) if chromosomes is None else chromosomes
+    overlooked = Overlooked(x, chromosomes)
     for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
         positive, negative = (np.count_nonzero(f, axis=1) for f in (effects > 0, effects < 0))
         counts = np.maximum(positive, negative)
@@ -62,31 +63,24 @@ def credible_sets(
             ranked = sorted(members, key=lambda member: -pips[member])
             own = seen[ranked].tolist(), probability, purity, pips[ranked].tolist()
             found.append(CredibleSet(response, *own))
-        taken = [*left_out[response], *(member for each in found for member in each.members)]
+        taken = {*left_out[response].tolist(), *(x for each in found for x in each.members)}
+        by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
         for each in found:
-            if each.pips[0] < _DIFFUSE:
-                apart = np.flatnonzero(~np.isin(chromosomes, chromosomes[each.members])).tolist()
-                each = _completed(
-                    each, x, taken + apart, dict(zip(seen.tolist(), pips.tolist(), strict=True))
-                )
-                taken += each.members
-            yield each
+            added = [member for member in overlooked(each) if member not in taken]
+            taken.update(added)
+            yield _with_members(each, added, x, by_predictor) if added else each
 
 
-def _completed(
-    found: CredibleSet, x: Singles, taken: list[int], pips: dict[int, float]
+def _with_members(
+    found: CredibleSet, added: list[int], x: Singles, pips: dict[int, float]
 ) -> CredibleSet:
-    """Draws cannot weigh all of a very large set. Add those as near its lead as most members."""
-    members = unit_rows(x[found.members])
-    near = np.abs(x @ members[0]) / np.linalg.norm(x, axis=1)
-    added = np.setdiff1d(np.flatnonzero(near >= np.median(near[found.members]) - 1e-5), taken)
-    purities = np.abs(unit_rows(x[added]) @ members.T).min(axis=1)
-    everyone = found.members + added[purities >= PURITY].tolist()
-    everyone.sort(key=lambda member: -pips.get(member, 0))
+    purities = np.abs(unit_rows(x[added]) @ unit_rows(x[found.members]).T).min(axis=1)
+    members = found.members + np.array(added)[purities >= PURITY].tolist()
+    members.sort(key=lambda member: -pips.get(member, 0))
     return found._replace(
-        members=everyone,
+        members=members,
         purity=float(purities[purities >= PURITY].min(initial=found.purity)),
-        pips=[pips.get(member, 0.0) for member in everyone],
+        pips=[pips.get(member, 0.0) for member in members],
     )
 
 
