@@ -71,3 +71,12 @@ def client(cluster_client):
     cluster_client.wait_for_workers(2)
     with cluster_client.as_current():
         yield cluster_client
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Each of two workers starts on one half. The second has work while the first compiles."""
+    no_kernels = ("tests/io/", "tests/test_resources.py", "tests/test_must_run.py")
+    later = [item for item in items if not item.nodeid.startswith(no_kernels)]
+    first = [item for item in items if item.nodeid.startswith(no_kernels)]
+    items[:] = later[: len(items) // 2] + first + later[len(items) // 2 :]

@@ -16,6 +16,8 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
     """`others` holds any covariates and weights from files of their own."""
     found = inputs.cross(arguments.cross)
     phenotypes, genotypes, _ = found.cross
+    others = inputs.paired({"cross": phenotypes} | others)
+    del others["cross"]
     chosen = [] if "covariates" in others else arguments.covariate_columns or []
     traits = arguments.response_columns or [
         name
@@ -32,11 +34,12 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
         inputs.account.append(f"Phenotypes that are not fitted: {examples(unused, 12)}.")
     if found.confounders.shape[1]:
         inputs.account.append(
-            f"Dosages on X differ by sex, so these are covariates: "
+            f"The X chromosome is inherited by sex, so these are covariates: "
             f"{examples(found.confounders.columns)}."
         )
-        covariates = _side_by_side(
-            inputs.paired({"cross": found.confounders, "covariates": covariates})
+        # With the rows of the user's covariates, so that the model reports any that do not match.
+        covariates = covariates.join(
+            found.confounders.drop(columns=covariates.columns, errors="ignore")
         )
     tables = {
         "responses": _only(phenotypes, traits),
@@ -48,9 +51,3 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
 def _only(table: pd.DataFrame, columns: list[str] | None) -> pd.DataFrame:
     refuse_unknown_columns(columns or (), table.columns.tolist())
     return table if columns is None else table[list(dict.fromkeys(columns))]
-
-
-def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """With the rows of the user's covariates, so that the model reports any that do not match."""
-    ours, theirs = tables.values()
-    return theirs.join(ours.loc[:, ~ours.columns.isin(theirs.columns)])

@@ -151,9 +151,7 @@ class Inputs:
     def _paired(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         (leader, first), *others = tables.items()
         unnamed = all(isinstance(table.index, pd.RangeIndex) for table in tables.values())
-        # The tables of a cross come from one file.
-        n_within = 2 * bool(getattr(self._arguments, "cross", None))
-        if len(tables) > max(1, n_within) and (unnamed or self._arguments.by_position):
+        if others and (unnamed or self._arguments.by_position):
             self.account.append("The tables' rows were paired by position.")
         if not self._arguments.by_position:
             return tables

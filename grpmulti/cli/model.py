@@ -47,10 +47,10 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     weights = arguments.weights
     if weights and not (by_formula and not Path(weights).is_file()):
         tables["weights"] = inputs.table(Path(weights))
-    if arguments.cross:
-        tables = tables_of_cross(arguments, inputs, tables)
+    tables = (
+        tables_of_cross(arguments, inputs, tables) if arguments.cross else inputs.paired(tables)
+    )
     inputs.check_named_columns()
-    tables = inputs.paired(tables)
 
     settings = {name: getattr(arguments, name) for name in (*CHOICES, "dosages")}
     settings["missing"] = arguments.missing or ("available" if arguments.cross else "raise")

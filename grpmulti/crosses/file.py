@@ -31,7 +31,7 @@ class CrossFile:
 def read_cross_file(path: Path, reading: Reading) -> CrossFile:
     with open_unpacked(path) as stream:
         grid = read_grid(stream, path.name, reading.encoding, reading.sep, reading.sheet)
-        rows = [row for row in grid.rows() if not row.hashed]
+        rows = list(grid.rows())
     cells, n_phenotypes = _upright(_rectangle(rows, path.name), path.name)
     names = cells[0].tolist()
     if repeated := [name for name, times in Counter(names).items() if times > 1 or not name]:
@@ -41,7 +41,7 @@ def read_cross_file(path: Path, reading: Reading) -> CrossFile:
         )
     has_id = [name.lower() == "id" for name in names[:n_phenotypes]]
     numeric = [cells[2, n_phenotypes:], *cells[3:, :n_phenotypes].T[~np.array(has_id)]]
-    sample = [Row.of(0, ["", *each], b"\t") for each in numeric]
+    sample = [Row.of(0, ["", *each], rows[0].joiner) for each in numeric]
     decimal = reading.decimal or find_decimal(sample, {0}, grid.separator, path.name)
     reader = NumberReader(decimal, reading.na_values)
     markers = _markers(cells[:3, n_phenotypes:], reader, path.name)
@@ -59,6 +59,9 @@ def read_cross_file(path: Path, reading: Reading) -> CrossFile:
 
 
 def _rectangle(rows: list[Row], source: str) -> np.ndarray:
+    # A row that starts with # is a comment, unless it is whole: a spreadsheet's errors do too.
+    usual = max((row.width for row in rows if not row.hashed), default=0)
+    rows = [row for row in rows if not row.hashed or (row.width >= usual and row.reach > 1)]
     while len(rows) > 4 and rows[0].reach == 1:  # a title
         rows = rows[1:]
     if len(rows) < 4:
@@ -70,7 +73,8 @@ def _rectangle(rows: list[Row], source: str) -> np.ndarray:
                 f"Line {row.line} of {source} has {count(row.width, 'cell')}, and line "
                 f"{rows[0].line} has {width:,}. Give each as many, with - for a missing value."
             )
-    return np.array([row.cells()[:width] for row in rows], dtype=object)
+    cells = np.array([row.cells()[:width] for row in rows], dtype=object)
+    return cells[:, (cells != "").any(axis=0)]
 
 
 def _upright(cells: np.ndarray, source: str) -> tuple[np.ndarray, int]:

@@ -16,6 +16,7 @@ KINDS = {
     "risib": "inbred lines from sibling mating",
     "dh": "doubled haploids",
 }
+REVERSE = "female of the reverse cross"
 _RARE = 0.1  # of the calls: a class of genotype that a cross of this kind should not have at all
 _SEXES = {"f": 0, "female": 0, "0": 0, "0.0": 0, "m": 1, "male": 1, "1": 1, "1.0": 1}
 
@@ -26,6 +27,7 @@ class Lineage(NamedTuple):
     samples: Flags
     states: tuple[int, ...]  # as they are called, in copies of the counted allele
     ploidy: int = 2  # a male's one X is called as a homozygote
+    name: str = ""
 
 
 def kind_of(shares: Floats) -> str:
@@ -56,8 +58,8 @@ def on_x(kind: str, counts: Floats, phenotypes: pd.DataFrame) -> list[Lineage]:
     reverse = _from_reverse_cross(counts * female[:, None], phenotypes) & (kind == "intercross")
     lineages = [
         Lineage(sex == 1, (0, 2), ploidy=1),
-        Lineage(female & ~reverse, (0, 1)),
-        Lineage(female & reverse, (2, 1)),
+        Lineage(female & ~reverse, (0, 1), name="female of the forward cross"),
+        Lineage(female & reverse, (2, 1), name=REVERSE),
     ]
     return [each for each in lineages if each.samples.any()]
 

@@ -120,7 +120,13 @@ def read_cross(
     codes = None if genotype_codes is None else as_words("genotype_codes", genotype_codes)
     options = CrossOptions(cross_type, codes, step, dominance)
     reading = Reading(na_values=as_words("na_values", na_values))
-    return read_cross_as(as_path(path), reading, options).cross
+    found = read_cross_as(as_path(path), reading, options)
+    if inheritance.REVERSE in found.confounders:
+        warn(
+            "Females of the two directions of this cross, and males, cannot have the same dosages "
+            "on X. Give the model sex and pgm as covariates, or their effects will show as a locus."
+        )
+    return found.cross
 
 
 def read_cross_as(path: Path, reading: Reading, options: CrossOptions) -> ReadCross:
@@ -212,7 +218,7 @@ def _expected(
 ) -> list[tuple[pd.DataFrame, np.ndarray]]:
     """The markers with their (markers, samples) dosages, and then any terms for dominance."""
     dosages, ploidy, more = np.full(allowed.shape[:2], np.nan), [], []
-    for samples, states, copies in lineages:
+    for samples, states, copies, _ in lineages:
         found = hmm.probabilities(allowed[:, samples][..., states], fractions)
         dosages[:, samples] = found @ np.array(states) * copies / 2
         ploidy += [copies] * int(samples.sum())
@@ -224,8 +230,7 @@ def _expected(
 
 
 def _as_covariates(lineages: list[Lineage], index: pd.Index) -> pd.DataFrame:
-    """An indicator for each lineage but the last."""
-    names = {(0, 2): "male", (0, 1): "female of the forward cross"}
-    columns = {names[each.states]: each.samples for each in lineages[:-1]}  # type: ignore[index]
+    """An indicator for each lineage but the first."""
+    columns = {each.name: each.samples for each in lineages[1:]}
     known = np.any([np.zeros(len(index), dtype=bool), *(each.samples for each in lineages)], axis=0)
     return pd.DataFrame(columns, index, dtype=float).where(pd.Series(known, index), axis=0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from grpmulti.core.errors import count, examples
 from grpmulti.design.design import Design, Layout
-from grpmulti.design.positions import matched_positions, places_in
+from grpmulti.design.positions import chromosome_name, matched_positions, places_in
 from grpmulti.sources.alleles import NO_ALLELES
 from grpmulti.sources.source import Source
 
@@ -34,7 +34,9 @@ def with_variants(design: Design, source: Source | None, positions: Any) -> Desi
     if positions is not None:
         layout = placed(layout, positions)
     elif source is not None and source.positions is not None and len(source.positions):
-        layout = replace(layout, places=places_in(source.positions.reindex(layout.names)))
+        own = source.positions.reindex(layout.names)
+        plain = {name: chromosome_name(name) for name in own.chromosome.dropna().unique()}
+        layout = replace(layout, places=places_in(own.assign(chromosome=own.chromosome.map(plain))))
     if layout.places is not None and len(lost := np.flatnonzero(~layout.places.placed)):
         names = examples([layout.names[column] for column in lost.tolist()])
         notes += (f"Fitted, but without a position: {count(len(lost), 'predictor')}, {names}.",)

@@ -29,7 +29,7 @@ def check_size(design: Design, options: Options) -> None:
     )
     urn = (len(y_groups) + 2) * (float(x_groups.sum()) / 2 + 1.5 * p)
     chain = 3 * n * q + 15 * min(MOST_ENTRIES, p) * q + urn
-    shared = n * (p + 8 * q) + rank * (1.5 * p + 2 * n + 3 * rank)
+    shared = n * (p + 8 * q) + rank * (1.5 * p + 2 * n + 4 * rank)
     with_gaps = int(np.isnan(design.responses.values).any(axis=1).sum())
     shared += n * (with_gaps / 2 + (p + 4 * q) * (with_gaps > 0))
     require_memory(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.averaging.record import CredibleSet
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places, nowhere
 from grpmulti.fitting.posterior import PosteriorFit, qvalues
@@ -103,14 +103,8 @@ def by_locus_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
 
 
 def by_response_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
-    from grpmulti.averaging.summaries.findings import block_tallies
-
-    posterior, q = fit.posterior, len(fit.responses.names)
-    everything = IndexGroups.from_lists([range(len(posterior.x))]).by_column(len(posterior.x))
-    each = IndexGroups.from_lists([[at] for at in range(len(posterior.responses))])
-    tallies = block_tallies(posterior.draws, posterior.fragile, everything, 1, each)
-    probability, explained, lead = np.zeros(q), np.zeros(q), np.full(q, None, dtype=object)
-    probability[posterior.responses] = [chances[0] for chances, _ in tallies]
+    q, probability = len(fit.responses.names), _probability_of_any_link(fit, loci)
+    explained, lead = np.zeros(q), np.full(q, None, dtype=object)
     for at in np.argsort(loci.table.variance_explained.to_numpy(), kind="stable").tolist():
         lead[loci.response[at]] = fit.predictors.names[loci.members[at][0]]
         explained[loci.response[at]] += loci.table.variance_explained.iat[at]
@@ -123,3 +117,21 @@ def by_response_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
         "lead": lead[order],
     }
     return pd.DataFrame(columns)
+
+
+def _probability_of_any_link(fit: PosteriorFit, loci: Loci) -> Floats:
+    """That of any direct entry, or else that of the surest link or set.
+
+    A factor nearly always has some faint entry, which would reach every response that it loads on.
+    """
+    from grpmulti.averaging.summaries.findings import block_tallies
+
+    posterior, probability = fit.posterior, np.zeros(len(fit.responses.names))
+    direct = posterior.draws._replace(loadings=np.zeros_like(posterior.draws.loadings))
+    everything = IndexGroups.from_lists([range(len(posterior.x))]).by_column(len(posterior.x))
+    each = IndexGroups.from_lists([[at] for at in range(len(posterior.responses))])
+    tallies = block_tallies(direct, posterior.fragile, everything, 1, each)
+    probability[posterior.responses] = [chances[0] for chances, _ in tallies]
+    np.maximum.at(probability, fit.candidates.response, fit.candidates.probability)
+    np.maximum.at(probability, loci.response, loci.table.probability.to_numpy())
+    return probability

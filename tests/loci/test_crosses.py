@@ -126,11 +126,13 @@ def test_x_has_one_copy_in_males(path, direction):
         phenotypes["pgm"] = 1 - phenotypes.pgm
     if direction == "absent":  # it then shows in any homozygous call
         phenotypes, copies = phenotypes.drop(columns="pgm"), copies[(copies != 1).any(axis=1)]
-    cross = gm.read_cross(write_cross(path, phenotypes, calls, markers))
+    with pytest.warns(gm.GrpmultiWarning, match="sex and pgm as covariates"):
+        cross = gm.read_cross(write_cross(path, phenotypes, calls, markers))
     np.testing.assert_allclose(cross.genotypes.loc[copies.index, copies.columns], copies, atol=0.03)
     assert cross.positions.ploidy["Xc1m0"] == 1.5
 
 
+@pytest.mark.filterwarnings("ignore:.*sex and pgm as covariates")
 def test_x_without_a_sex_is_left_out_and_impossible_calls_are_counted(path):
     phenotypes, calls, markers, _ = with_x(path)
     with pytest.warns(gm.GrpmultiWarning, match="X chromosome was left out"):
@@ -152,6 +154,7 @@ def test_x_without_a_sex_is_left_out_and_impossible_calls_are_counted(path):
         ("y,a,b\n,1,1\n,0,5\n3,A,H\n4,A", "Line 5 .* has 2 cells"),
         ("y,a,b\n,1,1\n,0,5\n3,A,H\n4,B,?", r"codes .*'\?'.*na_values=.*genotype_codes="),
         ("y,a,b\n,1,1\n,0,5\n3,A,H\n4,A,H\ndead,H,H", "'dead' among its numbers"),
+        ("y,a,b\n# a remark\n,1,1\n,0,5\n#DIV/0!,A,H\n4,A,H\n5,H,H", "'#DIV/0!' among its numbers"),
         ("id,a,b\n,1,1\n,0,5\n7,A,H\n7,A,H", "repeats for '7'"),
         ("sex,a,b\n,X,X\n,0,5\n1,A,H\n2,A,H", "needs each sample's sex"),
     ],
@@ -168,6 +171,12 @@ def test_identifiers_decimal_commas_and_codes_of_the_users_own(path):
     assert cross.phenotypes.y.dropna().to_dict() == {"007": 1.5}
     assert cross.positions.position.tolist() == [0, 12.5]
     assert cross.genotypes.b["008"] == pytest.approx((1 + np.exp(-12.5 / 50)) / 2, abs=1e-3)
+
+
+def test_quoted_decimal_commas_and_an_empty_column(path):
+    path.write_text('y,a,,b\n,1,,1\n,"0,25",,"12,5"\n"1,5",A,,H\n2,H,,H\n')
+    cross = gm.read_cross(path)
+    assert (cross.phenotypes.y[0], *cross.positions.position) == (1.5, 0.25, 12.5)
 
 
 def run(arguments):

@@ -234,3 +234,17 @@ def test_letters_as_dosages(spellings, counted, tmp_path):
 def test_dosages_without_any_genotypes_are_refused():
     with pytest.raises(gm.GrpmultiError, match="dosages=True found no predictor"):
         gm.MultiGroupModel(Y, X, dosages=True)
+
+
+@pytest.mark.calibration
+@pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
+def test_the_qvalues_of_responses_hold_with_skewed_and_correlated_noise():
+    found = []
+    for seed in range(8):
+        random, genotypes = np.random.default_rng(seed), intercross(seed)[1].to_numpy()
+        noise = random.gamma(2, 0.7, (200, 40)) + random.normal(size=(200, 1)) * random.random(40)
+        noise[:, :15] += 0.4 * genotypes[:, random.integers(54, size=15)]
+        table = gm.MultiGroupModel(noise, genotypes).fit_bayes(sweeps=300).by_response
+        found += table.response[table.qvalue <= 0.1].tolist()
+    assert len(found) > 60
+    assert np.mean(np.array(found) >= 15) <= 0.15
