@@ -63,7 +63,9 @@ def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -
             )
     genome.label(ax)
     ax.set_ylabel(_PIP if scores is None else "LOD score")
-    _finish(ax, fit, column, leads[np.argsort(-y[leads])], genome.x, y)
+    tops = y.copy()  # a lead's name goes above its whole set
+    tops[leads] = [y[loci.members[at]].max() for at in own]
+    _finish(ax, fit, column, leads[np.argsort(-tops[leads])], genome.x, tops)
     return ax
 
 

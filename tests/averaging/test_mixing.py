@@ -44,3 +44,12 @@ def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
     assert (diagnostics.rhat > 1.1) == (diagnostics.ess < 100) == is_stuck
     said = "".join(str(part) for caution in fit.cautions for part in caution.message)
     assert ("'a' on 'y1', 'b' on 'y1'" in said) == ("sweeps=500 and chains=32" in said) == is_stuck
+
+
+def test_chains_go_on_although_no_single_link_is_probable():
+    case = clear_case().but(predictor_groups=None, response_groups=None)
+    twins = {f"twin{number}": case.X.c for number in range(4)}
+    results = case.but(Y=case.Y[["y2"]], X=case.X.assign(**twins)).model().fit_bayes()
+    assert results.select(1).empty
+    assert results.diagnostics.draws > 250
+    np.testing.assert_allclose(results.pip.y2[["c", *twins]], results.pip.y2["c"], atol=0.1)

@@ -12,9 +12,10 @@ from grpmulti.core.index_groups import IndexGroups
 _GOAL = 0.055
 _GOAL_IF_CONFIDENT = 0.03
 _STRICTNESS = 3
+_GOAL_ESS = 200
 
 
-def agreement_of(draws: Draws, n_chains: int, strictly: bool) -> tuple[Agreement, bool]:
+def agreement_of(draws: Draws, n_chains: int, is_cheap: bool) -> tuple[Agreement, bool]:
     """The agreement, and whether it is enough to stop. `draws` go chain by chain."""
     edges = np.linspace(0, draws.n_draws, 2 * n_chains + 1).round().astype(int)
     found, n_acting, n_direct = [np.empty((0, 2 * n_chains))], 0, 0
@@ -28,8 +29,9 @@ def agreement_of(draws: Draws, n_chains: int, strictly: bool) -> tuple[Agreement
     agreement = Agreement(np.concatenate(found))
     worst = max(agreement.typical / _GOAL, agreement.confident / _GOAL_IF_CONFIDENT)
     # Links through factors move slowly and together, so that few chains understate their errors.
-    strictly = strictly or 2 * n_direct < n_acting
-    if worst * (_STRICTNESS if strictly else 1) > 1:
+    if worst * (_STRICTNESS if is_cheap or 2 * n_direct < n_acting else 1) > 1:
         return agreement, False
-    nothing = IndexGroups.empty(draws.loadings.shape[2])
-    return agreement, mixing_of(draws, n_chains, nothing).is_tolerable(agreement)
+    mixing = mixing_of(draws, n_chains, IndexGroups.empty(draws.loadings.shape[2]))
+    # Where proxies share every signal, no link is probable, and yet the sets need many draws.
+    is_rough = is_cheap and len(mixing.ess) > 0 and np.median(mixing.ess) < _GOAL_ESS
+    return agreement, mixing.is_tolerable(agreement) and not is_rough

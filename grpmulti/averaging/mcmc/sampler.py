@@ -72,7 +72,7 @@ def sample(
     for end, batches in _checkpoints(data, starts, sweeps, seed, run, progress):
         draws = joined([part for each in batches for chain in each.draws for part in chain])
         is_cheap = data.y.size <= _CHEAP_CELLS
-        agreement, enough = agreement_of(draws, len(batches) * len(starts), strictly=is_cheap)
+        agreement, enough = agreement_of(draws, len(batches) * len(starts), is_cheap)
         sums = Sums.total(data, [each.sums for each in batches])
         found = Sample(draws, sums, end, agreement, batches[-1].chains)
         if enough:
