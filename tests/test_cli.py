@@ -27,6 +27,8 @@ OUTPUT = {
 def run(tmp_path, monkeypatch, capsys):
     """Runs a command in a folder with the example files, and gives its status and output."""
     monkeypatch.chdir(tmp_path)
+    # Plots are still made. Turning them into pixels is most of a run, and has tests of its own.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
     def run(command):
         try:
@@ -279,3 +281,15 @@ def test_a_full_disk_leaves_the_earlier_run_whole(run):
     with mock.patch("os.fsync", side_effect=[None, None, OSError(28, "No space left on device")]):
         assert run(f"{FIT} --out out --overwrite --method sccs")[0] == 1
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_letters_are_counted_on_request_and_predicted_from(run):
+    genes = pd.read_csv("genes.csv", index_col=0)
+    calls = (genes > genes.median()).replace({False: "A/A", True: "G/A"})
+    calls.to_csv("calls.csv")
+    (calls == "G/A").astype(int).to_csv("copies.csv")
+    assert run("fit --responses metabolites.csv --predictors calls.csv --dosages --out out")[0] == 0
+    assert set(pd.read_csv("out/entries.csv").effect_allele) == {"G"}
+    for name in ("calls", "copies"):
+        assert run(f"predict out/model.grpm {name}.csv --out from_{name}.csv")[0] == 0
+    assert pd.read_csv("from_calls.csv").equals(pd.read_csv("from_copies.csv"))

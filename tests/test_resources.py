@@ -38,6 +38,7 @@ def test_importing_loads_no_heavy_library():
     assert not loaded & heavy
 
 
+@pytest.mark.slow
 def test_a_fit_works_with_nowhere_to_cache_its_kernels(tmp_path):
     package = tmp_path / "grpmulti"
     shutil.copytree(Path(gm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

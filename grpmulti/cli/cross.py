@@ -34,7 +34,7 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
         inputs.account.append(f"Phenotypes that are not fitted: {examples(unused, 12)}.")
     if found.confounders.shape[1]:
         inputs.account.append(
-            f"The X chromosome is inherited by sex, so these are covariates: "
+            "The X chromosome is inherited by sex, so these are covariates: "
             f"{examples(found.confounders.columns)}."
         )
         # With the rows of the user's covariates, so that the model reports any that do not match.

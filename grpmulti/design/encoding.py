@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -34,6 +35,14 @@ class Encoder:
     functions: Functions
     fills: Floats | None = None  # for the gaps of each column without a recipe
     alleles: list[str] | None = None  # of each column of genotypes, as "counted/other"
+
+    @cached_property
+    def called_sources(self) -> dict[Hashable, str]:
+        """The alleles of the columns that held calls such as AG. New rows may have dosages."""
+        if self.alleles is None or not self.text_sources:
+            return {}
+        pairs = zip(self.names, self.alleles, strict=True)
+        return {name: pair for name, pair in pairs if name in self.text_sources}
 
     def sources(self, columns: Sequence[int]) -> list[Hashable]:
         """The source columns that these columns are made from."""
@@ -89,7 +98,9 @@ class Encoder:
     def check_types(self, table: Table) -> None:
         """Refuse new data in which text has turned into numbers, or the reverse."""
         for label in table.labels:
-            if (label in table.text) == (label in self.text_sources):
+            if (label in table.text) == (
+                label in self.text_sources
+            ) or label in self.called_sources:
                 continue
             present = [
                 value for value in table[label].tolist() if value == value and value is not None

@@ -17,8 +17,8 @@ from grpmulti.design.table import as_level
 _HEADINGS = {
     "chromosome": ["chr", "chrom", "chromosome", "chromosomename", "seqname", "seqnames", "contig"],
     "position": [
-        *("pos", "position", "bp", "basepair", "posbp", "positionbp", "mb", "mbp", "posmb"),
-        *("positionmb", "cm", "poscm", "positioncm", "tss", "start", "chromstart"),
+        *("pos", "position", "bp", "basepair", "mb", "cm", "tss", "start", "chromstart"),
+        *(name + unit for name in ("pos", "position") for unit in ("bp", "mb", "mbp", "cm")),
     ],
     "start": ["start", "chromstart", "txstart", "genestart", "genestartbp", "startposition"],
     "end": ["end", "stop", "chromend", "txend", "geneend", "geneendbp", "endposition"],
@@ -67,7 +67,7 @@ def places_in(table: pd.DataFrame) -> Places:
         pd.Index(names, dtype=object).get_indexer(table.chromosome).astype(np.int64),
         table.position.to_numpy(float),
         next(iter(table.unit.dropna()), ""),
-        table.ploidy.to_numpy(float) if "ploidy" in table else None,
+        pd.to_numeric(table.ploidy, errors="coerce").to_numpy(float) if "ploidy" in table else None,
     )
 
 
@@ -149,12 +149,10 @@ def _read(table: Any, role: str, numbers: list[str], known: Collection[Hashable]
 
 def _unit(table: pd.DataFrame, positions: pd.Series) -> str:
     if "unit" in table:
-        stated = {str(unit).lower() for unit in table["unit"].dropna().unique()} or {""}
-        if known := [unit for unit in UNITS if {unit.lower()} == stated]:
-            return known[0]
-        raise GrpmultiError(
-            f"The positions' unit is {examples(sorted(stated))}. Use just one of bp, Mb and cM."
-        )
+        stated = {str(unit).lower() for unit in table["unit"].dropna().unique()}
+        if len(known := [unit for unit in UNITS if unit and unit.lower() in stated]) > 1:
+            raise GrpmultiError(f"The positions mix the units {examples(known)}. Use just one.")
+        return known[0] if known else ""
     named = (unit for end, unit in _UNIT_ENDINGS.items() if _plain(positions.name).endswith(end))
     return next(named, "bp" if positions.max() >= _FEWEST_BASES else "")
 

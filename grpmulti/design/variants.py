@@ -19,7 +19,8 @@ def with_alleles(design: Design, alleles: Mapping[Hashable, str]) -> Design:
         return design
     layout = design.predictors.layout
     listed = [alleles.get(name, NO_ALLELES) for name in layout.names]
-    layout = replace(layout, encoder=replace(layout.encoder, alleles=listed))
+    text = layout.encoder.text_sources | (set(alleles) & set(layout.names))
+    layout = replace(layout, encoder=replace(layout.encoder, alleles=listed, text_sources=text))
     return replace(design, predictors=replace(design.predictors, layout=layout))
 
 

@@ -71,8 +71,9 @@ class Fit:
         """The predictor and covariate columns that prediction needs, and that held text."""
         equations = self.equations
         predictors, covariates = equations.predictor_encoder, equations.covariate_encoder
+        levelled = predictors.text_sources - set(predictors.called_sources)
         return (
-            [label for label in equations.predictor_sources if label in predictors.text_sources],
+            [label for label in equations.predictor_sources if label in levelled],
             [label for label in equations.covariate_sources if label in covariates.text_sources],
         )
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.sets import LEAST_LEAD, PURITY, sets_of
+from grpmulti.averaging.summaries.growth import LEAST_LEAD, PURITY
+from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups

@@ -125,8 +125,6 @@ def _read(frame: pd.DataFrame, found: dict[Hashable, Hashable | None], encoder: 
     if renamed := {column: label for label, column in found.items() if column != label}:
         frame = frame.rename(columns=renamed)
     table = read_columns(frame, list(found))
-    if table.text and encoder.alleles is not None:
-        pairs = zip(encoder.names, encoder.alleles, strict=True)
-        table = with_dosages(table, {name: pair for name, pair in pairs if pair != NO_ALLELES})
+    table = with_dosages(table, encoder.called_sources)
     encoder.check_types(table)
     return table

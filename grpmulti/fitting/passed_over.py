@@ -8,7 +8,7 @@ import numpy as np
 
 from grpmulti.averaging.record import Posterior
 from grpmulti.averaging.summaries.findings import mean_effects
-from grpmulti.averaging.summaries.sets import PURITY
+from grpmulti.averaging.summaries.growth import PURITY
 from grpmulti.core.arrays import Floats
 from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.errors import count, examples

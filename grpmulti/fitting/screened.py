@@ -38,6 +38,7 @@ _FIRST_REACH = 6.0  # noise comes this close about once for each response
 _NEAR_MISS = 8.0
 _IMPROBABLE = 12.0  # odds of 1 to 400
 _ROUNDING = 0.1
+_EXTRA = 0.1  # the share by which a full working set may grow
 _FIRST_QUOTA = 8  # of one response's hits that are held even without room; it doubles each round
 _MOST_ROUNDS = 8  # of a search that promises no optimum
 
@@ -230,7 +231,7 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
         targets, price = [Target(row, -1) for row in vectors], flat_price(len(working.held))
         found = working.screen(targets, vectors[:0], problem.gaps, price, _IMPROBABLE)
         strongest = np.argsort(-found.hits.excess, kind="stable")[
-            : problem.predictors.n_usable // 10
+            : int(_EXTRA * problem.predictors.n_usable)
         ]
         working.held[found.hits.predictor[strongest]] = True
 

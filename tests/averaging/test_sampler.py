@@ -48,7 +48,7 @@ def support_of(links):
 
 
 @pytest.mark.parametrize("gaps", [[], [2, 3, 5, 7, 11, 13, 17]])
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_inclusion_probabilities_are_those_of_enumeration(gaps):
     extras = pd.DataFrame(np.random.default_rng(1).uniform(0.5, 2, (24, 2)))
     problem = tiny_problem(
@@ -108,7 +108,7 @@ def from_the_prior(n, dimension):
     return pd.DataFrame(found)[tokens.max(axis=(1, 2)) <= MOST_TOKENS]
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_sweeps_and_fresh_data_in_turn_give_the_prior():
     """Geweke (2004): any wrong update, of factors too, would pull the chain off the prior."""
     problem = tiny_problem(9, 3, response_groups={"R": [0, 1], "all": [0, 1, 2]})

@@ -40,6 +40,7 @@ def model(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["adaptive", "bayes"])
+@pytest.mark.slow
 def test_workers_read_the_file_and_give_the_local_result(method, model, client, tmp_path):
     found = model().fit(method, client=client)
     readers = {int(path.name.split()[1]) for path in Path(tmp_path).glob("reader *")}

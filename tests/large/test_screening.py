@@ -108,7 +108,7 @@ def test_the_other_methods_find_clear_links_and_say_that_they_screened(method):
 
 
 @pytest.mark.parametrize("method", ["sess", "sccs", "adaptive", "bayes"])
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_screening_finds_nothing_in_noise(method):
     """The strongest of many noise predictors would look clear among the few that are held."""
     found = 0
@@ -122,7 +122,7 @@ def test_screening_finds_nothing_in_noise(method):
     assert found <= 3
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_screened_intervals_cover_new_responses():
     case = genotype_case(1, n=500, gaps=False).but(weights=None)
     train = case.but(Y=case.Y[:150], X=case.X[:150], covariates=case.covariates[:150])

@@ -136,8 +136,8 @@ def test_markers_without_a_place_are_fitted_and_named():
 def test_a_map_that_cannot_be_used_is_refused_before_the_fit():
     with pytest.raises(gm.GrpmultiError, match="name no predictor"):
         gm.MultiGroupModel(Y, X, positions=MARKERS.add_prefix("other", axis=0))
-    with pytest.raises(gm.GrpmultiError, match="unit is 'kb'"):
-        gm.MultiGroupModel(Y, X, positions=MARKERS.assign(unit="kb"))
+    with pytest.raises(gm.GrpmultiError, match="mix the units 'bp', 'cM'"):
+        gm.MultiGroupModel(Y, X, positions=MARKERS.assign(unit=["bp", "cm"] * 27))
 
 
 @pytest.mark.parametrize("include_data", [False, True])
@@ -231,12 +231,18 @@ def test_letters_as_dosages(spellings, counted, tmp_path):
         loaded.predict(letters.assign(c1m4="CT"))
 
 
+def test_letters_are_not_counted_for_a_model_that_was_fitted_to_numbers(results):
+    """A cross's dosages need its map, and a male's X has one copy."""
+    with pytest.raises(gm.GrpmultiError, match="was numeric in training"):
+        results.predict(X.map("AHB".__getitem__))
+
+
 def test_dosages_without_any_genotypes_are_refused():
     with pytest.raises(gm.GrpmultiError, match="dosages=True found no predictor"):
         gm.MultiGroupModel(Y, X, dosages=True)
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
 def test_the_qvalues_of_responses_hold_with_skewed_and_correlated_noise():
     found = []

@@ -27,7 +27,7 @@ def uneven_case(seed, sizes, acting):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n_covariates", [0, 30])
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_pure_noise_gives_under_one_entry_on_average(method, n_covariates):
     sizes = []
     for seed in range(40):

@@ -84,7 +84,7 @@ def test_a_sample_that_is_extreme_on_both_sides():
 
 
 @IGNORE_CAUTIONS
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_such_a_sample_seldom_gives_a_small_qvalue():
     lowest = []
     for seed in range(12):
@@ -104,7 +104,7 @@ def test_a_rare_variant_with_a_real_effect_in_several_carriers_is_sound():
 
 
 @IGNORE_CAUTIONS
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*chains still disagree")
 def test_rare_variants_and_skewed_noise_give_no_findings():
     cases = [rare_and_skewed(seed) for seed in range(4)]

@@ -21,7 +21,7 @@ def noise(seed, n, p, q, size=None):
 @IGNORE_CAUTIONS
 @pytest.mark.parametrize("size", [None, 10])
 @pytest.mark.parametrize("shape", [(100, 10, 200), (30, 1000, 1), (30, 50, 300), (600, 5, 400)])
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_noise_gives_less_than_one_entry(shape, size):
     models = [noise(seed, *shape, size).model() for seed in range(8)]
     for method in ("sess", "sccs", "adaptive"):
@@ -56,7 +56,7 @@ def test_so_few_rows_get_a_warning(method):
     assert "so few rows" in " ".join(str(results.summary()).split())
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_permutations_count_what_noise_gives():
     case, loose = noise(0, 100, 10, 60), {"gamma": 0, "patience": 0}
     found = case.model().permutation(30, seed=0, **loose)

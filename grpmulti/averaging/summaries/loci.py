@@ -8,7 +8,8 @@ import numpy as np
 from grpmulti.averaging.record import CredibleSet
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.findings import INTERVAL
-from grpmulti.averaging.summaries.sets import PURITY, unit_rows
+from grpmulti.averaging.summaries.growth import PURITY
+from grpmulti.averaging.summaries.sets import unit_rows
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.draws import Draws
 
