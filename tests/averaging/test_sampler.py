@@ -1,5 +1,7 @@
 """The sampler against the posterior by enumeration, and against draws from the prior."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,7 +35,9 @@ def tiny_problem(n, q, gaps=slice(0), **settings):
 
 
 def sweeper_for(problem, n_factors):
+    """Under the whole background, where the sweeps have one joint posterior to compare with."""
     data = rotated(problem, Rotation(problem), PRIOR)
+    data = replace(data, geometry=data.whole_geometry)
     (start,) = starting_chains(data, np.empty((3, 0), dtype=int), 1, n_factors)
     start.early = -1
     sweeper = chain.Sweeper(data, start, np.random.SeedSequence(0))
