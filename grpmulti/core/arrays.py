@@ -17,3 +17,9 @@ def starts_from_sizes(sizes: Indices | Sequence[int]) -> Indices:
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
+
+
+def evenly_spaced(size: int, most: int) -> Indices:
+    """At most so many of the positions below `size`."""
+    taken = min(size, most)
+    return np.arange(taken) * size // taken

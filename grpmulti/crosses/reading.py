@@ -65,9 +65,7 @@ class ReadCross:
     cross: Cross
     kind: str
     missing_share: float  # of the calls
-    confounders: (
-        pd.DataFrame
-    )  # sex and the direction of the cross, where they shift the X's dosages
+    confounders: pd.DataFrame  # sex and the cross's direction, where they shift the X's dosages
 
 
 def read_cross(

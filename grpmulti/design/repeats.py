@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import Floats, Indices, evenly_spaced
 from grpmulti.core.errors import Doubt, doubt
 
 _FEWEST_PREDICTORS = 10
@@ -21,12 +21,12 @@ def notes_on_repeats(predictors: Floats, responses: Floats) -> list[Doubt]:
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:
         return []
-    x = _scaled(predictors[:, _evenly(n_predictors, _MOST_PREDICTORS)])
+    x = _scaled(predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)])
     rows, twins = _twins(x)
     if len(rows) < max(_FEWEST_TWINS, _COMMON * (n_tried := min(n_rows, _MOST_ROWS))):
         return []
     by_chance = len(_twins(np.random.default_rng(0).permuted(x, axis=0))[0])
-    y = _scaled(responses[:, _evenly(responses.shape[1], _MOST_PREDICTORS)])
+    y = _scaled(responses[:, evenly_spaced(responses.shape[1], _MOST_PREDICTORS)])
     likeness = np.mean(y[rows] * y[twins], axis=1)
     # Each pair may be listed from both of its rows.
     is_clear = likeness.mean() > _CLEAR * likeness.std() * np.sqrt(2 / len(rows))
@@ -40,10 +40,6 @@ def notes_on_repeats(predictors: Floats, responses: Floats) -> list[Doubt]:
     return [doubt(fact, "Average each subject's rows, or keep one row for each.")]
 
 
-def _evenly(size: int, most: int) -> Indices:
-    return np.arange(min(size, most)) * size // min(size, most)
-
-
 def _scaled(values: Floats) -> Floats:
     """With a mean of 0 and a variance of 1. A gap is at the mean."""
     known = np.isfinite(values)
@@ -55,7 +51,7 @@ def _scaled(values: Floats) -> Floats:
 
 def _twins(x: Floats) -> tuple[Indices, Indices]:
     """Those of some rows that have a twin, and the nearest twin of each."""
-    tried, squares = _evenly(len(x), _MOST_ROWS), np.einsum("ij,ij->i", x, x)
+    tried, squares = evenly_spaced(len(x), _MOST_ROWS), np.einsum("ij,ij->i", x, x)
     distances = squares[tried, None] + squares - 2 * x[tried] @ x.T
     distances[np.arange(len(tried)), tried] = np.inf
     n_alike, n_near = (

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices, starts_from_sizes
+from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced, starts_from_sizes
 from grpmulti.core.errors import GrpmultiError, Option, count, examples
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
@@ -144,7 +144,7 @@ class WorkingSet:
         """Evenly spaced predictors, which stand for all that were not held for their own sake."""
         rest = np.flatnonzero(self.usable & ~self.held)
         if size := min(len(rest), max(self.room, self._table.capacity // 2)):
-            sample = rest[np.arange(size) * len(rest) // size]
+            sample = rest[evenly_spaced(len(rest), size)]
             self.held[sample], self._represented = True, np.ones(len(self.held))
             self._represented[sample] = len(rest) / size
 

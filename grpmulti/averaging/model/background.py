@@ -12,7 +12,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.arrays import Floats, Indices, Singles, evenly_spaced
 from grpmulti.core.covariance import Covariance
 
 # Causes that were not measured follow the same ancestry, but hardly show in the background's share.
@@ -81,14 +81,14 @@ def _unlinked_groups(x: Singles, weights: Floats, chromosomes: Indices | None) -
     if sizes.max() + weights[~placed].sum() > _LARGEST_CHROMOSOME * weights.sum():
         return linkage_groups(x)
     groups = chromosomes.copy()
-    anchors = _evenly(np.flatnonzero(placed))
+    anchors = np.flatnonzero(placed)[evenly_spaced(int(placed.sum()), _MOST_ANCHORS)]
     groups[~placed] = chromosomes[anchors[_nearest(x[~placed], x[anchors])]]
     return groups
 
 
 def linkage_groups(x: Singles) -> Indices:
     """Stand-ins for chromosomes: chains of correlated predictors, cut at their weakest links."""
-    anchors = x[_evenly(np.arange(len(x)))]
+    anchors = x[evenly_spaced(len(x), _MOST_ANCHORS)]
     units = anchors / np.linalg.norm(anchors, axis=1, keepdims=True)
     correlations = np.abs(units @ units.T)
     tree = minimum_spanning_tree(np.triu(correlations >= _LINKED, 1) * (2 - correlations)).tocoo()
@@ -100,11 +100,6 @@ def linkage_groups(x: Singles) -> Indices:
             groups.merge(one, other)
     labels = np.array([groups[anchor] for anchor in range(len(anchors))])
     return labels if len(anchors) == len(x) else labels[_nearest(x, anchors)]
-
-
-def _evenly(predictors: Indices) -> Indices:
-    size = min(len(predictors), _MOST_ANCHORS)
-    return predictors[np.arange(size) * len(predictors) // size]
 
 
 def _nearest(x: Singles, anchors: Singles) -> Indices:
