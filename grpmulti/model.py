@@ -1,8 +1,9 @@
 """The front door: data and groups in, results out."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import Option, check_choice, count, warn
@@ -13,6 +14,7 @@ from grpmulti.design.frames import TableLike
 from grpmulti.design.groups import GroupsLike
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.methods import fit_design
+from grpmulti.io.files import PathLike
 from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
 from grpmulti.resampling.folds import Folds
 from grpmulti.resampling.multi_split import MultiSplit, multi_split
@@ -63,6 +65,12 @@ class MultiGroupModel:
     dosages : bool
         Whether text predictors that are genotypes, such as AA, AG and GG, become the number of
         copies of one allele. By default they are dummy-coded, like any text.
+    random : Series, DataFrame or names of columns, optional
+        Labels of the samples that belong together, such as each one's subject. Each column is a
+        random intercept. A named column is taken out of its table; "site/subject" nests two.
+    kinship : DataFrame, path or "predictors", optional
+        How related the samples are: a square frame labelled by sample, or a file from PLINK, GCTA
+        or GEMMA. "predictors" computes it from them. It may have at most 10,000 samples.
 
     References
     ----------
@@ -94,6 +102,8 @@ class MultiGroupModel:
         working_memory: float | None = None,
         positions: pd.DataFrame | None = None,
         dosages: bool = False,
+        random: TableLike | str | Sequence[str] | None = None,
+        kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
     ) -> None:
         settings = Settings(
             response_groups,
@@ -104,6 +114,8 @@ class MultiGroupModel:
             response_transform,
             positions,
             dosages,
+            random,
+            kinship,
             working_memory,
         )
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
@@ -124,6 +136,8 @@ class MultiGroupModel:
         response_transform: str | None = None,
         positions: pd.DataFrame | None = None,
         dosages: bool = False,
+        random: TableLike | str | Sequence[str] | None = None,
+        kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -131,7 +145,8 @@ class MultiGroupModel:
         ----------
         formula : str
             ``"responses ~ predictors | covariates"``. ``group(name)`` stands for a group's members,
-            and a dot for every column that is not otherwise used.
+            and a dot for every column that is not otherwise used. ``(1 | subject)`` adds a random
+            intercept.
         data : DataFrame
             A row for each sample.
         weights : label, Series or ndarray, optional
@@ -140,7 +155,7 @@ class MultiGroupModel:
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
-        positions, dosages
+        positions, dosages, random, kinship
             As for the class.
 
         Returns
@@ -164,6 +179,8 @@ class MultiGroupModel:
             response_transform,
             positions,
             dosages,
+            random,
+            kinship,
         )
         model = cls.__new__(cls)
         model._design = design_from_formula(formula, data, weights, functions, settings)
@@ -305,7 +322,7 @@ class MultiGroupModel:
             positions among the rows as they were given.
         groups : Series or ndarray, optional
             A label for each sample, such as its patient. Random folds keep each label together, and
-            a splitter is passed them.
+            a splitter is passed them. By default they are the clusters of a random term.
         seed : int, optional
             The same seed gives the same result, with any number of workers.
         n_jobs : int, optional

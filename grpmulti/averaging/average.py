@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,18 @@ from grpmulti.averaging.mcmc.sampler import Map, Sample, go_on_to_predict, sampl
 from grpmulti.averaging.mcmc.starts import Start, residuals_of, starting_chains
 from grpmulti.averaging.model.data import Data, rotated
 from grpmulti.averaging.model.prior import Prior, prior_for
+from grpmulti.averaging.model.random_terms import mixed_model
 from grpmulti.averaging.record import Posterior, Scan
 from grpmulti.averaging.summaries.findings import mean_effects
 from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
+
+_NEGLIGIBLE = 1e-9  # of the largest eigenvalue
 
 
 class Average(NamedTuple):
@@ -36,9 +41,8 @@ def average(
     progress: Progress,
 ) -> Average:
     """Half of the chains begin at `start`. `sharing` gives the map that runs them."""
-    rotation = Rotation(problem)
-    prior = prior_for(rotation.eigenvalues, problem.predictors.n_usable)
-    data = rotated(problem, rotation, prior if options.background else Prior(backgrounds=(0,)))
+    rotation, prior = _basis_and_prior(problem, start, options.background)
+    data = rotated(problem, rotation, prior)
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
     start = np.searchsorted(responses, start[0]), np.searchsorted(predictors, start[1]), start[2]
@@ -65,7 +69,7 @@ def average(
         ),
         covariance=data.covariance,
         variance=sums.variance / n_draws,
-        parts=sums.parts / sums.parts.sum(axis=1, keepdims=True),
+        parts=sums.parts[:, :4] / sums.parts.sum(axis=1, keepdims=True),
         loadings=loadings,
         factors=factors,
         sweeps=found.sweeps,
@@ -76,7 +80,40 @@ def average(
         scan=_scan_of(data, sums.variance.argmax(axis=1)),
     )
     effects = sum(mean_effects(draws, len(x)) / len(runs) for draws, _ in runs)
-    return Average(posterior, coo_array(effects), n_clear)
+    return Average(_without_terms(posterior), coo_array(effects), n_clear)
+
+
+def _basis_and_prior(problem: Problem, start: Start, background: bool) -> tuple[Rotation, Prior]:
+    if problem.dependence is None:
+        rotation = Rotation(problem)
+        prior = prior_for(rotation.eigenvalues, problem.predictors.n_usable)
+        return rotation, prior if background else Prior(backgrounds=(0,))
+    x, y, gaps = problem.predictors.values, problem.responses.values, problem.gaps
+    residuals = y - coo_array((start[2], start[:2]), shape=(len(y), len(x))) @ x
+    residuals[gaps.responses(), gaps.rows] = 0
+    return mixed_model(problem, residuals[problem.responses.usable], background)
+
+
+def _without_terms(posterior: Posterior) -> Posterior:
+    """Restated along the predictors' own directions, as if there were no random terms.
+
+    A direction of a term is nearly one cluster, and a saved model must hold nothing by cluster.
+    """
+    covariance, x = posterior.covariance, posterior.x
+    if covariance.terms is None:
+        return posterior
+    assert posterior.scan is not None
+    values, axes = np.linalg.eigh(posterior.basis.T.astype(float) @ x / len(x))
+    kept = np.flatnonzero(values > _NEGLIGIBLE * values[-1])[::-1][: len(x)]
+    axes, rest = axes[:, kept].astype(np.float32), 1 - covariance.term_shares
+    return replace(
+        posterior,
+        x=x @ axes,
+        dual=posterior.dual @ axes,
+        covariance=Covariance(values[kept], covariance.shares / rest, covariance.dimension),
+        variance=posterior.variance * rest,
+        scan=posterior.scan._replace(axes=axes.T.copy()),
+    )
 
 
 def _scan_of(data: Data, backgrounds: Indices) -> Scan:

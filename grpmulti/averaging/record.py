@@ -95,10 +95,11 @@ class Scan(NamedTuple):
 
     y: Singles  # (q, r): scaled so that yᵀWy is 1
     precisions: Singles  # (q, r): W
+    axes: Singles | None = None  # with random terms: from the predictors' own directions to these r
 
     def shares(self, x: Singles, response: int) -> Singles:
         """The squared correlation of each row of `x` with the response, under W."""
-        weights = self.precisions[response]
+        weights, x = self.precisions[response], x if self.axes is None else x @ self.axes
         return np.square(x @ (weights * self.y[response])) / np.einsum("ij,ij,j->i", x, x, weights)
 
 
@@ -123,6 +124,21 @@ class Posterior:
     chromosomes: Indices | None = None  # (p,): -1 where unknown
     scan: Scan | None = None  # None where it was saved without its rows, or before format 4
     sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
+
+    @property
+    def random_part(self) -> Floats:
+        """(q,): the share of any random terms, which is what `parts` leaves."""
+        return np.maximum(1 - self.parts.sum(axis=1), 0)
+
+    @property
+    def unshared_part(self) -> Floats:
+        """(q,): that of the hidden factors and the noise, which differ from row to row."""
+        return np.maximum(self.parts[:, 2:].sum(axis=1), 1e-12)
+
+    @property
+    def variance_beside_terms(self) -> Floats:
+        """(q,): their variance."""
+        return self.variance @ (1 - self.covariance.shares)
 
     @property
     def basis(self) -> Singles:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +10,13 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 
+if TYPE_CHECKING:
+    from grpmulti.core.mixed.dependence import Dependence
+    from grpmulti.core.mixed.whitening import Whitening
+
 _MOST_GATHERED = 4_000_000  # values, like the next
 _SMALL_PRODUCT = 250_000
+_NOTHING_LEFT = 1e-9  # of a predictor's sum of squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +94,20 @@ class Problem:
     predictors: Columns
     responses: Columns
     gaps: Gaps
+    dependence: "Dependence | None" = None  # of the rows, by random terms
+    whitening: "Whitening | None" = None  # once its ratios are chosen; see `MixedProblem.whitened`
+
+    @property
+    def weighted_responses(self) -> Floats:
+        """(q, n): their products with the predictors are those of the regressions."""
+        return self.responses.values if self.whitening is None else self.whitening.weighted_y
+
+    def norms(self, responses: Indices, predictors: Indices | None = None) -> Floats:
+        """What to divide such products' squares by: (responses, predictors), or n for all."""
+        if self.whitening is None:
+            return np.full((1, 1), float(self.n_rows))
+        norms = self.whitening.norms(responses, predictors)
+        return np.where(norms > _NOTHING_LEFT * self.n_rows, norms, np.inf)
 
     @property
     def fixed(self) -> Floats:

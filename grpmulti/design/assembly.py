@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_flag, check_number
-from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import (
     GrpmultiError,
     Option,
@@ -19,12 +18,14 @@ from grpmulti.core.errors import (
     warn,
 )
 from grpmulti.design.codes import doubtful_values
+from grpmulti.design.declared import Declared, moved_to_labels, without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
 from grpmulti.design.dosages import alleles_of, with_dosages
 from grpmulti.design.encoding import Encoder, learn_encoder
+from grpmulti.design.foreign import as_pandas
 from grpmulti.design.formulas.parser import parse_formula
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.frames import Named, aligned_frames, as_frame, on_shared_rows
+from grpmulti.design.frames import Named, aligned_frames, as_frame, on_shared_rows, rows_for
 from grpmulti.design.groups import (
     GroupsLike,
     TermGroups,
@@ -34,7 +35,7 @@ from grpmulti.design.groups import (
     match_groups,
 )
 from grpmulti.design.labels import Labels, name_order
-from grpmulti.design.repeats import notes_on_repeats
+from grpmulti.design.random_terms import is_by_name, terms_named
 from grpmulti.design.response_transform import SCALES, notes_on_skew
 from grpmulti.design.roles import (
     compare_columns,
@@ -45,6 +46,7 @@ from grpmulti.design.rows import notes_on_gaps, read_weights, rows_to_keep
 from grpmulti.design.stored import StoredTable, capacity_for
 from grpmulti.design.table import Table, read_columns
 from grpmulti.design.terms import Term, sources_of
+from grpmulti.design.undeclared import notes_on_undeclared
 from grpmulti.design.variants import with_alleles, with_variants
 from grpmulti.io.names import warn_of_dates
 from grpmulti.sources.kinds import as_source
@@ -52,6 +54,7 @@ from grpmulti.sources.source import Source
 
 Part = tuple[pd.DataFrame, list[Term]]
 
+_ROLES = ("responses", "predictors", "covariates")
 CHOICES = {
     "missing": ("raise", "drop", "available"),
     "ungrouped": ("singleton", "drop"),
@@ -72,6 +75,8 @@ class Settings:
     response_transform: str | None
     positions: Any = None
     dosages: bool = False
+    random: Any = None
+    kinship: Any = None
     working_memory: float | None = None
 
     def __post_init__(self) -> None:
@@ -85,6 +90,12 @@ class Settings:
     def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[str]]:
         named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
         return aligned_frames(named), notes
+
+    def labels_for(self, table: Any) -> Named:
+        """Those of the random terms, to be aligned with it, unless they are only named."""
+        if self.random is None or is_by_name(self.random):
+            return {}
+        return {"random": (rows_for(self.random, table), "cluster")}
 
 
 def design_from_frames(
@@ -106,18 +117,27 @@ def design_from_frames(
         )
     if weights is not None:
         given["weights"] = (weights, "weights")
-    frames, notes = settings.aligned(dict(given))
+    frames, notes = settings.aligned(given | settings.labels_for(responses))
     frames.setdefault("covariates", frames["responses"].iloc[:, :0])
     stored = None
     if source is not None and predictors is not source:
         rows = frames["predictors"].to_numpy()[:, 0]
         stored = replace(source, matrix=source.matrix.take(rows)), capacity
         frames["predictors"] = as_frame(source.header(), "predictors")
+    labels = frames.get("random", pd.DataFrame())
+    random: list[Term] = list(zip(labels.columns.tolist()))
+    if is_by_name(settings.random):
+        columns = [label for role in _ROLES for label in frames[role].columns.tolist()]
+        random = terms_named(settings.random, columns)
+        labels = moved_to_labels(frames, sources_of(random))
+    row_names = getattr(as_pandas(predictors, "predictors"), "index", None)
+    if not isinstance(row_names, pd.Index):
+        row_names = frames["responses"].index
+    declared = Declared.of(random, labels, settings.kinship, row_names)
     parts: list[Part] = [
-        (frames[role], list(zip(frames[role].columns.tolist())))
-        for role in ("responses", "predictors", "covariates")
+        (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
-    design = _assemble(parts, frames.get("weights"), settings, {}, None, notes, stored)
+    design = _assemble(parts, frames.get("weights"), declared, settings, {}, None, notes, stored)
     return with_variants(design, source, settings.positions)
 
 
@@ -132,21 +152,27 @@ def design_from_formula(
     functions = checked_functions(functions)
     frame = as_frame(data, "data")
     columns = frame.columns.tolist()
-    weight_frame, reserved = None, []
-    notes: list[str] = []
+    row_names, given = frame.index, settings.labels_for(frame)
+    if weights is not None and not isinstance(weights, str | int):
+        given["weights"] = (weights, "weights")
+    frames, notes = settings.aligned({"data": (data, None)} | given) if given else ({}, [])
+    frame, weight_frame = frames.get("data", frame), frames.get("weights")
+    reserved = [
+        name
+        for role in given
+        for name, values in frames[role].items()
+        if name in columns and frame[name].equals(values)
+    ]
     if isinstance(weights, str | int):
-        reserved = [Labels(columns).find(weights)]
-        if reserved[0] is None:
+        if (name := Labels(columns).find(weights)) is None:
             raise GrpmultiError(
                 f"weights={weights!r} is not a column of the data.{suggestion(weights, columns)}"
             )
-        weight_frame = frame.iloc[:, [columns.index(reserved[0])]]
-    elif weights is not None:
-        frames, notes = settings.aligned({"data": (data, None), "weights": (weights, "weights")})
-        frame, weight_frame = frames["data"], frames["weights"]
-        name = weight_frame.columns[0]
-        if name in columns and frame[name].equals(weight_frame[name]):
-            reserved = [name]
+        weight_frame, reserved = frame.iloc[:, [columns.index(name)]], [*reserved, name]
+    apart = frames.get("random", frame.iloc[:, :0])
+    random: list[Term] = list(zip(apart.columns.tolist()))
+    if is_by_name(settings.random):
+        reserved += sources_of(random := terms_named(settings.random, columns))
     terms = parse_formula(
         formula,
         columns,
@@ -156,7 +182,11 @@ def design_from_formula(
         reserved=reserved,
     )
     parts = [(frame, part) for part in (terms.responses, terms.predictors, terms.covariates)]
-    design = _assemble(parts, weight_frame, settings, functions, formula, notes)
+    random = [*terms.random, *random]
+    own = [columns.index(name) for name in sources_of(random) if name not in apart.columns]
+    labels = pd.concat([frame.iloc[:, own], apart], axis=1)
+    declared = Declared.of(random, labels, settings.kinship, row_names)
+    design = _assemble(parts, weight_frame, declared, settings, functions, formula, notes)
     return with_variants(design, None, settings.positions)
 
 
@@ -173,6 +203,7 @@ def checked_functions(functions: Any) -> Functions:
 def _assemble(
     parts: list[Part],
     weight_frame: pd.DataFrame | None,
+    declared: Declared,
     settings: Settings,
     functions: Functions,
     formula: str | None,
@@ -202,7 +233,11 @@ def _assemble(
 
     weights = None if weight_frame is None else read_weights(weight_frame)
     index = responses[0].index
-    keep, on_rows = rows_to_keep(tables, weights, index, settings.missing)
+    complete = [*tables, declared.table(len(index))]
+    keep, on_rows = rows_to_keep(complete, weights, index, settings.missing)
+    if settings.join == "inner":
+        keep, on_kinship = declared.in_kinship(index, keep)
+        on_rows += on_kinship
     if keep.sum() < 3:
         raise too_few_rows(int(keep.sum()), len(covariates[1]))
     if not keep.all():
@@ -224,7 +259,13 @@ def _assemble(
     if fills_gaps:
         notes += notes_on_gaps(sides[0].values, tables[1])
     notes += _remarks_on_columns(matched, sides, settings.missing)
-    notes += notes_on_repeats(_some_values(sides[1]), sides[0].values)
+    weights = None if weights is None else weights[keep]
+    relations, on_relations = declared.relations(index, keep, weights, sides[1])
+    responses_once, on_copies = without_copies(sides[0], relations)
+    sides = (responses_once, *sides[1:])
+    notes += on_relations + on_copies
+    frames = {id(frame): frame for frame, _ in parts}.values()
+    notes += notes_on_undeclared(sides, relations, list(frames), index, keep)
     if kind := settings.response_transform:
         notes.append(
             f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
@@ -234,7 +275,7 @@ def _assemble(
         notes += notes_on_skew(sides[0].values)
     design = Design(
         *sides,
-        weights=None if weights is None else weights[keep],
+        weights=weights,
         given_index=index,
         kept_rows=keep,
         formula=formula,
@@ -244,6 +285,7 @@ def _assemble(
         notes=tuple(notes),
         untransformed=sides[0].values,
         response_transform=None,
+        relations=relations,
     )
     design = with_alleles(design, alleles)
     if settings.response_transform:
@@ -251,10 +293,6 @@ def _assemble(
     if covariates[1]:
         design.standardizer()  # refuses too few rows now, not at the fit
     return design
-
-
-def _some_values(side: Side | StoredSide) -> Floats:
-    return side.table.sample().numbers if isinstance(side, StoredSide) else side.values
 
 
 def _remarks_on_columns(

@@ -15,6 +15,7 @@ from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import label_array
+from grpmulti.design.relations import Relations
 from grpmulti.design.response_transform import ResponseTransform
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
 from grpmulti.design.table import Table
@@ -138,6 +139,7 @@ class Design:
     notes: tuple[str, ...]
     untransformed: Floats  # the responses' values, before the next
     response_transform: ResponseTransform | None
+    relations: Relations | None = None
 
     @cached_property
     def index(self) -> pd.Index:
@@ -161,6 +163,7 @@ class Design:
             predictors=self.predictors.take(rows),
             covariates=self.covariates.take(rows),
             weights=None if self.weights is None else self.weights[rows],
+            relations=self.relations and self.relations.take(rows),
             given_index=self.index[rows],
             kept_rows=np.ones(len(rows), dtype=bool),
         )
@@ -220,7 +223,7 @@ class Design:
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
         predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
-        problem = Problem(predictors, responses, gaps)
+        problem = Problem(predictors, responses, gaps, self.relations and self.relations.dependence)
         return Standardized(problem, x_scaling, y_scaling, standardizer)
 
 

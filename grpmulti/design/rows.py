@@ -32,7 +32,7 @@ def rows_to_keep(
 ) -> tuple[Flags, list[str]]:
     """Flag the rows that take part, with notes on the others.
 
-    The tables are those of the responses, the predictors and the covariates.
+    The tables are those of the responses, the predictors, the covariates and any labels.
     """
     found = [table.missing() for table in tables]
     if weights is not None and np.isnan(weights).any():

@@ -9,7 +9,7 @@ from grpmulti.design.labels import as_text
 _ENOUGH = 100_000
 
 
-def _as_r_writes(text: str) -> str:
+def as_r_writes(text: str) -> str:
     """Like R's make.names, but leaving off the X that it puts before a digit or a sign."""
     return re.sub(r"^X(?=[\d._])", "", re.sub(r"[^\w.]", ".", text))
 
@@ -23,7 +23,7 @@ _DIFFERENCES: list[tuple[Callable[[str], str], str]] = [
         "by a version suffix. Remove the suffix from both",
     ),
     (
-        _as_r_writes,
+        as_r_writes,
         "as R's make.names changes names: it turns dashes and other punctuation into dots, and "
         "puts X before a digit. In R, read with check.names = FALSE, or rename one side",
     ),

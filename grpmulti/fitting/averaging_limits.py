@@ -15,11 +15,13 @@ _MOST_DIRECTIONS = 10_000
 
 def check_size(design: Design, options: Options) -> None:
     (n, p), q = design.shape, design.responses.values.shape[1]
-    if (rank := min(n, p)) > _MOST_DIRECTIONS:
+    levels = int(design.relations.dependence.n_levels.sum()) if design.relations else 0
+    if (rank := min(n, p + levels)) > _MOST_DIRECTIONS:
+        counted = " Each cluster counts as a predictor." * bool(levels)
         raise GrpmultiError(
             f"Model averaging takes at most {_MOST_DIRECTIONS:,} rows or at most "
-            f"{_MOST_DIRECTIONS:,} predictors, and the data have {n:,} and {p:,}. Use fewer of "
-            "either, or ",
+            f"{_MOST_DIRECTIONS:,} predictors, and the data have {n:,} and {p + levels:,}."
+            f"{counted} Use fewer of either, or ",
             Option("method", "adaptive"),
             ".",
         )
@@ -29,7 +31,7 @@ def check_size(design: Design, options: Options) -> None:
     )
     urn = (len(y_groups) + 2) * (float(x_groups.sum()) / 2 + 1.5 * p)
     chain = 3 * n * q + 15 * min(MOST_ENTRIES, p) * q + urn
-    shared = n * (p + 8 * q) + rank * (1.5 * p + 2 * n + 4 * rank)
+    shared = n * (p + 2 * levels + 8 * q) + rank * (1.5 * p + 2 * n + 4 * rank)
     with_gaps = int(np.isnan(design.responses.values).any(axis=1).sum())
     shared += n * (with_gaps / 2 + (p + 4 * q) * (with_gaps > 0))
     require_memory(

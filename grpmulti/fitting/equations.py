@@ -10,6 +10,7 @@ from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.table import Table
+from grpmulti.fitting.random_effects import RandomEffects
 
 _SLAB_VALUES = 8_000_000
 
@@ -90,6 +91,12 @@ class Equations:
             predictions[gaps @ (self.covariate_coef[kept] != 0)] = np.nan
         return np.asarray(predictions)
 
+    def residuals(self, design: Design) -> Floats:
+        """(n, q): of the training rows. They still hold any random effects."""
+        return design.responses.values - self.predict(
+            design.predictors.table, design.covariates.table
+        )
+
     def coefficients(self) -> Floats:
         """A dense predictors × responses matrix."""
         matrix = np.zeros((len(self.predictor_encoder.names), len(self.intercept)))
@@ -106,6 +113,7 @@ def in_user_units(
     response: Indices,
     std_coef: Floats,
     background: Background | None = None,
+    ratios: Floats | None = None,
 ) -> Equations:
     """Undo the standardisation: scale the coefficients, and recover intercept and covariates."""
     x, y, standardizer = scaled.predictors, scaled.responses, scaled.standardizer
@@ -121,9 +129,12 @@ def in_user_units(
         standardizer.kept_covariates,
         background,
     )
-    if len(scaled.problem.gaps.rows):  # the predictors' means and slopes are those of other rows
-        explained = bare.predict(design.predictors.table, design.covariates.table)
-        rest = standardizer.standardize_responses(design.responses.values - explained)[1]
+    # With gaps, the predictors' means and slopes are those of other rows.
+    if len(scaled.problem.gaps.rows) or ratios is not None:
+        left = bare.residuals(design)
+        if ratios is not None:  # least squares without the random effects is then generalised
+            left -= RandomEffects(design, left, ratios).of_training_rows()
+        rest = standardizer.standardize_responses(left)[1]
         means, slopes = rest.means, rest.slopes
     else:
         slopes = y.slopes.copy()

@@ -11,8 +11,10 @@ from grpmulti.core.entries import Entries
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.response_transform import ResponseTransform
+from grpmulti.design.standardize import measured_means
 from grpmulti.fitting.cautions import Caution, few_rows, fragile_links
 from grpmulti.fitting.equations import Equations
+from grpmulti.fitting.random_effects import RandomEffects, RandomTerms, random_terms_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +34,24 @@ class Fit:
     fragile_samples: tuple[Hashable, ...]  # that fragile links rest on; saved only with the rows
     weighted: bool
     notes: tuple[str, ...]
+    random: RandomTerms | None
+
+    @property
+    def predictive_ratios(self) -> Floats | None:
+        """Those of the random terms, in what the equations leave."""
+        return None if self.random is None else self.random.ratios
+
+    def random_effects(self, design: Design) -> RandomEffects | None:
+        """`design` holds the training rows."""
+        if (ratios := self.predictive_ratios) is None:
+            return None
+        return RandomEffects(design, self.equations.residuals(design), ratios)
+
+    def fitted(self, design: Design) -> Floats:
+        """(n, q): of the training rows, with their random effects."""
+        values = self.equations.predict(design.predictors.table, design.covariates.table)
+        effects = self.random_effects(design)
+        return values if effects is None else values + effects.of_training_rows()
 
     @property
     def entries(self) -> Entries:
@@ -78,7 +98,16 @@ class Fit:
         )
 
 
-def facts_of(design: Design, scaled: Standardized, rss: Floats) -> dict[str, Any]:
+def standardized_rss(design: Design, scaled: Standardized, equations: Equations) -> Floats:
+    """`scaled` must have unit variances."""
+    scales = np.where(scaled.responses.usable, scaled.responses.scales, np.inf)
+    squares = (equations.residuals(design) / scales) ** 2
+    return len(squares) * measured_means(squares, design.weights)
+
+
+def facts_of(
+    design: Design, scaled: Standardized, rss: Floats, ratios: Floats | None
+) -> dict[str, Any]:
     """The fields of a `Fit` that follow from its data and its standardised residuals."""
     scaling = scaled.responses
     # R² is about the mean, as in statsmodels, so it counts the covariates too. NaN for a constant.
@@ -97,4 +126,5 @@ def facts_of(design: Design, scaled: Standardized, rss: Floats) -> dict[str, Any
         "nobs_by_response": scaled.problem.gaps.n_measured(),
         "response_transform": design.response_transform,
         "weighted": design.weights is not None,
+        "random": random_terms_of(design, ratios),
     }

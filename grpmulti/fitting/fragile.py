@@ -68,7 +68,14 @@ def _judged(
     column = int(posterior.responses[response])
     x, y = problem.predictors.values[predictors], problem.responses.values[column]
     gaps = problem.gaps.take(np.array([column]))
-    confined, factors = gaps.confined(x, 0), gaps.confined(posterior.factors, 0)
+    factors = posterior.factors
+    if (whitening := problem.whitening) is not None:
+        white = np.vstack([x, y, whitening.dependence.rotate(factors)])
+        white = whitening.dependence.restore(whitening.whiten(white, column))
+        x, y, factors = white[: len(x)], white[len(x)], white[len(x) + 1 :]
+        lengths = np.sqrt(np.maximum(np.mean(x**2, axis=1), 1e-300))
+        x, means = x / lengths[:, None], means * lengths
+    confined, factors = gaps.confined(x, 0), gaps.confined(factors, 0)
     to_factors = factors.T @ np.linalg.pinv(factors @ factors.T, hermitian=True)
 
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:

@@ -22,12 +22,16 @@ from grpmulti.sources.source import Source
 
 
 def read_new_rows(
-    equations: list[Equations], frame: Any, covariates: Any, separate_covariates: bool
+    equations: list[Equations],
+    frame: Any,
+    covariates: Any,
+    separate_covariates: bool,
+    predictor_sources: list[Hashable] | None = None,
 ) -> tuple[pd.Index, Table, Table]:
     """The index of new rows, and the predictor and covariate columns that the equations use."""
     if isinstance(frame, pd.Series) and len(equations[0].predictor_encoder.names) > 1:
         frame = frame.to_frame().T  # one row, as frame.iloc[0] gives it
-    predictor_sources = _union(each.predictor_sources for each in equations)
+    predictor_sources = predictor_sources or _union(each.predictor_sources for each in equations)
     covariate_sources = _union(each.covariate_sources for each in equations)
     if (source := as_source(frame, "new data")) is not None:
         needed = predictor_sources + covariate_sources * (covariates is None)

@@ -60,7 +60,11 @@ def _cases(problem: Problem, posterior: Posterior) -> Iterator[_Case]:
             shares = batch[response - start, posterior.predictors]
             for known in (*members[response], posterior.fragile[response]):
                 shares[known] = 0
-            if not len(strong := np.flatnonzero(shares > least[column])):
+            strong = np.flatnonzero(shares > least[column])
+            if problem.dependence is not None and posterior.scan is not None:
+                shares[strong] = posterior.scan.shares(posterior.x[strong], response)
+                strong = strong[shares[strong] > least[column]]
+            if not len(strong):
                 continue
             leads = [each[0] for each in members[response]]
             linked = np.abs(posterior.x[strong] @ posterior.x[leads].T) >= PURITY * n

@@ -79,6 +79,16 @@ class Scales:
         return Background(x, y, posterior.basis, posterior.dual, *scales)
 
 
+def beside_background(ratios: Floats, posterior: Posterior) -> Floats:
+    """REML knows no background, and gives its variance to any term that resembles it.
+
+    So the ratios are lowered to the total that the chains left to the terms.
+    """
+    totals = np.zeros((len(ratios), 1))
+    totals[posterior.responses, 0] = posterior.random_part / posterior.unshared_part
+    return ratios * np.minimum(1, totals / np.maximum(ratios.sum(axis=1, keepdims=True), 1e-300))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorFit(Fit):
     posterior: Posterior
@@ -87,6 +97,12 @@ class PosteriorFit(Fit):
     acts: Floats  # (predictors,): the probability of a link to any response
     scales: Scales
     withheld: Withheld
+
+    @property
+    def predictive_ratios(self) -> Floats | None:
+        return (
+            None if self.random is None else beside_background(self.random.ratios, self.posterior)
+        )
 
     def passing(self, fdr: float) -> Candidates:
         return self.candidates[self.candidates.qvalue <= fdr + 1e-12]
@@ -184,8 +200,13 @@ class PosteriorFit(Fit):
         )
         return [Caution("The chains disagreed on which entries there are.", fact, advice)]
 
-    def margins(self, predictors: Table, covariates: Table, level: float) -> Floats:
-        """(rows, responses): half the width of each prediction interval."""
+    def margins(
+        self, predictors: Table, covariates: Table, level: float, random: Floats | None = None
+    ) -> Floats:
+        """(rows, responses): half the width of each prediction interval.
+
+        `random` is the rows' `RandomEffects.variance_left`. Without it, they are strangers.
+        """
         from scipy.special import stdtrit
 
         from grpmulti.averaging.summaries.predictive import predictive_variance
@@ -205,6 +226,10 @@ class PosteriorFit(Fit):
         spreads = np.zeros((len(rows), len(scales.response_scales)))
         # A gap has already made NaN of each prediction that depends on it.
         variance = predictive_variance(posterior, np.nan_to_num(rows), np.nan_to_num(leverage))
+        if self.random is not None and (ratios := self.predictive_ratios) is not None:
+            # The intercept has the error of the training clusters' mean.
+            random = ratios @ (1 + 1 / self.random.n_levels) if random is None else random
+            variance += random[..., posterior.responses] * posterior.variance_beside_terms
         spreads[:, posterior.responses] = np.sqrt(variance)
         multiple = stdtrit(np.maximum(self.nobs_by_response - 1 - len(kept), 1), (1 + level) / 2)
         return np.asarray(multiple * spreads * scales.response_scales)

@@ -18,7 +18,7 @@ from grpmulti.core.threads import blas_threads_for
 from grpmulti.design.design import Design, Standardized
 from grpmulti.fitting.cautions import Caution, most_involved
 from grpmulti.fitting.equations import in_user_units
-from grpmulti.fitting.fit import Fit, facts_of
+from grpmulti.fitting.fit import Fit, facts_of, standardized_rss
 from grpmulti.fitting.notes import notes_on_columns, notes_on_limits, notes_on_twins
 from grpmulti.selection.record import Search, Stop
 
@@ -100,12 +100,15 @@ def as_search_fit(
     design: Design, options: Options, scaled: Standardized, selection: "Selection"
 ) -> SearchFit:
     problem, entries, estimates = scaled.problem, selection.search.entries, selection.estimates
+    cells, ratios = (entries.predictor, entries.response), selection.ratios
+    equations = in_user_units(design, scaled, *cells, estimates.coef, ratios=ratios)
+    unit, rss = scaled, estimates.rss
+    if ratios is not None:  # the search's own sums of squares are whitened
+        rss = standardized_rss(design, unit := scaled.with_unit_variances(), equations)
     return SearchFit(
-        **facts_of(design, scaled, estimates.rss),
+        **facts_of(design, unit, rss, ratios),
         options=options,
-        equations=in_user_units(
-            design, scaled, entries.predictor, entries.response, estimates.coef
-        ),
+        equations=equations,
         search=selection.search,
         std_coef=estimates.coef * np.sqrt(scaled.measured_shares)[entries.response],
         std_err=estimates.std_err * scaled.units(entries.predictor, entries.response),

@@ -18,6 +18,16 @@ _UNIT = re.compile(
     rf"|library|ind|indiv){_SUFFIX}",
     re.IGNORECASE,
 )
+_CLUSTER = re.compile(
+    r"(host[\W_]?)?(subj(ect)?|patient|person|individual|participant|volunteer|donor|animal|mouse|rat"
+    rf"|cage|litter|family|household|pair|plot|nest|colony){_SUFFIX}",
+    re.IGNORECASE,
+)
+_BATCH = re.compile(
+    r"(.*[\W_])?(batch|plate|run|lane|flow[\W_]?cell|chip|slide|block|site|cent(er|re)|hospital|lab"
+    rf"|cohort|study|experiment|cage|litter){_SUFFIX}",
+    re.IGNORECASE,
+)
 _CHROMOSOME = re.compile(
     r"#?(chr(om(osome)?)?([\W_]?name)?|seq(name|id)s?|contig|scaffold)", re.IGNORECASE
 )
@@ -42,6 +52,14 @@ def names_samples(heading: str) -> bool:
 
 def is_unit(heading: str) -> bool:
     return bool(_UNIT.fullmatch(heading))
+
+
+def names_clusters(heading: object) -> bool:
+    return isinstance(heading, str) and bool(_CLUSTER.fullmatch(heading))
+
+
+def names_batches(heading: object) -> bool:
+    return (isinstance(heading, str) and bool(_BATCH.fullmatch(heading))) or names_clusters(heading)
 
 
 def is_chromosome(heading: str) -> bool:

@@ -74,7 +74,16 @@ def variance_table(fit: PosteriorFit) -> pd.DataFrame:
     parts = np.zeros((len(covariates), len(PARTS) - 1))
     parts[fit.posterior.responses] = fit.posterior.parts
     shares = np.hstack([covariates, (1 - covariates) * parts])
-    return pd.DataFrame(shares, as_index(fit.responses.names, "response"), PARTS)
+    table = pd.DataFrame(shares, as_index(fit.responses.names, "response"), PARTS)
+    if fit.random is not None:
+        # The chains know the terms' total well, and REML how it divides.
+        total = np.zeros_like(covariates)
+        total[fit.posterior.responses, 0] = fit.posterior.random_part
+        ratios = fit.random.ratios + 1e-12
+        own = (1 - covariates) * total * ratios / ratios.sum(axis=1, keepdims=True)
+        for name, column in zip(fit.random.names, own.T, strict=True):
+            table.insert(table.columns.get_loc("factors"), name, column)
+    return table
 
 
 def factor_names(fit: PosteriorFit) -> list[str]:

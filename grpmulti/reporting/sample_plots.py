@@ -19,7 +19,7 @@ _INFLUENTIAL = 0.5  # standard errors by which one sample moves the slope
 
 
 def plot_fitted(fit: Fit, design: Design, response: Hashable | None, ax: Any) -> Any:
-    fitted = fit.equations.predict(design.predictors.table, design.covariates.table)
+    fitted = fit.fitted(design)
     return plot_predictions(
         design.responses.values, fitted, fit.responses.names, response, "Fitted", ax
     )
@@ -80,7 +80,7 @@ def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any)
     cell = (fit.entries.predictor == predictor) & (fit.entries.response == response)
     if cell.any():  # a shrunk or averaged effect is not that of least squares
         slope = fit.coef[cell][0]
-        fitted = fit.equations.predict(design.predictors.table, design.covariates.table)
+        fitted = fit.fitted(design)
         residuals = y - fitted[rows, response]
     line = y.mean() + slope * (x - x.mean())
     y = line + residuals

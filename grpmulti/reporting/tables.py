@@ -91,3 +91,10 @@ def group_headings(fit: Fit) -> list[str]:
     """For the two sides of a block. Without groups, a side is a single column."""
     sides = {"predictor": fit.predictors, "response": fit.responses}
     return [role + " group" * layout.is_grouped for role, layout in sides.items()]
+
+
+def random_shares_table(fit: Fit) -> pd.DataFrame:
+    index = as_index(fit.responses.names, "response")
+    if fit.random is None:
+        return pd.DataFrame(index=index)
+    return pd.DataFrame(fit.random.shares, index, as_index(fit.random.names))

@@ -1,15 +1,20 @@
 """What the results of every kind of fit offer."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import pandas as pd
 import scipy.sparse
 
 from grpmulti.core.arguments import check_flag, check_text
-from grpmulti.core.errors import warn
+from grpmulti.core.errors import GrpmultiError, Option, warn
 from grpmulti.design.frames import TableLike, as_frame
+from grpmulti.design.relations import NewRows
+from grpmulti.design.table import Table
 from grpmulti.fitting.new_rows import read_new_rows, rescaled
+from grpmulti.fitting.random_effects import RandomEffects
+from grpmulti.fitting.related_rows import related_rows, sources_to_predict
 from grpmulti.io.files import PathLike
 from grpmulti.io.writing import write_atomically
 from grpmulti.reporting import tables
@@ -20,6 +25,13 @@ from grpmulti.reporting.tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.plots import Kind, Plots
 from grpmulti.storage.model_file import write_model
+
+
+class _NewRows(NamedTuple):
+    labels: pd.Index
+    predictors: Table
+    covariates: Table
+    related: NewRows | None  # where the model has random terms, and its training rows
 
 
 class Results(Plots[Kind]):
@@ -107,8 +119,16 @@ class Results(Plots[Kind]):
     @property
     def used_columns(self) -> list[Hashable]:
         """The columns that `predict` needs."""
-        equations = self._fit.equations
-        return list(dict.fromkeys([*equations.predictor_sources, *equations.covariate_sources]))
+        predictors = sources_to_predict(self._fit, self._training)
+        return list(dict.fromkeys([*predictors, *self._fit.equations.covariate_sources]))
+
+    @property
+    def random_shares(self) -> pd.DataFrame:
+        """Responses × random terms: each term's share of what the entries and covariates leave.
+
+        That is the intraclass correlation for labels, and the heritability for a kinship, by REML.
+        """
+        return tables.random_shares_table(self._fit)
 
     @property
     def dropped_rows(self) -> pd.Index:
@@ -122,9 +142,9 @@ class Results(Plots[Kind]):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """Predictions for the training rows."""
+        """Predictions for the training rows, with any random effects."""
         design = self._design
-        values = self._fit.equations.predict(design.predictors.table, design.covariates.table)
+        values = self._fit.fitted(design)
         return pd.DataFrame(values, design.index, as_index(self._fit.responses.names))
 
     @property
@@ -133,7 +153,11 @@ class Results(Plots[Kind]):
         return self._design.responses.values - self.fittedvalues
 
     def predict(
-        self, frame: TableLike | None = None, *, covariates: TableLike | None = None
+        self,
+        frame: TableLike | None = None,
+        *,
+        covariates: TableLike | None = None,
+        random: TableLike | None = None,
     ) -> pd.DataFrame:
         """Predict every response for each row of `frame`, or for the training rows.
 
@@ -145,6 +169,9 @@ class Results(Plots[Kind]):
             predictor gets its training mean.
         covariates : DataFrame, optional
             The covariates, where they are not in `frame`.
+        random : Series or DataFrame, optional
+            The labels of the random terms, where they are not in `frame`. A known subject, or a
+            sample in the kinship, gets its random effect if the model has its training rows.
 
         Returns
         -------
@@ -160,13 +187,47 @@ class Results(Plots[Kind]):
         (3, 20)
         """
         if frame is None:
+            if random is not None:
+                warn("Without new predictors, predict ignores random and gives fitted values.")
             if covariates is not None:
                 as_frame(covariates, "covariates")
                 warn("Without new predictors, predict ignores covariates and gives fitted values.")
             return self.fittedvalues
-        fit = self._fit
-        index, *new = read_new_rows([fit.equations], frame, covariates, fit.separate_covariates)
-        return pd.DataFrame(fit.equations.predict(*new), index, as_index(fit.responses.names))
+        return self._predicted(self._new_rows(frame, covariates, random))
+
+    def _new_rows(self, frame: Any, covariates: Any, random: Any) -> _NewRows:
+        fit, design = self._fit, self._training
+        if random is not None and fit.random is None:
+            raise GrpmultiError(Option("random"), " has no effect: the model has no random term.")
+        if random is not None and design is None:
+            warn(
+                "The model was saved without its training rows, so it knows no subject, and every "
+                "row is predicted as a new one. Save it with ",
+                Option("include_data", True),
+                ".",
+            )
+        index, x, z = read_new_rows(
+            [fit.equations],
+            frame,
+            covariates,
+            fit.separate_covariates,
+            sources_to_predict(fit, design),
+        )
+        if design is None or fit.random is None:
+            return _NewRows(index, x, z, None)
+        return _NewRows(index, x, z, related_rows(design, index, x, [frame, covariates], random))
+
+    @cached_property
+    def _random_effects(self) -> RandomEffects:
+        effects = self._fit.random_effects(self._design)
+        assert effects is not None
+        return effects
+
+    def _predicted(self, rows: _NewRows) -> pd.DataFrame:
+        values = self._fit.equations.predict(rows.predictors, rows.covariates)
+        if rows.related is not None:
+            values += self._random_effects.of(rows.related)
+        return pd.DataFrame(values, rows.labels, as_index(self._fit.responses.names))
 
     def transform(self, responses: pd.DataFrame) -> pd.DataFrame:
         """Put observed responses on the scale of `predict`, by the model's `response_transform`.
@@ -207,7 +268,7 @@ class Results(Plots[Kind]):
             Where to write. An earlier file is replaced.
         include_data : bool
             Whether to keep the training rows. Fitted values, residuals, the names of samples, `ols`
-            and the plots of samples need them.
+            and the plots of samples need them, and so do the random effects of known subjects.
         """
         check_flag("include_data", include_data)
         write_model(path, self._fit, self._design if include_data else None)

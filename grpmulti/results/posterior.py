@@ -14,7 +14,6 @@ from grpmulti.core.errors import count
 from grpmulti.core.memory import require_memory
 from grpmulti.core.options import RULES
 from grpmulti.design.frames import TableLike
-from grpmulti.fitting.new_rows import read_new_rows
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import genome_plot, locus_plots, posterior_plots, posterior_tables
 from grpmulti.reporting.axes import documents_axes
@@ -24,7 +23,6 @@ from grpmulti.reporting.posterior_report import view_of
 from grpmulti.reporting.posterior_summary import summarize
 from grpmulti.reporting.report import View
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.base import Results
 
@@ -212,7 +210,8 @@ class PosteriorResults(Results[PosteriorFit]):
     def variance(self) -> pd.DataFrame:
         """Each response's shares of variance: covariates, entries, background, factors and noise.
 
-        What the predictors explain of a factor counts as entries or background.
+        What the predictors explain of a factor counts as entries or background. Each random term,
+        and any kinship, has a column too.
         """
         return posterior_tables.variance_table(self._fit)
 
@@ -241,7 +240,12 @@ class PosteriorResults(Results[PosteriorFit]):
         return posterior_tables.diagnostics_of(self._fit)
 
     def predict_interval(
-        self, frame: TableLike, level: float = 0.9, *, covariates: TableLike | None = None
+        self,
+        frame: TableLike,
+        level: float = 0.9,
+        *,
+        covariates: TableLike | None = None,
+        random: TableLike | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Lower and upper limits for each response of new rows, which are given as to `predict`.
 
@@ -255,6 +259,8 @@ class PosteriorResults(Results[PosteriorFit]):
             The probability that a new value lies between its limits.
         covariates : DataFrame, optional
             The covariates, where they are not in `frame`.
+        random : Series or DataFrame, optional
+            As for `predict`. The limits are wider for a new subject than for a known one.
 
         Returns
         -------
@@ -262,10 +268,10 @@ class PosteriorResults(Results[PosteriorFit]):
             New rows × responses.
         """
         check_number("level", level, 0.5, 0.9999)
-        fit = self._fit
-        index, x, z = read_new_rows([fit.equations], frame, covariates, fit.separate_covariates)
-        centres = pd.DataFrame(fit.equations.predict(x, z), index, as_index(fit.responses.names))
-        margins = fit.margins(x, z, level)
+        rows = self._new_rows(frame, covariates, random)
+        left = None if rows.related is None else self._random_effects.variance_left(rows.related)
+        centres = self._predicted(rows)
+        margins = self._fit.margins(rows.predictors, rows.covariates, level, left)
         return centres - margins, centres + margins
 
     @documents_axes

@@ -6,7 +6,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.problem import Problem
-from grpmulti.selection.regression.estimates import Models, models_of
+from grpmulti.selection.regression.estimates import Models, models_in, models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 
 # Two ordinary samples take about 0.6 from a t value among 100 rows, and 1 among 30.
@@ -70,7 +70,6 @@ def strengths_alone(problem: Problem, predictor: Indices, response: Indices) -> 
     """The same for links that are each the only one of their response."""
     if not len(predictor):
         return np.zeros(0)
-    x, y, each = problem.predictors.values, problem.responses.values, np.arange(len(response))
-    return strengths(
-        problem, models_of(x, y[response], problem.gaps.take(response), predictor, each)
-    )
+    x, y, gaps, predictor, *_ = models_in(problem, predictor, response)
+    each = np.arange(len(response))
+    return strengths(problem, models_of(x, y[response], gaps.take(response), predictor, each))

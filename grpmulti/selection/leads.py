@@ -22,7 +22,8 @@ def overwhelming_shares(problem: Problem) -> Floats:
     """
     own = np.maximum(problem.gaps.dimensions, 2)
     shares = -np.expm1(-(2 * math.log(problem.n_cells) + _MARGIN) / (own - 1))
-    return np.where(problem.responses.usable, shares * own / problem.dimension, np.inf)
+    diluted = shares if problem.whitening else shares * own / problem.dimension
+    return np.where(problem.responses.usable, diluted, np.inf)
 
 
 class Lead(NamedTuple):
@@ -44,7 +45,9 @@ def find_leads(
     for responses, predictors in searches:
         predictors = predictors[np.argsort(x.name_rank[predictors])]
         cross = regressions.residuals[responses] @ x.values[predictors].T
-        shares = cross**2 / (problem.n_rows * regressions.rss[responses, None])
+        shares = cross**2 / (
+            problem.norms(responses, predictors) * regressions.rss[responses, None]
+        )
         best[responses] = tops = shares.max(axis=1)
         strongest[responses] = predictors[np.argmax(shares >= tops[:, None] - TIE, axis=1)]
     found = np.flatnonzero((best > least) & (regressions.room > 0))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
+from grpmulti.core.mixed.precision import norms_under
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.selection.leads import overwhelming_shares
@@ -28,6 +29,35 @@ def calibration(a: Floats, b: int, dimension: int) -> tuple[Floats, Floats]:
     return 1 / (np.cbrt(mean) * np.sqrt(spread)), (spread - 1) / np.sqrt(spread)
 
 
+class _NullMeans:
+    """Under a whitening: a block's mean trace without a link, over that of independent rows.
+
+    Divided by it, the trace of one predictor and one response is their squared correlation again.
+    """
+
+    def __init__(self, problem: Problem, cut_above: int) -> None:
+        assert problem.whitening is not None
+        self._whitening, self._responses = problem.whitening, problem.responses.groups
+        values, groups = problem.predictors.values, problem.predictors.groups
+        precisions = self._whitening.precisions
+        self._norms = np.ones((len(precisions), len(groups)))  # of a unit vector in each group
+        single = np.flatnonzero(groups.sizes == 1)
+        own = self._whitening.unscaled_norms[:, groups.members[groups.starts[single]]]
+        self._norms[:, single] = own / problem.n_rows
+        for group in np.flatnonzero(groups.sizes > 1).tolist():
+            columns = values[groups[group]]
+            basis = whitener(columns, problem.dimension, cut_above) @ columns
+            self._norms[:, group] = norms_under(precisions, basis).mean(axis=1)
+
+    def of(self, response_group: int, regressions: Regressions) -> Floats:
+        """(predictor groups,)."""
+        responses = self._responses[response_group]
+        squares = np.square(regressions.residuals[responses]).sum(axis=1)
+        weights = regressions.rss[responses] / np.where(squares > 0, squares, np.inf)
+        means = weights @ self._whitening.by_response(self._norms, responses, None)
+        return np.asarray(np.maximum(means / len(responses), 1e-9))
+
+
 class BlockRanking:
     """Keeps each response group's best block among those not yet visited.
 
@@ -41,6 +71,7 @@ class BlockRanking:
         self._calibrated = score == "calibrated"
         self._cut_above = problem.dimension // 2 if self._calibrated else problem.dimension
         self._traces = Traces(problem, self._cut_above, progress)
+        self._null_means = problem.whitening and _NullMeans(problem, self._cut_above)
         self._empty_groups = np.flatnonzero(self._traces.ranks == 0)
         self._calibrations: dict[int, tuple[Floats, Floats]] = {}
         n_groups = len(problem.responses.groups)
@@ -99,7 +130,8 @@ class BlockRanking:
 
     def score_of(self, predictor_group: int, response_group: int) -> float:
         """The score of any block, under the current residuals."""
-        return self._exact_score(predictor_group, self._basis(response_group))
+        basis, means = self._basis(response_group), self._means(response_group)
+        return self._exact_score(predictor_group, basis, means)
 
     def suspects(self) -> Iterator[tuple[Indices, Indices]]:
         """Responses, with the only predictors that could be their leads, as last scored."""
@@ -119,7 +151,9 @@ class BlockRanking:
             part = responses[start : start + problem.most_columns]
             limits = np.sqrt(regressions.rss[part] * self._suspicious[part] * problem.n_rows)
             products = self._traces.products([regressions.residuals[part] / limits[:, None]])
-            cells = np.flatnonzero(np.abs(products) > 1)
+            cells = np.flatnonzero(
+                np.abs(products) > np.sqrt(problem.norms(part).T / problem.n_rows)
+            )
             if len(cells):
                 yield part, np.unique(cells // len(part))
 
@@ -160,17 +194,20 @@ class BlockRanking:
             end += width
             self._note_suspects(group, products[:, end - width : end], highest)
         for traces, (group, basis) in zip(bounds, bases.items(), strict=True):
-            scores = self._as_scores(traces, slice(None), len(basis))
+            means = self._means(group)
+            scores = self._as_scores(
+                traces if means is None else traces / means, slice(None), len(basis)
+            )
             scores[self._empty_groups] = scores[self._visited[group]] = -np.inf
             if len(loose):
                 self._loose_bound[group], scores[loose] = scores[loose].max(), -np.inf
             leader = int(scores.argmax())
             if scores[leader] == -np.inf:
                 continue
-            scores[leader] = least = self._exact_score(leader, basis)
+            scores[leader] = least = self._exact_score(leader, basis, means)
             for rival in np.flatnonzero(scores >= least - TIE * max(1, abs(least))).tolist():
                 if rival != leader:
-                    scores[rival] = self._exact_score(rival, basis)
+                    scores[rival] = self._exact_score(rival, basis, means)
             best = tied_for_best(scores).argmax()
             self._best_group[group], self._best_score[group] = best, scores[best]
 
@@ -178,15 +215,20 @@ class BlockRanking:
         """No link's squared correlation exceeds its row's ‖Vᵀx‖² / n, or its block's trace."""
         problem = self._problem
         least = self._suspicious[problem.responses.groups[group]].min()
-        if problem.responses.groups.sizes[group] > self._cut_above:  # the basis may be incomplete
+        # The basis may be incomplete, or the predictors may have other norms than n.
+        if problem.responses.groups.sizes[group] > self._cut_above or problem.whitening:
             self._suspects[group] = None
         elif highest_trace > least or self._has_cut_groups:
             squares = np.einsum("ij,ij->i", products, products)
             if len(rows := np.flatnonzero(squares > least * problem.n_rows)):
                 self._suspects[group] = rows if 8 * len(rows) < len(squares) else None
 
-    def _exact_score(self, group: int, basis: Floats) -> float:
-        return float(self._as_scores(self._traces.exact(group, basis), group, len(basis)))
+    def _means(self, response_group: int) -> Floats | None:
+        return self._null_means.of(response_group, self._regressions) if self._null_means else None
+
+    def _exact_score(self, group: int, basis: Floats, means: Floats | None) -> float:
+        trace = self._traces.exact(group, basis) / (1 if means is None else means[group])
+        return float(self._as_scores(trace, group, len(basis)))
 
     def _as_scores(self, traces: Any, groups: int | slice, width: int) -> Any:
         if not self._calibrated:

@@ -85,8 +85,12 @@ class Block:
 
     def best_row(self, tried: Flags) -> int:
         """The untried row x with the highest ‖Vᵀx‖², where V spans the block's residuals."""
-        dimension, cross = self._model.problem.dimension, self._candidates.cross
-        residuals = self._model.regressions.residuals.take(self._candidates.responses, axis=0)
+        problem, candidates = self._model.problem, self._candidates
+        dimension, cross = problem.dimension, candidates.cross
+        residuals = self._model.regressions.residuals.take(candidates.responses, axis=0)
+        if problem.whitening is not None:  # which leaves more of some rows than of others
+            norms = problem.whitening.norms(candidates.responses, candidates.predictors)
+            cross = cross / np.sqrt(np.maximum(norms.mean(axis=0) / problem.n_rows, 1e-9))
         # A basis of all N dimensions would give every row the same score.
         if len(residuals) < dimension:
             return longest_projection(residuals @ residuals.T, cross, tried, TIE)
@@ -111,6 +115,8 @@ class Block:
             added = total - model.n_entries
             model.n_entries = total
             self.n_entries += added
+            if least_squares.answer(model.problem, self._candidates):
+                continue
             if added < free:
                 return self.n_entries - before
             model.regressions = least_squares.with_more_capacity(model.regressions)

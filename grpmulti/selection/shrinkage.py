@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.entries import Entries
 from grpmulti.core.problem import Problem
 from grpmulti.selection.record import Estimates
+from grpmulti.selection.regression.estimates import Models
 
 
-def shrink(problem: Problem, entries: Entries, estimates: Estimates, amount: float) -> Estimates:
+def shrink(problem: Problem, models: Models, estimates: Estimates, amount: float) -> Estimates:
     """Minimise RSS + k σ̂² Σ (β / β̂)², with k = amount × 2 ln p and β̂ from least squares.
 
     A lone coefficient is multiplied by t² / (t² + k). The best of p noise predictors has t² near
@@ -19,11 +19,11 @@ def shrink(problem: Problem, entries: Entries, estimates: Estimates, amount: flo
     strength = amount * 2 * math.log(max(2, problem.predictors.n_in_all))
     coef, rss = estimates.coef.copy(), estimates.rss.copy()
     by_response: dict[int, list[int]] = {}
-    for entry, response in enumerate(entries.response.tolist()):
+    for entry, response in enumerate(models.response.tolist()):
         by_response.setdefault(response, []).append(entry)
     for response, own in by_response.items():
-        columns = problem.gaps.confined(problem.predictors.values[entries.predictor[own]], response)
-        target = problem.responses.values[response]
+        columns = models.gaps.confined(models.x[models.predictor[own]], response)
+        target = models.y[response]
         parts = columns * coef[own, None]
         penalty = strength * rss[response] / (problem.gaps.dimensions[response] - len(own))
         coef[own] *= np.linalg.solve(parts @ parts.T + penalty * np.eye(len(own)), parts @ target)

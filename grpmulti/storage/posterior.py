@@ -76,7 +76,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
         "training": {
             "factors": posterior.factors,
             "scan": posterior.scan
-            and {"y": posterior.scan.y, "precisions": posterior.scan.precisions},
+            and {key: getattr(posterior.scan, key) for key in ("y", "precisions", "axes")},
         },
     }
 
@@ -152,8 +152,14 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
         agreement=Agreement(array(part, "by_half", "f", n_links, n_halves)),
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
         chromosomes=None if places is None else places.chromosome[predictors],
-        scan=scan and Scan(*(array(scan, key, "f", q, rank) for key in ("y", "precisions"))),
+        scan=scan and _scan(scan, q, rank),
     )
+
+
+def _scan(part: dict[str, Any], q: int, rank: int) -> Scan:
+    width = rank if part.get("axes") is None else part["axes"].shape[-1]
+    y, precisions = (array(part, key, "f", q, width) for key in ("y", "precisions"))
+    return Scan(y, precisions, optional_array(part, "axes", "f", rank, width))
 
 
 def _fragile(part: dict[str, Any], p: int, q: int) -> IndexGroups:

@@ -5,22 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import Doubt
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.places import UNITS, Places
+from grpmulti.design.declared import without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.factors import Factor
 from grpmulti.design.formulas.expressions import called_functions
 from grpmulti.design.formulas.transforms import Functions, built_in
 from grpmulti.design.labels import label_array, name_order
+from grpmulti.design.relations import Kinship, Relations, roots_of
 from grpmulti.design.response_transform import SCALES, ResponseTransform
 from grpmulti.design.stored import PartialTable
 from grpmulti.design.table import Table
-from grpmulti.design.terms import Expression
+from grpmulti.design.terms import Expression, sources_of
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.random_effects import RandomTerms
 from grpmulti.storage.checks import array, optional_array, positions, require
 
 
@@ -56,6 +60,7 @@ def read_shared(
         "nobs_by_response": array(y, "nobs", "i", q) if "nobs" in y else np.full(q, nobs),
         "response_transform": y.get("transform") and _transform(y["transform"], nobs, q),
         "fragile_samples": tuple((document["training"] or {}).get("fragile_samples", ())),
+        "random": document.get("random") and _random(document["random"], q),
         "weighted": bool(document["weighted"]),
         "notes": tuple(
             Doubt(note) if at in document.get("doubts", ()) else str(note)
@@ -74,6 +79,34 @@ def read_cells(part: dict[str, Any], predictors: Layout, responses: Layout) -> d
     }
     length = len(part["predictor"])
     return {key: positions(part, key, length, among) for key, among in labels.items()}
+
+
+def _random(part: dict[str, Any], q: int) -> RandomTerms:
+    k = len(part["names"])
+    n_levels, ratios = array(part, "n_levels", "i", k), array(part, "ratios", "f", q, k)
+    require((n_levels > 0).all() and (ratios >= 0).all(), "random")
+    return RandomTerms(part["names"], n_levels, ratios)
+
+
+def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relations:
+    labels = {name: label_array(values).reshape(fit.nobs) for name, values in part["labels"]}
+    kinship = None
+    if own := part["kinship"]:
+        samples, predictors = own["samples"], own["predictors"]
+        kinship = Kinship(
+            array(own, "matrix", "f", len(samples), len(samples)),
+            samples,
+            positions(own, "rows", fit.nobs, samples),
+            own["through"],
+            predictors
+            if predictors is None
+            else positions(own, "predictors", len(predictors), fit.predictors.names),
+        )
+    terms = list(map(tuple, part["terms"]))
+    relations = Relations(terms, labels, kinship, roots_of(weights, fit.nobs))
+    require(fit.random and relations.names == fit.random.names, "relations")
+    require(set(sources_of(terms)) == set(labels), "labels")
+    return relations
 
 
 def _transform(part: dict[str, Any], nobs: int, q: int) -> ResponseTransform:
@@ -152,12 +185,14 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
     kept = array(training, "kept", "b", len(index))
     require(kept.sum() == fit.nobs, "kept")
     covariates = Layout(fit.equations.covariate_encoder, [], IndexGroups.from_lists([]))
-    responses = side("responses", fit.responses)
+    weights = array(training, "weights", "f", fit.nobs) if fit.weighted else None
+    relations = fit.random and _relations(training["relations"], fit, weights)
+    responses = without_copies(side("responses", fit.responses), relations)[0]
     design = Design(
         responses=responses,
         predictors=predictors(),
         covariates=side("covariates", covariates),
-        weights=array(training, "weights", "f", fit.nobs) if fit.weighted else None,
+        weights=weights,
         given_index=index,
         kept_rows=kept,
         formula=fit.formula,
@@ -165,5 +200,6 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         notes=(),
         untransformed=responses.values,
         response_transform=None,
+        relations=relations,
     )
     return design.transformed(fit.response_transform.kind) if fit.response_transform else design

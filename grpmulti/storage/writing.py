@@ -12,9 +12,11 @@ from grpmulti.core.places import Places
 from grpmulti.design.design import Design, Layout, StoredSide
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.factors import Factor
+from grpmulti.design.relations import Relations
 from grpmulti.design.table import Table
 from grpmulti.design.terms import Expression
 from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.related_rows import sources_to_predict
 
 
 def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
@@ -26,6 +28,8 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
         "functions": sorted(set().union(*(encoder.own_functions() for encoder in encoders))),
         "nobs": fit.nobs,
         "weighted": fit.weighted,
+        "random": fit.random
+        and {key: getattr(fit.random, key) for key in ("names", "n_levels", "ratios")},
         "notes": list(fit.notes),
         "doubts": [at for at, note in enumerate(fit.notes) if isinstance(note, Doubt)],
         "responses": _layout(fit.responses)
@@ -98,16 +102,26 @@ def _factor(factor: Factor) -> dict[str, Any]:
 def write_training(design: Design, fit: Fit) -> dict[str, Any]:
     predictors = design.predictors.table
     if is_partial := isinstance(design.predictors, StoredSide):
-        predictors = predictors.holding(fit.equations.predictor_sources)
+        predictors = predictors.holding(sources_to_predict(fit, design))
     return {
         "index": design.given_index.tolist(),
         "index_names": list(design.given_index.names),
         "kept": design.kept_rows,
         "fragile_samples": list(fit.fragile_samples),
         "weights": design.weights,
+        "relations": design.relations and _relations(design.relations),
         "responses": _table(design.responses.table),
         "predictors": _table(predictors) | {"partial": is_partial},
         "covariates": _table(design.covariates.table),
+    }
+
+
+def _relations(relations: Relations) -> dict[str, Any]:
+    keys = "matrix", "samples", "rows", "through", "predictors"
+    return {
+        "terms": list(map(list, relations.terms)),
+        "labels": [[name, values.tolist()] for name, values in relations.labels.items()],
+        "kinship": relations.kinship and {key: getattr(relations.kinship, key) for key in keys},
     }
 
 

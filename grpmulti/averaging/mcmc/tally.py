@@ -18,7 +18,7 @@ class Sums:
     dual: Singles  # (q, r): the background's coefficients are dual @ Xᵀ / p
     shared: Singles  # (q, N): the factors times their loadings
     variance: Floats  # (q, backgrounds): σ² of the response and of its factors, by their background
-    parts: Floats  # (q, 4): sums of squares of entries, background, factors' own noise, and noise
+    parts: Floats  # (q, 5): sums of squares of entries, background, factors, noise and random terms
 
     @classmethod
     def zeros(cls, data: Data) -> "Sums":
@@ -27,7 +27,7 @@ class Sums:
             np.zeros((q, rank), dtype=np.float32),
             np.zeros_like(data.y),
             np.zeros((q, len(data.covariance.shares))),
-            np.zeros((q, 4)),
+            np.zeros((q, 5)),
         )
 
     @classmethod
@@ -50,6 +50,10 @@ class Sums:
         dual = covariance.dual(residuals, targets.background)
         noise = residuals.copy()
         noise[:, :rank] -= eigenvalues * dual
+        random = np.zeros((len(dual), 0), dtype=np.float32)
+        if covariance.terms is not None:
+            random = covariance.term_effects(residuals, targets.background)
+            noise[:, :rank] -= random
         dual = dual[:q] + loadings.dot(dual[q:])
         self.dual += dual
         self.shared += loadings.dot(factors.values)
@@ -58,15 +62,16 @@ class Sums:
         )
         self.variance += by_background[:q] + squared @ by_background[q:]
 
-        # What the data leave unknown of the background adds to it, and to the noise.
-        unknown = by_background @ ((1 - covariance.shares) * (covariance.gains @ eigenvalues))
-        own, inherited = unknown[:q], squared @ unknown[q:]
+        # What the data leave unknown of the background adds to it, and so for the other parts.
+        unknown = by_background @ covariance.unknown
+        own, inherited = unknown[:q].T, (squared @ unknown[q:]).T
         self.parts += np.column_stack(
             [
                 _squares(sweeper.responses - residuals[:q] - loadings.dot(residuals[q:])),
-                _squares(eigenvalues * dual) + own + inherited,
-                _squares(loadings.dot(noise[q:])) + inherited,
-                _squares(noise[:q]) + own,
+                _squares(eigenvalues * dual) + own[0] + inherited[0],
+                _squares(loadings.dot(noise[q:])) + inherited[1],
+                _squares(noise[:q]) + own[1],
+                _squares(random[:q] + loadings.dot(random[q:])) + own[2] + inherited[2],
             ]
         )
 

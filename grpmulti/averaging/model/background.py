@@ -44,18 +44,20 @@ def replicated(
     roots, whole = np.sqrt(weights / len(x)).astype(np.float32), covariance.eigenvalues
     parts = (x[fold == each] * roots[fold == each, None] for each in np.unique(fold))
     grams = [part.T @ part for part in parts]
-    if (ld_score := _ld_score(whole, grams, weights)) < _UNLINKED:
+    # Beside random terms, the directions are not the predictors' own eigenvectors.
+    kernel = np.diag(whole) if covariance.terms is None else np.sum(grams, axis=0, dtype=float)
+    if (ld_score := _ld_score(kernel, grams, weights)) < _UNLINKED:
         return covariance
-    shared = np.clip(sum(_held_out(covariance, gram) for gram in grams), 0, whole)
+    shared = np.clip(sum(_held_out(covariance, kernel, gram) for gram in grams), 0, whole)
     shared += _UNSEEN * np.maximum(shared - 1, 0)
     return replace(covariance, eigenvalues=shared + (whole - shared) / ld_score**2)
 
 
-def _held_out(covariance: Covariance, gram: Singles) -> Floats:
+def _held_out(covariance: Covariance, kernel: Floats, gram: Singles) -> Floats:
     """One fold's variance along the others' eigenvectors, shared out among all directions."""
-    values, vectors = np.linalg.eigh(np.diag(covariance.eigenvalues.astype(np.float32)) - gram)
+    values, vectors = np.linalg.eigh(kernel.astype(np.float32) - gram)
     found = np.einsum("ij,ij->j", vectors, gram @ vectors, dtype=float)
-    if (unseen := values < _NEGLIGIBLE * covariance.eigenvalues[0]).any():
+    if (unseen := values < _NEGLIGIBLE * covariance.eigenvalues.max()).any():
         # The other folds cannot tell these directions from those that no predictor has.
         found[unseen] = found[unseen].sum() / (
             unseen.sum() + covariance.dimension - covariance.rank
@@ -63,12 +65,12 @@ def _held_out(covariance: Covariance, gram: Singles) -> Floats:
     return np.square(vectors) @ found
 
 
-def _ld_score(eigenvalues: Floats, grams: list[Singles], weights: Floats) -> float:
+def _ld_score(kernel: Floats, grams: list[Singles], weights: Floats) -> float:
     """A predictor's mean sum of r² with its own fold, itself included, beyond that with others."""
-    total = eigenvalues.sum()
+    total = np.trace(kernel)
     within = sum(np.square(gram).sum(dtype=float) for gram in grams) / total**2
     together = sum(float(np.trace(gram)) ** 2 for gram in grams) / total**2
-    between = (np.sum(eigenvalues**2) / total**2 - within) / (1 - together) if grams[1:] else 0
+    between = (np.vdot(kernel, kernel) / total**2 - within) / (1 - together) if grams[1:] else 0
     alone = np.sum(weights**2) / weights.sum() ** 2
     return float((within - between * (together - alone)) / alone)
 

@@ -9,7 +9,7 @@ from grpmulti.averaging.model.background import replicated
 from grpmulti.averaging.model.prior import Prior, most_entries
 from grpmulti.averaging.model.unmeasured import Unmeasured, unmeasured_of
 from grpmulti.core.arrays import Floats, Singles
-from grpmulti.core.covariance import Covariance
+from grpmulti.core.covariance import Covariance, Terms
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.core.rotation import Rotation
@@ -50,7 +50,10 @@ class Data:
 def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     x, y = problem.predictors, problem.responses
     predictors = _rotated_columns(rotation, x, rotation.rank)
-    covariance = Covariance(rotation.eigenvalues, prior.shares, problem.dimension)
+    terms = Terms(rotation.diagonals[1:], prior.shares_by_part[:, 1:])
+    covariance = Covariance(
+        rotation.diagonals[0], prior.shares, problem.dimension, terms if terms.shares.size else None
+    )
     gaps = problem.gaps.take(np.flatnonzero(y.usable))
     predictor_groups, heights = _informative_groups(x)
     whole = _geometry(predictors, covariance, problem.n_rows)

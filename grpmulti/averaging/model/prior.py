@@ -18,6 +18,10 @@ class Prior:
 
     # h, the variance of the background over that of the noise.
     backgrounds: tuple[float, ...] = (0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 3, 6, 12, 30, 100)
+    widths: tuple[float, ...] = (0.5, 1.5, 4)  # of the bells over that grid, in its steps
+    # With random terms, h is that of the background and the terms together, and is shared out
+    # among them in one of these ways. The grid has every h with every mix.
+    mixes: tuple[tuple[float, ...], ...] = ((1.0,),)
     # g N, the slab's scale in squared standard errors, doubles from this floor.
     least_slab: float = 5.0
     n_slabs: int = 26
@@ -39,8 +43,13 @@ class Prior:
     @property
     def shares(self) -> Floats:
         """s: the background's share of a target's variance."""
-        backgrounds = np.array(self.backgrounds, dtype=float)
-        return backgrounds / (1 + backgrounds)
+        return self.shares_by_part[:, 0].copy()
+
+    @property
+    def shares_by_part(self) -> Floats:
+        """(grid, 1 + terms)."""
+        backgrounds = np.array(self.backgrounds, dtype=float)[:, None]
+        return np.vstack([backgrounds / (1 + backgrounds) * mix for mix in self.mixes])
 
     @cached_property
     def slabs(self) -> Floats:
@@ -55,11 +64,14 @@ class Prior:
 
     @cached_property
     def background_hyperprior(self) -> Floats:
-        """Each row is a distribution over `backgrounds`: a bell of some centre and width."""
+        """Each row is a distribution over the grid: a bell of some centre and width."""
         steps = np.arange(len(self.backgrounds))
-        bells = [np.exp(-0.5 * ((steps - steps[:, None]) / width) ** 2) for width in (0.5, 1.5, 4)]
+        bells = [np.exp(-0.5 * ((steps - steps[:, None]) / width) ** 2) for width in self.widths]
         # The floor lets one response differ from all the others.
-        return _normalized(_normalized(np.vstack(bells)) + 1e-3)
+        rows = _normalized(_normalized(np.vstack(bells)) + 1e-3)
+        if (n_mixes := len(self.mixes)) == 1:
+            return rows
+        return np.kron(_normalized(np.vstack([np.eye(n_mixes) + 0.03, np.ones(n_mixes)])), rows)
 
 
 def _normalized(rows: Floats) -> Floats:

@@ -4,7 +4,7 @@ The grammar is formulaic's. Its own parser takes time quadratic in the number of
 cannot stop an expansion part-way, so the terms are expanded here.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from grpmulti.core.errors import GrpmultiError, examples, suggestion
@@ -13,7 +13,7 @@ from grpmulti.design.formulas.expressions import parse_call
 from grpmulti.design.formulas.tokens import Token, pair_brackets, refuse_unquoted_names, tokenize
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.labels import Labels
-from grpmulti.design.terms import Term, is_column, sources_of, term_key
+from grpmulti.design.terms import Expression, Term, is_column, sources_of, term_key
 
 Terms = dict[Hashable, Term]  # an ordered set, by term_key
 Members = Mapping[Hashable, Sequence[Hashable]]
@@ -25,6 +25,10 @@ _LEFT_ARITHMETIC = (
     "Among the responses, signs only list columns, and would not do arithmetic. "
     "For a ratio or a difference, write I(a / b) or I(a - b)."
 )
+_NO_SLOPES = (
+    "Random slopes are not supported. Only a random intercept is, as in (1 | subject). "
+    "Keep the slope as an ordinary term."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class FormulaTerms:
     responses: list[Term]
     predictors: list[Term]
     covariates: list[Term]
+    random: list[Term]  # each is the columns whose labels make a cluster
 
 
 def parse_formula(
@@ -46,14 +51,15 @@ def parse_formula(
     """Read `responses ~ predictors | covariates`. `reserved` columns stay out of the dot."""
     parser = _Parser(formula, columns, functions)
     tilde, bar, end = parser.find_parts()
+    random = parser.read_random_terms(tilde + 1, end)
     parser.on_the_left = True
     responses = parser.read(0, tilde, {**predictor_groups, **response_groups})
     parser.on_the_left = False
     groups = {**response_groups, **predictor_groups}
     covariates = parser.read(bar + 1, end, groups) if bar < end else []
-    taken = {*sources_of(responses), *sources_of(covariates), *reserved}
+    taken = {*sources_of(responses), *sources_of(covariates), *sources_of(random), *reserved}
     parser.dot = [column for column in columns if column not in taken]
-    return FormulaTerms(responses, parser.read(tilde + 1, bar, groups), covariates)
+    return FormulaTerms(responses, parser.read(tilde + 1, bar, groups), covariates, random)
 
 
 def _as_terms(terms: Iterable[Term]) -> Terms:
@@ -71,23 +77,51 @@ class _Parser:
         self._columns, self._labels, self._functions = columns, Labels(columns), functions
         self._groups: Members = {}
         self._position = self._end = self._n_terms = self._n_products = 0
+        self._random_at: set[int] = set()
         self.on_the_left = False
         self.dot: list[Hashable] | None = None
 
     def find_parts(self) -> tuple[int, int, int]:
         """The positions of the tilde, of the bar (or the end, without one) and of the end."""
         found: dict[str, int] = {}
-        position, end = 0, len(self._tokens) - 1
-        while position < end:
+        end = len(self._tokens) - 1
+        for position in self._outermost(0, end):
             token = self._tokens[position]
             if token.text in ("~", "|"):
                 if token.text in found or (token.text == "|" and "~" not in found):
                     raise token.error("A formula reads: responses ~ predictors | covariates.")
                 found[token.text] = position
-            position = self._closers.get(position, position) + 1
         if "~" not in found:
             raise GrpmultiError("The formula has no `~`. Write it as: responses ~ predictors.")
         return found["~"], found.get("|", end), end
+
+    def read_random_terms(self, start: int, end: int) -> list[Term]:
+        """Each (1 | labels) that is added to the right side. `read` then passes over them."""
+        terms: Terms = {}
+        for opener in self._outermost(start, end):
+            before, closer = self._tokens[opener - 1], self._closers.get(opener, opener)
+            bars = [
+                at for at in self._outermost(opener + 1, closer) if self._tokens[at].text == "|"
+            ]
+            is_added = before.text in ("~", "+", "|") and self._tokens[closer + 1].text in "+-|"
+            if not (bars and is_added and self._tokens[opener].text == "("):
+                continue
+            if bars != [opener + 2] or self._tokens[opener + 1].text != "1":
+                raise self._tokens[opener + 1].error(_NO_SLOPES)
+            own = self._between(bars[0] + 1, closer, self._sum)
+            if not all(term and Expression not in map(type, term) for term in own.values()):
+                raise self._tokens[bars[0] + 1].error(
+                    "After the bar, name the columns of labels themselves, as in (1 | subject)."
+                )
+            terms |= own
+            self._random_at.add(opener)
+        return list(terms.values())
+
+    def _outermost(self, start: int, end: int) -> Iterator[int]:
+        """The positions that are inside no further bracket."""
+        while start < end:
+            yield start
+            start = self._closers.get(start, start) + 1
 
     def read(self, start: int, end: int, groups: Members) -> list[Term]:
         """The terms of one part, with main effects before interactions."""
@@ -101,7 +135,7 @@ class _Parser:
         terms = read()
         if self._tokens[self._position].text == "|" and self._position < end:
             raise self._tokens[self._position].error(
-                "Random effects are not supported. Adjust for it as a covariate: y ~ . | C(batch)."
+                "A random term stands on its own on the right side, as in y ~ x + (1 | subject)."
             )
         if self._position < end:
             raise self._tokens[self._position].error(
@@ -205,6 +239,9 @@ class _Parser:
         if start >= self._end:
             raise token.error("A term is missing here.")
         self._position += 1
+        if start in self._random_at:
+            self._position = self._closers[start] + 1
+            return {}
         if token.text == "(":
             return self._between(start + 1, self._closers[start], self._sum)
         if token.text == "{":

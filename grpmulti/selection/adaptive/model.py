@@ -10,7 +10,7 @@ from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Problem
 from grpmulti.selection.adaptive.prices import Prices
 from grpmulti.selection.record import Action, Search, Standing, Step, Steps, Stop
-from grpmulti.selection.regression.descent import Shortlists, descend
+from grpmulti.selection.regression.descent import Grams, Shortlists, descend
 from grpmulti.selection.ties import TIE
 
 _KEPT = -1e9  # a price at which no entry leaves
@@ -36,6 +36,7 @@ class AdaptiveModel:
         self.n_moves = np.zeros(len(groups_of), dtype=np.int64)
         self.round, self._objective = 0, 0.0
         self._steps: list[Step] = []
+        self._gram_of: dict[int, Floats] = {}
 
         q, order = len(groups_of), np.argsort(start.response, kind="stable")
         response = start.response[order]
@@ -50,6 +51,20 @@ class AdaptiveModel:
         starts = starts_from_sizes(np.bincount(response, minlength=len(variance)))
         self.lists = Shortlists._make([starts, *(each[order] for each in cells), variance, slack])
         self.response = response[order]  # of each cell
+        self._grams = self._whitened_grams()
+
+    def _whitened_grams(self) -> Grams:
+        if (whitening := self._problem.whitening) is None:
+            return Grams(np.empty(0, np.int64), np.empty(0))
+        lists = IndexGroups(self.lists.starts, self.lists.predictor)
+        sizes = lists.sizes * (lists.sizes + 1)
+        for response in np.flatnonzero(sizes).tolist():
+            if len(self._gram_of.get(response, ())) != sizes[response]:  # a shortlist only grows
+                x = self._problem.predictors.values[lists[response]]
+                weighted = np.vstack([whitening.times(x, response), whitening.weighted_y[response]])
+                self._gram_of[response] = (weighted @ x.T).ravel()
+        in_order = [self._gram_of[response] for response in sorted(self._gram_of)]
+        return Grams(starts_from_sizes(sizes), np.concatenate([np.empty(0), *in_order]))
 
     def widen(self, predictor: Indices, response: Indices) -> None:
         """Add cells to the shortlists."""
@@ -87,7 +102,7 @@ class AdaptiveModel:
 
     def _moves(self) -> Floats:
         x, y = self._problem.predictors.values, self._problem.responses.values
-        return descend(self.lists, x, y, self._problem.gaps, self.responses, TIE)
+        return descend(self.lists, x, y, self._problem.gaps, self._grams, self.responses, TIE)
 
     def descend(self) -> bool:
         """Take every response to the best model within its shortlist; say whether any moved."""

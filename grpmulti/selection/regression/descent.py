@@ -32,12 +32,25 @@ class Shortlists(NamedTuple):
     slack: Floats  # by how much the best move then failed; negative if that is unknown
 
 
+class Grams(NamedTuple):
+    """Under a whitening, each shortlist's products with itself and, last, with its response."""
+
+    starts: Indices  # (q + 1,); empty without a whitening
+    values: Floats
+
+
 @kernel
 def descend(
-    lists: Shortlists, x: Floats, y: Floats, gaps: Gaps, responses: Indices, tie: float
+    lists: Shortlists,
+    x: Floats,
+    y: Floats,
+    gaps: Gaps,
+    grams: Grams,
+    responses: Indices,
+    tie: float,
 ) -> Floats:
     """Make each response's best add, drop or swap while its objective falls. Returns the moves."""
-    moves, n_moves = np.empty((16, 5)), 0
+    moves, n_moves, whitened = np.empty((16, 5)), 0, len(grams.starts) > 0
     for response in responses:
         first, end = lists.starts[response], lists.starts[response + 1]
         prices, drift = lists.price[first:end], 0.0
@@ -50,12 +63,16 @@ def descend(
             if lists.entered[first + place] >= 0:
                 support[lists.entered[first + place]] = place
                 size += 1
-        columns, lost, products = _prepared(x, y, gaps, response, lists.predictor[first:end], size)
+        if whitened:
+            columns, lost, products = _unpacked(grams, response, end - first, size, x.shape[1])
+        else:
+            predictors = lists.predictor[first:end]
+            columns, lost, products = _prepared(x, y, gaps, response, predictors, size)
         # Row 0 is the response's, and each entry has one of the rows after it.
         rows = np.empty(end - first + 1, np.int64)
         for i in range(size):
             rows[i] = i + 1
-            _multiply(products[i + 1], columns, gaps, response, support[i])
+            _multiply(products[i + 1], columns, gaps, response, support[i], whitened)
         dimension, before, n_rows_used = gaps.dimensions[response], np.inf, size + 1
         while True:
             rows[size] = 0
@@ -87,7 +104,7 @@ def descend(
                 moves[n_moves, ADDED] = lists.predictor[first + add]
                 if n_rows_used == len(products):
                     products = _doubled(products)
-                _multiply(products[n_rows_used], columns, gaps, response, add)
+                _multiply(products[n_rows_used], columns, gaps, response, add, whitened)
                 support[size], rows[size] = add, n_rows_used
                 size, n_rows_used = size + 1, n_rows_used + 1
             n_moves += 1
@@ -95,7 +112,8 @@ def descend(
             lists.entered[cell], lists.settled_price[cell] = -1, lists.price[cell]
         for i in range(size):
             lists.entered[first + support[i]] = i
-            lists.effect_size[first + support[i]] = x.shape[1] / variance * coef[i] * coef[i]
+            norm = x.shape[1] - (lost[support[i]] if whitened else 0.0)
+            lists.effect_size[first + support[i]] = norm / variance * coef[i] * coef[i]
         lists.variance[response], lists.slack[response] = variance, -fall
     return moves[:n_moves]
 
@@ -119,7 +137,31 @@ def _prepared(
 
 
 @kernel
-def _multiply(products: Floats, columns: Floats, gaps: Gaps, response: int, place: int) -> None:
+def _unpacked(
+    grams: Grams, response: int, length: int, size: int, n_rows: int
+) -> tuple[Floats, Floats, Floats]:
+    """As `_prepared`, with the Gram matrix in place of the values."""
+    gram, lost, products = (
+        np.empty((length, length)),
+        np.empty(length),
+        np.empty((size + 2, length)),
+    )
+    values = grams.values[grams.starts[response] :]
+    for place in range(length):
+        for other in range(length):
+            gram[place, other] = values[place * length + other]
+        lost[place], products[0, place] = n_rows - gram[place, place], values[length**2 + place]
+    return gram, lost, products
+
+
+@kernel
+def _multiply(
+    products: Floats, columns: Floats, gaps: Gaps, response: int, place: int, is_gram: bool
+) -> None:
+    if is_gram:
+        for other in range(len(columns)):
+            products[other] = columns[place, other]
+        return
     confined = np.empty(columns.shape[1])
     copy_confined(confined, columns[place], gaps, response)
     for other in range(len(columns)):

@@ -36,9 +36,13 @@ def models_of(x: Floats, y: Floats, gaps: Gaps, predictor: Indices, response: In
     return Models(x, y, gaps, predictor, response, np.argsort(response, kind="stable"), starts)
 
 
-def models_in(problem: Problem, entries: Entries) -> Models:
+def models_in(problem: Problem, predictor: Indices, response: Indices) -> Models:
+    """Under a whitening, each entry has its own whitened copy of its predictor."""
     x, y = problem.predictors.values, problem.responses.values
-    return models_of(x, y, problem.gaps, entries.predictor, entries.response)
+    if problem.whitening is not None:
+        x, y = problem.whitening.white_entries(predictor, response)
+        predictor = np.arange(len(predictor))
+    return models_of(x, y, problem.gaps, predictor, response)
 
 
 class Solution(NamedTuple):
@@ -59,7 +63,7 @@ def room_for(models: Models) -> Solution:
 
 def estimate(problem: Problem, entries: Entries) -> Estimates:
     """Regress each response on its entries, taken in the order given."""
-    return regress(models_in(problem, entries))
+    return regress(models_in(problem, entries.predictor, entries.response))
 
 
 def regress(models: Models) -> Estimates:

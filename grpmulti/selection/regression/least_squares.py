@@ -9,6 +9,7 @@ from grpmulti.core.gaps import Gaps
 from grpmulti.core.jit import kernel
 from grpmulti.core.problem import Problem
 from grpmulti.selection.regression.vectors import (
+    add_multiple,
     copy_confined,
     discount_gaps,
     dot,
@@ -24,7 +25,10 @@ COLLINEAR = 1e-9
 
 
 class Regressions(NamedTuple):
-    """One growing regression per response. Entries are numbered in order of entry."""
+    """One growing regression per response. Entries are numbered in order of entry.
+
+    Under a whitening, the residuals and directions are held times their response's precision.
+    """
 
     residuals: Floats  # (q, n)
     rss: Floats  # (q,)
@@ -42,7 +46,7 @@ def empty_regressions(problem: Problem) -> Regressions:
     n_responses, n_rows = responses.values.shape
     capacity = 4 * n_responses + 64
     return Regressions(
-        residuals=responses.values.copy(),
+        residuals=problem.weighted_responses.copy(),
         rss=np.full(n_responses, float(n_rows)),
         room=np.where(responses.usable, problem.gaps.dimensions // 2, 0).astype(np.int64),
         latest=np.full(n_responses, -1, dtype=np.int64),
@@ -74,6 +78,9 @@ class Candidates(NamedTuple):
     norms: Floats  # (b, a): ‖x̃‖², with x̃ the part of x outside the response's predictors
     best_row: Indices  # (b,): scratch
     best_gain: Floats  # (b,): scratch
+    # Under a whitening, the kernel stops to ask for each cell's column times its precision.
+    weighted: Floats  # (n,), or empty
+    asked: Indices  # (3,): that cell's row and slot, and 1 while it waits
 
 
 def candidates_of(
@@ -81,11 +88,26 @@ def candidates_of(
 ) -> Candidates:
     columns = problem.predictors.values[predictors]
     cross = regressions.residuals[responses] @ columns.T
-    norms = np.full(cross.shape, float(problem.n_rows))
-    best_row, best_gain = np.empty(len(responses), dtype=np.int64), np.empty(len(responses))
-    candidates = Candidates(predictors, responses, columns, cross, norms, best_row, best_gain)
+    norms, weighted = np.full(cross.shape, float(problem.n_rows)), np.empty(0)
+    if problem.whitening is not None:
+        norms, weighted = problem.whitening.norms(responses, predictors), np.empty(problem.n_rows)
+    scratch = np.empty(len(responses), dtype=np.int64), np.empty(len(responses))
+    asked = np.array([-1, -1, 0])
+    candidates = Candidates(predictors, responses, columns, cross, norms, *scratch, weighted, asked)
     _project_out_selected(regressions, candidates, problem.gaps)
     return candidates
+
+
+def answer(problem: Problem, candidates: Candidates) -> bool:
+    """Give the kernel the column that it stopped for, and say whether it did."""
+    row, slot, waits = candidates.asked.tolist()
+    if waits and problem.whitening is not None:
+        column, response = candidates.columns[[row]], candidates.responses[slot]
+        candidates.weighted[:], candidates.asked[2] = (
+            problem.whitening.times(column, response)[0],
+            0,
+        )
+    return bool(waits)
 
 
 class FitTerm(NamedTuple):
@@ -111,6 +133,26 @@ def _project_out_selected(regressions: Regressions, candidates: Candidates, gaps
 
 
 @kernel
+def _weighted_step(
+    regressions: Regressions, weighted: Floats, column: Floats, response: int, direction: Floats
+) -> float:
+    """Fill in the direction that a column adds, take it out of the residual, and give its effect."""
+    for i in range(len(direction)):
+        direction[i] = weighted[i]
+    earlier, residual = regressions.latest[response], regressions.residuals[response]
+    while earlier >= 0:
+        other = regressions.directions[earlier]
+        add_multiple(direction, -dot(column, other), other)
+        earlier = regressions.previous[earlier]
+    scale = 1 / np.sqrt(dot(column, direction))
+    for i in range(len(direction)):
+        direction[i] *= scale
+    effect = dot(column, residual) * scale
+    add_multiple(residual, -effect, direction)
+    return effect
+
+
+@kernel
 def _select(
     regressions: Regressions, candidates: Candidates, gaps: Gaps, row: int, slot: int, entry: int
 ) -> None:
@@ -119,20 +161,24 @@ def _select(
     response = candidates.responses[slot]
     direction, residual = directions[entry], regressions.residuals[response]
     n_rows = len(direction)
-    copy_confined(direction, columns[row], gaps, response)
-    # A second pass restores orthogonality when the first cancels most of the column.
-    for _ in range(1 if candidates.norms[slot, row] > n_rows / 2 else 2):
-        earlier = regressions.latest[response]
-        while earlier >= 0:
-            remove(direction, directions[earlier])
-            earlier = regressions.previous[earlier]
-    normalize(direction)
-    effect = remove(residual, direction)
+    if len(candidates.weighted):
+        effect = _weighted_step(regressions, candidates.weighted, columns[row], response, direction)
+        rss = regressions.rss[response] - effect * effect
+    else:
+        copy_confined(direction, columns[row], gaps, response)
+        # A second pass restores orthogonality when the first cancels most of the column.
+        for _ in range(1 if candidates.norms[slot, row] > n_rows / 2 else 2):
+            earlier = regressions.latest[response]
+            while earlier >= 0:
+                remove(direction, directions[earlier])
+                earlier = regressions.previous[earlier]
+        normalize(direction)
+        effect = remove(residual, direction)
+        rss = dot(residual, residual)
     for other in range(len(columns)):
         overlap = dot(columns[other], direction)
         candidates.cross[slot, other] -= overlap * effect
         candidates.norms[slot, other] -= overlap * overlap
-    rss = dot(residual, residual)
     regressions.room[response] -= 1
     if rss <= EXACT_FIT * n_rows:
         rss = EXACT_FIT * n_rows
@@ -192,7 +238,10 @@ def add_while_criterion_falls(
                 chosen, largest_fall = slot, fall
         if largest_fall <= price + TIE:
             break
-        response = responses[chosen]
+        response, asked = responses[chosen], candidates.asked
+        if len(candidates.weighted) and (asked[0] != best_row[chosen] or asked[1] != chosen):
+            asked[0], asked[1], asked[2] = best_row[chosen], chosen, 1
+            break
         rss_before = rss[response]
         _select(regressions, candidates, gaps, best_row[chosen], chosen, n_entries)
         for index in range(pool_starts[response], pool_starts[response + 1]):

@@ -43,7 +43,7 @@ class Batch(NamedTuple):
     support: Indices  # each response's selected predictors
     rows: Indices  # of `products`: for each response, those of its support, and then its own
     products: Floats  # (rows, p)
-    lost: Floats  # what gaps take from each predictor's squares; empty without gaps
+    lost: Floats  # what gaps or a whitening take from each predictor's squares; else empty
 
 
 def batches_of(problem: Problem, responses: Indices, supports: IndexGroups) -> Iterator[Batch]:
@@ -52,7 +52,8 @@ def batches_of(problem: Problem, responses: Indices, supports: IndexGroups) -> I
     for end, support in enumerate(supports.as_lists(), 1):
         needed.update(support)
         if end - first + len(needed) >= problem.most_columns or end == len(responses):
-            yield from _batch(problem, responses[first:end], supports.part(slice(first, end)))
+            batches = _batch if problem.whitening is None else _whitened_batch
+            yield from batches(problem, responses[first:end], supports.part(slice(first, end)))
             first, needed = end, set()
 
 
@@ -72,6 +73,19 @@ def _batch(problem: Problem, responses: Indices, supports: IndexGroups) -> Itera
         own[:-1] -= lost_products
         starts = np.array([0, len(support)])
         yield Batch(responses[slot : slot + 1], starts, support, np.arange(len(own)), own, lost)
+
+
+def _whitened_batch(problem: Problem, responses: Indices, supports: IndexGroups) -> Iterator[Batch]:
+    x, whitening = problem.predictors.values, problem.whitening
+    assert whitening is not None
+    weighted = []
+    for response, support in zip(responses.tolist(), supports.as_lists(), strict=True):
+        weighted += [*whitening.times(x[support], response)] if support else []
+        weighted.append(whitening.weighted_y[response])
+    products, lost = np.array(weighted) @ x.T, problem.n_rows - whitening.norms(responses)
+    for slot, size in enumerate(supports.sizes.tolist()):
+        rows, starts = supports.starts[slot] + slot + np.arange(size + 1), np.array([0, size])
+        yield Batch(responses[slot : slot + 1], starts, supports[slot], rows, products, lost[slot])
 
 
 def all_neighbours(problem: Problem, supports: dict[int, list[int]]) -> Iterator[Floats]:

@@ -1,0 +1,78 @@
+"""Random terms, as more parts of the background.
+
+The chains need one basis in which every response's covariance is diagonal. It is that of the mix of
+the predictors' kernel and the terms which suits the responses on average. Each response has its own
+amount of that mix, or of one that leans on a single term. The second kind is only nearly diagonal.
+"""
+
+import numpy as np
+
+from grpmulti.averaging.model.prior import Prior, prior_for
+from grpmulti.core.arrays import Floats, evenly_spaced
+from grpmulti.core.problem import Problem
+from grpmulti.core.rotation import Rotation
+
+_MOST_RESPONSES = 300  # that the mix is learned from
+_ITERATIONS = 60
+_LEAST_IN_BASIS = 1e-3  # the predictors' weight, without which the basis would not span them
+_LEAST_TERM = 0.05  # a term's weight, so that the basis tells its directions from the others'
+_LEANING = 0.9
+_DOMINANT = 0.8  # a term that weighs this much needs no mix of its own
+_STEP = 2**0.5  # from one h to the next
+_MOST_STEPS = 24
+_FAINTEST = 0.2  # h times a typical eigenvalue
+_LEAST_TOP = 12.0
+
+
+def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[Rotation, Prior]:
+    """`residuals` are the usable responses, less a first model."""
+    assert problem.dependence is not None
+    sizes = problem.dependence.sizes
+    rotation = Rotation(
+        problem, np.append(1 if background else _LEAST_IN_BASIS, np.ones(len(sizes)))
+    )
+    some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)]
+    ratios = _ratios(rotation.rotate(some), rotation.diagonals, background)
+    mix = np.sum(ratios / (1 + ratios.sum(axis=1, keepdims=True)), axis=0) + 1e-12
+    mix[1:] = np.maximum(mix[1:], _LEAST_TERM * mix.sum())
+    mix /= mix.sum()
+    top = max(_LEAST_TOP, 3 * ratios.sum(axis=1).max())
+    # The limit that keeps the background of a few predictors from taking glaring effects.
+    p = problem.predictors.n_usable
+    typical = np.full(min(p, problem.dimension), problem.n_rows / min(p, problem.dimension))
+    usual = prior_for(typical, p).backgrounds
+    if usual[-1] < Prior.backgrounds[-1]:
+        mix[0] = min(mix[0], usual[-1] / top * mix[1:].sum())
+    mix[0] *= background
+    mix /= mix.sum()
+    leaning = [
+        _LEANING * np.eye(len(mix))[term] + (1 - _LEANING) * mix
+        for term in range(1, len(mix))
+        if mix[term] < _DOMINANT
+    ]
+    lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
+    n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
+    prior = Prior(
+        backgrounds=(0, *np.geomspace(lowest, top, n_steps + 1).tolist()),
+        widths=tuple(2 * width for width in Prior.widths),
+        mixes=tuple(tuple(each.tolist()) for each in (mix, *leaning)),
+    )
+    return Rotation(problem, np.maximum(mix, _LEAST_IN_BASIS)), prior
+
+
+def _ratios(rows: Floats, diagonals: Floats, background: bool) -> Floats:
+    """(rows, parts): by multiplicative steps on the likelihood, with each part taken as diagonal."""
+    rank = diagonals.shape[1]
+    # The directions beyond the rank hold only noise, and count as one.
+    squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])
+    counts = np.append(np.ones(rank), rows.shape[1] - rank)
+    parts = np.vstack([np.ones(rank + 1), np.pad(diagonals, ((0, 0), (0, 1)))])
+    variances = np.ones((len(rows), len(parts))) * (squares.sum(axis=1, keepdims=True) + 1e-9)
+    variances /= len(parts) * rows.shape[1]
+    variances[:, 1] *= background
+    for _ in range(_ITERATIONS):
+        precisions = 1 / (variances @ parts)
+        expected = (counts * precisions) @ parts.T
+        variances *= (((squares * precisions**2) @ parts.T) / np.maximum(expected, 1e-300)) ** 0.8
+        variances[:, 0] = np.maximum(variances[:, 0], 1e-6 * variances.sum(axis=1) + 1e-30)
+    return variances[:, 1:] / variances[:, :1]

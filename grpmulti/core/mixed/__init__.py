@@ -1,0 +1,1 @@
+"""The linear mixed model: random terms, their precision for each response, and REML."""

@@ -1,0 +1,108 @@
+"""What the user said of the samples' dependence, from the arguments to the model's `Relations`."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.core.arrays import Flags, Floats
+from grpmulti.core.errors import GrpmultiError, Option, count, doubt, examples
+from grpmulti.design.design import Side, StoredSide
+from grpmulti.design.kinship import (
+    FROM_PREDICTORS,
+    as_kinship_frame,
+    check_spectrum,
+    computed_kinship,
+    matched_kinship,
+    matching_column,
+    places_among,
+)
+from grpmulti.design.random_terms import check_terms, labels_in
+from grpmulti.design.relations import Relations, RowLabels, repeated_values, roots_of
+from grpmulti.design.rows import MOST_LOST
+from grpmulti.design.table import Table
+from grpmulti.design.terms import Term, sources_of, term_key
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """Of all rows that were given."""
+
+    terms: list[Term]
+    labels: RowLabels
+    kinship: pd.DataFrame | str | None
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls, terms: list[Term], frame: pd.DataFrame, kinship: Any, row_names: pd.Index
+    ) -> "Declared":
+        """`frame` holds the labels, and `row_names` are the order of a kinship without names."""
+        terms, notes = list({term_key(term): term for term in terms}.values()), list[str]()
+        if kinship is not None and not (isinstance(kinship, str) and kinship == FROM_PREDICTORS):
+            kinship, notes = as_kinship_frame(kinship, row_names)
+        return cls(terms, labels_in(frame, sources_of(terms)), kinship, notes)
+
+    def table(self, n_rows: int) -> Table:
+        """A row without a label is as incomplete as one without a covariate."""
+        return Table({}, np.empty((n_rows, 0)), self.labels, {})
+
+    def in_kinship(self, index: pd.Index, keep: Flags) -> tuple[Flags, list[str]]:
+        """For join="inner". Where none is, the error on lacking samples says more."""
+        if not isinstance(self.kinship, pd.DataFrame):
+            return keep, []
+        through = matching_column(self.kinship, index, self.labels)
+        names = index if through is None else self.labels[through].tolist()
+        found = places_among(self.kinship.index, names) >= 0
+        if not (lost := keep & ~found).any() or not found.any():
+            return keep, []
+        note = f"Left out {count(int(lost.sum()), 'row')} that the kinship lacks."
+        if lost.sum() > MOST_LOST * keep.sum():
+            note = doubt(note, "Check that it spells the samples' names as the tables do.")
+        return keep & found, [note]
+
+    def relations(
+        self, index: pd.Index, keep: Flags, weights: Floats | None, predictors: Side | StoredSide
+    ) -> tuple[Relations | None, list[str]]:
+        if not self.terms and self.kinship is None:
+            return None, []
+        labels, index = {name: each[keep] for name, each in self.labels.items()}, index[keep]
+        kinship = None
+        if isinstance(self.kinship, pd.DataFrame):
+            kinship = matched_kinship(self.kinship, index, labels)
+        elif self.kinship is not None:
+            kinship = computed_kinship(predictors.layout.encoder, predictors.table, index)
+        relations = Relations(self.terms, labels, kinship, roots_of(weights, len(index)))
+        notes = check_terms(relations)
+        check_spectrum(relations)
+        return relations, [*self.notes, *notes]
+
+
+def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[str]]:
+    """A response that never varies within a cluster counts once for each."""
+    if relations is None or not (copies := repeated_values(responses.values, relations)).any():
+        return responses, []
+    names = [responses.layout.names[at] for at in np.flatnonzero(copies.any(axis=0))]
+    note = (
+        "These responses have only one value in each cluster, so each is fitted on the first row "
+        f"of each cluster: {examples(names)}."
+    )
+    return replace(responses, values=np.where(copies, np.nan, responses.values)), [note]
+
+
+def moved_to_labels(frames: dict[str, pd.DataFrame], columns: list[Hashable]) -> pd.DataFrame:
+    """Take the named columns out of the tables, since a label is not also a term."""
+    found: dict[Hashable, pd.Series] = {}
+    for role in ("covariates", "predictors", "responses"):
+        own = [column for column in columns if column in frames[role].columns]
+        for column in own:
+            values = frames[role][column]
+            if not found.setdefault(column, values).equals(values):
+                raise GrpmultiError(
+                    Option("random", column),
+                    " is a column of two tables, which disagree on it. Keep it in one.",
+                )
+        frames[role] = frames[role].drop(columns=own) if own else frames[role]
+    return pd.DataFrame({column: values.to_numpy() for column, values in found.items()})

@@ -1,0 +1,99 @@
+"""What a fit learned of its random terms, and of single subjects while it has their rows."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.mixed.dependence import patterns_of
+from grpmulti.core.mixed.precision import norms_under, precisions_of
+from grpmulti.design.design import Design
+from grpmulti.design.relations import NewRows
+
+_SLAB_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTerms:
+    """It holds nothing by subject."""
+
+    names: list[Hashable]
+    n_levels: Indices  # (terms,): for a kinship, its rank
+    ratios: Floats  # (q, terms): each term's variance over that of the noise, by REML
+
+    @property
+    def shares(self) -> Floats:
+        return self.ratios / (1 + self.ratios.sum(axis=1, keepdims=True))
+
+
+def random_terms_of(design: Design, ratios: Floats | None) -> RandomTerms | None:
+    if (relations := design.relations) is None or ratios is None:
+        return None
+    return RandomTerms(relations.names, relations.dependence.n_levels, ratios)
+
+
+class RandomEffects:
+    """The best linear unbiased predictions (BLUPs), from what the predictors leave of a design."""
+
+    def __init__(self, design: Design, residuals: Floats, ratios: Floats) -> None:
+        assert design.relations is not None
+        self._relations, self._ratios = design.relations, ratios
+        self._y, self._scaling, gaps = design.standardizer().standardize_responses(residuals)
+        patterns = patterns_of(self._relations.dependence, gaps)
+        self._precisions, self._which = precisions_of(patterns, ratios)
+
+    @cached_property
+    def _duals(self) -> Floats:
+        """(n, q): an effect is its ratio, times its covariance with the rows, times this."""
+        dependence = self._relations.dependence
+        duals = dependence.rotate(self._y).copy()
+        for place, precision in enumerate(self._precisions):
+            own = self._which == place
+            duals[own] = precision.times(duals[own]) / precision.total
+        return (dependence.restore(duals) * self._relations.roots).T * self._scaling.scales
+
+    def of(self, new: NewRows) -> Floats:
+        """(new rows, q): the sum of their terms' effects, in the user's units."""
+        parts = [ours @ (theirs.T @ self._duals) for ours, theirs in self._relations.factors(new)]
+        parts += [] if new.kinship is None else [new.kinship @ self._duals]
+        return np.asarray(sum(map(np.multiply, parts, self._ratios.T)))
+
+    def of_training_rows(self) -> Floats:
+        return self.of(self._relations.seen_from(self._relations))
+
+    def variance_left(self, new: NewRows) -> Floats:
+        """(new rows, q): of the error in those effects and the intercept, over that of the noise."""
+        relations = self._relations
+        weights, factors = relations.roots**2 / len(relations.roots), relations.factors(new)
+        # The intercept takes the training rows' mean effect, so each effect counts from that mean.
+        centres = [theirs @ (theirs.T @ weights) for _, theirs in factors]
+        if new.own_kinship is not None:
+            centres.append(weights @ relations.seen_from(relations).kinship)
+        n_new = factors[0][0].shape[0] if new.kinship is None else len(new.kinship)
+        left, step = np.zeros((n_new, len(self._ratios))), max(1, _SLAB_VALUES // len(weights))
+        for part in (slice(start, start + step) for start in range(0, n_new, step)):
+            between = [(ours[part] @ theirs.T).toarray() for ours, theirs in factors]
+            diagonals = [np.ones(len(each)) for each in between]
+            if new.kinship is not None and new.own_kinship is not None:
+                between.append(new.kinship[part])
+                diagonals.append(new.own_kinship[part])
+            for ratios, diagonal, each, centre in zip(
+                self._ratios.T, diagonals, between, centres, strict=True
+            ):
+                left[part] += np.outer(diagonal - (2 * each - centre) @ weights, ratios)
+            left[part] -= self._revealed(np.array(between) - np.array(centres)[:, None])
+        return np.maximum(left, 0)
+
+    def _revealed(self, between: Floats) -> Floats:
+        """(new rows, q), from each term's (new rows, n) covariances."""
+        relations, revealed = self._relations, np.zeros((between.shape[1], len(self._ratios)))
+        between = relations.dependence.rotate(between * relations.roots)
+        for response, place in enumerate(self._which.tolist()):
+            precision, rows = (
+                self._precisions[place],
+                np.tensordot(self._ratios[response], between, 1),
+            )
+            revealed[:, response] = norms_under([precision], rows)[0] / precision.total
+        return revealed

@@ -1,0 +1,93 @@
+"""Learns each response's ratios of the random terms, in turn with the search.
+
+Ratios and entries depend on each other. A strong effect within clusters hides their variance, and
+false entries that vary between clusters then absorb it. A strong effect between clusters passes
+for their variance, and hides itself. So the ratios are estimated beside only those links that hold
+up when the ratios' own uncertainty is allowed for. Any other link must pass without changing them.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from grpmulti.core.arrays import Floats
+from grpmulti.core.mixed.reml import as_ratios, as_theta
+from grpmulti.core.mixed.whitening import MixedProblem
+from grpmulti.core.problem import Problem
+from grpmulti.selection.proxies import supports_of
+from grpmulti.selection.record import Search
+from grpmulti.selection.regression.neighbours import all_neighbours
+
+# Of θ = ln(1 + h × a cluster's size). Responses at one point of this grid share their work.
+_SPACING = 0.15
+_NOTICEABLE = 0.25
+_MOST_SEARCHES = 4
+_KEPT_EVIDENCE = 0.8  # of an entry's χ², for the uncertainty not to matter
+_PROMISING = 0.6  # of the price, for a link to be tried with ratios of its own
+
+
+def search_with_ratios(
+    mixed: MixedProblem, search: Callable[[Problem], Search]
+) -> tuple[Problem, Search]:
+    """The last search, and the whitened problem that it ran on."""
+    dependence, ratios = mixed.dependence, mixed.ratios()
+    ratios = _ratios_beside_firm_links(mixed, _on_grid(mixed, ratios), {}, ratios)
+    for number in range(1, _MOST_SEARCHES + 1):
+        problem = _on_grid(mixed, ratios)
+        found = search(problem)
+        if number == _MOST_SEARCHES:
+            break
+        supports = supports_of(found.entries.predictor, found.entries.response)
+        updated = _ratios_beside_firm_links(mixed, problem, supports, ratios)
+        moved = np.abs(as_theta(updated, dependence) - as_theta(ratios, dependence)) > _NOTICEABLE
+        if not moved.any():
+            break
+        if number == _MOST_SEARCHES - 1:  # they may go round in a circle; higher ones are safer
+            updated = np.maximum(updated, ratios)
+        ratios = np.where(moved.any(axis=1, keepdims=True), updated, ratios)
+    return problem, found
+
+
+def _on_grid(mixed: MixedProblem, ratios: Floats) -> Problem:
+    theta = np.round(as_theta(ratios, mixed.dependence) / _SPACING) * _SPACING
+    return mixed.whitened(as_ratios(theta, mixed.dependence))
+
+
+def _ratios_beside_firm_links(
+    mixed: MixedProblem, problem: Problem, supports: dict[int, list[int]], start: Floats
+) -> Floats:
+    """The links are the entries, and each response's best link beside them."""
+    price = 2 * math.log(problem.n_cells) + 2
+    # Beside ratios that ignore it, no link between m clusters has a χ² above m.
+    least = min(_PROMISING * price, mixed.dependence.n_levels.min() / 2)
+    tried = _with_best_additions(problem, supports, least)
+    found, ratios, changed = mixed.reml(dict(tried), start), start.copy(), {}
+    ratios[list(tried)] = found.ratios
+    for (response, own), t, freedom in zip(tried.items(), found.t, found.freedom, strict=True):
+        evidence = _as_chi_squared(t, freedom)
+        apparent = _as_chi_squared(t, problem.gaps.dimensions[response] - len(own))
+        is_entry = np.arange(len(own)) < len(supports.get(response, ()))
+        firm = (evidence > price) | (is_entry & (evidence >= _KEPT_EVIDENCE * apparent))
+        if not firm.all():
+            changed[response] = np.array(own)[firm].tolist()
+    ratios[list(changed)] = mixed.reml(dict(changed), start).ratios
+    return ratios
+
+
+def _with_best_additions(
+    problem: Problem, supports: dict[int, list[int]], least: float
+) -> dict[int, list[int]]:
+    """For each usable response, with the predictor that adds most, if its χ² is above `least`."""
+    models = {y: supports.get(y, []) for y in np.flatnonzero(problem.responses.usable).tolist()}
+    by_name, tried = problem.predictors.name_order, {}
+    for (y, own), variances in zip(models.items(), all_neighbours(problem, models), strict=True):
+        best = int(by_name[variances[-1, by_name].argmin()])
+        gain = 1 + problem.gaps.dimensions[y] * (1 - variances[-1, best] / variances[-1, -1])
+        tried[y] = [*own, best] if gain > least else own
+    return tried
+
+
+def _as_chi_squared(t: Floats, freedom: Floats) -> Floats:
+    """With about the same p-value (Wallace 1959)."""
+    return (freedom - 0.5) * np.log1p(t**2 / freedom)
