@@ -1,6 +1,7 @@
 """The front door: data and groups in, results out."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from grpmulti.core.progress import Progress
 from grpmulti.design.assembly import Settings, design_from_formula, design_from_frames
 from grpmulti.design.frames import TableLike
 from grpmulti.design.groups import GroupsLike
+from grpmulti.design.undeclared import notes_on_sheets
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.methods import fit_design
 from grpmulti.io.files import PathLike
@@ -490,3 +492,10 @@ class MultiGroupModel:
                 Option("lambda2", 0.1),
                 ".",
             )
+
+
+def noting_unused_labels(model: MultiGroupModel, sheets: list[pd.DataFrame]) -> MultiGroupModel:
+    """The command reads whole files, and so can warn of labels that the model was not given."""
+    design = model._design
+    model._design = replace(design, notes=(*design.notes, *notes_on_sheets(design, sheets)))
+    return model

@@ -26,7 +26,8 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """`MultiGroupModel` as an estimator. The parameters are those of the model and its `fit`.
 
     Groups list column names where the data are DataFrames, and positions where they are arrays.
-    After a transformer, keep the names with `set_output(transform="pandas")`.
+    After a transformer, keep the names with `set_output(transform="pandas")`. Predictions hold no
+    random effects; those of `results_` do.
 
     Attributes
     ----------
@@ -51,11 +52,13 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         response_groups: GroupsLike = None,
         predictor_groups: GroupsLike = None,
         positions: pd.DataFrame | None = None,
+        kinship: pd.DataFrame | str | None = None,
         **options: Any,
     ) -> None:
         self.response_groups = response_groups
         self.predictor_groups = predictor_groups
         self.positions = positions
+        self.kinship = kinship
         options["method"] = method
         for name in RULES:
             parameter = _RENAMED.get(name, name)
@@ -63,7 +66,13 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if options:
             raise TypeError(f"MultiGroupRegressor has no parameter {examples(options)}.")
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        random: ArrayLike | None = None,
+    ) -> Self:
         """Select and estimate. Rows are matched by position, as everywhere in scikit-learn.
 
         Parameters
@@ -72,6 +81,8 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             The predictors and the responses.
         sample_weight : ndarray, optional
             Weights, as in weighted least squares.
+        random : Series, DataFrame or ndarray, optional
+            Each row's cluster. Predictions are those for new clusters.
 
         Returns
         -------
@@ -92,9 +103,18 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if targets.ndim == 2:
             _refuse_names_without_columns(y, groups["response_groups"], "response_groups")
         _warn_of_reordered_rows(X, y)
+        # A kinship goes by the rows' names, so that it serves any fold of the data.
+        rows = X.index if self.kinship is not None and isinstance(X, pd.DataFrame) else None
+        if rows is None and isinstance(self.kinship, pd.DataFrame):
+            raise GrpmultiError("A kinship is matched by name, so X must be a DataFrame.")
+        responses = pd.DataFrame(columns, rows, names, dtype=float)
+        if isinstance(random, pd.Series | pd.DataFrame):
+            random = random.set_axis(responses.index)
         self.results_ = MultiGroupModel(
-            pd.DataFrame(columns, columns=names, dtype=float),
-            pd.DataFrame(features, columns=getattr(X, "columns", None)),
+            responses,
+            pd.DataFrame(features, rows, getattr(X, "columns", None)),
+            random=random,
+            kinship=self.kinship,
             weights=None if sample_weight is None else np.asarray(sample_weight),
             positions=self.positions,
             **groups,

@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
         "       %(prog)s --cross FILE --out DIR [options]"
     )
     _add_data(fit)
+    _add_dependence(fit)
     _add_cross(fit)
     _add_groups(fit)
     output = _add_output(fit, "DIR")
@@ -67,6 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
         "table", type=Path, metavar="FILE", help="new samples, in any form that --predictors takes"
     )
     _file(predict, "--covariates", "the covariates, if they are in a table of their own")
+    _file(predict, "--random", "the labels of random terms, if they are in a table of their own")
     _add_output(predict, "FILE").add_argument(
         "--original-scale", action="store_true", help="undo the fit's --response-transform"
     )
@@ -166,6 +168,24 @@ def _add_data(parser: Any) -> None:
         type=float,
         metavar="GB",
         help="how much of predictors on disk to hold; more are screened in passes",
+    )
+
+
+def _add_dependence(parser: Any) -> None:
+    group = parser.add_argument_group("repeated and related samples")
+    group.add_argument(
+        "--random",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="labels of samples that belong together, such as subject or site/subject: columns of "
+        "any table, or one file of labels",
+    )
+    group.add_argument(
+        "--kinship",
+        metavar="FILE",
+        help="a labelled square table, a .rel, .king or .grm.bin file, GEMMA's matrix, or the word "
+        "'predictors' to compute it from them",
     )
 
 

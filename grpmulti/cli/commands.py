@@ -17,6 +17,7 @@ from grpmulti.core.errors import GrpmultiError, count, examples
 from grpmulti.core.options import RULES, Options
 from grpmulti.datasets.example import example_files
 from grpmulti.design.response_transform import SCALES
+from grpmulti.fitting.related_rows import sources_to_predict
 from grpmulti.io.files import as_path
 from grpmulti.io.spreadsheet import as_csv
 from grpmulti.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
@@ -29,7 +30,7 @@ from grpmulti.storage.model_file import read_model
 _FIT_FILES = (
     *("entries.csv", "blocks.csv", "ebic_path.csv", "model.grpm", "report.html"),
     *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
-    *("by_predictor.csv", "qvalues.csv"),
+    *("by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
 _POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv")
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv")
@@ -71,6 +72,8 @@ def _fit_and_write(
             for name in ("entries", "blocks", "by_predictor", "ebic_path")
         }
 
+    if len(results.random_shares.columns):
+        tables["random_shares"] = results.random_shares.reset_index()
     options |= {"seed": arguments.seed, "n_jobs": arguments.n_jobs}
     resampling: list[Any] = []
     if arguments.cross_validate is not None:
@@ -127,12 +130,14 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
 
 def predict(arguments: Namespace) -> None:
     _check_output([arguments.out], arguments)
-    saved, _ = read_model(as_path(arguments.model), {})
+    saved, training = read_model(as_path(arguments.model), {})
     # Text in training stays text, even if the new rows hold only its numeric-looking values.
     text = [list(map(str, labels)) for labels in saved.text_sources()]
     inputs, equations = Inputs(arguments), saved.equations
-    needed = set(map(str, [*equations.predictor_sources, *equations.covariate_sources]))
-    apart = {}
+    needed = set(map(str, [*sources_to_predict(saved, training), *equations.covariate_sources]))
+    if training and training.relations:
+        inputs.labels = list(map(str, training.relations.labels))
+    apart = {"random": inputs.table(arguments.random)} if arguments.random else {}
     if arguments.covariates:
         apart["covariates"] = inputs.table(arguments.covariates, False, text.pop(), needed=needed)
     in_text = [name for part in text for name in part]
@@ -140,9 +145,14 @@ def predict(arguments: Namespace) -> None:
     table = inputs.source(arguments.table) or inputs.table(
         arguments.table, arguments.transpose, in_text, needed=needed
     )
-    covariates = inputs.paired({"new data": table} | apart).get("covariates")
-    results = results_of(saved, None)
-    predictions, scale = results.predict(table, covariates=covariates), ""
+    paired = inputs.paired({"new data": table} | apart)
+    results = results_of(saved, training)
+    predictions, scale = results.predict(table, **{role: paired[role] for role in apart}), ""
+    if saved.random and not training:
+        inputs.account.append(
+            "Each row is predicted as a new subject, since the model was fitted without "
+            "--include-data."
+        )
     if arguments.original_scale:
         predictions = results.inverse_transform(predictions)
     elif saved.response_transform:

@@ -19,6 +19,7 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
     others = inputs.paired({"cross": phenotypes} | others)
     del others["cross"]
     chosen = [] if "covariates" in others else arguments.covariate_columns or []
+    chosen = [*chosen, *(labels := [name for name in phenotypes if name in inputs.labels])]
     traits = arguments.response_columns or [
         name
         for name in phenotypes.select_dtypes("number")
@@ -30,6 +31,11 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
             f"{examples(phenotypes.columns)}. Write the traits as numbers."
         )
     covariates = others.get("covariates", _only(phenotypes, chosen))
+    if "covariates" in others and labels:
+        covariates = covariates.join(
+            phenotypes[labels].drop(columns=covariates.columns, errors="ignore")
+        )
+    inputs.unused.append(phenotypes.drop(columns=traits, errors="ignore"))
     if unused := [name for name in phenotypes if name not in (*traits, *chosen)]:
         inputs.account.append(f"Phenotypes that are not fitted: {examples(unused, 12)}.")
     if found.confounders.shape[1]:

@@ -41,6 +41,8 @@ class Inputs:
         self._arguments = arguments
         self._headings: list[str] = []
         self.account: list[str] = []
+        self.labels: list[str] = []  # the columns of random terms, in whichever table has them
+        self.unused: list[pd.DataFrame] = []  # columns that could be such, and were left out
         self.positions: dict[Path, pd.DataFrame] = {}  # of PLINK files and crosses
 
     def source(self, path: Path, columns: Collection[str] | None = None) -> Source | None:
@@ -89,8 +91,18 @@ class Inputs:
         flags = {name: getattr(self._arguments, name) for name in _READING_FLAGS}
         text = [*self._arguments.text, *text]
         table = read_as(
-            path, Reading(transpose or None, text=text, columns=columns, needed=needed, **flags)
+            path,
+            Reading(
+                transpose or None,
+                text=text,
+                columns=columns,
+                needed=needed,
+                labels=self.labels,
+                **flags,
+            ),
         )
+        if columns is not None or table.left_out:
+            self.unused.append(table.unused_clusters())
         self._headings += table.headings
         frame = table.frame
         self._describe(path, table.kind, frame.index, frame.columns, table.is_transposed)

@@ -5,13 +5,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from grpmulti.cli.arguments import TABLES
 from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs
 from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.assembly import CHOICES
-from grpmulti.model import MultiGroupModel
+from grpmulti.model import MultiGroupModel, noting_unused_labels
 from grpmulti.sources.files import kind_of_file
 
 
@@ -39,6 +41,14 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
     named = re.findall(r"\w+", arguments.formula or "")
     tables: dict[str, Any] = {}
+    file_of_labels = _file_of_labels(arguments.random or [])
+    random = None if file_of_labels else arguments.random
+    in_formula = re.findall(r"\(\s*1\s*\|([^()]*)\)", arguments.formula or "")
+    inputs.labels = [
+        name.strip(" `")
+        for term in [*(random or ()), *in_formula]
+        for name in (term, *re.split("[/:]", term))
+    ]
     for role, path in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
         refuse_turning(path, role in (arguments.transpose or ()))
@@ -47,6 +57,8 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     weights = arguments.weights
     if weights and not (by_formula and not Path(weights).is_file()):
         tables["weights"] = inputs.table(Path(weights))
+    if file_of_labels:
+        tables["random"] = inputs.table(file_of_labels)
     tables = (
         tables_of_cross(arguments, inputs, tables) if arguments.cross else inputs.paired(tables)
     )
@@ -57,12 +69,31 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     sides = {
         role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
     }
+    sides = {role: _without(inputs.labels, table) for role, table in sides.items()}
     positions = read_positions(arguments, inputs, sides["predictor"].columns.tolist())
     for role, table in sides.items():
         settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
     if arguments.positions or arguments.cross:  # a PLINK set brings its own
         settings["positions"] = positions
     settings["weights"] = tables.pop("weights", weights or None)
+    settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}
     if by_formula:
-        return MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
-    return MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)
+        model = MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
+    else:
+        model = MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)
+    return noting_unused_labels(model, inputs.unused)
+
+
+def _file_of_labels(random: list[str]) -> Path | None:
+    files = [Path(each) for each in random if Path(each).is_file()]
+    if files and len(random) > 1:
+        raise GrpmultiError(
+            "--random takes either names of columns or one file. Put all labels in that file."
+        )
+    return files[0] if files else None
+
+
+def _without(labels: list[str], table: Any) -> Any:
+    if not (labels and isinstance(table, pd.DataFrame)):
+        return table
+    return table.drop(columns=labels, errors="ignore")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import Floats, Indices
 
 
-def t_from_shares(shares: Floats, dimension: int) -> Floats:
+def t_from_shares(shares: Floats, dimension: int | Indices) -> Floats:
     """From squared correlations."""
     return np.sqrt((dimension - 1) * shares / np.maximum(1 - shares, 1e-12))

@@ -109,6 +109,17 @@ class Problem:
         norms = self.whitening.norms(responses, predictors)
         return np.where(norms > _NOTHING_LEFT * self.n_rows, norms, np.inf)
 
+    def dimensions_of(self, responses: Indices) -> Indices:
+        """(responses, 1): those of the same products, in which a gap is a zero unless whitened."""
+        own = self.gaps.dimensions[responses, None]
+        return np.full_like(own, self.dimension) if self.whitening is None else np.maximum(own, 2)
+
+    @property
+    def views(self) -> tuple[bool, ...]:
+        """The values of `by_cluster` in which to look for outliers. A whole cluster may be one."""
+        has_clusters = self.whitening is not None and self.whitening.dependence.clusters is not None
+        return (False, True) if has_clusters else (False,)
+
     @property
     def fixed(self) -> Floats:
         """(rank, n): an orthonormal basis of the intercept and covariates."""

@@ -18,7 +18,7 @@ from grpmulti.core.errors import (
     warn,
 )
 from grpmulti.design.codes import doubtful_values
-from grpmulti.design.declared import Declared, moved_to_labels, without_copies
+from grpmulti.design.declared import Declared, moved_to_labels, spread_over_repeats, without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
 from grpmulti.design.dosages import alleles_of, with_dosages
 from grpmulti.design.encoding import Encoder, learn_encoder
@@ -35,7 +35,7 @@ from grpmulti.design.groups import (
     match_groups,
 )
 from grpmulti.design.labels import Labels, name_order
-from grpmulti.design.random_terms import is_by_name, terms_named
+from grpmulti.design.random_terms import index_names, is_by_name, terms_named
 from grpmulti.design.response_transform import SCALES, notes_on_skew
 from grpmulti.design.roles import (
     compare_columns,
@@ -88,6 +88,8 @@ class Settings:
                 check_choice(name, getattr(self, name), choices)
 
     def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[str]]:
+        if self.random is not None:
+            named = spread_over_repeats(named)
         named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
         return aligned_frames(named), notes
 
@@ -128,7 +130,7 @@ def design_from_frames(
     random: list[Term] = list(zip(labels.columns.tolist()))
     if is_by_name(settings.random):
         columns = [label for role in _ROLES for label in frames[role].columns.tolist()]
-        random = terms_named(settings.random, columns)
+        random = terms_named(settings.random, [*columns, *index_names(frames["responses"])])
         labels = moved_to_labels(frames, sources_of(random))
     row_names = getattr(as_pandas(predictors, "predictors"), "index", None)
     if not isinstance(row_names, pd.Index):
@@ -172,7 +174,9 @@ def design_from_formula(
     apart = frames.get("random", frame.iloc[:, :0])
     random: list[Term] = list(zip(apart.columns.tolist()))
     if is_by_name(settings.random):
-        reserved += sources_of(random := terms_named(settings.random, columns))
+        reserved += sources_of(
+            random := terms_named(settings.random, [*columns, *index_names(frame)])
+        )
     terms = parse_formula(
         formula,
         columns,
@@ -183,8 +187,7 @@ def design_from_formula(
     )
     parts = [(frame, part) for part in (terms.responses, terms.predictors, terms.covariates)]
     random = [*terms.random, *random]
-    own = [columns.index(name) for name in sources_of(random) if name not in apart.columns]
-    labels = pd.concat([frame.iloc[:, own], apart], axis=1)
+    labels = moved_to_labels({"data": frame, "random": apart}, sources_of(random))
     declared = Declared.of(random, labels, settings.kinship, row_names)
     design = _assemble(parts, weight_frame, declared, settings, functions, formula, notes)
     return with_variants(design, None, settings.positions)
@@ -264,8 +267,6 @@ def _assemble(
     responses_once, on_copies = without_copies(sides[0], relations)
     sides = (responses_once, *sides[1:])
     notes += on_relations + on_copies
-    frames = {id(frame): frame for frame, _ in parts}.values()
-    notes += notes_on_undeclared(sides, relations, list(frames), index, keep)
     if kind := settings.response_transform:
         notes.append(
             f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
@@ -287,6 +288,8 @@ def _assemble(
         response_transform=None,
         relations=relations,
     )
+    frames = list({id(frame): frame for frame, _ in parts}.values())
+    design = replace(design, notes=(*notes, *notes_on_undeclared(design, frames)))
     design = with_alleles(design, alleles)
     if settings.response_transform:
         design = design.transformed(settings.response_transform)

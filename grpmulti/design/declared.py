@@ -10,6 +10,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Floats
 from grpmulti.core.errors import GrpmultiError, Option, count, doubt, examples
 from grpmulti.design.design import Side, StoredSide
+from grpmulti.design.frames import Named
 from grpmulti.design.kinship import (
     FROM_PREDICTORS,
     as_kinship_frame,
@@ -94,15 +95,31 @@ def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, 
 
 def moved_to_labels(frames: dict[str, pd.DataFrame], columns: list[Hashable]) -> pd.DataFrame:
     """Take the named columns out of the tables, since a label is not also a term."""
-    found: dict[Hashable, pd.Series] = {}
-    for role in ("covariates", "predictors", "responses"):
-        own = [column for column in columns if column in frames[role].columns]
-        for column in own:
-            values = frames[role][column]
-            if not found.setdefault(column, values).equals(values):
+    found: dict[Hashable, np.ndarray] = {}
+    for role, frame in frames.items():
+        own = [column for column in columns if column in frame.columns]
+        for column, texts in labels_in(frame, own).items():
+            if (found.setdefault(column, texts) != texts).any():
                 raise GrpmultiError(
                     Option("random", column),
                     " is a column of two tables, which disagree on it. Keep it in one.",
                 )
-        frames[role] = frames[role].drop(columns=own) if own else frames[role]
-    return pd.DataFrame({column: values.to_numpy() for column, values in found.items()})
+        frames[role] = frame.drop(columns=own) if own else frame
+    index = next(iter(frames.values())).index
+    in_index = {name: index.get_level_values(name) for name in columns if name not in found}
+    return pd.DataFrame(found | in_index)
+
+
+def spread_over_repeats(named: Named) -> Named:
+    """Where the first table repeats each subject's name, another may have one row for each."""
+    (first, _), *_ = named.values()
+    if not isinstance(first, pd.DataFrame | pd.Series) or first.index.is_unique:
+        return named
+
+    def spread(data: Any) -> Any:
+        is_by_subject = isinstance(data, pd.DataFrame | pd.Series) and data.index.is_unique
+        return (
+            data.loc[first.index] if is_by_subject and first.index.isin(data.index).all() else data
+        )
+
+    return {role: (spread(data), name) for role, (data, name) in named.items()}

@@ -11,6 +11,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.mixed.dependence import Dependence
 from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.design.encoding import Encoder
@@ -150,6 +151,10 @@ class Design:
         return self.given_index[~self.kept_rows]
 
     @property
+    def dependence(self) -> Dependence | None:
+        return None if self.relations is None else self.relations.dependence
+
+    @property
     def shape(self) -> tuple[int, int]:
         """Of the predictors."""
         return len(self.index), len(self.predictors.layout.names)
@@ -223,7 +228,7 @@ class Design:
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
         predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
-        problem = Problem(predictors, responses, gaps, self.relations and self.relations.dependence)
+        problem = Problem(predictors, responses, gaps, self.dependence)
         return Standardized(problem, x_scaling, y_scaling, standardizer)
 
 

@@ -46,9 +46,9 @@ def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, lis
     if isinstance(given, np.ndarray):
         if len(given) != len(row_names):
             raise GrpmultiError(
-                f"The kinship has no names, so it must be in the order of the predictors' rows. But "
-                f"it has {count(len(given), 'sample')}, and they have {len(row_names):,}. Label "
-                "it by sample, or compute it for exactly these samples."
+                f"The kinship has no names, so it must be in the order of the predictors' rows. "
+                f"But it has {count(len(given), 'sample')}, and they have {len(row_names):,}. "
+                "Label it by sample, or compute it for exactly these samples."
             )
         given = pd.DataFrame(given, row_names, row_names)
         notes.append("The kinship has no names, so it was taken in the order of the predictors.")

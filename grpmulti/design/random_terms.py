@@ -25,13 +25,21 @@ def is_by_name(random: Any) -> bool:
     return isinstance(random, str)
 
 
+def index_names(frame: pd.DataFrame) -> list[Hashable]:
+    """Row names may be labels too."""
+    return [name for name in frame.index.names if name is not None]
+
+
 def terms_named(random: str | Sequence[str], columns: Sequence[Hashable]) -> list[Term]:
     """A name may also be "site/subject" or "site:subject", as in a formula."""
     labels = Labels(columns)
 
     def column(name: str) -> Hashable:
         if (found := labels.find(name.strip())) is None:
-            hint = suggestion(name, columns) or " Name a column of one of the tables."
+            hint = (
+                suggestion(name, columns)
+                or f" Name a column of the tables, such as {examples(columns, 3)}."
+            )
             raise GrpmultiError(Option("random", name), f" is not a column.{hint}")
         return found
 
@@ -64,8 +72,8 @@ def check_terms(relations: Relations) -> list[str]:
             raise GrpmultiError(f"{term} has a name that the results use. Rename its column.")
         if size == n_rows:
             raise GrpmultiError(
-                f"{term} has a different label in each of the {n_rows:,} rows, so it cannot be told "
-                "from the noise. Give the label that repeats, such as the subject and not the "
+                f"{term} has a different label in each of the {n_rows:,} rows, so it cannot be "
+                "told from the noise. Give the label that repeats, such as the subject and not the "
                 "sample, or leave the term out."
             )
         if size == 1:

@@ -49,7 +49,7 @@ class Relations:
 
     @cached_property
     def _factorized(self) -> list[tuple[Indices, np.ndarray]]:
-        return [pd.factorize(_keys(term, self.labels), sort=True) for term in self.terms]
+        return [pd.factorize(_keys(term, self.labels)) for term in self.terms]
 
     @property
     def clusters(self) -> list[Indices]:

@@ -43,7 +43,8 @@ def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> li
         if len(rows) - by_chance >= _COMMON * n_tried:
             fact = (
                 f"About {len(rows) / n_tried:.0%} of the rows have nearly the same predictors as "
-                f"another row, and similar responses, as repeated samples of one subject do. {_HARM}"
+                "another row, and similar responses, as repeated samples of one subject do. "
+                f"{_HARM}"
             )
             return [doubt(fact, "Name each subject with ", Option("random"), ".")]
     rows, nearest = _relatives(_without(covariates, x))

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Hashable, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced
+from grpmulti.core.arrays import Floats, Indices, evenly_spaced
 from grpmulti.core.errors import Doubt, Option, count, doubt, examples
-from grpmulti.design.design import Side, StoredSide
-from grpmulti.design.relations import Relations
+from grpmulti.design.design import Design, Side
 from grpmulti.design.repeats import notes_on_alike_rows, scaled
 from grpmulti.io.vocabulary import names_batches, names_clusters
+
+_Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
 
 _MOST_RESPONSES = 200  # that are looked at
 _MOST_COLUMNS = 50
@@ -22,39 +24,52 @@ _CLEAR = 1e-6  # a p-value
 _COMMON = 0.1  # of the responses
 
 
-def notes_on_undeclared(
-    sides: tuple[Side, Side | StoredSide, Side],
-    relations: Relations | None,
-    frames: list[pd.DataFrame],
-    index: pd.Index,
-    keep: Flags,
-) -> list[Doubt]:
+def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Doubt]:
     """`frames` are the tables as they were given, with the columns that the model does not use."""
-    responses, predictors, covariates = sides
-    y = scaled(responses.values[:, evenly_spaced(responses.values.shape[1], _MOST_RESPONSES)])
-    declared = relations.labels if relations else {}
-    notes = list(_numbered_batches(covariates, y, declared))
-    if relations is not None:
+    y, covariates = _some_responses(design), design.covariates
+    notes = list(_numbered_batches(design, y))
+    if design.relations is not None:
         return notes
-    candidates = _label_columns(frames, index, keep, responses.table.labels)
+    index, candidates = design.given_index, list(_label_columns(design, frames))
+    if not (index.is_unique or _are_stacked_row_numbers(index)):
+        candidates.append((index.name, _codes(design.index)))
     if note := next(_repeating_labels(candidates, covariates, y), None):
         return [*notes, note]
-    stored = isinstance(predictors, StoredSide)
-    x = predictors.table.sample().numbers if stored else predictors.values  # type: ignore[union-attr]
+    side = design.predictors
+    x = side.values if isinstance(side, Side) else side.table.sample().numbers
     return notes + notes_on_alike_rows(x, y, covariates.values)
 
 
-def _label_columns(
-    frames: list[pd.DataFrame], index: pd.Index, keep: Flags, responses: list[Hashable]
-) -> Iterator[tuple[Hashable | None, Indices]]:
-    """Text, and numbers with a telling name. The rows' own names come last, as None."""
+def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Doubt]:
+    """The same for further tables, whose rows are matched by name."""
+    index = design.given_index
+    frames = [
+        sheet if sheet.index.equals(index) else sheet.reindex(index)
+        for sheet in sheets
+        if sheet.shape[1] and (sheet.index.is_unique or sheet.index.equals(index))
+    ]
+    if design.relations is not None or not frames:
+        return []
+    candidates = list(_label_columns(design, frames))
+    return list(
+        islice(_repeating_labels(candidates, design.covariates, _some_responses(design)), 1)
+    )
+
+
+def _some_responses(design: Design) -> Floats:
+    values = design.responses.values
+    return scaled(values[:, evenly_spaced(values.shape[1], _MOST_RESPONSES)])
+
+
+def _label_columns(design: Design, frames: list[pd.DataFrame]) -> Iterator[_Labelled]:
+    """Columns with a telling name, and text that the model does not use."""
     for frame in frames:
-        if len(frame) == len(keep):  # stored predictors have only their heading
+        if len(frame) == len(design.kept_rows):  # stored predictors have only their heading
             for place in _label_places(frame)[:_MOST_COLUMNS]:
-                if frame.columns[place] not in responses:
-                    yield frame.columns[place], _codes(frame.iloc[:, place], keep)
-    if not (index.is_unique or _are_stacked_row_numbers(index)):
-        yield None, _codes(index, keep)
+                name = frame.columns[place]
+                is_term = name in design.predictors.table or name in design.covariates.table
+                if name not in design.responses.table and (names_clusters(name) or not is_term):
+                    yield name, _codes(frame.iloc[design.kept_rows, place])
 
 
 def _label_places(frame: pd.DataFrame) -> list[int]:
@@ -72,15 +87,13 @@ def _are_stacked_row_numbers(index: pd.Index) -> bool:
     return index.name is None and index.dtype.kind == "i" and np.mean(np.diff(index) == 1) > 0.8
 
 
-def _codes(labels: pd.Series | pd.Index, keep: Flags) -> Indices:
+def _codes(labels: pd.Series | pd.Index) -> Indices:
     """Each row without a label is a cluster of its own."""
-    codes = pd.factorize(labels[keep])[0]
+    codes = pd.factorize(labels)[0]
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
-def _repeating_labels(
-    candidates: Iterator[tuple[Hashable | None, Indices]], covariates: Side, y: Floats
-) -> Iterator[Doubt]:
+def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) -> Iterator[Doubt]:
     factors = covariates.layout.encoder.factors
     adjusted = {factor.name for factor in factors if factor.levels is not None}
     for name, codes in candidates:
@@ -102,10 +115,11 @@ def _repeating_labels(
             )
 
 
-def _numbered_batches(covariates: Side, y: Floats, declared: object) -> Iterator[Doubt]:
+def _numbered_batches(design: Design, y: Floats) -> Iterator[Doubt]:
+    covariates, declared = design.covariates, design.relations.labels if design.relations else {}
     encoder = covariates.layout.encoder
     for column, name in enumerate(encoder.names[:_MOST_COLUMNS]):
-        if column in encoder.recipes or name in declared:  # type: ignore[operator]
+        if column in encoder.recipes or name in declared:
             continue
         levels, codes = np.unique(covariates.values[:, column], return_inverse=True)
         if not 3 <= len(levels) <= min(_MOST_BATCHES, len(codes) / 2) or (levels % 1).any():

@@ -12,7 +12,7 @@ from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.findings import probable_links
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats
-from grpmulti.core.mixed.whitening import MixedProblem, whitened
+from grpmulti.core.mixed_problem import MixedProblem, whitened
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress

@@ -12,7 +12,7 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Problem
-from grpmulti.selection.fragility import judged
+from grpmulti.selection.fragility import either, judged
 from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 
@@ -38,8 +38,9 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
             continue
         predictors, means = predictors[visited], effects[visited].mean(axis=1, dtype=float)
         columns = posterior.predictors[predictors]
-        fragile, rows = _judged(
-            problem, posterior, response, columns, means, probability[visited] >= 0.5
+        fragile, rows = either(
+            _judged(problem, posterior, response, columns, means, probability[visited] >= 0.5, view)
+            for view in problem.views
         )
         lists[response] = predictors[fragile].tolist()
         rests_on |= {
@@ -58,6 +59,7 @@ def _judged(
     predictors: Indices,
     means: Floats,
     probable: Flags,
+    by_cluster: bool,
 ) -> tuple[Flags, Indices]:
     """Each link alone, against what the sound links leave.
 
@@ -71,7 +73,7 @@ def _judged(
     factors = posterior.factors
     if (whitening := problem.whitening) is not None:
         white = np.vstack([x, y, whitening.dependence.rotate(factors)])
-        white = whitening.dependence.restore(whitening.whiten(white, column))
+        white = whitening.whiten(white, column, by_cluster)
         x, y, factors = white[: len(x)], white[len(x)], white[len(x) + 1 :]
         lengths = np.sqrt(np.maximum(np.mean(x**2, axis=1), 1e-300))
         x, means = x / lengths[:, None], means * lengths

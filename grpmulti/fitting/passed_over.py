@@ -14,7 +14,7 @@ from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.errors import count, examples
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design
-from grpmulti.selection.fragility import strengths_alone
+from grpmulti.selection.fragility import strengths
 from grpmulti.selection.leads import overwhelming_shares
 
 _MOST_NAMED = 3
@@ -87,7 +87,7 @@ def _cause(problem: Problem, posterior: Posterior, case: _Case, means: Floats, l
 
     if case.is_proxy or (case.leads and left_by(x[posterior.predictors[case.leads]]) < least):
         return f"explained by its correlation with {leads}, which the sets hold"
-    strength = strengths_alone(problem, np.array([predictor]), np.array([response]))[0]
+    strength = strengths(problem, np.array([predictor]), np.array([response]))[0]
     if strength < t_from_shares(least, problem.dimension) / 2:
         return "explained by one or two samples"
     others = np.zeros(len(x))

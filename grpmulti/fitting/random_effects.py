@@ -64,13 +64,13 @@ class RandomEffects:
         return self.of(self._relations.seen_from(self._relations))
 
     def variance_left(self, new: NewRows) -> Floats:
-        """(new rows, q): of the error in those effects and the intercept, over that of the noise."""
+        """(new rows, q): of the error in those effects and the intercept, over the noise's."""
         relations = self._relations
         weights, factors = relations.roots**2 / len(relations.roots), relations.factors(new)
         # The intercept takes the training rows' mean effect, so each effect counts from that mean.
         centres = [theirs @ (theirs.T @ weights) for _, theirs in factors]
-        if new.own_kinship is not None:
-            centres.append(weights @ relations.seen_from(relations).kinship)
+        if (among := relations.seen_from(relations).kinship) is not None:
+            centres.append(weights @ among)
         n_new = factors[0][0].shape[0] if new.kinship is None else len(new.kinship)
         left, step = np.zeros((n_new, len(self._ratios))), max(1, _SLAB_VALUES // len(weights))
         for part in (slice(start, start + step) for start in range(0, n_new, step)):

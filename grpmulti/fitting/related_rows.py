@@ -20,7 +20,7 @@ from grpmulti.fitting.fit import Fit
 
 def sources_to_predict(fit: Fit, design: Design | None) -> list[Hashable]:
     """Of the predictors. A kinship that was computed from them needs them for new rows too."""
-    kinship = design and design.relations and design.relations.kinship
+    kinship = design.relations.kinship if design and design.relations else None
     sources = fit.equations.predictor_sources
     if kinship is None or kinship.predictors is None:
         return sources
@@ -68,7 +68,13 @@ def _columns_of(given: Any, index: pd.Index, wanted: list[Hashable], required: b
     if not required:
         if isinstance(given, pd.Series):  # one row
             given = given.to_frame().T
-        if not isinstance(given, pd.DataFrame) or not (set(wanted) & set(given.columns)):
+        if not isinstance(given, pd.DataFrame):
+            return {}
+        in_index = [name for name in given.index.names if name in wanted]
+        given = given[[name for name in wanted if name in given.columns]].copy()
+        for name in in_index:
+            given[name] = given.index.get_level_values(name)
+        if not given.shape[1]:
             return {}
     elif isinstance(given, str):
         raise GrpmultiError(f"Pass the column itself, as in random=frame[{given!r}].")

@@ -7,15 +7,17 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.correlation import t_from_shares
+from grpmulti.core.mixed_problem import whitened
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design, StoredSide
+from grpmulti.fitting.random_effects import RandomTerms
 
 
 class Scan(Protocol):
     def single_t(self, responses: Indices) -> Iterator[tuple[Indices, int, Floats]]:
         """Some responses, a first predictor, and |t| of the simple regressions from there on.
 
-        A gap counts as a zero.
+        A gap counts as a zero, unless there are random terms.
         """
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
@@ -25,12 +27,14 @@ class Scan(Protocol):
         """As `grpmulti.selection.proxies.proxies`."""
 
 
-def scan_of(design: Design) -> Scan:
+def scan_of(design: Design, random: RandomTerms | None) -> Scan:
+    """Under the ratios that a fit of this design found."""
+    ratios = None if random is None else random.ratios
     if isinstance(design.predictors, StoredSide):
         from grpmulti.fitting.stored_scan import StoredScan  # numba is slow to import
 
-        return StoredScan(design)
-    return _HeldScan(design.standardized().problem)
+        return StoredScan(design, ratios)
+    return _HeldScan(whitened(design.standardized().problem, ratios))
 
 
 class _HeldScan:
@@ -39,11 +43,12 @@ class _HeldScan:
 
     def single_t(self, responses: Indices) -> Iterator[tuple[Indices, int, Floats]]:
         problem = self._problem
-        x, y = problem.predictors.values, problem.responses.values
+        x, y = problem.predictors.values, problem.weighted_responses
         for start in range(0, len(responses), problem.most_columns):
             part = responses[start : start + problem.most_columns]
             shares = np.square(y[part] / problem.n_rows @ x.T)
-            yield part, 0, t_from_shares(shares, problem.dimension)
+            shares *= problem.n_rows / problem.norms(part)
+            yield part, 0, t_from_shares(shares, problem.dimensions_of(part))
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         return self._problem, predictors

@@ -46,14 +46,14 @@ _MOST_ROUNDS = 8  # of a search that promises no optimum
 def fit_screened(design: Design, options: Options, progress: Progress, workers: Workers) -> Fit:
     averages = options.method == "bayes"
     with working_set_of(design, progress, workers.client) as working:
-        _start(working, design)
+        _start(working)
         searching = Options("adaptive") if averages else options
         narrowed, scaled, selection = _search_and_check(working, searching, progress)
         if not averages:
             fit = as_search_fit(narrowed.design, options, scaled, selection)
             return widened_search(_noted(fit, narrowed), narrowed)
         _hold_for_averaging(working, narrowed, scaled.problem, selection)
-        del narrowed, scaled
+        del narrowed, scaled, selection
         if options.background:
             _hold_what_the_background_reveals(working)
         narrowed = working.narrowed()
@@ -74,11 +74,17 @@ def swap_targets(problem: Problem, supports: dict[int, list[int]], price: float)
     ]
 
 
-def _start(working: WorkingSet, design: Design) -> None:
-    """With each response's strongest predictors. Its gaps count as zeros, which is quicker."""
-    y, scaling, gaps = design.standardizer().standardize_responses(design.responses.values)
-    if targets := [Target(y[response], -1) for response in np.flatnonzero(scaling.usable)]:
-        found = working.screen(targets, y[:0], gaps, flat_price(len(working.held)), _FIRST_REACH)
+def single_targets(problem: Problem, responses: Indices) -> list[Target]:
+    """Without a whitening, their gaps count as zeros, which is quicker."""
+    y = problem.responses.values
+    return [Target(y[each], each if problem.whitening else -1) for each in responses.tolist()]
+
+
+def _start(working: WorkingSet) -> None:
+    """With each response's strongest predictors."""
+    problem = working.responses_alone()
+    if targets := single_targets(problem, np.flatnonzero(problem.responses.usable)):
+        found = working.screen(targets, problem, flat_price(len(working.held)), _FIRST_REACH)
         _admit(working, found.hits, _FIRST_QUOTA)
 
 
@@ -125,10 +131,12 @@ class _Checks:
             Target(problem.responses.values[y], y, standing.supports[y], standing.refunds[y])
             for y in doubtful
         ]
-        found = working.screen(targets, problem.predictors.values, problem.gaps, tariff, _NEAR_MISS)
+        found = working.screen(targets, problem, tariff, _NEAR_MISS)
         if not (found.hits.excess > -_ROUNDING).any() and not len(found.too_faint):
             return False
         _admit(working, found.hits, quota)
+        if problem.whitening is not None:  # the next round's ratios may differ
+            return True
         for y, ceiling in zip(doubtful, self._ceilings(found).tolist(), strict=True):
             self._verdicts[y, frozenset(refunds[y])] = _Verdict(tariff, refunds[y], ceiling)
         return True
@@ -162,7 +170,7 @@ def _search_and_check(
         number += 1
         narrowed = working.narrowed()
         scaled, selection = selected(narrowed.design, options, progress)
-        problem, search = scaled.problem, selection.search
+        problem, search = selection.searched, selection.search
         goes_on = problem.predictors.n_usable and (seeks_optimum or number < _MOST_ROUNDS)
         # SeSS and SCCS score whole groups, and search them for entries too weak for a pass.
         visited = narrowed.groups[np.unique([row for row, _ in search.block_scores]).astype(int)]
@@ -171,7 +179,7 @@ def _search_and_check(
             goes_on = checks.admit_violators(problem, standing, narrowed.columns, quota)
         if not goes_on:
             return narrowed, scaled, selection
-        del narrowed, scaled, problem  # before the next round's arrays are made
+        del narrowed, scaled, selection, problem  # before the next round's arrays are made
 
 
 def _hold_for_averaging(
@@ -186,8 +194,8 @@ def _hold_for_averaging(
     price, y, search = flat_price(len(working.held)), problem.responses.values, selection.search
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
-    supports = standing_of(problem, search).supports
-    targets = swap_targets(problem, supports, price)
+    searched = selection.searched
+    targets = swap_targets(searched, standing_of(searched, search).supports, price)
     residuals = y.copy()
     for (predictor, response, *_), coef in zip(
         search.entries.rows(), selection.estimates.coef, strict=True
@@ -200,7 +208,7 @@ def _hold_for_averaging(
         factors = leading_factors(singles, default_factors(n_clear, *singles.shape))
         rows = np.concatenate([factors.values, singles - factors.loadings.T @ factors.values])
         targets += [Target(row.astype(np.float64), -1) for row in rows]
-    found = working.screen(targets, problem.predictors.values, problem.gaps, price, _IMPROBABLE)
+    found = working.screen(targets, searched, price, _IMPROBABLE)
     spare = working.room // 2
     strongest = np.argsort(-found.hits.excess, kind="stable")
     _admit(working, Hits._make(column[strongest[:spare]] for column in found.hits), _FIRST_QUOTA)
@@ -229,7 +237,7 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
         vectors = rotation.restore((covariance.precisions[places] * y)[places > 0])
         vectors *= np.sqrt(problem.n_rows) / np.linalg.norm(vectors, axis=1, keepdims=True)
         targets, price = [Target(row, -1) for row in vectors], flat_price(len(working.held))
-        found = working.screen(targets, vectors[:0], problem.gaps, price, _IMPROBABLE)
+        found = working.screen(targets, problem, price, _IMPROBABLE)
         strongest = np.argsort(-found.hits.excess, kind="stable")[
             : int(_EXTRA * problem.predictors.n_usable)
         ]

@@ -9,8 +9,8 @@ import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced, starts_from_sizes
 from grpmulti.core.errors import GrpmultiError, Option, count, examples
-from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import n_blas_threads
@@ -101,15 +101,31 @@ class WorkingSet:
         predictor, response, sizes = standing.evidence
         return Tariff(replace(problem, predictors=self._all), columns[predictor], response, sizes)
 
-    def probes(self, targets: Sequence[Target], x: Floats, gaps: Gaps) -> Probes:
-        return probes_for(targets, x, gaps, self._shares)
+    def responses_alone(self, ratios: Floats | None = None) -> Problem:
+        """A problem without predictors. It is whitened, by these ratios or else by REML's."""
+        design, none = self._design, np.empty(0, np.int64)
+        y, scaling, gaps = design.standardizer().standardize_responses(design.responses.values)
+        problem = Problem(
+            Columns(y[:0], none.astype(bool), IndexGroups.empty(0), none),
+            Columns(y, scaling.usable, design.responses.layout.groups, design.responses.name_order),
+            gaps,
+            design.dependence,
+        )
+        if problem.dependence is None:
+            return problem
+        mixed = MixedProblem(problem)
+        return mixed.whitened(mixed.ratios() if ratios is None else ratios)
+
+    def probes(self, targets: Sequence[Target], problem: Problem) -> Probes:
+        x = problem.predictors.values
+        return probes_for(targets, x, problem.gaps, self._shares, problem.whitening)
 
     def screen(
-        self, targets: Sequence[Target], x: Floats, gaps: Gaps, prices: Tariff | float, reach: float
+        self, targets: Sequence[Target], problem: Problem, prices: Tariff | float, reach: float
     ) -> Screened:
         """One pass over the predictors that are not held."""
         responses = np.array([target.response for target in targets], dtype=np.int64)
-        question = Question(self.probes(targets, x, gaps), responses, prices, reach)
+        question = Question(self.probes(targets, problem), responses, prices, reach)
         wanted, groups = self.usable & ~self.held, IndexGroups.empty(len(self.held))
         if isinstance(prices, Tariff):
             groups = self._all.groups_by_column

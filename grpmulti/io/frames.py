@@ -16,7 +16,7 @@ from grpmulti.io.names import refuse_repeats
 from grpmulti.io.reading import Reading
 from grpmulti.io.row_names import Candidates, are_distinct, are_row_numbers
 from grpmulti.io.stray_text import check_text_column, warn_of_thousands
-from grpmulti.io.vocabulary import is_annotation, is_identifier, is_total
+from grpmulti.io.vocabulary import is_annotation, is_identifier, is_total, names_clusters
 
 _UNHEADED = "row_name"
 
@@ -119,6 +119,7 @@ class FrameMaker:
             return columns
         was_guessed = index_at is not None and not self.reading.index_names and not self.layout
         is_headed = was_guessed and first in self._candidates.headed
+        is_headed &= self.names[first] not in self.reading.labels
         if is_headed and not are_distinct(self.body.text(first)):
             self.left_out.append(self.names[first])  # it repeats, and gave way to one that does not
             return columns[1:]
@@ -131,10 +132,10 @@ class FrameMaker:
     def _without_annotation(self, columns: list[int]) -> list[int]:
         if self.reading.columns is not None:
             by_name = {self.names[at]: at for at in columns}
-            return [by_name[name] for name in chosen(self.reading.columns, by_name, self.source)]
+            return [by_name[name] for name in self._chosen(by_name)]
         # A table of genes that is read as it is stored keeps the genes' annotation.
         describes_samples = self.layout is not None and not self.layout.features_in_rows
-        wanted = {*self.reading.text, *self.reading.needed}
+        wanted = {*self.reading.text, *self.reading.needed, *self.reading.labels}
         return self._leave_out(
             columns,
             [
@@ -159,7 +160,7 @@ class FrameMaker:
         return frame.drop(index=found) if found else frame
 
     def _as_stored(self, columns: list[int]) -> pd.DataFrame:
-        text = {*self.reading.text, _UNHEADED}
+        text = {*self.reading.text, *self.reading.labels, _UNHEADED}
         wordy = [at for at in columns if at in self.body.wordy or self.names[at] in text]
         self.body.load(wordy)
         for at in wordy:
@@ -212,7 +213,20 @@ class FrameMaker:
             frame.index = _without_families(frame.index.tolist())
         if self.reading.columns is None:
             return frame
-        return frame[chosen(self.reading.columns, frame.columns, self.source)]
+        return frame[self._chosen(frame.columns)]
+
+    def _chosen(self, present: Collection[str]) -> list[str]:
+        labels = [name for name in self.reading.labels if name in present]
+        return chosen([*(self.reading.columns or ()), *labels], present, self.source)
+
+    def unused_clusters(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Columns such as the subject that the frame lacks, since a model should know of them."""
+        if self.reading.transpose or len(frame) != len(self.body.lines):
+            return frame.iloc[:, :0]
+        places = [at for at in self.columns if names_clusters(self.names[at])]
+        places = [at for at in places if self.names[at] not in (frame.index.name, *frame.columns)]
+        self.body.load(places)
+        return pd.DataFrame({self.names[at]: self._words(at) for at in places}, frame.index)
 
     def _is_sample(self, at: int) -> bool:
         name = self.names[at]

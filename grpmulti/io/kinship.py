@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from io import TextIOWrapper
 from pathlib import Path
 
@@ -44,23 +45,23 @@ def read_kinship(path: Path) -> pd.DataFrame | Floats:
         if found[3] in (".id", ".N.bin"):
             versions = [Path(f"{stem}{suffix}") for suffix in (".bin", "", ".gz")]
             path = next(filter(Path.exists, versions), stem)
-        if Path(f"{stem}.id").exists() or not path.exists() or path.suffix == ".bin":
+        if path.exists():
             return _with_names_apart(path, Path(f"{stem}.id"), found[2])
     return _from_table(path)
 
 
 def _with_names_apart(path: Path, id_path: Path, kind: str) -> pd.DataFrame:
-    if path.exists() and not id_path.exists():
+    if not id_path.exists():
         raise GrpmultiError(f"{path.name} needs {id_path.name} beside it, to name its samples.")
-    with open_unpacked(path) as stream:
-        names = _sample_names(id_path)
-        check_kinship_size(n := len(names))
-        if path.suffix == ".bin":
+    names = _sample_names(id_path)
+    check_kinship_size(n := len(names))
+    if path.suffix == ".bin":
+        with open_unpacked(path) as stream:
             values = _binary_values(start_of(stream, -1), n, kind)
-        else:
-            rows = [_numbers(line.split(), path) for line in TextIOWrapper(stream, "latin-1")]
-            listed = kind == "grm" and all(len(row) == 4 for row in rows)  # i, j, variants, value
-            values = np.concatenate([np.empty(0), *(row[3:] if listed else row for row in rows)])
+    else:
+        rows = [_numbers(line.split(), path) for line in _lines(path)]
+        listed = kind == "grm" and all(len(row) == 4 for row in rows)  # i, j, variants, value
+        values = np.concatenate([np.empty(0), *(row[3:] if listed else row for row in rows)])
     if len(values) not in _sizes(n, kind):
         raise GrpmultiError(
             f"{path.name} has {count(len(values), 'value')}, which is neither a square nor a "
@@ -69,14 +70,17 @@ def _with_names_apart(path: Path, id_path: Path, kind: str) -> pd.DataFrame:
     return pd.DataFrame(_square(values, n), names, names)
 
 
+def _lines(path: Path) -> Iterator[str]:
+    with open_unpacked(path) as stream:
+        stream.seek(0)
+        yield from filter(str.strip, TextIOWrapper(stream, "utf-8-sig", "replace"))
+
+
 def _sample_names(path: Path) -> list[str]:
     """IID, or FID_IID if those repeat, as for a PLINK set."""
-    with open_unpacked(path) as stream:
-        rows = [line.split() for line in start_of(stream, -1).decode(errors="replace").splitlines()]
-    rows = [row for row in rows if row]
+    rows = [line.split() for line in _lines(path)]
     if rows and rows[0][0].startswith("#"):
-        (header, *rows), width = rows, 1 + (rows[0][0] == "#FID")
-        rows = [row[: min(width, len(header))] for row in rows]
+        rows = [row[: 1 + (rows[0][0] == "#FID")] for row in rows[1:]]
     names = [row[:2][-1] for row in rows]
     return names if len(set(names)) == len(names) else ["_".join(row[:2]) for row in rows]
 
@@ -115,21 +119,31 @@ def _from_table(path: Path) -> pd.DataFrame | Floats:
     fields = _fields(first.decode("utf-8-sig", "replace"))
     if len(fields) > 1 and all(map(_is_number, fields[1:])):  # which may still be names
         check_kinship_size(len(fields) - (not _is_number(fields[0])))
-        with open_unpacked(path) as stream:
-            lines = [line for line in TextIOWrapper(stream, "utf-8-sig", "replace") if line.strip()]
-        widths = {len(_fields(line)) for line in lines}
-        if widths == {len(lines)} and _is_number(fields[0]):
-            return np.array([_numbers(_fields(line), path) for line in lines])
-        if widths == {len(lines) + 1}:  # names in the first column only
-            names = [_fields(line)[0].strip('"') for line in lines]
-            return pd.DataFrame([_numbers(_fields(line)[1:], path) for line in lines], names, names)
+        n_lines = sum(1 for _ in _lines(path))
+        if len(fields) == n_lines and _is_number(fields[0]):
+            return _rows_of(path, 0, n_lines)
+        if len(fields) == n_lines + 1:  # names in the first column only
+            names = [_fields(line)[0].strip('"') for line in _lines(path)]
+            return pd.DataFrame(_rows_of(path, 1, n_lines), names, names)
     elif first.isascii():
         check_kinship_size(max(map(first.count, (b",", b"\t", b";"))))
     return read_as(path, Reading(index=True)).frame
 
 
+def _rows_of(path: Path, first: int, size: int) -> Floats:
+    matrix = np.empty((size, size))
+    for number, line in enumerate(_lines(path)):
+        if len(values := _numbers(_fields(line)[first:], path)) != size:
+            raise GrpmultiError(
+                f"Row {number + 1:,} of {path.name} has {count(len(values), 'value')}, and the "
+                f"first has {size:,}. Copy the file again."
+            )
+        matrix[number] = values
+    return matrix
+
+
 def _fields(line: str) -> list[str]:
-    return re.split(r"\s*,\s*|\s+", line.strip())
+    return line.strip().split("," if "," in line and "\t" not in line else None)
 
 
 def _is_number(text: str) -> bool:

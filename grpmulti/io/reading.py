@@ -23,6 +23,7 @@ class Reading:
     sheet: str | None = None
     columns: Collection[str] | None = None
     needed: Collection[str] = ()  # kept even where the layout calls them annotation
+    labels: Collection[str] = ()  # kept as text beside any `columns`, unless they name the rows
 
     def __post_init__(self) -> None:
         if self.header is not None:

@@ -1,7 +1,8 @@
 """Reads a table of samples and measurements."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,6 +35,7 @@ class ReadTable:
     is_transposed: bool
     headings: list[str]  # of the file's columns
     left_out: list[str]
+    unused_clusters: Callable[[], pd.DataFrame]
 
 
 def read_table(
@@ -147,7 +149,8 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
     if stored is not None and not reading.transpose:
         frame = with_own_types(frame, stored, reading.text)
     kind, headings = layout.name if layout else kind, list(filter(None, maker.names))
-    return ReadTable(frame, kind, bool(layout), bool(reading.transpose), headings, maker.left_out)
+    facts = kind, bool(layout), bool(reading.transpose), headings, maker.left_out
+    return ReadTable(frame, *facts, partial(maker.unused_clusters, frame))
 
 
 def _find_layout(grid: Grid, header: int | None) -> tuple[Layout | None, Head]:
@@ -167,7 +170,7 @@ def _find_layout(grid: Grid, header: int | None) -> tuple[Layout | None, Head]:
 
 
 def _read_body(grid: Grid, head: Head, layout: Layout | None, reading: Reading) -> Body:
-    declared = {*reading.text, *reading.index_names}
+    declared = {*reading.text, *reading.labels, *reading.index_names}
     likely = [at for at, name in enumerate(head.names) if name in declared or is_identifier(name)]
     # Names such as 1.1 have no say on the decimal mark.
     names_at = {at for at in likely if (n := head.names[at]) in {*declared, ""} or names_samples(n)}

@@ -1,6 +1,9 @@
 """The notes of a summary that describe the model, whatever the kind of fit."""
 
+import numpy as np
+
 from grpmulti.core.errors import Doubt, as_text, count
+from grpmulti.design.relations import KINSHIP
 from grpmulti.fitting.fit import Fit
 
 _LONGEST_FORMULA = 300
@@ -25,6 +28,21 @@ def covariates_note(fit: Fit) -> list[str]:
     more = f" and {len(described) - 10:,} more" if len(described) > 10 else ""
     listed = ", ".join(described[:10]) + more
     return [f"Every regression has the covariates {listed}."] if described else []
+
+
+def random_note(fit: Fit) -> list[str]:
+    if (random := fit.random) is None:
+        return []
+    described = []
+    for name, size, shares in zip(random.names, random.n_levels, random.shares.T, strict=True):
+        term = "the kinship" if name == KINSHIP else f"{name} ({count(int(size), 'level')})"
+        spread = f", from {shares.min():.0%} to {shares.max():.0%}" * (len(shares) > 1)
+        described.append(f"{np.median(shares):.0%} for {term}{spread}")
+    which = "median share, over the responses," if len(random.shares) > 1 else "share"
+    return [
+        f"The fit allows for dependent samples. Each random term's {which} of the variance that "
+        f"the links and covariates leave: {'; '.join(described)}."
+    ]
 
 
 def warnings_of(fit: Fit) -> list[str]:

@@ -19,6 +19,7 @@ _PARTS = {
     "factors": ("hidden factors", axes.BLUE),
     "noise": ("noise", "0.85"),
 }
+_TERM_COLORS = ["#CC79A7", "#56B4E9", "#F0E442", "0.4"]
 
 
 def plot_predictors(fit: PosteriorFit, ax: Any) -> Any:
@@ -46,7 +47,9 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
     height = 1.2 + 0.14 * len(names) if names else 4
     ax = axes.axes_or_new(ax, 5.2 + axes.longest_inches(names or [""]), height)
     edges, left = np.arange(len(table) + 1), np.zeros(len(table))
-    for column, (label, color) in _PARTS.items():
+    terms = iter(_TERM_COLORS * len(table.columns))
+    for column in table.columns:
+        label, color = _PARTS.get(column) or (axes.shortened(column, 15), next(terms))
         right = left + table[column].to_numpy()
         if table[column].max() > 1e-9:
             style = {"color": color, "label": label, "orientation": "horizontal"}
@@ -56,7 +59,12 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
     ax.set(xlim=(0, 1), ylim=(len(table), 0), xlabel="Share of variance")
     ax.set_ylabel("" if names else f"{len(table):,} responses, best explained first")
     legend = {"frameon": False, "fontsize": FONT_POINTS, "handlelength": 1, "columnspacing": 1}
-    ax.legend(ncols=len(_PARTS), loc="lower center", bbox_to_anchor=(0.5, 1), **legend)
+    ax.legend(
+        ncols=len(_PARTS) if fit.random is None else 4,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        **legend,
+    )
     return ax
 
 

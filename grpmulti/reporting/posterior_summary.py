@@ -12,7 +12,7 @@ from grpmulti.reporting import sentences
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sections_on
-from grpmulti.reporting.model_notes import covariates_note, formula_note, warnings_of
+from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
 
@@ -61,6 +61,7 @@ def summarize(
         _ON_LOCI if loci else _ON_SETS,
         *formula_note(fit),
         *covariates_note(fit),
+        *random_note(fit),
         *sentences.other_notes(fit),
     ]
     return Summary(parts, notes, "Model Averaging Results")
@@ -68,7 +69,9 @@ def summarize(
 
 def _variance(fit: PosteriorFit) -> Section:
     shares = tables.variance_table(fit).mean().rename({"factors": "hidden factors"})
-    pairs = [(part.capitalize(), f"{share:.0%}") for part, share in shares.items()]
+    pairs = [
+        (str(part)[0].upper() + str(part)[1:], f"{share:.0%}") for part, share in shares.items()
+    ]
     return facts("Mean shares of variance", pairs[:3], pairs[3:])
 
 

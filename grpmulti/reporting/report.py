@@ -14,7 +14,7 @@ from grpmulti.design.design import Design
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import group_plots, heatmap, sample_plots, sentences
 from grpmulti.reporting.layout import Section
-from grpmulti.reporting.model_notes import covariates_note, formula_note
+from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note
 from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
 from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables import cells_table, pick
@@ -65,7 +65,13 @@ def page_of(
         + (f" The samples are {examples(fit.fragile_samples)}." * bool(caution.on_samples))
         for caution in fit.cautions
     ]
-    notes = [*formula_note(fit), *covariates_note(fit), *sentences.other_notes(fit), *view.notes]
+    notes = [
+        *formula_note(fit),
+        *covariates_note(fit),
+        *random_note(fit),
+        *sentences.other_notes(fit),
+        *view.notes,
+    ]
     checks: list[Item] = []
     for each in supplements:
         checks += [
@@ -173,6 +179,9 @@ def _on_prediction(
     items: list[Item] = [sentences.on_prediction(fit, supplements)]
     names = pick(fit.responses.names, np.arange(len(fit.rsquared))).astype(object)
     table = pd.DataFrame({"Response": names, "Variance explained, fitted samples": fit.rsquared})
+    if fit.random is not None:
+        for name, shares in zip(fit.random.names, fit.random.shares.T, strict=True):
+            table.insert(len(table.columns) - 1, f"Share of {name} in unexplained variance", shares)
     caption = "Each point is one response of one sample, in standard deviations of that response."
     if held_out := held_out_of(supplements):
         beyond = " beyond covariates" * bool(fit.equations.kept_covariates.any())
@@ -180,7 +189,8 @@ def _on_prediction(
         items.append(Figure(f"Predictions of held-out samples. {caption}", held_out.draw))
     elif design is not None:
         draw = partial(sample_plots.plot_fitted, fit, design, None, None)
-        items.append(Figure(f"The fit to its own samples. {caption}", draw))
+        effects = ", with their random effects" * (fit.random is not None)
+        items.append(Figure(f"The fit to its own samples{effects}. {caption}", draw))
     table = table.sort_values(table.columns[-1], ascending=False, kind="stable")
     return [
         items[0],

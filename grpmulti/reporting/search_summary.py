@@ -11,7 +11,7 @@ from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import sentences
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
-from grpmulti.reporting.model_notes import covariates_note, formula_note, warnings_of
+from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
 from grpmulti.reporting.search_tables import blocks_table, entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
@@ -40,7 +40,13 @@ def summarize(
         sentences.on_prediction(fit, supplements),
         facts_section := settings(fit),
     ]
-    notes = [*formula_note(fit), stop_reason(fit), *covariates_note(fit), *on_adjustments(fit)]
+    notes = [
+        *formula_note(fit),
+        stop_reason(fit),
+        *covariates_note(fit),
+        *random_note(fit),
+        *on_adjustments(fit),
+    ]
     if len(fit.entries):
         tested = any(each.error_rate for each in supplements)
         notes.append(

@@ -48,6 +48,7 @@ class _Fold:
     rows: Indices  # held out
     observed: Floats  # (rows, q)
     residuals: Floats  # (rows, q)
+    random_effects: Floats | float  # that the predictions took from clusters and relatives
     baseline_residuals: Floats  # (rows, q): about the training mean
     covariate_residuals: Floats  # (rows, q): about the covariates alone
 
@@ -58,14 +59,32 @@ def _evaluate(design: Design, split: Split, fit: Fit) -> _Fold:
     predicted = fit.equations.predict(
         design.predictors.table.take(rows), design.covariates.table.take(rows)
     )
+    effects = _random_effects(design, split, fit)
+    predicted = predicted + effects
     baseline = observed - fit.response_means
     adjusted = baseline
     if fit.equations.kept_covariates.any():
         adjusted = observed - _from_covariates_alone(design, split, fit)
     equations = without_names(fit.equations)
     return _Fold(
-        equations, len(fit.entries), rows, observed, observed - predicted, baseline, adjusted
+        equations,
+        len(fit.entries),
+        rows,
+        observed,
+        observed - predicted,
+        effects,
+        baseline,
+        adjusted,
     )
+
+
+def _random_effects(design: Design, split: Split, fit: Fit) -> Floats | float:
+    if design.relations is None:
+        return 0.0
+    training = design.take(split[0])
+    effects = fit.random_effects(training)
+    assert effects is not None and training.relations is not None
+    return effects.of(design.relations.take(split[1]).seen_from(training.relations))
 
 
 def _from_covariates_alone(design: Design, split: Split, fit: Fit) -> Floats:
@@ -151,7 +170,8 @@ class CrossValidation(Resampled[_Fold]):
         """Get lower and upper limits for each response of new rows, by CV+.
 
         Coverage is on average over rows like the training rows, for each response alone. It is
-        usually near `level`, but the guarantee is only about ``2 * level - 1``.
+        usually near `level`, but the guarantee is only about ``2 * level - 1``. With random
+        terms, the limits are those of a new subject.
 
         Parameters
         ----------
@@ -188,7 +208,8 @@ class CrossValidation(Resampled[_Fold]):
         ensemble = Ensemble(self._design, [fold.equations for fold in folds])
         index, each_fold = ensemble.predictions(frame, covariates)
         predictions = np.stack(list(each_fold))
-        lower, upper = limits_of(predictions, [fold.residuals for fold in folds], level)
+        as_strangers = [fold.residuals + fold.random_effects for fold in folds]
+        lower, upper = limits_of(predictions, as_strangers, level)
         names = self._response_names
         return pd.DataFrame(lower, index, names), pd.DataFrame(upper, index, names)
 
@@ -278,5 +299,6 @@ class CrossValidation(Resampled[_Fold]):
 def cross_validate(
     design: Design, folds: Any, groups: Any, options: Options, execution: Execution
 ) -> CrossValidation:
-    splits = make_folds(design, folds, groups, execution.seed)
-    return CrossValidation(design, run(_evaluate, design, splits, options, execution, "fold"))
+    splits, note = make_folds(design, folds, groups, execution.seed)
+    found = run(_evaluate, design, splits, options, execution, "fold", note=note)
+    return CrossValidation(design, found)

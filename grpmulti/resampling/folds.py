@@ -13,6 +13,7 @@ from grpmulti.core.arrays import Indices
 from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.design.design import Design
 from grpmulti.design.frames import aligned_frames, rows_for
+from grpmulti.resampling.clusters import units_of
 from grpmulti.resampling.runner import Split
 
 
@@ -25,11 +26,22 @@ class Splitter(Protocol):
 Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 
 
-def make_folds(design: Design, folds: Any, groups: Any, seed: int) -> list[Split]:
-    """Splits of the rows that the model uses. Splitters see all the rows that it was given."""
+def make_folds(
+    design: Design, folds: Any, groups: Any, seed: int
+) -> tuple[list[Split], str | None]:
+    """Splits of the rows that the model uses, with a note on any clusters that they keep whole.
+
+    Splitters see all the rows that the model was given.
+    """
     labels = None if groups is None else _group_labels(design, groups)
     if isinstance(folds, Integral):
-        return _random_folds(design, int(folds), labels, seed)
+        check_whole_number("folds", folds, 2)
+        units, note = units_of(design, int(folds))
+        noun = "cluster" if note else "row"
+        if labels is not None:
+            units = np.unique(labels[design.kept_rows], return_inverse=True)[1]
+            noun, note = "group", None
+        return _random_folds(units, noun, int(folds), seed), note
     if hasattr(folds, "split") and not isinstance(folds, str):
         try:
             # The groups stand in for y too, so that stratified splitters can balance them.
@@ -48,7 +60,7 @@ def make_folds(design: Design, folds: Any, groups: Any, seed: int) -> list[Split
     splits = [_checked(design, pair, number) for number, pair in enumerate(folds, 1)]
     if not splits:
         raise GrpmultiError("folds is empty. A generator can be used only once; make it a list.")
-    return splits
+    return splits, None
 
 
 def _group_labels(design: Design, groups: Any) -> np.ndarray:
@@ -63,15 +75,10 @@ def _group_labels(design: Design, groups: Any) -> np.ndarray:
     return np.asarray(pd.factorize(frame.iloc[:, 0])[0])
 
 
-def _random_folds(
-    design: Design, n_folds: int, labels: np.ndarray | None, seed: int
-) -> list[Split]:
-    check_whole_number("folds", n_folds, 2)
-    rows = np.arange(len(design.index))
-    units = rows if labels is None else np.unique(labels[design.kept_rows], return_inverse=True)[1]
-    n_units = int(units.max()) + 1
+def _random_folds(units: Indices, noun: str, n_folds: int, seed: int) -> list[Split]:
+    rows, n_units = np.arange(len(units)), int(units.max()) + 1
     if n_folds > n_units:
-        available = count(n_units, "row" if labels is None else "group")
+        available = count(n_units, noun)
         raise GrpmultiError(f"folds={n_folds} is more than the {available}. Use at most {n_units}.")
     fold_of = (np.random.default_rng(seed).permutation(n_units) % n_folds)[units]
     return [(rows[fold_of != fold], rows[fold_of == fold]) for fold in range(n_folds)]

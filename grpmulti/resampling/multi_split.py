@@ -8,24 +8,27 @@ import pandas as pd
 
 from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
 from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import count
+from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import labelled
 from grpmulti.resampling.base import Resampled, looked_up
-from grpmulti.resampling.runner import Execution, require_search, run
+from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
+from grpmulti.resampling.runner import Execution, Run, require_search, run
 from grpmulti.resampling.split_tests import Tested, tested_entries
 
 # An entry must test well in a fifth of the splits. With the paper's 0.05, three unlucky splits in
 # fifty suffice, and strongly correlated predictors then break the error rate.
 _LOWEST_QUANTILE = 0.2
+_FEWEST_CLUSTERS = 6
 _NOTES = (
     "Each split selects on one half and tests on the other. The p-values allow for the "
     "selection and for all entries being tested; do not adjust them again.",
-    "They assume independent rows, and that half the rows are enough to select the "
-    "predictors that matter. Otherwise a predictor can stand in for one that was missed.",
+    "They assume that rows are independent apart from any random terms, and that half the rows "
+    "are enough to select the predictors that matter. Otherwise a predictor can stand in for one "
+    "that was missed.",
 )
 
 
@@ -54,6 +57,10 @@ class MultiSplit(Resampled[Tested]):
     >>> len(significant) > 10
     True
     """
+
+    def __init__(self, design: Design, run: Run[Tested], half_size: int) -> None:
+        super().__init__(design, run)
+        self._half_size = half_size
 
     @property
     def entries(self) -> pd.DataFrame:
@@ -117,7 +124,7 @@ class MultiSplit(Resampled[Tested]):
 
     def _own_facts(self, alpha: float) -> Section:
         findings = [
-            ("Rows to select on", f"{len(self._design.index) // 2:,}"),
+            ("Rows to select on", f"{self._half_size:,}"),
             ("Entries ever selected", f"{len(self._table):,}"),
             ("Family-wise error rate", f"{alpha:g}"),
             ("Significant entries", f"{np.sum(self._table.pvalue <= alpha):,}"),
@@ -168,5 +175,13 @@ def _p(value: float) -> str:
 def multi_split(design: Design, splits: int, options: Options, execution: Execution) -> MultiSplit:
     require_search(options, "Multi-split testing")
     check_whole_number("splits", splits, 1)
-    halves = execution.subsamples(len(design.index), len(design.index) // 2, splits)
-    return MultiSplit(design, run(tested_entries, design, halves, options, execution, "split"))
+    units, note = units_of(design, FEWEST_TO_HALVE)
+    n_units = int(units.max()) + 1
+    if note and n_units < _FEWEST_CLUSTERS:
+        raise GrpmultiError(
+            f"Multi-split testing halves the clusters, and needs at least {_FEWEST_CLUSTERS}, but "
+            f"there are {n_units}. Give so few as a covariate instead."
+        )
+    halves = execution.subsamples(units, n_units // 2, splits)
+    found = run(tested_entries, design, halves, options, execution, "split", note=note)
+    return MultiSplit(design, found, mean_size(halves))

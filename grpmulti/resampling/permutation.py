@@ -1,6 +1,6 @@
 """What a search finds by chance, when the responses' rows are shuffled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -23,11 +23,12 @@ from grpmulti.reporting.search_tables import entries_table
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.runner import Execution, Run, Split, require_search, run
+from grpmulti.resampling.shuffles import Shuffler
 
 _MOST_JUDGED = 500  # of a shuffle's strongest links; the rest count with their whole t
 _NOTES = (
     "Each permutation shuffles the responses' rows together, allowing for any covariates, and fits "
-    "again. It assumes independent rows.",
+    "again. It assumes that rows are independent, apart from any random terms.",
     "A q-value measures chance alone. An entry can pass while it only stands in for a correlated "
     "predictor; the credible sets of model averaging allow for that.",
 )
@@ -39,27 +40,13 @@ class _ByChance:
     as_strong: Indices  # links as strong as each sound real entry, weakest entry first
 
 
-def _shuffled(design: Design, split: Split) -> Design:
-    """What the covariates leave of the responses, in another order (Freedman and Lane 1983).
-
-    Rows move whole, with their gaps, so the responses keep their skew and their correlations.
-    """
-    left = design.standardizer().standardize_responses(design.responses.values)[0].T
-    values = np.where(np.isnan(design.responses.values), np.nan, left)[split[0]]
-    if design.weights is not None:
-        values /= np.sqrt(design.weights)[:, None]
-    return replace(design, responses=replace(design.responses, values=values))
-
-
 def _strengths(scan: Scan, fit: SearchFit) -> Floats:
     from grpmulti.selection.fragility import strengths
-    from grpmulti.selection.regression.estimates import models_in
 
-    problem, places = scan.holding(fit.entries.predictor)
-    return strengths(problem, models_in(problem, replace(fit.entries, predictor=places)))
+    return strengths(*scan.holding(fit.entries.predictor), fit.entries.response)
 
 
-def _count(sizes: Floats, design: Design, split: Split, fit: Fit) -> _ByChance:
+def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit: Fit) -> _ByChance:
     """Beside true entries, a search admits far weaker links than it does in pure noise.
 
     So every link of the shuffled data that is as strong counts, whether selected or not.
@@ -68,7 +55,7 @@ def _count(sizes: Floats, design: Design, split: Split, fit: Fit) -> _ByChance:
     if not len(sizes):
         return _ByChance(len(fit.entries), np.zeros(0, dtype=np.int64))
     with blas_threads_for(fit.nobs * len(fit.predictors.names)):
-        scan = scan_of(_shuffled(design, split))
+        scan = scan_of(shuffler(design, split), fit.random)
         selected = _at_least(_strengths(scan, fit), sizes)
         return _ByChance(
             len(fit.entries),
@@ -83,7 +70,7 @@ def _at_least(values: Floats, ascending: Floats) -> Indices:
 
 def _single_links(scan: Scan, all_responses: Indices, sizes: Floats) -> Indices:
     """How many simple regressions, of one response on one predictor, reach each strength."""
-    from grpmulti.selection.fragility import strengths_alone
+    from grpmulti.selection.fragility import strengths
 
     totals, strongest = np.zeros(len(sizes), int), np.empty((3, 0))
     for responses, first, all_t in scan.single_t(all_responses):
@@ -94,7 +81,7 @@ def _single_links(scan: Scan, all_responses: Indices, sizes: Floats) -> Indices:
         if len(strongest[0]) > _MOST_JUDGED:
             strongest = strongest[:, np.argpartition(-strongest[0], _MOST_JUDGED)[:_MOST_JUDGED]]
     predictor, response = strongest[1:].astype(np.int64)
-    judged = strengths_alone(*scan.holding(predictor), response)
+    judged = strengths(*scan.holding(predictor), response, alone=True)
     return totals - _at_least(strongest[0], sizes) + _at_least(judged, sizes)
 
 
@@ -216,7 +203,8 @@ def permutation(
     assert isinstance(fit, SearchFit)
     random = np.random.default_rng(execution.seed)
     orders = [(random.permutation(fit.nobs), np.empty(0, np.int64)) for _ in range(permutations)]
-    strengths = _strengths(scan_of(design), fit)
-    task = partial(_count, np.sort(strengths[strengths > 0]))
-    found = run(task, design, orders, options, execution, "permutation", _shuffled)
+    strengths = _strengths(scan_of(design, fit.random), fit)
+    shuffler = Shuffler(design)
+    task = partial(_count, shuffler, np.sort(strengths[strengths > 0]))
+    found = run(task, design, orders, options, execution, "permutation", shuffler)
     return Permutation(design, found, fit, strengths)

@@ -41,11 +41,14 @@ class Execution:
         check_whole_number("seed", seed)
         return cls(int(seed), Workers(n_jobs, client), progress)
 
-    def subsamples(self, n_rows: int, size: int, how_many: int) -> list[Split]:
-        """All draws are made here, before any work is shared out, so workers cannot matter."""
-        random = np.random.default_rng(self.seed)
-        orders = (random.permutation(n_rows) for _ in range(how_many))
-        return [(np.sort(order[:size]), np.sort(order[size:])) for order in orders]
+    def subsamples(self, units: Indices, size: int, how_many: int) -> list[Split]:
+        """The rows of `size` units, and the rest.
+
+        All draws are made here, before any work is shared out, so workers cannot matter.
+        """
+        random, n_units = np.random.default_rng(self.seed), int(units.max()) + 1
+        taken = (np.isin(units, random.permutation(n_units)[:size]) for _ in range(how_many))
+        return [(np.flatnonzero(rows), np.flatnonzero(~rows)) for rows in taken]
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ def run(
     execution: Execution,
     noun: str,
     resampler: Resampler = _first_rows,
+    note: str | None = None,
 ) -> Run[Value]:
     """Fit each split's resample, and hand the fit to `task`. `noun` names a split in messages."""
     jobs = [_Job(task, split, options, resampler) for split in splits]
@@ -110,7 +114,7 @@ def run(
     outcomes = dict(sorted(finished.items()))
 
     failures = {n: each.failure for n, each in outcomes.items() if each.failure is not None}
-    total, notes = count(len(jobs), noun), list(design.notes)
+    total, notes = count(len(jobs), noun), [*design.notes, *([note] if note else [])]
     if failures:
         number, cause = next(iter(failures.items()))
         if len(failures) == len(jobs):
@@ -118,7 +122,7 @@ def run(
         fact = f"{len(failures)} of {total} failed. In {noun} {number}: {cause}"
         notes.append(doubt(fact, "All causes are in .failures."))
     remarks = Counter(note for outcome in outcomes.values() for note in outcome.notes)
-    notes += [f"In {times} of {total}: {note}" for note, times in remarks.most_common(5)]
+    notes += [f"In {times} of {total}: {text}" for text, times in remarks.most_common(5)]
     if len(remarks) > 5:
         notes.append(f"There were {len(remarks) - 5:,} rarer notes on single {noun}s.")
     values = {number: each.value for number, each in outcomes.items() if each.failure is None}

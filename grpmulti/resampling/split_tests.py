@@ -1,20 +1,20 @@
 """Tests the entries that one half of the rows selected, on the other half."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
+from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.core.problem import Columns, Problem
 from grpmulti.design.design import Design
+from grpmulti.design.standardize import Scaling
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.scan import scan_of
 from grpmulti.resampling.base import responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
-
-if TYPE_CHECKING:
-    from grpmulti.selection.regression.estimates import Models
 
 _CLEAR = 0.01  # an adjusted p-value that would survive the combining of splits
 
@@ -34,11 +34,11 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     So each entry's nearest proxies in the first half join the regression, untested.
     """
     from grpmulti.selection.rank_tests import rank_t
-    from grpmulti.selection.regression.estimates import models_of, regress
+    from grpmulti.selection.regression.estimates import models_in, regress
 
     equations, (selecting, rows) = fit.equations, split
     cells, n_entries = (equations.predictor, equations.response), len(equations.coef)
-    controls = scan_of(design.take(selecting)).proxies(*cells)
+    controls = scan_of(design.take(selecting), fit.random).proxies(*cells)
     predictor, response = (np.concatenate(pair) for pair in zip(cells, controls, strict=True))
 
     used, slot = np.unique(predictor, return_inverse=True)
@@ -53,20 +53,45 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     own = tested[tested < n_entries]
 
     coef, pvalue, alone = np.full(n_entries, np.nan), np.ones(n_entries), np.ones(n_entries)
+    half = Problem(_as_columns(x, x_scaling), _as_columns(y, y_scaling), gaps)
+    sizes = np.bincount(response[tested], minlength=len(y))
+    freedom = (gaps.dimensions - sizes)[response[own]].astype(float)
+    if design.relations is not None:
+        half = replace(half, dependence=design.relations.take(rows).dependence)
+        half, each = _whitened(half, slot[tested], response[tested])
+        freedom = each[: len(own)]
     with np.errstate(all="ignore"):  # predictors may be dependent in this half, and get p = 1
-        models = models_of(x, y, gaps, slot[tested], response[tested])
+        models = models_in(half, slot[tested], response[tested])
         found = regress(models)
         t = (found.coef / found.std_err)[: len(own)]
         # Least squares alone takes an outlier in a rare variant's carrier for strong evidence.
-        hopeful = np.flatnonzero(_adjusted(t, models, n_entries) < 1)
-        t[hopeful] = np.clip(np.sign(t[hopeful]) * rank_t(models, hopeful), 0, np.abs(t[hopeful]))
-        pvalue[own] = _adjusted(t, models, n_entries)
-        without_proxies = models_of(x, y, gaps, slot[own], response[own])
-        plain = regress(without_proxies)
-        alone[own] = _adjusted(plain.coef / plain.std_err, without_proxies, n_entries)
+        hopeful = np.flatnonzero(_adjusted(t, freedom, n_entries) < 1)
+        others = (models_in(half, slot[tested], response[tested], view) for view in half.views[1:])
+        ranked = [np.sign(t[hopeful]) * rank_t(each, hopeful) for each in (models, *others)]
+        t[hopeful] = np.clip(np.min(ranked, axis=0), 0, np.abs(t[hopeful]))
+        pvalue[own] = _adjusted(t, freedom, n_entries)
+        plain = regress(models_in(half, slot[own], response[own]))
+        alone[own] = _adjusted(plain.coef / plain.std_err, freedom, n_entries)
     units = y_scaling.scales[response[own]] / x_scaling.scales[slot[own]]
     coef[own] = found.coef[: len(own)] * units
     return Tested(*cells, coef, pvalue, (alone <= _CLEAR) & np.isin(cells[1], controls[1]))
+
+
+def _as_columns(values: Floats, scaling: Scaling) -> Columns:
+    return Columns(values, scaling.usable, IndexGroups.empty(0), np.arange(len(values)))
+
+
+def _whitened(problem: Problem, predictor: Indices, response: Indices) -> tuple[Problem, Floats]:
+    """By this half's own ratios. A link between few clusters has few degrees of freedom."""
+    from grpmulti.selection.proxies import supports_of
+
+    mixed, supports = MixedProblem(problem), supports_of(predictor, response)
+    found, freedom = mixed.reml(dict(supports)), np.empty(len(response))
+    ratios = np.zeros((len(problem.responses.usable), found.ratios.shape[1]))
+    ratios[list(supports)] = found.ratios
+    for each, own in zip(supports, found.freedom, strict=True):
+        freedom[response == each] = own
+    return mixed.whitened(ratios), freedom
 
 
 def _vary_where_measured(x: Floats, gaps: Gaps, predictor: Indices, response: Indices) -> Flags:
@@ -80,9 +105,8 @@ def _vary_where_measured(x: Floats, gaps: Gaps, predictor: Indices, response: In
     return varies
 
 
-def _adjusted(t: Floats, models: "Models", n_entries: int) -> Floats:
-    """Bonferroni's p-values, for the first entries of these models."""
+def _adjusted(t: Floats, freedom: Floats, n_entries: int) -> Floats:
+    """Bonferroni's p-values."""
     from scipy.special import stdtr
 
-    freedom = models.freedom[models.response[: len(t)]]
     return np.asarray(np.fmin(1, 2 * stdtr(freedom, -np.abs(t)) * n_entries))

@@ -22,6 +22,7 @@ from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import labelled
 from grpmulti.resampling.base import Ensemble, Resampled, looked_up, without_names
+from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
 from grpmulti.resampling.runner import Execution, Run, Split, require_search, run
 
 if TYPE_CHECKING:
@@ -215,13 +216,15 @@ def stability(
     require_search(options, "Stability selection")
     check_whole_number("resamples", resamples, 1)
     check_number("fraction", fraction, 0, 1)
-    n_rows = len(design.index)
-    size = round(fraction * n_rows)
-    if not 3 <= size < n_rows:
+    units, note = units_of(design, FEWEST_TO_HALVE)
+    n_units = int(units.max()) + 1
+    size = round(fraction * n_units)
+    if not 3 <= size < n_units:
         raise GrpmultiError(
             Option("fraction", fraction),
-            f" gives resamples of {size} of the {n_rows} rows. "
+            f" gives resamples of {size} of the {n_units} {'clusters' if note else 'rows'}. "
             "They need at least 3, and must leave some out.",
         )
-    splits = execution.subsamples(n_rows, size, resamples)
-    return Stability(design, run(_keep, design, splits, options, execution, "resample"), size)
+    splits = execution.subsamples(units, size, resamples)
+    found = run(_keep, design, splits, options, execution, "resample", note=note)
+    return Stability(design, found, mean_size(splits))

@@ -188,7 +188,7 @@ class Results(Plots[Kind]):
         """
         if frame is None:
             if random is not None:
-                warn("Without new predictors, predict ignores random and gives fitted values.")
+                raise GrpmultiError(Option("random"), " labels new rows. Give those rows too.")
             if covariates is not None:
                 as_frame(covariates, "covariates")
                 warn("Without new predictors, predict ignores covariates and gives fitted values.")

@@ -126,7 +126,8 @@ class MultiGroupResults(Results[SearchFit]):
         Returns
         -------
         statsmodels.regression.linear_model.RegressionResults
-            Least squares on its measured rows, with the covariates and its entries.
+            Least squares on its measured rows, with the covariates and its entries. With random
+            terms it is generalised, and its p-values have Satterthwaite's degrees of freedom.
         """
         from statsmodels.regression.linear_model import OLS, WLS
 
@@ -156,14 +157,21 @@ class MultiGroupResults(Results[SearchFit]):
                 f"{examples([response])} is missing in every row, so it has no fit."
             )
         endog, exog = endog[rows], exog[rows]
-        model = (
-            OLS(endog, exog) if design.weights is None else WLS(endog, exog, design.weights[rows])
-        )
         # The default pseudo-inverse drops columns whose units are far from the others'. It is
         # needed only where gaps have made the covariates dependent.
         lengths = np.maximum(np.linalg.norm(values[rows], axis=0), 1e-300)
         independent = rows.all() or np.linalg.matrix_rank(values[rows] / lengths) == len(lengths)
-        return model.fit(method="qr" if independent else "pinv")
+        method = "qr" if independent else "pinv"
+        if design.relations is not None and self._fit.random is not None:
+            from grpmulti.results.generalized import generalized_fit
+
+            relations = design.relations if rows.all() else design.relations.take(rows)
+            # The ratios are relative to a row of the whole model's mean weight.
+            ratios = self._fit.random.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
+            return generalized_fit(endog, exog, relations, ratios, method)
+        if design.weights is None:
+            return OLS(endog, exog).fit(method=method)
+        return WLS(endog, exog, design.weights[rows]).fit(method=method)
 
     @documents_axes
     def plot_genome(

@@ -13,6 +13,8 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.memory import require_memory
+from grpmulti.core.mixed.precision import Precision, norms_under
+from grpmulti.core.mixed.whitening import Whitening
 from grpmulti.screening.survey import Survey, scaled_tile
 from grpmulti.selection.regression.least_squares import EXACT_FIT
 from grpmulti.sources.matrix import Matrix
@@ -20,6 +22,7 @@ from grpmulti.sources.matrix import Matrix
 # As shares of a column's sum of squares.
 _ROUNDING = 1e-5
 _TOO_FAINT = 1e-3  # what the covariates must leave of a column for single precision to judge it
+_SLAB_VALUES = 4_000_000
 _UNSEEN = 1e-5  # a singular value of the covariates in the measured rows
 
 
@@ -59,6 +62,9 @@ class Probes:
     bases: list[slice]  # by pattern: the probes that span the intercept and the covariates
     gap_weights: Singles  # (n, patterns − 1)
     regressions: list[_Regression]
+    # Under a whitening, the other patterns are these precisions, and have no basis.
+    precisions: list[Precision]
+    roots: Floats  # (n,)
 
     def products(self, matrix: Matrix, survey: Survey) -> Products:
         (n_rows, n_columns), has_gaps = matrix.shape, len(self.bases) > 1
@@ -76,7 +82,18 @@ class Probes:
                 norms[1:, columns] -= (squares @ self.gap_weights[rows]).T
         for own, basis in zip(norms, self.bases, strict=True):
             own -= np.einsum("ij,ij->j", products[basis], products[basis])
+        if self.precisions:
+            norms = np.vstack([norms, self._whitened_norms(matrix, survey)], dtype=np.float32)
         return Products(products, norms)
+
+    def _whitened_norms(self, matrix: Matrix, survey: Survey) -> Floats:
+        """They need whole columns, where a tile may hold only some rows."""
+        (n_rows, n_columns), dependence = matrix.shape, self.precisions[0].pattern.dependence
+        step, parts = max(16, _SLAB_VALUES // n_rows), []
+        for part in (slice(start, start + step) for start in range(0, n_columns, step)):
+            values = scaled_tile(matrix.only(part).dense(), survey.part(part)) * self.roots
+            parts.append(norms_under(self.precisions, dependence.rotate(values)))
+        return np.hstack(parts)
 
     def too_faint(self, products: Products) -> Flags:
         return np.asarray(products.norms[0] < _TOO_FAINT * self.vectors.shape[1])
@@ -119,8 +136,13 @@ class Probes:
         return np.asarray(savings)
 
 
-def probes_for(targets: Sequence[Target], x: Floats, gaps: Gaps, shares: Floats) -> Probes:
-    """`x` holds the standardised predictors that the targets' supports refer to."""
+def probes_for(
+    targets: Sequence[Target], x: Floats, gaps: Gaps, shares: Floats, whitening: Whitening | None
+) -> Probes:
+    """`x` holds the standardised predictors that the targets' supports refer to.
+
+    With a whitening, they and the responses' values are those of the whitened problem.
+    """
     n_rows = len(shares)
     roots, vectors = np.sqrt(shares * n_rows), []
 
@@ -145,16 +167,32 @@ def probes_for(targets: Sequence[Target], x: Floats, gaps: Gaps, shares: Floats)
 
     _check_size(targets, gaps)
     pattern_of(nothing := np.empty(0, np.int64))
+    precisions: dict[Precision, int] = {}
     for values, response, support, refunds in targets:
-        pattern = pattern_of(gaps.of(response)[0] if response >= 0 else nothing)
-        columns = gaps.confined(x[list(support)], response) if pattern else x[list(support)]
-        for predictor, column in zip(support, columns, strict=True):
+        own = x[list(support)]
+        if whitening is None or response < 0:
+            pattern = pattern_of(gaps.of(response)[0] if response >= 0 else nothing)
+            own = columns = gaps.confined(own, response) if pattern else own
+            seen = values
+        else:
+            precision, values = (
+                whitening.precision(response),
+                values * whitening.scales[response] ** 0.5,
+            )
+            pattern = precisions.setdefault(precision, len(precisions) + 1)
+            both = np.vstack([own, values])
+            white, weighted = (
+                precision.whiten(both),
+                whitening.dependence.restore(precision.times(both)),
+            )
+            columns, values, own, seen = white[:-1], white[-1], weighted[:-1], weighted[-1]
+        for predictor, column in zip(support, own, strict=True):
             if (pattern, predictor) not in places:
                 places[pattern, predictor] = place(column)
         directions, triangle = np.linalg.qr(columns.T)
         inverse, along = np.linalg.inv(triangle).T, values @ directions
-        residual = values - directions @ along
-        rss, lengths = max(residual @ residual, EXACT_FIT * n_rows), np.linalg.norm(inverse, axis=0)
+        rss = max(np.sum(np.square(values - directions @ along)), EXACT_FIT * n_rows)
+        residual, lengths = seen - along @ inverse @ own, np.linalg.norm(inverse, axis=0)
         regressions.append(
             _Regression(
                 pattern,
@@ -171,7 +209,8 @@ def probes_for(targets: Sequence[Target], x: Floats, gaps: Gaps, shares: Floats)
     stacked = np.empty((len(vectors), n_rows), np.float32)
     for row in stacked[::-1]:
         row[:] = vectors.pop()  # so that they are never held twice
-    return Probes(stacked, bases, np.column_stack(gap_weights)[:, 1:], regressions)
+    weights = np.column_stack(gap_weights)[:, 1:]
+    return Probes(stacked, bases, weights, regressions, list(precisions), roots)
 
 
 def _check_size(targets: Sequence[Target], gaps: Gaps) -> None:

@@ -1,6 +1,7 @@
 """Which entries rest on one or two samples."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -42,6 +43,14 @@ def judged(
     return fragile, rows
 
 
+def either(verdicts: Iterable[tuple[Flags, Indices]]) -> tuple[Flags, Indices]:
+    """An entry is fragile if it is so in any of a problem's `views`."""
+    (fragile, rows), *others = verdicts
+    for flags, their_rows in others:
+        fragile, rows = fragile | flags, np.where(fragile, rows, their_rows)
+    return fragile, rows
+
+
 def fragile_entries(problem: Problem, models: Models) -> tuple[Flags, Indices]:
     """Fragile entries absorb outliers, and so flatter the rest.
 
@@ -60,16 +69,19 @@ def fragile_entries(problem: Problem, models: Models) -> tuple[Flags, Indices]:
     return fragile, rows
 
 
-def strengths(problem: Problem, models: Models) -> Floats:
-    """Each entry's |t| without the sample that supports it most; 0 if it is fragile."""
-    left = np.maximum(influence_on(models).t[1], 0)
-    return np.where(fragile_entries(problem, models)[0], 0, left)
+def strengths(
+    problem: Problem, predictor: Indices, response: Indices, alone: bool = False
+) -> Floats:
+    """Each entry's |t| without the sample that supports it most; 0 if it is fragile.
 
-
-def strengths_alone(problem: Problem, predictor: Indices, response: Indices) -> Floats:
-    """The same for links that are each the only one of their response."""
-    if not len(predictor):
-        return np.zeros(0)
-    x, y, gaps, predictor, *_ = models_in(problem, predictor, response)
-    each = np.arange(len(response))
-    return strengths(problem, models_of(x, y[response], gaps.take(response), predictor, each))
+    With `alone`, each counts as the only one of its response.
+    """
+    least = np.full(len(predictor), np.inf)
+    for by_cluster in problem.views if len(predictor) else ():
+        models = models_in(problem, predictor, response, by_cluster)
+        if alone:
+            x, y, gaps, own, *_ = models
+            models = models_of(x, y[response], gaps.take(response), own, np.arange(len(own)))
+        left = np.maximum(influence_on(models).t[1], 0)
+        least = np.minimum(least, np.where(fragile_entries(problem, models)[0], 0, left))
+    return least

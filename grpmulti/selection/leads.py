@@ -22,7 +22,7 @@ def overwhelming_shares(problem: Problem) -> Floats:
     """
     own = np.maximum(problem.gaps.dimensions, 2)
     shares = -np.expm1(-(2 * math.log(problem.n_cells) + _MARGIN) / (own - 1))
-    diluted = shares if problem.whitening else shares * own / problem.dimension
+    diluted = shares * own / problem.dimensions_of(np.arange(len(own)))[:, 0]
     return np.where(problem.responses.usable, diluted, np.inf)
 
 

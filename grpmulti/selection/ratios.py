@@ -13,7 +13,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats
 from grpmulti.core.mixed.reml import as_ratios, as_theta
-from grpmulti.core.mixed.whitening import MixedProblem
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Problem
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.record import Search

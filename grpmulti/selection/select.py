@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
-from grpmulti.core.mixed.whitening import MixedProblem
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.selection import sccs, sess
 from grpmulti.selection.adaptive import search as adaptive
 from grpmulti.selection.ebic import Ebic
-from grpmulti.selection.fragility import fragile_entries
+from grpmulti.selection.fragility import either, fragile_entries
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.ratios import search_with_ratios
 from grpmulti.selection.record import Estimates, Search
@@ -55,9 +55,9 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     if mixed is not None and searched.whitening is not None:
         ratios = mixed.ratios(supports_of(*cells), searched.whitening.ratios)
         problem = mixed.whitened(ratios)
-    models = models_in(problem, *cells)
+    models, *others = (models_in(problem, *cells, view) for view in problem.views)
     estimates = regress(models)
-    fragile, rests_on = fragile_entries(problem, models)
+    fragile, rests_on = either(fragile_entries(problem, each) for each in (models, *others))
     exact = estimates.rss <= EXACT_FIT * problem.n_rows
     t = estimates.coef / estimates.std_err
     if options.shrinkage:

@@ -186,7 +186,7 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
     require(kept.sum() == fit.nobs, "kept")
     covariates = Layout(fit.equations.covariate_encoder, [], IndexGroups.from_lists([]))
     weights = array(training, "weights", "f", fit.nobs) if fit.weighted else None
-    relations = fit.random and _relations(training["relations"], fit, weights)
+    relations = _relations(training["relations"], fit, weights) if fit.random else None
     responses = without_copies(side("responses", fit.responses), relations)[0]
     design = Design(
         responses=responses,

@@ -79,6 +79,7 @@ def test_intervals_that_cannot_be_had():
         model().cross_validate(3).predict_interval(FRAME, level=0.99)
 
 
+@pytest.mark.filterwarnings("ignore:'patient' repeats")
 def test_grouped_samples_stay_together_also_after_dropped_rows():
     frame = FRAME.assign(patient=np.arange(60) // 20)
     frame.loc["s0", "c"] = np.nan

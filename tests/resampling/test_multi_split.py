@@ -31,7 +31,7 @@ def test_one_split_matches_statsmodels_with_proxies_found_by_brute_force():
     case = Case(data.Y, data.X, data.response_groups, data.predictor_groups, age, weights)
     found = case.model().multi_split(1, seed=5).entries.set_index(["predictor", "response"])
 
-    ((first, second),) = Execution.checked(5, None, None, None).subsamples(80, 40, 1)
+    ((first, second),) = Execution.checked(5, None, None, None).subsamples(np.arange(80), 40, 1)
     half = case.but(
         **{name: getattr(case, name).iloc[first] for name in ("Y", "X", "covariates", "weights")}
     )

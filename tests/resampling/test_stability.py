@@ -11,7 +11,7 @@ pytestmark = IGNORE_CAUTIONS
 
 def refits(case, seed, size, how_many):
     for rows, _ in Execution.checked(seed, None, None, None).subsamples(
-        len(case.Y), size, how_many
+        np.arange(len(case.Y)), size, how_many
     ):
         yield case.but(Y=case.Y.iloc[rows], X=case.X.iloc[rows]).fit()
 

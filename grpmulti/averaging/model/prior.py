@@ -49,7 +49,7 @@ class Prior:
     def shares_by_part(self) -> Floats:
         """(grid, 1 + terms)."""
         backgrounds = np.array(self.backgrounds, dtype=float)[:, None]
-        return np.vstack([backgrounds / (1 + backgrounds) * mix for mix in self.mixes])
+        return np.asarray(np.vstack([backgrounds / (1 + backgrounds) * mix for mix in self.mixes]))
 
     @cached_property
     def slabs(self) -> Floats:

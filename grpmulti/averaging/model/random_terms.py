@@ -2,7 +2,8 @@
 
 The chains need one basis in which every response's covariance is diagonal. It is that of the mix of
 the predictors' kernel and the terms which suits the responses on average. Each response has its own
-amount of that mix, or of one that leans on a single term. The second kind is only nearly diagonal.
+amount of that mix, or of one that has no background and leans on a single term. The second kind is
+only nearly diagonal.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ _ITERATIONS = 60
 _LEAST_IN_BASIS = 1e-3  # the predictors' weight, without which the basis would not span them
 _LEAST_TERM = 0.05  # a term's weight, so that the basis tells its directions from the others'
 _LEANING = 0.9
-_DOMINANT = 0.8  # a term that weighs this much needs no mix of its own
+_OTHER = 0.15  # a mix whose weights differ by less is not worth its cost
 _STEP = 2**0.5  # from one h to the next
 _MOST_STEPS = 24
 _FAINTEST = 0.2  # h times a typical eigenvalue
@@ -45,23 +46,23 @@ def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[
         mix[0] = min(mix[0], usual[-1] / top * mix[1:].sum())
     mix[0] *= background
     mix /= mix.sum()
+    terms = np.append(0, mix[1:]) / mix[1:].sum()
+    leaning = [_LEANING * own + (1 - _LEANING) * terms for own in np.eye(len(mix))[1:]]
     leaning = [
-        _LEANING * np.eye(len(mix))[term] + (1 - _LEANING) * mix
-        for term in range(1, len(mix))
-        if mix[term] < _DOMINANT
+        each for each in leaning if mix[0] > _LEAST_IN_BASIS or abs(each - mix).max() > _OTHER
     ]
     lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
     n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
     prior = Prior(
         backgrounds=(0, *np.geomspace(lowest, top, n_steps + 1).tolist()),
         widths=tuple(2 * width for width in Prior.widths),
-        mixes=tuple(tuple(each.tolist()) for each in (mix, *leaning)),
+        mixes=tuple(tuple(each.tolist()) for each in (*leaning, mix)),
     )
     return Rotation(problem, np.maximum(mix, _LEAST_IN_BASIS)), prior
 
 
 def _ratios(rows: Floats, diagonals: Floats, background: bool) -> Floats:
-    """(rows, parts): by multiplicative steps on the likelihood, with each part taken as diagonal."""
+    """(rows, parts): by multiplicative steps on the likelihood, with each part as diagonal."""
     rank = diagonals.shape[1]
     # The directions beyond the rank hold only noise, and count as one.
     squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])

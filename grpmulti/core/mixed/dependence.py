@@ -30,6 +30,8 @@ class Dependence:
     others: Floats  # (r, n): Zᵀ of the other terms
     other_terms: Indices  # (r,)
     sizes: Floats  # (terms,): a typical eigenvalue of Z Zᵀ, such as the size of a cluster
+    # By sample, for the labels with the most levels if there are any: its cluster and its loading.
+    clusters: tuple[Indices, Floats] | None
 
     def rotate(self, rows: Floats) -> Floats:
         """From (columns, samples) to these coordinates."""
@@ -86,7 +88,9 @@ def dependence_of(
     others = [each.toarray() if axes is None else each @ axes.T for each in blocks]
     sizes = np.array([each @ each / max(each.sum(), 1e-300) for each in eigenvalues])
     stacked = np.vstack([np.empty((0, len(roots))), *others])
-    return Dependence(axes, lead, level, loading, stacked, other_terms, np.maximum(sizes, 1e-6))
+    clusters = (max(levels, key=np.max), roots) if levels else None
+    sizes = np.maximum(sizes, 1e-6)
+    return Dependence(axes, lead, level, loading, stacked, other_terms, sizes, clusters)
 
 
 def _indicators(level: Indices, values: Floats) -> csr_array:
@@ -119,6 +123,17 @@ class Pattern:
 
     def masked(self, rows: Floats) -> Floats:
         return rows if self._mask is None else rows * self._mask
+
+    def by_cluster(self, rows: Floats) -> Floats:
+        """Reflects (columns, samples) so that each cluster's first sample holds its whole mean."""
+        assert self.dependence.clusters is not None
+        cluster, loading = self.dependence.clusters
+        unit = self.masked(loading)
+        unit = unit / np.sqrt(np.maximum(np.bincount(cluster, unit**2), 1e-300))[cluster]
+        measured = np.flatnonzero(unit)
+        unit[measured[np.unique(cluster[measured], return_index=True)[1]]] += 1
+        halves = np.maximum(np.bincount(cluster, unit**2) / 2, 1)
+        return rows - ((_indicators(cluster, unit) @ rows.T).T / halves)[:, cluster] * unit
 
 
 def patterns_of(dependence: Dependence, gaps: Gaps) -> list[Pattern]:

@@ -30,7 +30,14 @@ class Precision:
         scales[:n_random] = np.sqrt(ratios[dependence.other_terms])
         equations = self._cross * np.outer(scales, scales)
         equations[range(n_random), range(n_random)] += 1
-        self._inverse_root = np.linalg.inv(np.linalg.cholesky(equations)) * scales
+        factor = np.linalg.cholesky(equations)
+        self._inverse_root, self._pivots = np.linalg.inv(factor) * scales, factor.diagonal().copy()
+
+    @property
+    def log_determinant(self) -> float:
+        """Of P, where the pattern has no fixed effects and no gaps."""
+        logs = np.log(self._variances).sum() + 2 * np.log(self._pivots).sum()
+        return float(self.pattern.dimension * np.log(self.total) - logs)
 
     def _absorbed(self, rows: Floats, gains: Floats) -> Floats:
         dependence, masked = self.pattern.dependence, self.pattern.masked
@@ -104,7 +111,8 @@ def norms_under(precisions: list[Precision], rows: Floats) -> Floats:
 def precisions_of(patterns: list[Pattern], ratios: Floats) -> tuple[list[Precision], Indices]:
     """The distinct ones, and which of them each response has."""
     places: dict[tuple[Pattern, bytes], int] = {}
-    precisions, which = [], []
+    precisions: list[Precision] = []
+    which = []
     for pattern, own in zip(patterns, ratios, strict=True):
         which.append(places.setdefault((pattern, own.tobytes()), len(precisions)))
         if which[-1] == len(precisions):

@@ -36,11 +36,13 @@ def models_of(x: Floats, y: Floats, gaps: Gaps, predictor: Indices, response: In
     return Models(x, y, gaps, predictor, response, np.argsort(response, kind="stable"), starts)
 
 
-def models_in(problem: Problem, predictor: Indices, response: Indices) -> Models:
+def models_in(
+    problem: Problem, predictor: Indices, response: Indices, by_cluster: bool = False
+) -> Models:
     """Under a whitening, each entry has its own whitened copy of its predictor."""
     x, y = problem.predictors.values, problem.responses.values
     if problem.whitening is not None:
-        x, y = problem.whitening.white_entries(predictor, response)
+        x, y = problem.whitening.white_entries(predictor, response, by_cluster)
         predictor = np.arange(len(predictor))
     return models_of(x, y, problem.gaps, predictor, response)
 

@@ -136,7 +136,7 @@ def _project_out_selected(regressions: Regressions, candidates: Candidates, gaps
 def _weighted_step(
     regressions: Regressions, weighted: Floats, column: Floats, response: int, direction: Floats
 ) -> float:
-    """Fill in the direction that a column adds, take it out of the residual, and give its effect."""
+    """Fill in the direction that a column adds, and remove and return its effect."""
     for i in range(len(direction)):
         direction[i] = weighted[i]
     earlier, residual = regressions.latest[response], regressions.residuals[response]

@@ -1,0 +1,57 @@
+"""Responses on which no predictor acts, made by shuffling the real ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.mixed.dependence import Pattern, patterns_of
+from grpmulti.core.mixed.precision import Precision
+from grpmulti.core.mixed.reml import Regression, reml
+from grpmulti.design.design import Design
+from grpmulti.resampling.runner import Split
+
+
+class Shuffler:
+    """Shuffles what the covariates leave of the responses (Freedman and Lane 1983).
+
+    Rows move whole, so the responses keep their skew and their correlations. With random terms,
+    the rows are whitened first, and get their dependence back afterwards (Abney 2015).
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._ratios: Floats | None = None
+        if design.relations is not None:
+            y, _, gaps = design.standardizer().standardize_responses(design.responses.values)
+            dependence = design.relations.dependence
+            rows = zip(patterns_of(dependence, gaps), dependence.rotate(y)[:, None], strict=True)
+            alone = [Regression(pattern, 0, own.copy) for pattern, own in rows]
+            self._ratios = reml(dependence, alone, None).ratios
+
+    def __call__(self, design: Design, split: Split) -> Design:
+        y, _, gaps = design.standardizer().standardize_responses(design.responses.values)
+        missing, order = np.isnan(design.responses.values), split[0]
+        if self._ratios is None or design.relations is None:
+            values = np.where(missing, np.nan, y.T)[order]  # the gaps move with their rows
+        else:
+            dependence, nothing = design.relations.dependence, np.empty(0, np.int64)
+            bare, y = Pattern(dependence, gaps.fixed[:0], nothing), dependence.rotate(y)
+            for row, pattern, ratios in zip(
+                y, patterns_of(dependence, gaps), self._ratios, strict=True
+            ):
+                row[:] = Precision(pattern, ratios).whiten(row[None])[0]
+            y = dependence.rotate(_filled(dependence.restore(y), missing.T, order)[:, order])
+            for row, ratios in zip(y, self._ratios, strict=True):
+                row[:] = Precision(bare, ratios).colour(row[None])[0]
+            values = np.where(missing, np.nan, dependence.restore(y).T)
+        if design.weights is not None:
+            values /= np.sqrt(design.weights)[:, None]
+        return replace(design, responses=replace(design.responses, values=values))
+
+
+def _filled(rows: Floats, missing: Flags, order: Indices) -> Floats:
+    """Each gap gets one of its response's other values, since the dependence needs every row."""
+    for row, gaps in zip(rows, missing, strict=True):
+        if gaps.any() and not gaps.all():
+            row[gaps] = np.resize(row[order[~gaps[order]]], gaps.sum())
+    return rows
