@@ -8,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from grpmulti.averaging.mcmc.factors import clear_factors, default_factors
+from grpmulti.averaging.mcmc.factors import (
+    clear_factors,
+    clear_factors_beside_terms,
+    default_factors,
+)
 from grpmulti.averaging.mcmc.sampler import Map, Sample, go_on_to_predict, sample
 from grpmulti.averaging.mcmc.starts import Start, residuals_of, starting_chains
 from grpmulti.averaging.model.data import Data, rotated
@@ -46,7 +50,10 @@ def average(
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
     start = np.searchsorted(responses, start[0]), np.searchsorted(predictors, start[1]), start[2]
-    n_clear = clear_factors(residuals_of(data, start))
+    if data.covariance.terms is None:
+        n_clear = clear_factors(residuals_of(data, start))
+    else:
+        n_clear = clear_factors_beside_terms(residuals_of(data, start), data.covariance)
     n_factors = default_factors(n_clear, *data.y.shape)
     if options.factors != "auto":
         n_factors = int(options.factors)

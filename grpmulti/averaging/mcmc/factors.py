@@ -7,6 +7,7 @@ import numpy as np
 from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.model.slab import Targets
 from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.covariance import Covariance
 from grpmulti.core.jit import bare_kernel, kernel
 
 _MOST_FACTORS = 50
@@ -29,6 +30,18 @@ def clear_factors(residuals: Singles) -> int:
     noise = np.cumsum(sizes[::-1])[::-1] / (q - taken)
     apart = np.flatnonzero((sizes > 2 * edges * noise + 1e-4) & (2 * taken < len(sizes)))
     return max(int(np.sum(sizes > 1.05 * edges[0])), int(apart.max(initial=-1)) + 1)
+
+
+def clear_factors_beside_terms(residuals: Singles, covariance: Covariance) -> int:
+    """A few clusters look like as many factors, until the residuals are whitened.
+
+    A factor may then show only between the clusters, so those directions are searched apart.
+    """
+    places = covariance.likeliest(residuals)
+    white = residuals * np.sqrt(covariance.single_precisions[places])
+    shares = covariance.term_variances[places] * covariance.precisions[places, : covariance.rank]
+    between = np.flatnonzero(shares.mean(axis=0) > 0.5)
+    return max(clear_factors(white), clear_factors(white[:, between]) if len(between) > 1 else 0)
 
 
 def default_factors(n_clear: int, n_responses: int, dimension: int) -> int:

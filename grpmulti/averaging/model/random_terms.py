@@ -7,6 +7,8 @@ only nearly diagonal.
 """
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
 
 from grpmulti.averaging.model.prior import Prior, prior_for
 from grpmulti.core.arrays import Floats, evenly_spaced
@@ -14,7 +16,6 @@ from grpmulti.core.problem import Problem
 from grpmulti.core.rotation import Rotation
 
 _MOST_RESPONSES = 300  # that the mix is learned from
-_ITERATIONS = 60
 _LEAST_IN_BASIS = 1e-3  # the predictors' weight, without which the basis would not span them
 _LEAST_TERM = 0.05  # a term's weight, so that the basis tells its directions from the others'
 _LEANING = 0.9
@@ -33,18 +34,17 @@ def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[
         problem, np.append(1 if background else _LEAST_IN_BASIS, np.ones(len(sizes)))
     )
     some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)]
-    ratios = _ratios(rotation.rotate(some), rotation.diagonals, background)
-    mix = np.sum(ratios / (1 + ratios.sum(axis=1, keepdims=True)), axis=0) + 1e-12
-    mix[1:] = np.maximum(mix[1:], _LEAST_TERM * mix.sum())
+    first, mix = int(not background), np.zeros(1 + len(sizes))
+    mix[first:], amounts = _pooled_mix(rotation.rotate(some), rotation.diagonals[first:])
+    mix[1:] = np.maximum(mix[1:], _LEAST_TERM)
     mix /= mix.sum()
-    top = max(_LEAST_TOP, 3 * ratios.sum(axis=1).max())
+    top = max(_LEAST_TOP, 3 * amounts.max())
     # The limit that keeps the background of a few predictors from taking glaring effects.
     p = problem.predictors.n_usable
     typical = np.full(min(p, problem.dimension), problem.n_rows / min(p, problem.dimension))
     usual = prior_for(typical, p).backgrounds
     if usual[-1] < Prior.backgrounds[-1]:
         mix[0] = min(mix[0], usual[-1] / top * mix[1:].sum())
-    mix[0] *= background
     mix /= mix.sum()
     terms = np.append(0, mix[1:]) / mix[1:].sum()
     leaning = [_LEANING * own + (1 - _LEANING) * terms for own in np.eye(len(mix))[1:]]
@@ -61,19 +61,24 @@ def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[
     return Rotation(problem, np.maximum(mix, _LEAST_IN_BASIS)), prior
 
 
-def _ratios(rows: Floats, diagonals: Floats, background: bool) -> Floats:
-    """(rows, parts): by multiplicative steps on the likelihood, with each part as diagonal."""
-    rank = diagonals.shape[1]
+def _pooled_mix(rows: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
+    """The likeliest mix for all rows, and each row's h. Only variances along the basis count."""
+    (n_parts, rank), n_rows = diagonals.shape, len(rows)
     # The directions beyond the rank hold only noise, and count as one.
     squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])
+    squares += 1e-12
     counts = np.append(np.ones(rank), rows.shape[1] - rank)
-    parts = np.vstack([np.ones(rank + 1), np.pad(diagonals, ((0, 0), (0, 1)))])
-    variances = np.ones((len(rows), len(parts))) * (squares.sum(axis=1, keepdims=True) + 1e-9)
-    variances /= len(parts) * rows.shape[1]
-    variances[:, 1] *= background
-    for _ in range(_ITERATIONS):
-        precisions = 1 / (variances @ parts)
-        expected = (counts * precisions) @ parts.T
-        variances *= (((squares * precisions**2) @ parts.T) / np.maximum(expected, 1e-300)) ** 0.8
-        variances[:, 0] = np.maximum(variances[:, 0], 1e-6 * variances.sum(axis=1) + 1e-30)
-    return variances[:, 1:] / variances[:, :1]
+    parts = np.pad(diagonals, ((0, 0), (0, 1)))
+
+    def deviance(logs: Floats) -> tuple[float, Floats]:
+        mix, amounts = softmax(logs[:n_parts]), np.exp(logs[n_parts:])
+        variances = 1 + np.outer(amounts, mix @ parts)
+        sums = np.sum(squares / variances, axis=1)
+        slopes = (counts - counts.sum() * squares / variances / sums[:, None]) / variances
+        by_part = mix * (parts @ (amounts @ slopes))
+        gradient = np.append(by_part - mix * by_part.sum(), amounts * (slopes @ (mix @ parts)))
+        return float(np.sum(np.log(variances) @ counts + counts.sum() * np.log(sums))), gradient
+
+    start = np.append(np.zeros(n_parts), np.full(n_rows, -1.0))
+    logs = minimize(deviance, start, jac=True, bounds=[(-12, 12)] * len(start), method="L-BFGS-B").x
+    return softmax(logs[:n_parts]), np.exp(logs[n_parts:])

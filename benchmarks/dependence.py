@@ -1,0 +1,286 @@
+"""The figures of docs/dependent-samples.md."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from planted_dependence import PROBLEMS, PlantedDependence, read_microbiome
+from statsmodels.regression.mixed_linear_model import MixedLM
+from statsmodels.stats.multitest import multipletests
+from support import METHODS, QUICK, publish, repetitions
+
+import grpmulti as gm
+
+PAGE = "dependent-samples.md"
+ALL = METHODS | {"`fit_bayes`": "bayes"}
+USUAL = list(PROBLEMS)[:5]
+TRAITS = ["diagnosis", "age", "antibiotics"]
+
+
+def _quietly(task: Callable[..., Any], *arguments: Any) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        return task(*arguments)
+
+
+def _each(task: Callable[..., Any], name: Any, seeds: range) -> np.ndarray:
+    jobs = Parallel(int(os.environ.get("BENCHMARK_JOBS", "1")))
+    return np.array(jobs(delayed(_quietly)(task, name, seed) for seed in seeds), dtype=float)
+
+
+def _found(results: Any) -> np.ndarray:
+    """A search lists its fragile links, and marks them. They are no findings."""
+    entries, found = results.entries, np.zeros(results.sparse_params.shape, dtype=bool)
+    entries = entries[~entries.fragile.astype(bool)] if "fragile" in entries else entries
+    rows = results.predictor_names.get_indexer(entries.predictor)
+    found[rows, results.response_names.get_indexer(entries.response)] = True
+    return found
+
+
+def _rates(data: PlantedDependence, results: Any) -> list[float]:
+    found, true = _found(results), data.B != 0
+    return [np.sum(found & ~true) / max(found.sum(), 1), found[true].mean()]
+
+
+def _errors(name: str, seed: int) -> list[list[float]]:
+    data = PROBLEMS[name](seed)
+    told = data.model()
+    fits = [data.model(told=False).fit(), *(told.fit(method) for method in ALL.values())]
+    return [_rates(data, fit) for fit in fits]
+
+
+def errors() -> None:
+    rows = []
+    for name in PROBLEMS:
+        means = _each(_errors, name, repetitions(10)).mean(axis=0)
+        rows.append([name, *(f"{fdr:.3f} / {power:.2f}" for fdr, power in means)])
+    publish(PAGE, "errors", pd.DataFrame(rows, columns=["problem", "SeSS, not told", *ALL]))
+
+
+def _entries_in_noise(name: str, seed: int) -> list[int]:
+    model = PROBLEMS[name](seed).without_signal().model()
+    return [_found(model.fit(method)).sum() for method in ALL.values()]
+
+
+def _tests_in_noise(name: str, seed: int) -> list[bool]:
+    model = PROBLEMS[name](seed).without_signal().model()
+    shuffled = model.permutation(19, seed=seed).entries.qvalue
+    return [
+        (shuffled <= 0.05).any(),
+        (model.multi_split(10, seed=seed).entries.pvalue <= 0.05).any(),
+    ]
+
+
+def noise() -> None:
+    rows = []
+    for name in PROBLEMS:
+        entries = _each(_entries_in_noise, name, repetitions(10)).mean(axis=0)
+        tests = _each(_tests_in_noise, name, repetitions(20))
+        passed = (f"{size:.0f} of {len(tests)}" for size in tests.sum(axis=0))
+        rows.append([name, *(f"{mean:.1f}" for mean in entries), *passed])
+    columns = ["problem", *ALL, "`permutation`", "`multi_split`"]
+    publish(PAGE, "noise", pd.DataFrame(rows, columns=columns))
+
+
+def _powers_without_dependence(name: str, seed: int) -> list[list[float]]:
+    """The noise's rows are shuffled, so the declared terms have no effect."""
+    data = PROBLEMS[name](seed)
+    signal = data.X @ data.B
+    data = replace(data, Y=signal + np.random.default_rng(seed).permutation(data.Y - signal))
+    models = data.model(told=False), data.model()
+    return [[_rates(data, model.fit(method))[1] for model in models] for method in ALL.values()]
+
+
+def needless() -> None:
+    rows = []
+    for name in USUAL:
+        means = _each(_powers_without_dependence, name, repetitions(10)).mean(axis=0)
+        rows.append([name, *(f"{told - plain:+.3f}" for plain, told in means)])
+    publish(PAGE, "needless", pd.DataFrame(rows, columns=["problem", *ALL]))
+
+
+def _coverage(name: str, seed: int) -> list[float]:
+    """A sixth of the rows are held out, and so are a fifth of any outermost clusters."""
+    data, random = PROBLEMS[name](seed), np.random.default_rng(seed)
+    Y, X = (pd.DataFrame(each).rename(index="s{}".format) for each in (data.Y, data.X))
+    ((argument, value),) = data.declared.items()
+    value = pd.DataFrame(value).set_axis(Y.index)
+    new, labels = np.zeros(len(Y), dtype=bool), {}
+    if argument == "random":
+        new, labels = value.iloc[:, 0].to_numpy() % 5 == 0, {"random": value}
+    else:
+        value.columns = Y.index
+    known = ~new & (random.random(len(Y)) < 1 / 6)
+    rows = ~new & ~known
+    posterior = gm.MultiGroupModel(Y[rows], X[rows], **{argument: value}).fit_bayes()
+    shares = []
+    for held in (known, new):
+        lower, upper = posterior.predict_interval(X[held], **labels) if held.any() else (Y[:0],) * 2
+        shares.append(((lower < Y[held]) & (Y[held] < upper)).mean(axis=None))
+    entries = posterior.entries
+    true = data.B[entries.predictor.astype(int), entries.response.astype(int)]
+    return [*shares, entries.eval("lower < @true < upper")[true != 0].mean()]
+
+
+def intervals() -> None:
+    names = ["visits", "sites", "lines", "relatives", "nested"]
+    rows = [[name, *_each(_coverage, name, repetitions(5)).mean(axis=0)] for name in names]
+    columns = ["problem", "known subjects", "new subjects", "true effects"]
+    publish(PAGE, "intervals", pd.DataFrame(rows, columns=columns))
+
+
+def _by_mixedlm(y: Any, x: Any, labels: Any) -> Any:
+    design = np.column_stack([np.ones(len(y)), x])
+    return MixedLM(np.asarray(y), design, np.asarray(labels)).fit(method="powell", ftol=1e-12)
+
+
+def _by_gemma(y: np.ndarray, x: np.ndarray, kinship: np.ndarray) -> tuple[float, np.ndarray]:
+    """The heritability and the coefficients of its model without a tested marker."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in (
+            ("y", y),
+            ("c", np.column_stack([x, np.ones(len(y))])),
+            ("k", kinship),
+        ):
+            np.savetxt(Path(folder) / name, values, delimiter="\t")
+        Path(folder, "g").write_text("m, A, G, " + ", ".join(map(str, np.arange(len(y)) % 3)))
+        command = ["gemma", "-g", "g", "-p", "y", "-c", "c", "-k", "k", "-lmm", "1"]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        lines = Path(folder, "output", "result.log.txt").read_text().splitlines()
+    log = dict(line.strip("# ").split(" = ", 1) for line in lines if " = " in line)
+    share = float(log["pve estimate in the null model"])
+    return share, np.array(log["beta estimate in the null model"].split(), dtype=float)[:-1]
+
+
+def agreement() -> None:
+    rows = []
+    for name, peer in (("visits", "MixedLM"), ("sites", "MixedLM"), ("relatives", "GEMMA")):
+        data, differences = PROBLEMS[name](0), []
+        results = data.model().fit()
+        for response, own in results.entries.groupby("response"):
+            y, x = data.Y[:, response], data.X[:, own.predictor]
+            if peer == "GEMMA":
+                share, coef = _by_gemma(y, x, data.declared["kinship"])
+            else:
+                fit = _by_mixedlm(y, x, data.declared["random"])
+                share, coef = fit.cov_re[0, 0] / (fit.cov_re[0, 0] + fit.scale), fit.fe_params[1:]
+            ours = results.random_shares.loc[response].item()
+            differences.append([abs(ours - share), np.abs(own.coef - coef).max()])
+        rows.append([name, peer, len(differences), *map("{:.0e}".format, np.max(differences, 0))])
+    columns = ["problem", "peer", "responses", "share", "coefficient"]
+    publish(PAGE, "agreement", pd.DataFrame(rows, columns=columns))
+
+
+def _microbiome(seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """With a seed, each subject takes another's diagnosis, age and course of antibiotics."""
+    taxa, samples = read_microbiome()
+    samples = samples.dropna(subset=TRAITS).sort_values(["subject", "collection"])
+    if seed is not None:
+        rows = list(samples.groupby("subject").indices.values())
+        others = [rows[at] for at in np.random.default_rng(seed).permutation(len(rows))]
+        taken = np.concatenate(
+            [
+                other[np.arange(len(own)) * len(other) // len(own)]
+                for own, other in zip(rows, others, strict=True)
+            ]
+        )
+        samples[TRAITS] = samples[TRAITS].iloc[taken].set_axis(samples.index)
+    return taxa.loc[samples.index], samples[[*TRAITS, "subject"]]
+
+
+def microbiome_links(seed: int | None) -> dict[str, pd.DataFrame]:
+    """Each method's findings. MixedLM's pass Benjamini and Hochberg's rule at 5%."""
+    taxa, samples = _microbiome(seed)
+    model = gm.MultiGroupModel(taxa, samples, random="subject", response_transform="rank")
+    fits = {"SeSS": model.fit(), "`fit_bayes`": model.fit_bayes()}
+    naive = gm.MultiGroupModel(taxa, samples[TRAITS], response_transform="rank").fit_bayes()
+    x = pd.get_dummies(samples[TRAITS], drop_first=True, prefix_sep="[T.", dtype=float)
+    x.columns = [name + "]" * ("[" in name) for name in x.columns]
+    tests = []
+    for species, y in fits["SeSS"].transform(taxa).items():
+        fit = _by_mixedlm(y, x, samples.subject)
+        columns = {"coef": fit.fe_params[1:], "pvalue": fit.pvalues[1:-1]}
+        tests.append(pd.DataFrame({"predictor": x.columns, "response": species} | columns))
+    table = pd.concat(tests, ignore_index=True)
+    table["qvalue"] = multipletests(table.pvalue, method="fdr_bh")[1]
+    found = {name: fit.entries for name, fit in fits.items()}
+    return found | {"MixedLM": table, "`fit_bayes`, not told": naive.entries}
+
+
+def _counts(_: None, seed: int | None) -> list[list[int]]:
+    found = microbiome_links(seed)
+    found["MixedLM"] = found["MixedLM"].query("qvalue <= 0.05")
+    return [
+        [each.predictor.str.startswith(trait).sum() for trait in TRAITS] for each in found.values()
+    ]
+
+
+def microbiome() -> None:
+    real, shuffled = _counts(None, None), _each(_counts, None, repetitions(10)).mean(axis=0)
+    names = ["SeSS", "`fit_bayes`", "MixedLM", "`fit_bayes`, not told"]
+    rows = [
+        [name, *(f"{found} ({false:.1f})" for found, false in zip(*pair, strict=True))]
+        for name, *pair in zip(names, real, shuffled, strict=True)
+    ]
+    publish(PAGE, "microbiome", pd.DataFrame(rows, columns=["method", *TRAITS]))
+
+
+def _seconds(data: PlantedDependence, told: bool, method: str) -> float:
+    times = []
+    for _ in range(1 if method == "bayes" else 3):
+        start = time.perf_counter()
+        data.model(told).fit(method)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _large(method: str) -> None:
+    random = np.random.default_rng(0)
+    donor = random.integers(0, 100, n := 5_000 if QUICK else 50_000)
+    X, Y = random.normal(size=(2, n, 200))
+    X[:, :100] = random.normal(size=(100, 100))[donor]
+    Y += random.normal(0, 0.5, (100, 200))[donor]
+    Y[:, :50] += 0.4 * X[:, 75:125]
+    start = time.perf_counter()
+    gm.MultiGroupModel(Y, X, random=donor).fit(method)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"{time.perf_counter() - start:.0f} s, {peak:.1f} GB")
+
+
+def speed() -> None:
+    PROBLEMS["lines"](0).model().fit_bayes(sweeps=10)  # compiles
+    rows = []
+    for name in USUAL:
+        problems = [PROBLEMS[name](seed) for seed in repetitions(3)]
+        totals = [
+            [sum(_seconds(data, told, method) for data in problems) for told in (True, False)]
+            for method in ALL.values()
+        ]
+        rows.append([name, *(f"{told / plain:.1f}" for told, plain in totals)])
+    runs = [[sys.executable, __file__, "--large", method] for method in ALL.values()]
+    rows.append(["50,000 rows", *(subprocess.check_output(run, text=True).strip() for run in runs)])
+    publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL]))
+
+
+PARTS = {
+    part.__name__: part
+    for part in (errors, noise, needless, intervals, agreement, microbiome, speed)
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1:2] == ["--large"]:
+        _large(sys.argv[2])
+    else:
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()
