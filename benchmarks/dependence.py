@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +19,7 @@ from joblib import Parallel, delayed
 from planted_dependence import PROBLEMS, PlantedDependence, read_microbiome
 from statsmodels.regression.mixed_linear_model import MixedLM
 from statsmodels.stats.multitest import multipletests
-from support import METHODS, QUICK, publish, repetitions
+from support import METHODS, QUICK, model_of, publish, repetitions
 
 import grpmulti as gm
 
@@ -244,6 +245,18 @@ def _seconds(data: PlantedDependence, told: bool, method: str) -> float:
     return min(times)
 
 
+def _seconds_with_groups(method: str) -> float:
+    """With 150 samples in 30 clusters, 200 predictors, 200 responses and about 400 entries."""
+    data, cluster = gm.datasets.simulate(seed=0), np.arange(150) // 5
+    shared = np.random.default_rng(0).normal(size=(30, 200))[cluster]
+    data = replace(data, Y=data.Y + shared * (data.Y - data.X @ data.B).to_numpy().std())
+    told, plain = (
+        min(timeit.repeat(lambda own=own: model_of(data, **own).fit(method), number=1))
+        for own in ({"random": cluster}, {})
+    )
+    return told / plain
+
+
 def _large(method: str) -> None:
     random = np.random.default_rng(0)
     donor = random.integers(0, 100, n := 5_000 if QUICK else 50_000)
@@ -267,6 +280,8 @@ def speed() -> None:
             for method in ALL.values()
         ]
         rows.append([name, *(f"{told / plain:.1f}" for told, plain in totals)])
+    ratios = [_seconds_with_groups(method) for method in METHODS.values()]
+    rows.append(["the paper's groups", *(f"{ratio:.1f}" for ratio in ratios), ""])
     runs = [[sys.executable, __file__, "--large", method] for method in ALL.values()]
     rows.append(["50,000 rows", *(subprocess.check_output(run, text=True).strip() for run in runs)])
     publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL]))

@@ -9,6 +9,7 @@ import numpy as np
 from grpmulti.core.arrays import Floats
 from grpmulti.core.gaps import no_gaps
 from grpmulti.core.mixed.dependence import patterns_of
+from grpmulti.core.mixed.precision import Known
 from grpmulti.core.mixed.reml import Regression, Reml, reml
 from grpmulti.core.mixed.whitening import Whitening
 from grpmulti.core.problem import Problem
@@ -23,6 +24,7 @@ class MixedProblem:
         self.x = self.dependence.rotate(problem.predictors.values)
         self.y = self.dependence.rotate(problem.responses.values)
         self.patterns = patterns_of(self.dependence, problem.gaps)
+        self._precisions: Known = {}
 
     def reml(self, supports: dict[int, Sequence[int]], start: Floats | None = None) -> Reml:
         """For each of these responses, on its predictors. `start` holds ratios of all responses."""
@@ -33,7 +35,7 @@ class MixedProblem:
         return reml(self.dependence, regressions, None if start is None else start[list(supports)])
 
     def _columns(self, predictors: Sequence[int], response: int) -> Floats:
-        return np.vstack([self.x[list(predictors)], self.y[response]])
+        return np.concatenate([self.x[list(predictors)], self.y[response : response + 1]])
 
     def ratios(
         self, supports: dict[int, list[int]] | None = None, start: Floats | None = None
@@ -52,7 +54,7 @@ class MixedProblem:
             predictors=replace(problem.predictors, values=self.x),
             responses=replace(problem.responses, values=self.y),
             gaps=no_gaps(problem.fixed, len(self.y))._replace(dimensions=problem.gaps.dimensions),
-            whitening=Whitening(self.x, self.y, self.patterns, ratios),
+            whitening=Whitening(self.x, self.y, self.patterns, ratios, self._precisions),
         )
 
 

@@ -115,12 +115,6 @@ class Problem:
         return np.full_like(own, self.dimension) if self.whitening is None else np.maximum(own, 2)
 
     @property
-    def views(self) -> tuple[bool, ...]:
-        """The values of `by_cluster` in which to look for outliers. A whole cluster may be one."""
-        has_clusters = self.whitening is not None and self.whitening.dependence.clusters is not None
-        return (False, True) if has_clusters else (False,)
-
-    @property
     def fixed(self) -> Floats:
         """(rank, n): an orthonormal basis of the intercept and covariates."""
         return self.gaps.fixed

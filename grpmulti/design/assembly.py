@@ -88,9 +88,9 @@ class Settings:
                 check_choice(name, getattr(self, name), choices)
 
     def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[str]]:
-        if self.random is not None:
-            named = spread_over_repeats(named)
         named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
+        if self.random is not None or self.kinship is not None:
+            named = spread_over_repeats(named)
         return aligned_frames(named), notes
 
     def labels_for(self, table: Any) -> Named:
@@ -106,9 +106,10 @@ def design_from_frames(
     source, capacity = as_source(predictors, "predictors"), 0
     if source is not None:
         predictors, capacity = source, capacity_for(source, settings.working_memory)
-    if source is not None and len(source.columns) > capacity:  # its rows are matched by number
+    if is_stored := source is not None and len(source.columns) > capacity:  # matched by number
         numbers = np.arange(source.matrix.shape[0])
         predictors = numbers if source.index is None else pd.Series(numbers, source.index)
+    predictors = as_pandas(predictors, "predictors")
     given = {"responses": (responses, "y"), "predictors": (predictors, "x")}
     if covariates is not None:
         given["covariates"] = (covariates, "covariate")
@@ -122,7 +123,7 @@ def design_from_frames(
     frames, notes = settings.aligned(given | settings.labels_for(responses))
     frames.setdefault("covariates", frames["responses"].iloc[:, :0])
     stored = None
-    if source is not None and predictors is not source:
+    if source is not None and is_stored:
         rows = frames["predictors"].to_numpy()[:, 0]
         stored = replace(source, matrix=source.matrix.take(rows)), capacity
         frames["predictors"] = as_frame(source.header(), "predictors")
@@ -132,7 +133,7 @@ def design_from_frames(
         columns = [label for role in _ROLES for label in frames[role].columns.tolist()]
         random = terms_named(settings.random, [*columns, *index_names(frames["responses"])])
         labels = moved_to_labels(frames, sources_of(random))
-    row_names = getattr(as_pandas(predictors, "predictors"), "index", None)
+    row_names = getattr(predictors, "index", None)
     if not isinstance(row_names, pd.Index):
         row_names = frames["responses"].index
     declared = Declared.of(random, labels, settings.kinship, row_names)

@@ -166,7 +166,10 @@ def _reordered(frame: pd.DataFrame, role: str, model: pd.DataFrame, leader: str)
             raise GrpmultiError(
                 f"The {leader} and the {role} have different row labels, and the {name} repeat "
                 f"{examples(labels[labels.duplicated()].unique())}, so rows cannot be matched. "
-                "Give each sample its own label, or give both the same index."
+                "Give each sample its own label, or give both the same index. If the repeats are "
+                "visits of one subject, name that column with ",
+                Option("random"),
+                ".",
             )
     theirs = {label: position for position, label in enumerate(frame.index)}
     ours = set(index)

@@ -1,6 +1,7 @@
 """The links of a posterior whose evidence rests on one or two samples."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 
 Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
+
+
+class _View(NamedTuple):
+    """One response's data, whitened if there are random terms."""
+
+    x: Floats  # each with a sum of squares of n
+    y: Floats
+    factors: Floats
+    lengths: Floats  # that the predictors were divided by for that
 
 
 def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterior, Rows]:
@@ -38,9 +48,10 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
             continue
         predictors, means = predictors[visited], effects[visited].mean(axis=1, dtype=float)
         columns = posterior.predictors[predictors]
+        column = int(posterior.responses[response])
         fragile, rows = either(
-            _judged(problem, posterior, response, columns, means, probability[visited] >= 0.5, view)
-            for view in problem.views
+            _judged(problem, column, view, means, probability[visited] >= 0.5)
+            for view in _views(problem, column, columns, posterior.factors)
         )
         lists[response] = predictors[fragile].tolist()
         rests_on |= {
@@ -52,32 +63,38 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
     return replace(posterior, sets=sorted(sets, key=lambda each: each.response)), rests_on
 
 
+def _views(
+    problem: Problem, response: int, predictors: Indices, factors: Floats | None
+) -> list[_View]:
+    assert factors is not None
+    x, y = problem.predictors.values[predictors], problem.responses.values[response]
+    if (whitening := problem.whitening) is None:
+        return [_View(x, y, factors, np.ones(len(x)))]
+    rows = np.vstack([x, y, whitening.dependence.rotate(factors)])
+    own, size = np.full(len(rows), response), len(x)
+    white = whitening.whiten(rows, own)
+    lengths = np.sqrt(np.maximum(np.mean(white[:size] ** 2, axis=1), 1e-300))
+    return [
+        _View(each[:size] / lengths[:, None], each[size], each[size + 1 :], lengths)
+        for each in whitening.views(white, own)
+    ]
+
+
 def _judged(
-    problem: Problem,
-    posterior: Posterior,
-    response: int,
-    predictors: Indices,
-    means: Floats,
-    probable: Flags,
-    by_cluster: bool,
+    problem: Problem, response: int, view: _View, means: Floats, probable: Flags
 ) -> tuple[Flags, Indices]:
     """Each link alone, against what the sound links leave.
 
     Fragile links absorb outliers, and would flatter each other. So the first pass allows for no
     other link, and later ones for the probable links that have held up so far.
     """
-    assert posterior.factors is not None
-    column = int(posterior.responses[response])
-    x, y = problem.predictors.values[predictors], problem.responses.values[column]
-    gaps = problem.gaps.take(np.array([column]))
-    factors = posterior.factors
-    if (whitening := problem.whitening) is not None:
-        white = np.vstack([x, y, whitening.dependence.rotate(factors)])
-        white = whitening.whiten(white, column, by_cluster)
-        x, y, factors = white[: len(x)], white[len(x)], white[len(x) + 1 :]
-        lengths = np.sqrt(np.maximum(np.mean(x**2, axis=1), 1e-300))
-        x, means = x / lengths[:, None], means * lengths
-    confined, factors = gaps.confined(x, 0), gaps.confined(factors, 0)
+    x, y, means, gaps = (
+        view.x,
+        view.y,
+        means * view.lengths,
+        problem.gaps.take(np.array([response])),
+    )
+    confined, factors = gaps.confined(x, 0), gaps.confined(view.factors, 0)
     to_factors = factors.T @ np.linalg.pinv(factors @ factors.T, hermitian=True)
 
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:

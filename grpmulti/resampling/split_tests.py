@@ -34,7 +34,7 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     So each entry's nearest proxies in the first half join the regression, untested.
     """
     from grpmulti.selection.rank_tests import rank_t
-    from grpmulti.selection.regression.estimates import models_in, regress
+    from grpmulti.selection.regression.estimates import models_in, regress, views_of
 
     equations, (selecting, rows) = fit.equations, split
     cells, n_entries = (equations.predictor, equations.response), len(equations.coef)
@@ -66,8 +66,7 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
         t = (found.coef / found.std_err)[: len(own)]
         # Least squares alone takes an outlier in a rare variant's carrier for strong evidence.
         hopeful = np.flatnonzero(_adjusted(t, freedom, n_entries) < 1)
-        others = (models_in(half, slot[tested], response[tested], view) for view in half.views[1:])
-        ranked = [np.sign(t[hopeful]) * rank_t(each, hopeful) for each in (models, *others)]
+        ranked = [np.sign(t[hopeful]) * rank_t(each, hopeful) for each in views_of(half, models)]
         t[hopeful] = np.clip(np.min(ranked, axis=0), 0, np.abs(t[hopeful]))
         pvalue[own] = _adjusted(t, freedom, n_entries)
         plain = regress(models_in(half, slot[own], response[own]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.problem import Problem
-from grpmulti.selection.regression.estimates import Models, models_in, models_of
+from grpmulti.selection.regression.estimates import Models, models_in, models_of, views_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 
 # Two ordinary samples take about 0.6 from a t value among 100 rows, and 1 among 30.
@@ -44,7 +44,7 @@ def judged(
 
 
 def either(verdicts: Iterable[tuple[Flags, Indices]]) -> tuple[Flags, Indices]:
-    """An entry is fragile if it is so in any of a problem's `views`."""
+    """An entry is fragile if it is so in any of its `views_of`."""
     (fragile, rows), *others = verdicts
     for flags, their_rows in others:
         fragile, rows = fragile | flags, np.where(fragile, rows, their_rows)
@@ -77,8 +77,7 @@ def strengths(
     With `alone`, each counts as the only one of its response.
     """
     least = np.full(len(predictor), np.inf)
-    for by_cluster in problem.views if len(predictor) else ():
-        models = models_in(problem, predictor, response, by_cluster)
+    for models in views_of(problem, models_in(problem, predictor, response)) if len(least) else ():
         if alone:
             x, y, gaps, own, *_ = models
             models = models_of(x, y[response], gaps.take(response), own, np.arange(len(own)))

@@ -32,20 +32,28 @@ def search_with_ratios(
 ) -> tuple[Problem, Search]:
     """The last search, and the whitened problem that it ran on."""
     dependence, ratios = mixed.dependence, mixed.ratios()
-    ratios = _ratios_beside_firm_links(mixed, _on_grid(mixed, ratios), {}, ratios)
+    usable = np.flatnonzero(mixed.problem.responses.usable).tolist()
+    ratios = _ratios_beside_firm_links(
+        mixed, _on_grid(mixed, ratios), {y: [] for y in usable}, ratios
+    )
+    settled: dict[int, set[int]] = {}  # the entries of responses whose ratios they left in place
     for number in range(1, _MOST_SEARCHES + 1):
         problem = _on_grid(mixed, ratios)
         found = search(problem)
         if number == _MOST_SEARCHES:
             break
-        supports = supports_of(found.entries.predictor, found.entries.response)
-        updated = _ratios_beside_firm_links(mixed, problem, supports, ratios)
-        moved = np.abs(as_theta(updated, dependence) - as_theta(ratios, dependence)) > _NOTICEABLE
-        if not moved.any():
+        supports = {y: [] for y in usable} | supports_of(
+            found.entries.predictor, found.entries.response
+        )
+        new = {y: own for y, own in supports.items() if settled.get(y) != set(own)}
+        updated = _ratios_beside_firm_links(mixed, problem, new, ratios)
+        changes = np.abs(as_theta(updated, dependence) - as_theta(ratios, dependence))
+        if not (moved := changes.max(axis=1) > _NOTICEABLE).any():
             break
         if number == _MOST_SEARCHES - 1:  # they may go round in a circle; higher ones are safer
             updated = np.maximum(updated, ratios)
-        ratios = np.where(moved.any(axis=1, keepdims=True), updated, ratios)
+        ratios = np.where(moved[:, None], updated, ratios)
+        settled = {y: set(own) for y, own in supports.items() if not moved[y]}
     return problem, found
 
 
@@ -67,7 +75,7 @@ def _ratios_beside_firm_links(
     for (response, own), t, freedom in zip(tried.items(), found.t, found.freedom, strict=True):
         evidence = _as_chi_squared(t, freedom)
         apparent = _as_chi_squared(t, problem.gaps.dimensions[response] - len(own))
-        is_entry = np.arange(len(own)) < len(supports.get(response, ()))
+        is_entry = np.arange(len(own)) < len(supports[response])
         firm = (evidence > price) | (is_entry & (evidence >= _KEPT_EVIDENCE * apparent))
         if not firm.all():
             changed[response] = np.array(own)[firm].tolist()
@@ -78,10 +86,11 @@ def _ratios_beside_firm_links(
 def _with_best_additions(
     problem: Problem, supports: dict[int, list[int]], least: float
 ) -> dict[int, list[int]]:
-    """For each usable response, with the predictor that adds most, if its χ² is above `least`."""
-    models = {y: supports.get(y, []) for y in np.flatnonzero(problem.responses.usable).tolist()}
+    """Each with the predictor that adds most, if its χ² is above `least`."""
     by_name, tried = problem.predictors.name_order, {}
-    for (y, own), variances in zip(models.items(), all_neighbours(problem, models), strict=True):
+    for (y, own), variances in zip(
+        supports.items(), all_neighbours(problem, supports), strict=True
+    ):
         best = int(by_name[variances[-1, by_name].argmin()])
         gain = 1 + problem.gaps.dimensions[y] * (1 - variances[-1, best] / variances[-1, -1])
         tried[y] = [*own, best] if gain > least else own

@@ -16,7 +16,7 @@ from grpmulti.selection.fragility import either, fragile_entries
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.ratios import search_with_ratios
 from grpmulti.selection.record import Estimates, Search
-from grpmulti.selection.regression.estimates import models_in, regress
+from grpmulti.selection.regression.estimates import models_in, regress, views_of
 from grpmulti.selection.regression.least_squares import EXACT_FIT
 from grpmulti.selection.shrinkage import shrink
 from grpmulti.selection.threshold import apply_threshold
@@ -55,9 +55,9 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     if mixed is not None and searched.whitening is not None:
         ratios = mixed.ratios(supports_of(*cells), searched.whitening.ratios)
         problem = mixed.whitened(ratios)
-    models, *others = (models_in(problem, *cells, view) for view in problem.views)
+    models = models_in(problem, *cells)
     estimates = regress(models)
-    fragile, rests_on = either(fragile_entries(problem, each) for each in (models, *others))
+    fragile, rests_on = either(fragile_entries(problem, each) for each in views_of(problem, models))
     exact = estimates.rss <= EXACT_FIT * problem.n_rows
     t = estimates.coef / estimates.std_err
     if options.shrinkage:

@@ -18,6 +18,8 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
     estimates = estimate(problem, entries)
     cutoff = threshold * math.sqrt(2 * math.log(problem.predictors.n_in_all))
     weak = np.abs(estimates.coef) < cutoff * estimates.std_err
+    if not weak.any():
+        return search
     kept, dropped = entries[~weak], entries[weak]
 
     # Dropping latest first retraces one regression per response that takes the weak entries last.

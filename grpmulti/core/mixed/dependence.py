@@ -5,6 +5,7 @@ The term with the most levels leads. Its levels do not overlap, so it is inverte
 A kinship always leads: along its eigenvectors, each direction is a level of its own.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.memory import require_memory
 
+_QUICKER_DENSE = 30_000  # values
 _UNSEEN = 1e-5  # a singular value of the covariates in the measured rows
 
 
@@ -41,8 +43,9 @@ class Dependence:
         return rows if self.axes is None else rows @ self.axes
 
     @cached_property
-    def _leading(self) -> csr_array:
-        return _indicators(self.level, self.loading)
+    def _leading(self) -> csr_array | Floats:
+        sparse = _indicators(self.level, self.loading)
+        return sparse.toarray() if math.prod(sparse.shape) <= _QUICKER_DENSE else sparse
 
     def level_sums(self, rows: Floats) -> Floats:
         """(columns, levels): times the leading Z."""
@@ -50,14 +53,16 @@ class Dependence:
 
     def by_row(self, by_level: Floats) -> Floats:
         """(columns, n): times the leading Zᵀ."""
-        return (by_level if self.axes is not None else by_level[:, self.level]) * self.loading
+        if self.axes is not None:
+            return by_level * self.loading
+        return by_level.take(self.level, axis=1) * self.loading
 
     def factor(self, term: int) -> Floats:
         """(levels, samples): one term's Zᵀ."""
         if term != self.lead:
             return self.restore(self.others[self.other_terms == term])
         if self.axes is None:
-            return np.asarray(self._leading.toarray())
+            return np.asarray(_indicators(self.level, self.loading).toarray())
         return (self.axes * self.loading[:, None])[self.loading > 0]
 
     @property
@@ -124,16 +129,20 @@ class Pattern:
     def masked(self, rows: Floats) -> Floats:
         return rows if self._mask is None else rows * self._mask
 
-    def by_cluster(self, rows: Floats) -> Floats:
-        """Reflects (columns, samples) so that each cluster's first sample holds its whole mean."""
+    @cached_property
+    def _reflections(self) -> tuple[csr_array, Floats]:
         assert self.dependence.clusters is not None
         cluster, loading = self.dependence.clusters
         unit = self.masked(loading)
         unit = unit / np.sqrt(np.maximum(np.bincount(cluster, unit**2), 1e-300))[cluster]
         measured = np.flatnonzero(unit)
         unit[measured[np.unique(cluster[measured], return_index=True)[1]]] += 1
-        halves = np.maximum(np.bincount(cluster, unit**2) / 2, 1)
-        return rows - ((_indicators(cluster, unit) @ rows.T).T / halves)[:, cluster] * unit
+        return _indicators(cluster, unit), np.maximum(np.bincount(cluster, unit**2) / 2, 1)
+
+    def by_cluster(self, rows: Floats) -> Floats:
+        """Reflects (columns, samples) so that each cluster's first sample holds its whole mean."""
+        normals, halves = self._reflections
+        return np.asarray(rows - (rows @ normals.T / halves) @ normals)
 
 
 def patterns_of(dependence: Dependence, gaps: Gaps) -> list[Pattern]:

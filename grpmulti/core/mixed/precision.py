@@ -9,6 +9,7 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.mixed.dependence import Pattern
 
 _FIXED = 1e-9  # the share of a fixed effect that rounding leaves
+_MOST_KEPT = 10_000  # values
 _SLAB_VALUES = 2_000_000
 
 
@@ -45,10 +46,20 @@ class Precision:
 
     def times(self, rows: Floats) -> Floats:
         """Px."""
-        columns, root = self.pattern.columns, self._inverse_root
         left = self._absorbed(rows, self._gains)
-        left -= self._absorbed(left @ columns.T @ root.T @ root @ columns, self._gains)
+        if (rest := self._rest) is not None:
+            left -= rows @ rest.T @ rest
+        else:
+            columns, root = self.pattern.columns, self._inverse_root
+            left -= self._absorbed(left @ columns.T @ root.T @ root @ columns, self._gains)
         return left * self.total
+
+    @cached_property
+    def _rest(self) -> Floats | None:
+        """What is taken out after the lead, where that is small enough to keep."""
+        if self.pattern.columns.size > _MOST_KEPT:
+            return None
+        return self._inverse_root @ self._absorbed(self.pattern.columns, self._gains)
 
     def _norms(self, moments: "_Moments") -> Floats:
         cross = moments.cross - moments.sums @ (self.pattern.sums * self._gains).T
@@ -108,13 +119,20 @@ def norms_under(precisions: list[Precision], rows: Floats) -> Floats:
     return norms
 
 
-def precisions_of(patterns: list[Pattern], ratios: Floats) -> tuple[list[Precision], Indices]:
-    """The distinct ones, and which of them each response has."""
-    places: dict[tuple[Pattern, bytes], int] = {}
-    precisions: list[Precision] = []
+Known = dict[tuple[Pattern, bytes], Precision]
+
+
+def precisions_of(
+    patterns: list[Pattern], ratios: Floats, known: Known | None = None
+) -> tuple[list[Precision], Indices]:
+    """The distinct ones, and which of them each response has. `known` keeps them for next time."""
+    known = {} if known is None else known
+    places: dict[Precision, int] = {}
     which = []
     for pattern, own in zip(patterns, ratios, strict=True):
-        which.append(places.setdefault((pattern, own.tobytes()), len(precisions)))
-        if which[-1] == len(precisions):
-            precisions.append(Precision(pattern, own))
-    return precisions, np.array(which, dtype=np.int64)
+        if (key := (pattern, own.tobytes())) not in known:
+            known[key] = Precision(pattern, own)
+        which.append(places.setdefault(known[key], len(places)))
+    for key in [key for key, precision in known.items() if precision not in places]:
+        del known[key]
+    return list(places), np.array(which, dtype=np.int64)

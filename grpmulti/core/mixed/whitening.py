@@ -1,5 +1,6 @@
 """The data of a mixed model, as each of its responses sees them."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,19 +8,20 @@ import numpy as np
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.memory import require_memory
 from grpmulti.core.mixed.dependence import Pattern
-from grpmulti.core.mixed.precision import Precision, norms_under, precisions_of
+from grpmulti.core.mixed.precision import Known, Precision, norms_under, precisions_of
 
 
 class Whitening:
     """Each response's inner product xᵀPy, with P scaled so that the response's yᵀPy is n."""
 
-    def __init__(self, x: Floats, y: Floats, patterns: list[Pattern], ratios: Floats) -> None:
-        self.ratios, self.dependence, self._x, self._y = ratios, patterns[0].dependence, x, y
-        self.precisions, self._which = precisions_of(patterns, ratios)
+    def __init__(
+        self, x: Floats, y: Floats, patterns: list[Pattern], ratios: Floats, known: Known
+    ) -> None:
+        self.ratios, self.dependence, self._x = ratios, patterns[0].dependence, x
+        self.precisions, self._which = precisions_of(patterns, ratios, known)
         self.weighted_y = np.empty_like(y)  # P y
-        for place, precision in enumerate(self.precisions):
-            own = self._which == place
-            self.weighted_y[own] = precision.times(y[own])
+        for place, own in _grouped(self._which):
+            self.weighted_y[own] = self.precisions[place].times(y[own])
         squares = np.einsum("ij,ij->i", y, self.weighted_y)
         self.scales = y.shape[1] / np.where(squares > 0, squares, y.shape[1])
         self.weighted_y *= self.scales[:, None]
@@ -29,13 +31,7 @@ class Whitening:
         return self.precisions[self._which[response]]
 
     def times(self, columns: Floats, response: int) -> Floats:
-        return np.asarray(self.precision(response).times(columns) * self.scales[response])
-
-    def whiten(self, columns: Floats, response: int, by_cluster: bool = False) -> Floats:
-        """The result is by sample, whatever the coordinates; or see `Pattern.by_cluster`."""
-        precision = self.precision(response)
-        white = self.dependence.restore(precision.whiten(columns)) * self.scales[response] ** 0.5
-        return precision.pattern.by_cluster(white) if by_cluster else white
+        return self.precision(response).times(columns) * float(self.scales[response])
 
     @cached_property
     def unscaled_norms(self) -> Floats:
@@ -53,13 +49,25 @@ class Whitening:
         own = table[rows] if columns is None else table[rows[:, None], columns]
         return own * self.scales[responses, None]
 
-    def white_entries(
-        self, predictor: Indices, response: Indices, by_cluster: bool
-    ) -> tuple[Floats, Floats]:
-        """Each entry's predictor, and each response that has an entry."""
-        x, y = self._x[predictor], np.zeros_like(self._y)
-        for each in np.unique(response).tolist():
-            own = response == each
-            white = self.whiten(np.vstack([x[own], self._y[each]]), each, by_cluster)
-            x[own], y[each] = white[:-1], white[-1]
-        return x, y
+    def whiten(self, rows: Floats, response: Indices) -> Floats:
+        """Each row as its response sees it. The result is by sample, whatever the coordinates."""
+        white = np.empty_like(rows)
+        for place, own in _grouped(self._which[response]):
+            white[own] = self.precisions[place].whiten(rows[own])
+        return self.dependence.restore(white * np.sqrt(self.scales[response, None]))
+
+    def views(self, white: Floats, response: Indices) -> list[Floats]:
+        """In which to look for outliers: by sample, and `Pattern.by_cluster`, as one may be too."""
+        if self.dependence.clusters is None:
+            return [white]
+        first = {each.pattern: place for place, each in reversed([*enumerate(self.precisions)])}
+        places, turned = np.array([first[each.pattern] for each in self.precisions]), white.copy()
+        for place, own in _grouped(places[self._which[response]]):
+            turned[own] = self.precisions[place].pattern.by_cluster(white[own])
+        return [white, turned]
+
+
+def _grouped(labels: Indices) -> Iterator[tuple[int, Indices]]:
+    order = np.argsort(labels, kind="stable")
+    distinct, starts = np.unique(labels[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)

@@ -36,15 +36,28 @@ def models_of(x: Floats, y: Floats, gaps: Gaps, predictor: Indices, response: In
     return Models(x, y, gaps, predictor, response, np.argsort(response, kind="stable"), starts)
 
 
-def models_in(
-    problem: Problem, predictor: Indices, response: Indices, by_cluster: bool = False
-) -> Models:
+def models_in(problem: Problem, predictor: Indices, response: Indices) -> Models:
     """Under a whitening, each entry has its own whitened copy of its predictor."""
     x, y = problem.predictors.values, problem.responses.values
     if problem.whitening is not None:
-        x, y = problem.whitening.white_entries(predictor, response, by_cluster)
-        predictor = np.arange(len(predictor))
+        used = np.unique(response)
+        white = problem.whitening.whiten(
+            np.vstack([x[predictor], y[used]]), np.append(response, used)
+        )
+        x, y, predictor = white[: len(response)], np.zeros_like(y), np.arange(len(response))
+        y[used] = white[len(response) :]
     return models_of(x, y, problem.gaps, predictor, response)
+
+
+def views_of(problem: Problem, models: Models) -> list[Models]:
+    """The same regressions, in each of `Whitening.views`."""
+    if (whitening := problem.whitening) is None:
+        return [models]
+    views = (
+        whitening.views(models.x, models.response),
+        whitening.views(models.y, np.arange(len(models.y))),
+    )
+    return [models._replace(x=x, y=y) for x, y in zip(*views, strict=True)]
 
 
 class Solution(NamedTuple):
