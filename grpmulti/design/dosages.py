@@ -38,6 +38,12 @@ def alleles_of(table: Table) -> dict[Hashable, str]:
         letters = sorted({letter for call in calls for letter in call or ()})
         if None not in calls and len(letters) in (1, 2):
             found[label] = f"{[*letters, '.'][1]}/{letters[0]}"
+    if not table.text:
+        raise GrpmultiError(
+            Option("dosages", True),
+            " found no predictor with genotypes as text. Numbers, as from a PLINK file, are "
+            "dosages already, so leave it out.",
+        )
     if not found:
         raise GrpmultiError(
             Option("dosages", True),
