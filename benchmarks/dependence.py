@@ -154,7 +154,8 @@ def _by_gemma(y: np.ndarray, x: np.ndarray, kinship: np.ndarray) -> tuple[float,
             ("k", kinship),
         ):
             np.savetxt(Path(folder) / name, values, delimiter="\t")
-        Path(folder, "g").write_text("m, A, G, " + ", ".join(map(str, np.arange(len(y)) % 3)))
+        dosages = ", ".join(map(str, np.arange(len(y)) % 3))
+        Path(folder, "g").write_text(f"marker, A, G, {dosages}\n")
         command = ["gemma", "-g", "g", "-p", "y", "-c", "c", "-k", "k", "-lmm", "1"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         lines = Path(folder, "output", "result.log.txt").read_text().splitlines()
