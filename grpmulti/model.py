@@ -10,9 +10,10 @@ import pandas as pd
 from grpmulti.core.errors import Option, check_choice, count, warn
 from grpmulti.core.options import AVERAGING_OPTIONS, Options, spells_out_options
 from grpmulti.core.progress import Progress
-from grpmulti.design.assembly import Settings, design_from_formula, design_from_frames
 from grpmulti.design.frames import TableLike
 from grpmulti.design.groups import GroupsLike
+from grpmulti.design.routes import design_from_formula, design_from_frames
+from grpmulti.design.settings import Settings
 from grpmulti.design.undeclared import notes_on_sheets
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.methods import fit_design
@@ -73,6 +74,12 @@ class MultiGroupModel:
     kinship : DataFrame, path or "predictors", optional
         How related the samples are: a square frame labelled by sample, or a file from PLINK, GCTA
         or GEMMA. "predictors" computes it from them. It may have at most 10,000 samples.
+    family : {"gaussian", "binomial", "poisson", "negative_binomial"} or dict, optional
+        What kind of number the responses are; or a dictionary by response or response group, in
+        which the rest are Gaussian. Coefficients are then log odds ratios or log fold changes.
+    exposure : Series, name of a column or "total", optional
+        Each sample's depth or effort, to which its counts are proportional. "total" estimates it
+        from the counts.
 
     References
     ----------
@@ -106,6 +113,8 @@ class MultiGroupModel:
         dosages: bool = False,
         random: TableLike | str | Sequence[str] | None = None,
         kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
+        family: str | Mapping[Any, str] | None = None,
+        exposure: TableLike | str | None = None,
     ) -> None:
         settings = Settings(
             response_groups,
@@ -118,6 +127,8 @@ class MultiGroupModel:
             dosages,
             random,
             kinship,
+            family,
+            exposure,
             working_memory,
         )
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
@@ -140,6 +151,8 @@ class MultiGroupModel:
         dosages: bool = False,
         random: TableLike | str | Sequence[str] | None = None,
         kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
+        family: str | Mapping[Any, str] | None = None,
+        exposure: TableLike | str | None = None,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -157,7 +170,7 @@ class MultiGroupModel:
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
-        positions, dosages, random, kinship
+        positions, dosages, random, kinship, family, exposure
             As for the class.
 
         Returns
@@ -183,6 +196,8 @@ class MultiGroupModel:
             dosages,
             random,
             kinship,
+            family,
+            exposure,
         )
         model = cls.__new__(cls)
         model._design = design_from_formula(formula, data, weights, functions, settings)

@@ -7,9 +7,10 @@ from typing import Any, NoReturn
 
 from grpmulti import __version__
 from grpmulti.core.errors import Option
+from grpmulti.core.families import FAMILIES
 from grpmulti.core.options import RULES, Options, Rule
 from grpmulti.crosses.inheritance import KINDS
-from grpmulti.design.assembly import CHOICES
+from grpmulti.design.settings import CHOICES
 
 TABLES = ("responses", "predictors", "covariates", "data")
 _FLAG_NAMES = {
@@ -44,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_data(fit)
     _add_dependence(fit)
+    _add_families(fit)
     _add_cross(fit)
     _add_groups(fit)
     output = _add_output(fit, "DIR")
@@ -69,6 +71,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _file(predict, "--covariates", "the covariates, if they are in a table of their own")
     _file(predict, "--random", "the labels of random terms, if they are in a table of their own")
+    predict.add_argument(
+        "--exposure", metavar="COLUMN", help="for counts: a column of FILE, or a file; by default 1"
+    )
     _add_output(predict, "FILE").add_argument(
         "--original-scale", action="store_true", help="undo the fit's --response-transform"
     )
@@ -186,6 +191,23 @@ def _add_dependence(parser: Any) -> None:
         metavar="FILE",
         help="a labelled square table, a .rel, .king or .grm.bin file, GEMMA's matrix, or the word "
         "'predictors' to compute it from them",
+    )
+
+
+def _add_families(parser: Any) -> None:
+    group = parser.add_argument_group("binary responses and counts")
+    group.add_argument(
+        "--family",
+        nargs="+",
+        action="extend",
+        metavar="FAMILY",
+        help=f"{', '.join(FAMILIES)}; or pairs such as disease=binomial, by response or group",
+    )
+    group.add_argument(
+        "--exposure",
+        metavar="COLUMN",
+        help="each sample's depth, for counts: a column of any table, a file of one column, or the "
+        "word 'total' to estimate it",
     )
 
 

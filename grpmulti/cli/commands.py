@@ -138,6 +138,10 @@ def predict(arguments: Namespace) -> None:
     if training and training.relations:
         inputs.labels = list(map(str, training.relations.labels))
     apart = {"random": inputs.table(arguments.random)} if arguments.random else {}
+    if arguments.exposure and Path(arguments.exposure).is_file():
+        apart["exposure"] = inputs.table(Path(arguments.exposure))
+    elif arguments.exposure:
+        inputs.numbers = [arguments.exposure]
     if arguments.covariates:
         apart["covariates"] = inputs.table(arguments.covariates, False, text.pop(), needed=needed)
     in_text = [name for part in text for name in part]
@@ -145,6 +149,8 @@ def predict(arguments: Namespace) -> None:
     table = inputs.source(arguments.table) or inputs.table(
         arguments.table, arguments.transpose, in_text, needed=needed
     )
+    if inputs.numbers:
+        apart["exposure"] = _column_of([table, *apart.values()], arguments.exposure)
     paired = inputs.paired({"new data": table} | apart)
     results = results_of(saved, training)
     predictions, scale = results.predict(table, **{role: paired[role] for role in apart}), ""
@@ -157,6 +163,12 @@ def predict(arguments: Namespace) -> None:
         predictions = results.inverse_transform(predictions)
     elif saved.response_transform:
         scale = f", as {SCALES[saved.response_transform.kind]}; --original-scale undoes that"
+    if families := equations.families:
+        scale = ", as " + " or ".join(
+            ["probabilities"] * bool(families.binary.any())
+            + ["expected counts"] * bool(families.counts.any())
+        )
+        scale += " for one unit of exposure" * (families.has_exposure and not arguments.exposure)
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(
         arguments.out, as_csv(predictions, index=not isinstance(predictions.index, pd.RangeIndex))
@@ -170,6 +182,13 @@ def predict(arguments: Namespace) -> None:
         else sys.stderr
     )
     print(*inputs.account, f"Wrote {wrote}", sep="\n", file=stream)
+
+
+def _column_of(tables: list[Any], name: str) -> pd.DataFrame:
+    for table in tables:
+        if isinstance(table, pd.DataFrame) and name in table.columns:
+            return table[[name]]
+    raise GrpmultiError(f"--exposure {name!r} is neither a file nor a column of the new samples.")
 
 
 def example(arguments: Namespace) -> None:

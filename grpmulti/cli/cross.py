@@ -19,7 +19,10 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
     others = inputs.paired({"cross": phenotypes} | others)
     del others["cross"]
     chosen = [] if "covariates" in others else arguments.covariate_columns or []
-    chosen = [*chosen, *(labels := [name for name in phenotypes if name in inputs.labels])]
+    chosen = [
+        *chosen,
+        *(labels := [name for name in phenotypes if name in inputs.labels + inputs.numbers]),
+    ]
     traits = arguments.response_columns or [
         name
         for name in phenotypes.select_dtypes("number")

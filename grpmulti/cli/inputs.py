@@ -42,6 +42,7 @@ class Inputs:
         self._headings: list[str] = []
         self.account: list[str] = []
         self.labels: list[str] = []  # the columns of random terms, in whichever table has them
+        self.numbers: list[str] = []  # likewise, that of the exposure
         self.unused: list[pd.DataFrame] = []  # columns that could be such, and were left out
         self.positions: dict[Path, pd.DataFrame] = {}  # of PLINK files and crosses
 
@@ -98,6 +99,7 @@ class Inputs:
                 columns=columns,
                 needed=needed,
                 labels=self.labels,
+                numbers=self.numbers,
                 **flags,
             ),
         )

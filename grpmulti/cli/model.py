@@ -12,7 +12,8 @@ from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs
 from grpmulti.core.errors import GrpmultiError
-from grpmulti.design.assembly import CHOICES
+from grpmulti.design.exposure import FROM_TOTALS
+from grpmulti.design.settings import CHOICES
 from grpmulti.model import MultiGroupModel, noting_unused_labels
 from grpmulti.sources.files import kind_of_file
 
@@ -49,6 +50,11 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         for term in [*(random or ()), *in_formula]
         for name in (term, *re.split("[/:]", term))
     ]
+    exposure = arguments.exposure
+    has_file_of_depths = bool(exposure) and exposure != FROM_TOTALS and Path(exposure).is_file()
+    inputs.numbers = [exposure] * (
+        bool(exposure) and exposure != FROM_TOTALS and not has_file_of_depths
+    )
     for role, path in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
         refuse_turning(path, role in (arguments.transpose or ()))
@@ -59,6 +65,8 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         tables["weights"] = inputs.table(Path(weights))
     if file_of_labels:
         tables["random"] = inputs.table(file_of_labels)
+    if has_file_of_depths:
+        tables["exposure"] = inputs.table(Path(exposure))
     tables = (
         tables_of_cross(arguments, inputs, tables) if arguments.cross else inputs.paired(tables)
     )
@@ -69,7 +77,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     sides = {
         role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
     }
-    sides = {role: _without(inputs.labels, table) for role, table in sides.items()}
+    sides = {role: _without(inputs.labels + inputs.numbers, table) for role, table in sides.items()}
     positions = read_positions(arguments, inputs, sides["predictor"].columns.tolist())
     for role, table in sides.items():
         settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
@@ -77,11 +85,24 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         settings["positions"] = positions
     settings["weights"] = tables.pop("weights", weights or None)
     settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}
+    settings |= {"exposure": tables.pop("exposure", exposure), "family": _family(arguments.family)}
     if by_formula:
         model = MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
     else:
         model = MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)
     return noting_unused_labels(model, inputs.unused)
+
+
+def _family(given: list[str] | None) -> str | dict[str, str] | None:
+    if not given or (len(given) == 1 and "=" not in given[0]):
+        return given[0] if given else None
+    pairs = [each.rpartition("=")[::2] for each in given]
+    if not all(name for name, _ in pairs) or len(dict(pairs)) < len(pairs):
+        raise GrpmultiError(
+            "--family takes either one family for all responses, or pairs such as "
+            "disease=binomial, with each name once."
+        )
+    return dict(pairs)
 
 
 def _file_of_labels(random: list[str]) -> Path | None:

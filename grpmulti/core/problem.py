@@ -96,6 +96,7 @@ class Problem:
     gaps: Gaps
     dependence: "Dependence | None" = None  # of the rows, by random terms
     whitening: "Whitening | None" = None  # once its ratios are chosen; see `MixedProblem.whitened`
+    discrete: Flags | None = None  # (q,): which stand for binary values or counts
 
     @property
     def weighted_responses(self) -> Floats:

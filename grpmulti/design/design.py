@@ -10,6 +10,7 @@ import pandas as pd
 
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.errors import GrpmultiError, count
+from grpmulti.core.families import Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed.dependence import Dependence
 from grpmulti.core.places import Places
@@ -141,6 +142,9 @@ class Design:
     untransformed: Floats  # the responses' values, before the next
     response_transform: ResponseTransform | None
     relations: Relations | None = None
+    families: Families | None = None  # where any response is not Gaussian
+    exposure: Floats | None = None
+    discrete: Flags | None = None  # in their place, once the responses are working responses
 
     @cached_property
     def index(self) -> pd.Index:
@@ -168,6 +172,7 @@ class Design:
             predictors=self.predictors.take(rows),
             covariates=self.covariates.take(rows),
             weights=None if self.weights is None else self.weights[rows],
+            exposure=None if self.exposure is None else self.exposure[rows],
             relations=self.relations and self.relations.take(rows),
             given_index=self.index[rows],
             kept_rows=np.ones(len(rows), dtype=bool),
@@ -228,7 +233,7 @@ class Design:
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
         predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
-        problem = Problem(predictors, responses, gaps, self.dependence)
+        problem = Problem(predictors, responses, gaps, self.dependence, discrete=self.discrete)
         return Standardized(problem, x_scaling, y_scaling, standardizer)
 
 

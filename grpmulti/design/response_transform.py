@@ -75,7 +75,7 @@ class ResponseTransform:
 def notes_on_skew(values: Floats) -> list[Doubt]:
     """A note, and no warning, since the findings are guarded either way."""
     sample = values[:, :: max(1, values.shape[1] // 50)]  # enough to tell, and quick
-    if len(values) < 30 or np.mean(_skewness(sample) > _SKEWED) < 0.25:
+    if len(values) < 30 or not values.size or np.mean(_skewness(sample) > _SKEWED) < 0.25:
         return []
     skewed = f"{np.sum(_skewness(values) > _SKEWED):,} of {count(values.shape[1], 'response')}"
     return [

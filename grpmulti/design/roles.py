@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.core.errors import GrpmultiError, Option, examples
 from grpmulti.design.groups import TermGroups
 from grpmulti.design.table import Table
 from grpmulti.design.terms import sources_of, term_key, term_name
@@ -46,5 +46,8 @@ def refuse_categorical_responses(names: list[Hashable]) -> None:
     if names:
         raise GrpmultiError(
             f"Responses must be numeric, but these are text or categorical: {examples(names)}. "
-            "Convert them to numbers, or leave them out; sample names belong in the index."
+            "Convert them to numbers, or leave them out; sample names belong in the index. For "
+            "two labels, use ",
+            Option("family", "binomial"),
+            ".",
         )

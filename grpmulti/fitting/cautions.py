@@ -51,23 +51,22 @@ def few_rows(
     return [Caution("There were so few rows that noise fits well.", fact, advice)]
 
 
-def fragile_links(finding: str, samples: Sequence[Hashable], ranked: bool) -> Caution:
+def fragile_links(
+    finding: str, samples: Sequence[Hashable], option: Option | None, by_events: bool
+) -> Caution:
     """`samples` are those that the links rest on, the most often involved first."""
     named = f" The samples are {examples(samples)}." if samples else ""
     remedy: Message = ("Check those samples, and leave out very rare predictors.",)
-    if not ranked:
-        remedy = (
-            "Check those samples, leave out very rare predictors, or limit outliers with ",
-            Option("response_transform", "rank"),
-            ".",
-        )
+    if option is not None:
+        verb = "test rare events properly" if option.name == "family" else "limit outliers"
+        opening = f"Check those samples, leave out very rare predictors, or {verb} with "
+        remedy = (opening, option, ".")
+    few = "a few samples or events" if by_events else "one or two samples"
     fact = (
-        f"{finding} the evidence rests on one or two samples. An outlier or a skewed response "
-        "gives such links by chance, mostly with rare variants."
+        f"{finding} the evidence rests on {few}. An outlier or a skewed response gives such links "
+        "by chance, mostly with rare variants."
     )
-    return Caution(
-        "Some links were fragile: they rested on one or two samples.", fact, remedy, named
-    )
+    return Caution(f"Some links were fragile: they rested on {few}.", fact, remedy, named)
 
 
 def most_involved(rows: Indices, index: pd.Index) -> tuple[Hashable, ...]:

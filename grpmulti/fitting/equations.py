@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
+from grpmulti.core.families import Families
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.table import Table
@@ -56,6 +57,7 @@ class Equations:
     covariate_coef: Floats  # (covariates, q)
     kept_covariates: Flags  # False for those set aside as redundant
     background: Background | None = None
+    families: Families | None = None  # with which the equations are on the scale of the links
 
     @property
     def used_predictors(self) -> Indices:
@@ -91,11 +93,14 @@ class Equations:
             predictions[gaps @ (self.covariate_coef[kept] != 0)] = np.nan
         return np.asarray(predictions)
 
+    def means(self, linear: Floats, exposure: Floats | None = None) -> Floats:
+        """The expected responses, from what `predict` gives. Without an exposure, it is 1."""
+        return linear if self.families is None else self.families.means(linear, exposure)
+
     def residuals(self, design: Design) -> Floats:
         """(n, q): of the training rows. They still hold any random effects."""
-        return design.responses.values - self.predict(
-            design.predictors.table, design.covariates.table
-        )
+        linear = self.predict(design.predictors.table, design.covariates.table)
+        return design.responses.values - self.means(linear, design.exposure)
 
     def coefficients(self) -> Floats:
         """A dense predictors × responses matrix."""

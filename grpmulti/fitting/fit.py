@@ -8,13 +8,21 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
+from grpmulti.core.errors import Option
+from grpmulti.core.families import BINOMIAL
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.response_transform import ResponseTransform
 from grpmulti.design.standardize import measured_means
+from grpmulti.design.undeclared_families import LOOKS_BINARY
 from grpmulti.fitting.cautions import Caution, few_rows, fragile_links
 from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.random_effects import RandomEffects, RandomTerms, random_terms_of
+from grpmulti.fitting.random_effects import (
+    LinkedEffects,
+    RandomEffects,
+    RandomTerms,
+    random_terms_of,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,13 +53,17 @@ class Fit:
         """`design` holds the training rows."""
         if (ratios := self.predictive_ratios) is None:
             return None
-        return RandomEffects(design, self.equations.residuals(design), ratios)
+        residuals, families = self.equations.residuals(design), self.equations.families
+        if families is None:
+            return RandomEffects(design, residuals, ratios)
+        return LinkedEffects(design, residuals, ratios, families)
 
     def fitted(self, design: Design) -> Floats:
         """(n, q): of the training rows, with their random effects."""
         values = self.equations.predict(design.predictors.table, design.covariates.table)
         effects = self.random_effects(design)
-        return values if effects is None else values + effects.of_training_rows()
+        values = values if effects is None else values + effects.of_training_rows()
+        return self.equations.means(values, design.exposure)
 
     @property
     def entries(self) -> Entries:
@@ -74,9 +86,19 @@ class Fit:
             self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
         )
         if finding := self._fragile_finding:
-            ranked = self.response_transform is not None and self.response_transform.kind == "rank"
-            found.append(fragile_links(finding, self.fragile_samples, ranked))
+            by_events = self.equations.families is not None
+            found.append(fragile_links(finding, self.fragile_samples, self._remedy, by_events))
         return found + self._own_cautions
+
+    @property
+    def _remedy(self) -> Option | None:
+        """An argument that would give fewer fragile links."""
+        if any(note.startswith(LOOKS_BINARY) for note in self.notes):
+            return Option("family", BINOMIAL)
+        transform = self.response_transform
+        if self.equations.families is not None or (transform and transform.kind == "rank"):
+            return None
+        return Option("response_transform", "rank")
 
     @property
     def _fragile_finding(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The links of a posterior whose evidence rests on one or two samples."""
+"""The links of a posterior whose evidence rests on one or two samples, or on a few events."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
+from grpmulti.averaging.summaries.findings import probable_links
 from grpmulti.averaging.summaries.growth import LEAST_LEAD, PURITY
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
@@ -14,8 +15,10 @@ from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Problem
 from grpmulti.selection.fragility import either, judged
+from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
+from grpmulti.selection.saddlepoint import evidence_of, joined
 
 Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
 
@@ -40,6 +43,7 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
     sets = sets_of(posterior, USUAL_LEVEL)
     for each in sets:
         in_sets[each.response] += each.members
+    least = _least_exact_evidence(problem, posterior)
     for response, predictors, effects, _ in effects_by_response(posterior.draws, 0):
         probability = np.count_nonzero(effects, axis=1) / posterior.draws.n_draws
         if not (
@@ -50,7 +54,7 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
         columns = posterior.predictors[predictors]
         column = int(posterior.responses[response])
         fragile, rows = either(
-            _judged(problem, column, view, means, probability[visited] >= 0.5)
+            _judged(problem, column, view, means, probability[visited] >= 0.5, least)
             for view in _views(problem, column, columns, posterior.factors)
         )
         lists[response] = predictors[fragile].tolist()
@@ -61,6 +65,22 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
     sets = [each for each in sets if not lists[each.response]]
     sets += sets_of(posterior, USUAL_LEVEL, np.flatnonzero(posterior.fragile.sizes))
     return replace(posterior, sets=sorted(sets, key=lambda each: each.response)), rests_on
+
+
+def _least_exact_evidence(problem: Problem, posterior: Posterior) -> float:
+    """The χ² that a link on a few events needs. It is lower where many links hold up."""
+    if problem.discrete is None:
+        return 0.0
+    links, parts = probable_links(posterior.draws), []
+    supports = supports_of(
+        posterior.predictors[links.predictor], posterior.responses[links.response]
+    )
+    for response, own in supports.items():
+        view, gaps = _views(problem, response, np.array(own), posterior.factors)[0], problem.gaps
+        left, freedom = np.tile(view.y, (len(own), 1)), gaps.dimensions[[response]]
+        found = evidence_of(gaps.confined(view.x, response), left, view.y, gaps.fixed, freedom)
+        parts.append(found if problem.discrete[response] else found._replace(exact=found.apparent))
+    return joined(parts).least(problem.n_cells)
 
 
 def _views(
@@ -81,7 +101,7 @@ def _views(
 
 
 def _judged(
-    problem: Problem, response: int, view: _View, means: Floats, probable: Flags
+    problem: Problem, response: int, view: _View, means: Floats, probable: Flags, least: float
 ) -> tuple[Flags, Indices]:
     """Each link alone, against what the sound links leave.
 
@@ -100,8 +120,12 @@ def _judged(
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:
         apart = np.abs(x[links] @ x[controls].T) < PURITY * problem.n_rows  # or else proxies
         left = y - (apart * means[controls]) @ confined[controls]
-        found = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
-        return judged(found, confined, links, problem.n_cells)
+        found, left = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
+        flags, rows = judged(found, confined, links, problem.n_cells)
+        if problem.discrete is not None and problem.discrete[response]:
+            evidence = evidence_of(confined[links], left, y, gaps.fixed, gaps.dimensions)
+            flags |= evidence.fails(least)
+        return flags, rows
 
     sound = np.flatnonzero(probable)
     if len(sound):
@@ -113,10 +137,14 @@ def _judged(
         sound = sound[~fragile[sound]]
 
 
-def _better_of(x: Floats, whole: Floats, without_factors: Floats, gaps: Gaps) -> Influence:
+def _better_of(
+    x: Floats, whole: Floats, without_factors: Floats, gaps: Gaps
+) -> tuple[Influence, Floats]:
     """A direct link shows best with the hidden factors taken out, and one through them without."""
     size, each = len(x), np.arange(2 * len(x))
     targets = np.concatenate([whole, without_factors])
     found = influence_on(models_of(x, targets, gaps.take(each * 0), each % size, each))
     t, rows = np.nan_to_num(found.t).reshape(3, 2, size), found.rows.reshape(2, 2, size)
-    return Influence(t.max(axis=1), rows[:, t[0].argmax(axis=0), each[:size]])
+    better = t[0].argmax(axis=0)
+    influence = Influence(t.max(axis=1), rows[:, better, each[:size]])
+    return influence, targets[better * size + each[:size]]

@@ -1,14 +1,17 @@
 """Finds and checks the columns that a prediction needs."""
 
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
 from grpmulti.design.dosages import with_dosages
 from grpmulti.design.encoding import Encoder
+from grpmulti.design.exposure import read_exposure
 from grpmulti.design.foreign import Unlabelled, as_pandas
 from grpmulti.design.frames import aligned_frames, as_frame, rows_for
 from grpmulti.design.labels import Labels
@@ -55,6 +58,25 @@ def read_new_rows(
         new.index,
         _read(new, found[0], equations[0].predictor_encoder),
         _read(apart, found[1], equations[0].covariate_encoder),
+    )
+
+
+def exposure_for(fit: Fit, exposure: Any, index: pd.Index) -> Floats | None:
+    if exposure is None:
+        return None
+    if fit.equations.families is None or not fit.equations.families.has_exposure:
+        raise GrpmultiError(Option("exposure"), " has no effect: the model was fitted without one.")
+    if isinstance(exposure, str):
+        raise GrpmultiError(
+            Option("exposure", exposure),
+            " must be the new rows' own numbers, or be left out for one unit.",
+        )
+    rows = pd.DataFrame(index=index)
+    given = (
+        np.full(len(index), exposure) if isinstance(exposure, Real) else rows_for(exposure, rows)
+    )
+    return read_exposure(
+        aligned_frames({"new data": (rows, None), "exposure": (given, "exposure")})["exposure"]
     )
 
 

@@ -10,6 +10,7 @@ from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Mixing, Posterio
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option, count, examples
+from grpmulti.core.families import with_limits
 from grpmulti.design.table import Table
 from grpmulti.fitting.cautions import Caution
 from grpmulti.fitting.equations import Background
@@ -47,6 +48,29 @@ class Withheld:
     predictor: Indices
     response: Indices
     probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Refitted:
+    """The effects of links of binary values and counts, from generalised linear models."""
+
+    predictor: Indices
+    response: Indices
+    coef: Floats
+    std_err: Floats
+
+    def in_place_of(self, effects: Floats, predictor: Indices, response: Indices) -> Floats:
+        """(links, 3): the effects and their 95% limits, with these wherever there are any."""
+        cells = zip(self.predictor.tolist(), self.response.tolist(), strict=True)
+        own, result = (
+            dict(zip(cells, with_limits(self.coef, self.std_err), strict=True)),
+            effects.copy(),
+        )
+        for row, cell in zip(
+            result, zip(predictor.tolist(), response.tolist(), strict=True), strict=True
+        ):
+            row[:] = own.get(cell, row)
+        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +121,7 @@ class PosteriorFit(Fit):
     acts: Floats  # (predictors,): the probability of a link to any response
     scales: Scales
     withheld: Withheld
+    refitted: Refitted | None = None
 
     @property
     def predictive_ratios(self) -> Floats | None:
@@ -209,8 +234,32 @@ class PosteriorFit(Fit):
         """
         from scipy.special import stdtrit
 
-        from grpmulti.averaging.summaries.predictive import predictive_variance
+        posterior, scales = self.posterior, self.scales
+        rows, leverage = self._standardized(predictors, covariates)
+        variance = self._predictive_variance(rows, leverage)
+        if self.random is not None and (ratios := self.predictive_ratios) is not None:
+            # The intercept has the error of the training clusters' mean.
+            random = ratios @ (1 + 1 / self.random.n_levels) if random is None else random
+            variance += random[..., posterior.responses] * posterior.variance_beside_terms
+        spreads = np.zeros((len(rows), len(scales.response_scales)))
+        spreads[:, posterior.responses] = np.sqrt(variance)
+        freedom = self.nobs_by_response - 1 - self.equations.kept_covariates.sum()
+        multiple = stdtrit(np.maximum(freedom, 1), (1 + level) / 2)
+        return np.asarray(multiple * spreads * scales.response_scales)
 
+    def leverages(self, predictors: Table, covariates: Table) -> Floats:
+        """(q,): the mean variance of the predictors' part in some rows, over that of the rest."""
+        posterior, leverages = self.posterior, np.zeros(len(self.rsquared))
+        rows = self._standardized(predictors, covariates)[0]
+        variance = self._predictive_variance(rows, np.zeros(len(rows))).mean(axis=0)
+        leverages[posterior.responses] = np.maximum(
+            variance / posterior.variance_beside_terms - 1, 0
+        )
+        ratios = self.predictive_ratios
+        return leverages if ratios is None else leverages / (1 + ratios.sum(axis=1))
+
+    def _standardized(self, predictors: Table, covariates: Table) -> tuple[Floats, Floats]:
+        """The rows' usable predictors, and the leverage of their covariates."""
         posterior, scales, equations = self.posterior, self.scales, self.equations
         kept, used = np.flatnonzero(equations.kept_covariates), equations.used_predictors
         centred = equations.covariate_encoder.encode(covariates, kept.tolist())
@@ -222,14 +271,10 @@ class PosteriorFit(Fit):
         rows[:, np.searchsorted(posterior.predictors, used)] = (
             values / scales.predictor_scales[used]
         )
-        leverage = 1 / self.nobs + np.sum((centred @ scales.whitener[:, kept].T) ** 2, axis=1)
-        spreads = np.zeros((len(rows), len(scales.response_scales)))
+        return rows, 1 / self.nobs + np.sum((centred @ scales.whitener[:, kept].T) ** 2, axis=1)
+
+    def _predictive_variance(self, rows: Floats, leverage: Floats) -> Floats:
+        from grpmulti.averaging.summaries.predictive import predictive_variance
+
         # A gap has already made NaN of each prediction that depends on it.
-        variance = predictive_variance(posterior, np.nan_to_num(rows), np.nan_to_num(leverage))
-        if self.random is not None and (ratios := self.predictive_ratios) is not None:
-            # The intercept has the error of the training clusters' mean.
-            random = ratios @ (1 + 1 / self.random.n_levels) if random is None else random
-            variance += random[..., posterior.responses] * posterior.variance_beside_terms
-        spreads[:, posterior.responses] = np.sqrt(variance)
-        multiple = stdtrit(np.maximum(self.nobs_by_response - 1 - len(kept), 1), (1 + level) / 2)
-        return np.asarray(multiple * spreads * scales.response_scales)
+        return predictive_variance(self.posterior, np.nan_to_num(rows), np.nan_to_num(leverage))

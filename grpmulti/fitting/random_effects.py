@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.families import Families
 from grpmulti.core.mixed.dependence import patterns_of
 from grpmulti.core.mixed.precision import norms_under, precisions_of
 from grpmulti.design.design import Design
 from grpmulti.design.relations import NewRows
+from grpmulti.design.standardize import measured_means
 
 _SLAB_VALUES = 4_000_000
+_LEAST_SHARE = 0.05  # of the overall mean, below which no cluster's is predicted
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +100,27 @@ class RandomEffects:
             )
             revealed[:, response] = norms_under([precision], rows)[0] / precision.total
         return revealed
+
+
+class LinkedEffects(RandomEffects):
+    """For any families, on the scale of their links.
+
+    A cluster's mean is predicted linearly, which is exact for gamma rates and beta probabilities.
+    Its effect is the step that this makes on the link's scale, from the response's overall mean.
+    """
+
+    def __init__(
+        self, design: Design, residuals: Floats, ratios: Floats, families: Families
+    ) -> None:
+        means = design.responses.values - residuals
+        self._families, self._typical = families, measured_means(means, design.weights)[None]
+        self._typical = np.nan_to_num(self._typical, nan=0.5)
+        relative = np.sqrt(families.variances(self._typical) / families.variances(means))
+        super().__init__(design, residuals * np.where(families.counts, relative, 1), ratios)
+
+    def of(self, new: NewRows) -> Floats:
+        families, typical = self._families, self._typical
+        lowest = np.where(families.discrete, _LEAST_SHARE * typical, -np.inf)
+        highest = np.where(families.binary, 1 - _LEAST_SHARE * (1 - typical), np.inf)
+        means = np.clip(typical + super().of(new), lowest, highest)
+        return families.link(means) - families.link(typical)

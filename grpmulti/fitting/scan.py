@@ -10,6 +10,7 @@ from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.mixed_problem import whitened
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design, StoredSide
+from grpmulti.design.working import working_design
 from grpmulti.fitting.random_effects import RandomTerms
 
 
@@ -29,7 +30,7 @@ class Scan(Protocol):
 
 def scan_of(design: Design, random: RandomTerms | None) -> Scan:
     """Under the ratios that a fit of this design found."""
-    ratios = None if random is None else random.ratios
+    design, ratios = working_design(design), None if random is None else random.ratios
     if isinstance(design.predictors, StoredSide):
         from grpmulti.fitting.stored_scan import StoredScan  # numba is slow to import
 

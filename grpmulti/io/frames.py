@@ -135,7 +135,12 @@ class FrameMaker:
             return [by_name[name] for name in self._chosen(by_name)]
         # A table of genes that is read as it is stored keeps the genes' annotation.
         describes_samples = self.layout is not None and not self.layout.features_in_rows
-        wanted = {*self.reading.text, *self.reading.needed, *self.reading.labels}
+        wanted = {
+            *self.reading.text,
+            *self.reading.needed,
+            *self.reading.labels,
+            *self.reading.numbers,
+        }
         return self._leave_out(
             columns,
             [
@@ -216,8 +221,8 @@ class FrameMaker:
         return frame[self._chosen(frame.columns)]
 
     def _chosen(self, present: Collection[str]) -> list[str]:
-        labels = [name for name in self.reading.labels if name in present]
-        return chosen([*(self.reading.columns or ()), *labels], present, self.source)
+        beside = [name for name in (*self.reading.labels, *self.reading.numbers) if name in present]
+        return chosen([*(self.reading.columns or ()), *beside], present, self.source)
 
     def unused_clusters(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Columns such as the subject that the frame lacks, since a model should know of them."""

@@ -24,6 +24,7 @@ class Reading:
     columns: Collection[str] | None = None
     needed: Collection[str] = ()  # kept even where the layout calls them annotation
     labels: Collection[str] = ()  # kept as text beside any `columns`, unless they name the rows
+    numbers: Collection[str] = ()  # kept beside any `columns` too
 
     def __post_init__(self) -> None:
         if self.header is not None:

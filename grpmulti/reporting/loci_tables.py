@@ -10,7 +10,7 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places, nowhere
 from grpmulti.fitting.posterior import PosteriorFit, qvalues
-from grpmulti.reporting.tables import alleles_at, pick
+from grpmulti.reporting.tables import alleles_at, pick, with_ratios
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,9 @@ def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
     response = posterior.responses[[each.response for each in sets]]
     effects = lead_effects(posterior.draws, posterior.x, sets)
     units = fit.scales.response_scales[response] / fit.scales.predictor_scales[lead]
+    limits = effects[:, :3] * units[:, None]
+    if fit.refitted is not None:
+        limits = fit.refitted.in_place_of(limits, lead, response)
     start, end = _spans(places, members).T
     counted, other = alleles_at(fit.predictors, lead)
     ploidy = 2 if places.ploidy is None else places.ploidy[lead]
@@ -56,14 +59,13 @@ def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
         "effect_allele": counted,
         "other_allele": other,
         "frequency": np.where(pd.isna(counted), np.nan, fit.scales.predictor_means[lead] / ploidy),
-        **dict(zip(("coef", "lower", "upper"), effects.T[:3] * units, strict=True)),
+        **dict(zip(("coef", "lower", "upper"), limits.T, strict=True)),
         "variance_explained": effects[:, 3] * (1 - fit.covariate_share[response]),
         "probability": np.array([each.probability for each in sets], dtype=float),
         "size": np.array([len(each) for each in members], dtype=np.int64),
     }
-    return Loci(
-        _in_whole_bases(pd.DataFrame(columns), places), response, members, locus_lead, places
-    )
+    table = with_ratios(_in_whole_bases(pd.DataFrame(columns), places), fit, response)
+    return Loci(table, response, members, locus_lead, places)
 
 
 def _spans(places: Places, sets: list[Indices]) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from grpmulti.core.errors import count
 from grpmulti.core.places import Places
 from grpmulti.fitting.posterior import PosteriorFit
+from grpmulti.reporting.family_wording import ratios_in, with_ratio_column
 from grpmulti.reporting.layout import Section, number, shown_of
 from grpmulti.reporting.loci_tables import Loci, by_locus_table
 from grpmulti.reporting.page import Item, Table
@@ -107,7 +108,9 @@ def sections_on(fit: PosteriorFit, loci: Loci, most: int | None) -> list[Section
         for _, row in shared[:_MOST_HOTSPOTS].iterrows()
     ]
     return [
-        Section("Loci, strongest first", headers, rows, aligns, footer),
+        with_ratio_column(
+            Section("Loci, strongest first", headers, rows, aligns, footer), table[:most], fit
+        ),
         Section(
             "Loci of several responses",
             ["locus", *where, "lead", "responses"],
@@ -138,7 +141,11 @@ def tables_on(fit: PosteriorFit, loci: Loci) -> list[Item]:
         {"Allele": table.effect_allele.fillna("")} if table.effect_allele.notna().any() else {}
     )
     columns = {"Response": table.response.astype(object), **placed(table), **alleles}
-    columns |= {"Effect": table.coef, "Variance explained": table.variance_explained}
+    columns |= {
+        "Effect": table.coef,
+        **ratios_in(table, fit),
+        "Variance explained": table.variance_explained,
+    }
     caption = (
         "The loci that explain most come first. An interval spans the markers of a credible set, "
         "and is empty if that has one place. The effect is that of "

@@ -16,6 +16,7 @@ from grpmulti.reporting import (
     sentences,
 )
 from grpmulti.reporting import posterior_tables as tables
+from grpmulti.reporting.family_wording import ratios_in
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.page import Figure, Item, Table
 from grpmulti.reporting.report import View
@@ -79,7 +80,7 @@ def view_of(
         links=Table(
             "links",
             f"The surest links come first.{lowest}",
-            entries[list(headings)].rename(columns=headings),
+            entries[list(headings)].rename(columns=headings).assign(**ratios_in(entries, fit)),
         ),
         strongest_first=np.arange(len(entries)),
         fragile=(fit.withheld.predictor, fit.withheld.response),

@@ -7,8 +7,8 @@ import pandas as pd
 
 from grpmulti.core.errors import count
 from grpmulti.fitting.posterior import PosteriorFit
+from grpmulti.reporting import family_wording, sentences
 from grpmulti.reporting import posterior_tables as tables
-from grpmulti.reporting import sentences
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sections_on
@@ -49,7 +49,7 @@ def summarize(
             else [_predictors(tables.ranked_predictors(fit, sets))]
         ),
         *[_blocks(fit, max_blocks)] * grouped,
-        _entries(tables.entries_table(fit, fit.options.fdr), max_entries),
+        _entries(fit, max_entries),
         *([] if loci else [_sets(sets)]),
         sentences.on_prediction(fit, supplements),
         _variance(fit),
@@ -57,11 +57,13 @@ def summarize(
     ]
     notes = [
         "An entry's probability is that its effect exists and has this sign. Its limits are a 95% "
-        "credible interval. It may act directly, or through a hidden factor.",
+        f"{'credible' if fit.refitted is None else 'confidence'} interval. It may act directly, "
+        "or through a hidden factor.",
         _ON_LOCI if loci else _ON_SETS,
         *formula_note(fit),
         *covariates_note(fit),
         *random_note(fit),
+        *family_wording.family_notes(fit),
         *sentences.other_notes(fit),
     ]
     return Summary(parts, notes, "Model Averaging Results")
@@ -72,7 +74,11 @@ def _variance(fit: PosteriorFit) -> Section:
     pairs = [
         (str(part)[0].upper() + str(part)[1:], f"{share:.0%}") for part, share in shares.items()
     ]
-    return facts("Mean shares of variance", pairs[:3], pairs[3:])
+    return facts(
+        "Mean shares of variance" + ", on the linear scale" * (fit.refitted is not None),
+        pairs[:3],
+        pairs[3:],
+    )
 
 
 def _predictors(table: pd.DataFrame) -> Section:
@@ -88,7 +94,8 @@ def _predictors(table: pd.DataFrame) -> Section:
     return Section("Predictors that probably act", headers, rows, "lrrr", footer)
 
 
-def _entries(entries: pd.DataFrame, most: int | None) -> Section:
+def _entries(fit: PosteriorFit, most: int | None) -> Section:
+    entries = tables.entries_table(fit, fit.options.fdr)
     rows = [
         [
             str(entry.predictor),
@@ -100,7 +107,8 @@ def _entries(entries: pd.DataFrame, most: int | None) -> Section:
     ]
     headers = ["predictor", "response", "coef", "[0.025", "0.975]", "probability"]
     footer = shown_of(len(rows), len(entries), "the most probable", "entries")
-    return Section("Entries, most probable first", headers, rows, "llrrrr", footer)
+    section = Section("Entries, most probable first", headers, rows, "llrrrr", footer)
+    return family_wording.with_ratio_column(section, entries[:most], fit)
 
 
 def _sets(sets: pd.DataFrame) -> Section:

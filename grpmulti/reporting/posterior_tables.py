@@ -7,7 +7,14 @@ import pandas as pd
 
 from grpmulti.design.labels import label_array
 from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.reporting.tables import as_index, cells_table, labelled, pick, with_effect_alleles
+from grpmulti.reporting.tables import (
+    as_index,
+    cells_table,
+    labelled,
+    pick,
+    with_effect_alleles,
+    with_ratios,
+)
 
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
 
@@ -23,7 +30,7 @@ def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
         qvalue=entries.qvalue,
         direct=entries.direct,
     )
-    return with_effect_alleles(table, fit, entries)
+    return with_ratios(with_effect_alleles(table, fit, entries), fit, entries.response)
 
 
 def fragile_table(fit: PosteriorFit) -> pd.DataFrame:

@@ -12,7 +12,14 @@ from grpmulti.core.arrays import Indices
 from grpmulti.core.errors import Doubt, examples
 from grpmulti.design.design import Design
 from grpmulti.fitting.fit import Fit
-from grpmulti.reporting import group_plots, heatmap, sample_plots, sentences
+from grpmulti.reporting import (
+    family_plots,
+    family_wording,
+    group_plots,
+    heatmap,
+    sample_plots,
+    sentences,
+)
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note
 from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
@@ -69,6 +76,7 @@ def page_of(
         *formula_note(fit),
         *covariates_note(fit),
         *random_note(fit),
+        *family_wording.family_notes(fit),
         *sentences.other_notes(fit),
         *view.notes,
     ]
@@ -89,7 +97,11 @@ def page_of(
     }
     warnings = [*(note for note in fit.notes if isinstance(note, Doubt)), *cautions]
     return Page(
-        title or f"Results of {view.method}", view.findings, warnings, parts, _TERMS | view.terms
+        title or f"Results of {view.method}",
+        view.findings,
+        warnings,
+        parts,
+        _TERMS | view.terms | family_wording.terms_of(fit),
     )
 
 
@@ -150,7 +162,7 @@ def _on_links(
     fit: Fit, design: Design | None, view: View, supplements: Sequence[Supplement]
 ) -> list[Item]:
     items: list[Item] = []
-    entries, shown = fit.entries, {}
+    entries, shown, is_linear = fit.entries, {}, fit.equations.families is None
     if len(entries):
         headings = {"predictor": "Predictor", "response": "Response"} | group_columns(fit)
         table = _named(cells_table(fit, entries)[list(headings)], headings).join(view.links.frame)
@@ -160,10 +172,12 @@ def _on_links(
         flagged = set(zip(*(side.tolist() for side in view.fragile), strict=True))
         cells = ((entries.predictor[at], entries.response[at]) for at in view.strongest_first)
         if sound := next((cell for cell in cells if cell not in flagged), None):
-            caption = "The strongest link. A sample is named if it alone shifts the line."
-            shown[caption] = sound
+            named = " A sample is named if it alone shifts the line." * is_linear
+            shown[f"The strongest link.{named}"] = sound
     if len(view.fragile[0]):
-        caption = "The strongest fragile link. The named samples weigh most on its line."
+        caption = (
+            "The strongest fragile link." + " The named samples weigh most on its line." * is_linear
+        )
         shown[caption] = view.fragile[0][0], view.fragile[1][0]
     if design is not None:
         items += [
@@ -178,17 +192,24 @@ def _on_prediction(
 ) -> list[Item]:
     items: list[Item] = [sentences.on_prediction(fit, supplements)]
     names = pick(fit.responses.names, np.arange(len(fit.rsquared))).astype(object)
-    table = pd.DataFrame({"Response": names, "Variance explained, fitted samples": fit.rsquared})
+    explained = f"{family_wording.measure_of(fit).capitalize()} explained"
+    table = pd.DataFrame({"Response": names, f"{explained}, fitted samples": fit.rsquared})
     if fit.random is not None:
         for name, shares in zip(fit.random.names, fit.random.shares.T, strict=True):
             table.insert(len(table.columns) - 1, f"Share of {name} in unexplained variance", shares)
     caption = "Each point is one response of one sample, in standard deviations of that response."
+    plot_fitted = sample_plots.plot_fitted
+    if fit.equations.families is not None:
+        caption = (
+            "Each point is a bin of predictions, with 95% limits. On the line, they are right."
+        )
+        plot_fitted = family_plots.plot_fitted_calibration
     if held_out := held_out_of(supplements):
         beyond = " beyond covariates" * bool(fit.equations.kept_covariates.any())
-        table[f"Variance explained{beyond}, held-out samples"] = held_out.rsquared.to_numpy()
+        table[f"{explained}{beyond}, held-out samples"] = held_out.rsquared.to_numpy()
         items.append(Figure(f"Predictions of held-out samples. {caption}", held_out.draw))
     elif design is not None:
-        draw = partial(sample_plots.plot_fitted, fit, design, None, None)
+        draw = partial(plot_fitted, fit, design, None, None)
         effects = ", with their random effects" * (fit.random is not None)
         items.append(Figure(f"The fit to its own samples{effects}. {caption}", draw))
     table = table.sort_values(table.columns[-1], ascending=False, kind="stable")

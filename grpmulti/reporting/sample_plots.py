@@ -11,6 +11,7 @@ from grpmulti.design.standardize import measured_means
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import axes
 from grpmulti.reporting.axes import FONT_POINTS
+from grpmulti.reporting.family_plots import plot_link
 from grpmulti.reporting.tables import position_of
 
 _MOST_POINTS = 3000  # beyond which they are counted in cells
@@ -62,6 +63,8 @@ def plot_predictions(
 
 def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any) -> Any:
     """The response less its other terms, against the predictor. An entry has the fit's slope."""
+    if fit.equations.families is not None and fit.equations.families.discrete[response]:
+        return plot_link(fit, design, predictor, response, ax)
     rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
     own = fit.entries.predictor[fit.entries.response == response]
     columns = [predictor, *own[own != predictor].tolist()]

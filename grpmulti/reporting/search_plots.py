@@ -13,6 +13,7 @@ _STEP_STYLES = {
     Action.DROP: ("drop", axes.ORANGE, "v"),
     Action.SWAP: ("swap", axes.GREEN, "s"),
     Action.THRESHOLD: ("dropped by the threshold", axes.VERMILION, "x"),
+    Action.TEST: ("dropped by the exact test", axes.VERMILION, "+"),
 }
 
 

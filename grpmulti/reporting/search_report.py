@@ -10,9 +10,10 @@ from grpmulti.core.options import METHOD_NAMES
 from grpmulti.design.design import Design
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_summary, sentences
+from grpmulti.reporting.family_wording import ratios_in
 from grpmulti.reporting.page import Figure, Table
 from grpmulti.reporting.report import View
-from grpmulti.reporting.search_tables import predictors_table
+from grpmulti.reporting.search_tables import entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement
 
 _TERMS = {
@@ -30,7 +31,8 @@ _TEST_TERMS = {
 
 def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplement]) -> View:
     order = np.argsort(-np.abs(fit.t), kind="stable")
-    links = pd.DataFrame({"Effect": fit.coef, "Standardised effect": fit.std_coef, "t": fit.t})
+    effects = {"Effect": fit.coef, **ratios_in(entries_table(fit), fit)}
+    links = pd.DataFrame(effects | {"Standardised effect": fit.std_coef, "t": fit.t})
     top = predictors_table(fit)
     predictors = pd.DataFrame(
         {

@@ -9,7 +9,7 @@ import pandas as pd
 from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
-from grpmulti.reporting import sentences
+from grpmulti.reporting import family_wording, sentences
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
 from grpmulti.reporting.search_tables import blocks_table, entries_table, predictors_table
@@ -28,7 +28,7 @@ def summarize(
 ) -> Summary:
     blocks, entries = (
         _blocks(fit, max_blocks),
-        _entries(entries_table(fit), max_entries),
+        _entries(fit, max_entries),
     )
     grouped = fit.predictors.is_grouped or fit.responses.is_grouped
     parts: list[Section | str] = [
@@ -45,6 +45,7 @@ def summarize(
         stop_reason(fit),
         *covariates_note(fit),
         *random_note(fit),
+        *family_wording.family_notes(fit),
         *on_adjustments(fit),
     ]
     if len(fit.entries):
@@ -63,6 +64,11 @@ def on_adjustments(fit: SearchFit) -> list[str]:
         notes.append(
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
             f"{_cutoff(fit):.2f}."
+        )
+    if failed := np.count_nonzero(fit.search.steps.action == Action.TEST):
+        notes.append(
+            f"An exact test then dropped {count(int(failed), 'entry', 'entries')} whose evidence "
+            "rested on a few events."
         )
     if fit.options.shrinkage:
         notes.append(
@@ -83,6 +89,8 @@ def why_it_stopped(fit: SearchFit) -> str:
     reason = _why_rounds_ended(fit) if search.rounds else _why_blocks_ended(fit)
     if len(search.entries):
         return reason
+    if (search.steps.action == Action.TEST).any():
+        return f"Nothing was selected: no entry found passed the exact test. {reason}"
     if search.rounds and not _n_thresholded(fit):
         return f"Nothing was selected: no entry is worth its price at this sample size. {reason}"
     if len(search.steps):
@@ -206,7 +214,8 @@ def _blocks(fit: SearchFit, most: int | None) -> Section:
     return Section("Blocks, in order of entry", headers, rows, "rllrrr", footer)
 
 
-def _entries(entries: pd.DataFrame, most: int | None) -> Section:
+def _entries(fit: SearchFit, most: int | None) -> Section:
+    entries = entries_table(fit)
     strongest = entries.iloc[np.argsort(-entries["t"].abs().to_numpy(), kind="stable")[:most]]
     rows = [
         [
@@ -224,4 +233,5 @@ def _entries(entries: pd.DataFrame, most: int | None) -> Section:
         headers.append("fragile")
         rows = [[*row, "yes" * flag] for row, flag in zip(rows, strongest.fragile, strict=True)]
     footer = shown_of(len(rows), len(entries), "those with the largest |t|", "entries")
-    return Section("Entries, strongest first", headers, rows, "llrrrrr"[: len(headers)], footer)
+    section = Section("Entries, strongest first", headers, rows, "llrrrrr"[: len(headers)], footer)
+    return family_wording.with_ratio_column(section, strongest, fit)

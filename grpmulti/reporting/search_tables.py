@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from grpmulti.core.families import with_limits
 from grpmulti.design.labels import label_array
 from grpmulti.fitting.search import SearchFit
-from grpmulti.reporting.tables import cells_table, pick, with_effect_alleles
+from grpmulti.reporting.tables import cells_table, pick, with_effect_alleles, with_ratios
 from grpmulti.selection.record import Action
 
 
@@ -14,7 +15,9 @@ def entries_table(fit: SearchFit) -> pd.DataFrame:
     numbers = {"coef": coef, "std_coef": fit.std_coef, "std_err": fit.std_err, "t": fit.t}
     fragile = pd.array([None] * len(coef), "boolean") if fit.fragile is None else fit.fragile
     table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
-    return with_effect_alleles(table, fit, fit.entries)
+    if fit.equations.families is not None:
+        _, table["lower"], table["upper"] = with_limits(coef, fit.std_err).T
+    return with_ratios(with_effect_alleles(table, fit, fit.entries), fit, fit.entries.response)
 
 
 def predictors_table(fit: SearchFit) -> pd.DataFrame:

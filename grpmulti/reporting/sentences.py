@@ -9,6 +9,7 @@ from grpmulti.core.errors import Doubt, count
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.search import SearchFit
+from grpmulti.reporting.family_wording import measure_of, trend_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sentences_on
 from grpmulti.reporting.posterior_tables import entries_table as posterior_entries
@@ -109,10 +110,7 @@ def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
 
 def _leaders(fit: Fit, counts: pd.Series, entries: pd.DataFrame) -> list[str]:
     """`counts` holds each predictor's number of responses, most first; `entries` go by strength."""
-    trends = [
-        f"{entry.response} {'rises' if entry.coef > 0 else 'falls'} as {entry.predictor} rises"
-        for entry in entries[:3].itertuples()
-    ]
+    trends = [trend_of(fit, entry) for _, entry in entries[:3].astype(object).iterrows()]
     if trends and counts.max() == 1 and len(fit.responses.names) > 1:
         return [f"{listed(trends)}."]
     return [_counted(fit, counts), *(f"In the strongest link, {trend}." for trend in trends[:1])]
@@ -171,12 +169,13 @@ def on_prediction(fit: Fit, supplements: Sequence[Supplement]) -> str:
         return "No response varies, so there is nothing to predict."
     covariates = fit.covariate_share[known].mean()
     theirs = ""
-    if fit.equations.kept_covariates.any() and not np.isnan(covariates):
+    is_linear = fit.equations.families is None
+    if is_linear and fit.equations.kept_covariates.any() and not np.isnan(covariates):
         theirs = f" The covariates alone explain {covariates:.0%}."
     return (
         f"In the samples that it was fitted to, the model explains "
-        f"{fit.rsquared[known].mean():.0%} of a response's variance on average.{theirs} Expect "
-        "less in new samples; cross-validation would measure that."
+        f"{fit.rsquared[known].mean():.0%} of a response's {measure_of(fit)} on average.{theirs} "
+        "Expect less in new samples; cross-validation would measure that."
     )
 
 

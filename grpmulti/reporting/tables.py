@@ -6,9 +6,10 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import Flags, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import GrpmultiError, examples, suggestion
+from grpmulti.core.families import GAUSSIAN, NEGATIVE_BINOMIAL
 from grpmulti.core.memory import require_memory
 from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels
@@ -98,3 +99,28 @@ def random_shares_table(fit: Fit) -> pd.DataFrame:
     if fit.random is None:
         return pd.DataFrame(index=index)
     return pd.DataFrame(fit.random.shares, index, as_index(fit.random.names))
+
+
+def families_table(fit: Fit) -> pd.DataFrame:
+    index, families = as_index(fit.responses.names, "response"), fit.equations.families
+    if families is None:
+        return pd.DataFrame({"family": GAUSSIAN, "event": None, "dispersion": np.nan}, index)
+    dispersions = np.where(families.kinds == NEGATIVE_BINOMIAL, families.dispersions, np.nan)
+    columns = {"family": families.kinds, "event": families.events, "dispersion": dispersions}
+    return pd.DataFrame(columns, index)
+
+
+def ratio_names(fit: Fit) -> dict[str, Flags]:
+    """What exp(coef) is called, and for which responses."""
+    if (families := fit.equations.families) is None:
+        return {}
+    kinds = {"odds_ratio": families.binary, "fold_change": families.counts}
+    return {name: flags for name, flags in kinds.items() if flags.any()}
+
+
+def with_ratios(table: pd.DataFrame, fit: Fit, response: Indices) -> pd.DataFrame:
+    with np.errstate(over="ignore"):  # for a predictor in tiny units
+        ratios = np.exp(table.coef)
+    return table.assign(
+        **{name: ratios.where(own[response]) for name, own in ratio_names(fit).items()}
+    )

@@ -169,4 +169,4 @@ class Ensemble:
 
     def predictions(self, frame: Any, covariates: Any) -> tuple[pd.Index, Iterator[Floats]]:
         index, *new = read_new_rows(self._members, frame, covariates, self._separate_covariates)
-        return index, (member.predict(*new) for member in self._members)
+        return index, (member.means(member.predict(*new)) for member in self._members)

@@ -1,36 +1,35 @@
 """Cross-validated errors, and CV+ prediction intervals."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_number, check_row_limit
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, count
+from grpmulti.core.families import refuse_intervals
 from grpmulti.core.options import METHOD_NAMES, Options
 from grpmulti.design.design import Design
 from grpmulti.design.frames import TableLike
 from grpmulti.design.standardize import measured_means
-from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.fit import Fit
-from grpmulti.reporting import sample_plots
+from grpmulti.fitting.refit import Refitter
+from grpmulti.reporting import family_plots, sample_plots
 from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import HeldOut, Supplement
 from grpmulti.resampling.base import (
     Ensemble,
     Resampled,
-    responses_in,
-    standardizer_in,
-    without_names,
 )
 from grpmulti.resampling.cv_plus import limits_of, rank_for
 from grpmulti.resampling.folds import make_folds
-from grpmulti.resampling.runner import Execution, Split, run
+from grpmulti.resampling.held_out import Fold, evaluate, ordered_pairs
+from grpmulti.resampling.runner import Execution, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,62 +38,17 @@ _NOTE = (
     "Errors are mean squares on held-out rows, in each response's units. Each fold learned its "
     "transforms and selected its entries afresh."
 )
+_NOTE_ON_DEVIANCE = (
+    "Errors are mean deviances on held-out rows; for a binary response, that is twice the "
+    "log-loss. Each fold selected its entries afresh."
+)
 
 
-@dataclass(frozen=True, eq=False)
-class _Fold:
-    equations: Equations
-    n_entries: int
-    rows: Indices  # held out
-    observed: Floats  # (rows, q)
-    residuals: Floats  # (rows, q)
-    random_effects: Floats | float  # that the predictions took from clusters and relatives
-    baseline_residuals: Floats  # (rows, q): about the training mean
-    covariate_residuals: Floats  # (rows, q): about the covariates alone
+def _squared_errors(observed: Floats, predicted: Floats) -> Floats:
+    return np.square(observed - predicted)
 
 
-def _evaluate(design: Design, split: Split, fit: Fit) -> _Fold:
-    rows = split[1]
-    observed = responses_in(design, rows, fit)
-    predicted = fit.equations.predict(
-        design.predictors.table.take(rows), design.covariates.table.take(rows)
-    )
-    effects = _random_effects(design, split, fit)
-    predicted = predicted + effects
-    baseline = observed - fit.response_means
-    adjusted = baseline
-    if fit.equations.kept_covariates.any():
-        adjusted = observed - _from_covariates_alone(design, split, fit)
-    equations = without_names(fit.equations)
-    return _Fold(
-        equations,
-        len(fit.entries),
-        rows,
-        observed,
-        observed - predicted,
-        effects,
-        baseline,
-        adjusted,
-    )
-
-
-def _random_effects(design: Design, split: Split, fit: Fit) -> Floats | float:
-    if design.relations is None:
-        return 0.0
-    training = design.take(split[0])
-    effects = fit.random_effects(training)
-    assert effects is not None and training.relations is not None
-    return effects.of(design.relations.take(split[1]).seen_from(training.relations))
-
-
-def _from_covariates_alone(design: Design, split: Split, fit: Fit) -> Floats:
-    standardizer = standardizer_in(design, split[0], fit)
-    scaling = standardizer.standardize_responses(responses_in(design, split[0], fit))[1]
-    new = fit.equations.covariate_encoder.encode(design.covariates.table.take(split[1]))
-    return np.asarray(scaling.means + (new - standardizer.covariate_means) @ scaling.slopes.T)
-
-
-class CrossValidation(Resampled[_Fold]):
+class CrossValidation(Resampled[Fold]):
     """Errors on held-out rows, beside those of the training mean and of the covariates alone.
 
     Errors are mean squares in the responses' units, weighted if the model has weights.
@@ -126,40 +80,65 @@ class CrossValidation(Resampled[_Fold]):
     @property
     def errors(self) -> pd.DataFrame:
         """Mean squared errors, folds × responses. A failed fold is NaN."""
-        return self._by_fold("residuals")
+        return self._by_fold("predicted")
 
     @property
     def baseline_errors(self) -> pd.DataFrame:
         """The same for the mean-only model."""
-        return self._by_fold("baseline_residuals")
+        return self._by_fold("baseline")
 
     @property
     def by_response(self) -> pd.DataFrame:
-        """`mspe`, `baseline_mspe`, `covariate_mspe`, and `rsquared`, the gain over the last."""
-        folds = self._run.values.values()
-        weights = np.concatenate([self._weights(fold) for fold in folds])
+        """`mspe`, `baseline_mspe`, `covariate_mspe`, and `rsquared`, the gain over the last.
 
-        def pooled(residuals: str) -> pd.Series:
-            squares = np.concatenate([getattr(fold, residuals) for fold in folds]) ** 2
-            return pd.Series(measured_means(squares, weights), self._response_names)
+        With a family there are also the three mean deviances, in which the gain is then measured,
+        and for binary responses the `auc` within the folds.
+        """
+        return self._by_response.copy()
 
-        ours, adjusted = pooled("residuals"), pooled("covariate_residuals")
-        columns = {
-            "mspe": ours,
-            "baseline_mspe": pooled("baseline_residuals"),
-            "rsquared": 1 - ours / adjusted.where(adjusted > 0),
-            "covariate_mspe": adjusted,
-        }
-        return pd.DataFrame(columns).rename_axis("response")
+    @cached_property
+    def _by_response(self) -> pd.DataFrame:
+        folds, families = self._run.values.values(), self._design.families
+        weights, observed = (
+            np.concatenate([self._weights(fold) for fold in folds]),
+            self._pooled("observed"),
+        )
 
-    def _weights(self, fold: _Fold) -> Floats:
+        def scores(name: str, loss: Callable[[Floats, Floats], Floats]) -> dict[str, Floats]:
+            parts = {"": "predicted", "baseline_": "baseline", "covariate_": "by_covariates"}
+            return {
+                prefix + name: measured_means(loss(observed, self._pooled(part)), weights)
+                for prefix, part in parts.items()
+            }
+
+        table, loss = pd.DataFrame(scores("mspe", _squared_errors), self._response_names), "mspe"
+        if families is not None:
+            # One dispersion for every fold and method, so that their deviances can be compared.
+            dispersions = Refitter(self._design, None).without_terms().dispersions
+            table = table.assign(
+                **scores(loss := "deviance", replace(families, dispersions=dispersions).deviances)
+            )
+        if families is not None and families.binary.any():
+            in_order, pairs = np.sum(
+                [ordered_pairs(f.observed, f.predicted) for f in folds], axis=0
+            )
+            table["auc"] = in_order / np.where(families.binary & (pairs > 0), pairs, np.nan)
+        rival = table[f"covariate_{loss}"]
+        table.insert(2, "rsquared", 1 - table[loss] / rival.where(rival > 0))
+        return table.rename_axis("response")
+
+    def _pooled(self, part: str) -> Floats:
+        return np.concatenate([getattr(fold, part) for fold in self._run.values.values()])
+
+    def _weights(self, fold: Fold) -> Floats:
         weights = self._design.weights
         return np.ones(len(fold.rows)) if weights is None else weights[fold.rows]
 
-    def _by_fold(self, residuals: str) -> pd.DataFrame:
+    def _by_fold(self, part: str) -> pd.DataFrame:
         folds = self._run.values
         means = [
-            measured_means(getattr(f, residuals) ** 2, self._weights(f)) for f in folds.values()
+            measured_means(_squared_errors(f.observed, getattr(f, part)), self._weights(f))
+            for f in folds.values()
         ]
         numbers = pd.RangeIndex(1, len(folds) + len(self._run.failures) + 1, name="fold")
         return pd.DataFrame(means, list(folds), self._response_names).reindex(numbers)
@@ -193,6 +172,7 @@ class CrossValidation(Resampled[_Fold]):
         jackknife+.
         """
         check_number("level", level, 0.5, 1)
+        refuse_intervals(self._design.families)
         folds = list(self._run.values.values())
         held_out = np.concatenate([fold.rows for fold in folds])
         n = len(self._design.index)
@@ -208,7 +188,7 @@ class CrossValidation(Resampled[_Fold]):
         ensemble = Ensemble(self._design, [fold.equations for fold in folds])
         index, each_fold = ensemble.predictions(frame, covariates)
         predictions = np.stack(list(each_fold))
-        as_strangers = [fold.residuals + fold.random_effects for fold in folds]
+        as_strangers = [fold.observed - fold.predicted + fold.random_effects for fold in folds]
         lower, upper = limits_of(predictions, as_strangers, level)
         names = self._response_names
         return pd.DataFrame(lower, index, names), pd.DataFrame(upper, index, names)
@@ -224,11 +204,24 @@ class CrossValidation(Resampled[_Fold]):
         response : label, optional
             One response. By default, all of them.
         """
-        folds = self._run.values.values()
-        observed = np.concatenate([fold.observed for fold in folds])
-        predicted = observed - np.concatenate([fold.residuals for fold in folds])
+        observed, predicted = self._pooled("observed"), self._pooled("predicted")
         names = self._design.responses.layout.names
         return sample_plots.plot_predictions(observed, predicted, names, response, "Predicted", ax)
+
+    @documents_axes
+    def plot_calibration(
+        self, response: Hashable | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the held-out share of events, or mean count, against the predicted one, in bins.
+
+        Parameters
+        ----------
+        response : label, optional
+            One response. By default, all binary ones, or else all counts.
+        """
+        observed, predicted = self._pooled("observed"), self._pooled("predicted")
+        facts = self._design.families, self._design.responses.layout.names
+        return family_plots.plot_calibration(observed, predicted, *facts, response, "Predicted", ax)
 
     def summary(self, *, max_responses: int | None = 20) -> Summary:
         """Report the errors, with the best-predicted responses.
@@ -245,20 +238,30 @@ class CrossValidation(Resampled[_Fold]):
         """
         check_row_limit("max_responses", max_responses)
         table = self.by_response.sort_values("rsquared", ascending=False, kind="stable")
+        shown, loss = table[:max_responses], self._loss
         rows = [
-            [str(row.Index), number(row.mspe), number(row.covariate_mspe), f"{row.rsquared:.3f}"]
-            for row in table[:max_responses].itertuples()
+            [str(name), number(row[loss]), number(row[f"covariate_{loss}"]), f"{row.rsquared:.3f}"]
+            + ["" if np.isnan(row.get("auc", 0)) else f"{row.get('auc', 0):.3f}"] * ("auc" in row)
+            for name, row in shown.iterrows()
         ]
         rival = "covariates" if self._is_adjusted else "mean"
         responses = Section(
             "Responses, best predicted first",
-            ["response", "error", f"{rival}-only error", "R-squared"],
+            ["response", "error", f"{rival}-only error", "R-squared", *["AUC"] * ("auc" in table)],
             rows,
-            "lrrr",
+            "lrrr" + "r" * ("auc" in table),
             shown_of(len(rows), len(table), "those with the highest R-squared", "by_response"),
         )
         gain = " R-squared is the predictors' gain over the covariates alone." * self._is_adjusted
-        return Summary([self._own_facts(), responses], [_NOTE + gain, *self._closing_notes()])
+        return Summary([self._own_facts(), responses], [self._note + gain, *self._closing_notes()])
+
+    @property
+    def _loss(self) -> str:
+        return "mspe" if self._design.families is None else "deviance"
+
+    @property
+    def _note(self) -> str:
+        return _NOTE if self._design.families is None else _NOTE_ON_DEVIANCE
 
     @property
     def _is_adjusted(self) -> bool:
@@ -270,10 +273,12 @@ class CrossValidation(Resampled[_Fold]):
             [f.n_entries for f in self._run.values.values()],
         )
         rival = "covariates" if self._is_adjusted else "the mean"
+        means, loss = self._by_response.mean(), self._loss
         findings = [
-            ("Prediction error", number(self.mspe)),
-            *[("Covariates-only error", number(self.covariate_mspe))] * self._is_adjusted,
-            ("Mean-only error", number(self.baseline_mspe)),
+            ("Prediction error" if loss == "mspe" else "Deviance", number(means[loss])),
+            *[("Covariates-only error", number(means[f"covariate_{loss}"]))] * self._is_adjusted,
+            ("Mean-only error", number(means[f"baseline_{loss}"])),
+            *([("Mean AUC", f"{means.auc:.3f}")] if "auc" in means else []),
             (f"Responses that beat {rival}", f"{(rsquared > 1e-9).sum():,} of {len(rsquared):,}"),
             ("Mean entries in a fold", f"{np.mean(sizes):,.1f}"),
         ]
@@ -285,20 +290,25 @@ class CrossValidation(Resampled[_Fold]):
         verdict = f"predicts no better on average than {rival}"
         if rsquared.mean() >= 0.005:
             left = " that the covariates leave" * self._is_adjusted
-            verdict = f"explains on average {rsquared.mean():.0%} of the variance{left}"
+            measure = "variance" if self._loss == "mspe" else self._loss
+            verdict = f"explains on average {rsquared.mean():.0%} of the {measure}{left}"
         method = self._run.options.method
         name = {"bayes": "model averaging", "adaptive": "the adaptive search"}.get(method)
         sentence = (
             f"In samples that it had not seen, {name or METHOD_NAMES[method]} {verdict}. It beats "
             f"{rival} for {(rsquared > 1e-9).sum():,} of {count(len(rsquared), 'response')}."
         )
-        held_out = HeldOut(sentence, rsquared, self.plot_predictions)
-        return Supplement(self._own_facts(), self._page_notes(_NOTE), held_out=held_out)
+        held_out = HeldOut(
+            sentence,
+            rsquared,
+            self.plot_predictions if self._loss == "mspe" else self.plot_calibration,
+        )
+        return Supplement(self._own_facts(), self._page_notes(self._note), held_out=held_out)
 
 
 def cross_validate(
     design: Design, folds: Any, groups: Any, options: Options, execution: Execution
 ) -> CrossValidation:
     splits, note = make_folds(design, folds, groups, execution.seed)
-    found = run(_evaluate, design, splits, options, execution, "fold", note=note)
+    found = run(evaluate, design, splits, options, execution, "fold", note=note)
     return CrossValidation(design, found)

@@ -9,12 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from grpmulti.core.arguments import check_whole_number
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import Flags, Indices
 from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.design.design import Design
 from grpmulti.design.frames import aligned_frames, rows_for
 from grpmulti.resampling.clusters import units_of
 from grpmulti.resampling.runner import Split
+
+_RARE = 5  # units with an event, for each fold
 
 
 class Splitter(Protocol):
@@ -41,7 +43,7 @@ def make_folds(
         if labels is not None:
             units = np.unique(labels[design.kept_rows], return_inverse=True)[1]
             noun, note = "group", None
-        return _random_folds(units, noun, int(folds), seed), note
+        return _random_folds(design, units, noun, int(folds), seed), note
     if hasattr(folds, "split") and not isinstance(folds, str):
         try:
             # The groups stand in for y too, so that stratified splitters can balance them.
@@ -75,13 +77,66 @@ def _group_labels(design: Design, groups: Any) -> np.ndarray:
     return np.asarray(pd.factorize(frame.iloc[:, 0])[0])
 
 
-def _random_folds(units: Indices, noun: str, n_folds: int, seed: int) -> list[Split]:
+def _random_folds(
+    design: Design, units: Indices, noun: str, n_folds: int, seed: int
+) -> list[Split]:
     rows, n_units = np.arange(len(units)), int(units.max()) + 1
     if n_folds > n_units:
         available = count(n_units, noun)
         raise GrpmultiError(f"folds={n_folds} is more than the {available}. Use at most {n_units}.")
-    fold_of = (np.random.default_rng(seed).permutation(n_units) % n_folds)[units]
+    turns = np.random.default_rng(seed).permutation(n_units)
+    fold_of = turns % n_folds
+    if design.families is not None:
+        fold_of = _spreading_rare_events(
+            _rare_events(design, units, n_folds), fold_of, turns, n_folds
+        )
+    fold_of = fold_of[units]
     return [(rows[fold_of != fold], rows[fold_of == fold]) for fold in range(n_folds)]
+
+
+def _rare_events(design: Design, units: Indices, n_folds: int) -> Flags:
+    """(kinds, units): which hold each rare event or non-event, the rarest first."""
+    assert design.families is not None
+    values, families = design.responses.values, design.families
+    by_row = np.hstack([values[:, families.discrete] > 0, values[:, families.binary] == 0])
+    held = np.zeros((units.max() + 1, by_row.shape[1]), dtype=bool)
+    np.logical_or.at(held, units, by_row)
+    sizes = held.sum(axis=0)
+    order = np.argsort(sizes, kind="stable")
+    return np.asarray(held.T[order[(sizes[order] > 1) & (sizes[order] < _RARE * n_folds)]])
+
+
+def _spreading_rare_events(
+    events: Flags, fold_of: Indices, turns: Indices, n_folds: int
+) -> Indices:
+    """Swaps units until each event is spread over the folds, without gathering a rarer one."""
+    fold_of = fold_of.copy()
+    counts = events.astype(np.int64) @ (fold_of[:, None] == np.arange(n_folds))
+    by_turn = np.argsort(turns)
+    for kind, own in enumerate(events):
+        for _ in range(own.sum()):
+            full, bare = counts[kind].argmax(), counts[kind].argmin()
+            if counts[kind, full] - counts[kind, bare] < 2:
+                break
+            # A unit may leave a fold if it takes no rarer event to one that has as many.
+            ways = (own, full, bare), (~own, bare, full)
+            free = [
+                by_turn[
+                    (
+                        has
+                        & (fold_of == source)
+                        & ~events[:kind][counts[:kind, source] <= counts[:kind, target]].any(axis=0)
+                    )[by_turn]
+                ]
+                for has, source, target in ways
+            ]
+            if not all(map(len, free)):
+                break
+            for found, (_, source, target) in zip(free, ways, strict=True):
+                fold_of[found[0]] = target
+                counts[:, source] -= events[:, found[0]]
+                counts[:, target] += events[:, found[0]]
+    return fold_of
 
 
 def _checked(design: Design, pair: Any, number: int) -> Split:

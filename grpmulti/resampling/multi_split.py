@@ -17,7 +17,7 @@ from grpmulti.reporting.tables import labelled
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
 from grpmulti.resampling.runner import Execution, Run, require_search, run
-from grpmulti.resampling.split_tests import Tested, tested_entries
+from grpmulti.resampling.split_tests import Tested, tested_entries, working_half
 
 # An entry must test well in a fifth of the splits. With the paper's 0.05, three unlucky splits in
 # fifty suffice, and strongly correlated predictors then break the error rate.
@@ -183,5 +183,5 @@ def multi_split(design: Design, splits: int, options: Options, execution: Execut
             f"there are {n_units}. Give so few as a covariate instead."
         )
     halves = execution.subsamples(units, n_units // 2, splits)
-    found = run(tested_entries, design, halves, options, execution, "split", note=note)
+    found = run(tested_entries, design, halves, options, execution, "split", working_half, note)
     return MultiSplit(design, found, mean_size(halves))

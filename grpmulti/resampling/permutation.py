@@ -12,6 +12,7 @@ from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import blas_threads_for
 from grpmulti.design.design import Design
+from grpmulti.design.working import working_design
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.methods import fit_design
@@ -204,7 +205,7 @@ def permutation(
     random = np.random.default_rng(execution.seed)
     orders = [(random.permutation(fit.nobs), np.empty(0, np.int64)) for _ in range(permutations)]
     strengths = _strengths(scan_of(design, fit.random), fit)
-    shuffler = Shuffler(design)
+    shuffler = Shuffler(working := working_design(design))
     task = partial(_count, shuffler, np.sort(strengths[strengths > 0]))
-    found = run(task, design, orders, options, execution, "permutation", shuffler)
+    found = run(task, working, orders, options, execution, "permutation", shuffler)
     return Permutation(design, found, fit, strengths)

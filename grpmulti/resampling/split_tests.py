@@ -11,7 +11,9 @@ from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import Scaling
+from grpmulti.design.working import working_design
 from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.refit import Refitter, links_as_terms
 from grpmulti.fitting.scan import scan_of
 from grpmulti.resampling.base import responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
@@ -28,7 +30,22 @@ class Tested:
     clear_alone: Flags  # whether least squares would have been clear without its proxies
 
 
+def working_half(design: Design, split: Split) -> Design:
+    """Binary values and counts are selected and tested as working responses."""
+    return working_design(design).take(split[0])
+
+
 def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
+    tested = _tested(working_design(design), split, fit)
+    if design.families is None:
+        return tested
+    half, cells = design.take(split[1]), (tested.predictor, tested.response)
+    refitter = Refitter(half, None if fit.random is None else fit.random.ratios)
+    refit = refitter.fit(links_as_terms(half, *cells, fit.predictors.encoder), np.unique(cells[1]))
+    return replace(tested, coef=np.where(np.isnan(tested.coef), np.nan, refit.coef))
+
+
+def _tested(design: Design, split: Split, fit: Fit) -> Tested:
     """Half the rows often select a stand-in for a true predictor, which would test as significant.
 
     So each entry's nearest proxies in the first half join the regression, untested.

@@ -113,6 +113,8 @@ class Stability(Resampled[_Selected]):
     def predict(self, frame: TableLike, *, covariates: TableLike | None = None) -> pd.DataFrame:
         """The mean of the resamples' predictions. It needs every column that any of them uses.
 
+        Counts are those for one unit of exposure.
+
         Parameters
         ----------
         frame : DataFrame

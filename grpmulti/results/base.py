@@ -2,17 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import scipy.sparse
 
 from grpmulti.core.arguments import check_flag, check_text
+from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, Option, warn
 from grpmulti.design.frames import TableLike, as_frame
 from grpmulti.design.relations import NewRows
 from grpmulti.design.table import Table
-from grpmulti.fitting.new_rows import read_new_rows, rescaled
+from grpmulti.fitting.new_rows import exposure_for, read_new_rows, rescaled
 from grpmulti.fitting.random_effects import RandomEffects
 from grpmulti.fitting.related_rows import related_rows, sources_to_predict
 from grpmulti.io.files import PathLike
@@ -25,6 +26,9 @@ from grpmulti.reporting.tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.plots import Kind, Plots
 from grpmulti.storage.model_file import write_model
+
+if TYPE_CHECKING:
+    from statsmodels.genmod.generalized_linear_model import GLMResults
 
 
 class _NewRows(NamedTuple):
@@ -93,7 +97,10 @@ class Results(Plots[Kind]):
 
     @property
     def rsquared(self) -> pd.Series:
-        """The share of each response's variance that the fit, covariates included, explains."""
+        """The share of each response's variance that the fit, covariates included, explains.
+
+        With a family, it is the share of the deviance.
+        """
         return pd.Series(self._fit.rsquared.copy(), index=self.response_names, name="rsquared")
 
     @property
@@ -158,6 +165,7 @@ class Results(Plots[Kind]):
         *,
         covariates: TableLike | None = None,
         random: TableLike | None = None,
+        exposure: TableLike | float | None = None,
     ) -> pd.DataFrame:
         """Predict every response for each row of `frame`, or for the training rows.
 
@@ -172,11 +180,14 @@ class Results(Plots[Kind]):
         random : Series or DataFrame, optional
             The labels of the random terms, where they are not in `frame`. A known subject, or a
             sample in the kinship, gets its random effect if the model has its training rows.
+        exposure : Series or float, optional
+            The rows' depth or effort, for counts. By default it is one unit.
 
         Returns
         -------
         DataFrame
-            A row for each row of `frame`, and a column for each response.
+            A row for each row of `frame`, and a column for each response. With a family, the values
+            are probabilities or expected counts.
 
         Examples
         --------
@@ -187,13 +198,15 @@ class Results(Plots[Kind]):
         (3, 20)
         """
         if frame is None:
-            if random is not None:
-                raise GrpmultiError(Option("random"), " labels new rows. Give those rows too.")
+            if random is not None or exposure is not None:
+                name = "exposure" if random is None else "random"
+                raise GrpmultiError(Option(name), " describes new rows. Give those rows too.")
             if covariates is not None:
                 as_frame(covariates, "covariates")
                 warn("Without new predictors, predict ignores covariates and gives fitted values.")
             return self.fittedvalues
-        return self._predicted(self._new_rows(frame, covariates, random))
+        rows = self._new_rows(frame, covariates, random)
+        return self._predicted(rows, exposure_for(self._fit, exposure, rows.labels))
 
     def _new_rows(self, frame: Any, covariates: Any, random: Any) -> _NewRows:
         fit, design = self._fit, self._training
@@ -223,11 +236,35 @@ class Results(Plots[Kind]):
         assert effects is not None
         return effects
 
-    def _predicted(self, rows: _NewRows) -> pd.DataFrame:
+    def _predicted(self, rows: _NewRows, exposure: Floats | None = None) -> pd.DataFrame:
         values = self._fit.equations.predict(rows.predictors, rows.covariates)
         if rows.related is not None:
             values += self._random_effects.of(rows.related)
+        values = self._fit.equations.means(values, exposure)
         return pd.DataFrame(values, rows.labels, as_index(self._fit.responses.names))
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """Each response's `family`, the level that is its `event`, and its `dispersion` α."""
+        return tables.families_table(self._fit)
+
+    def glm(self, response: Hashable) -> "GLMResults":
+        """One response's final regression as a statsmodels GLM. Its p-values ignore selection.
+
+        Parameters
+        ----------
+        response : label
+            Its name.
+
+        Returns
+        -------
+        statsmodels.genmod.generalized_linear_model.GLMResults
+            By plain maximum likelihood, so under separation it has no finite estimate. With a term
+            of labels, its standard errors are robust to the clusters.
+        """
+        from grpmulti.results.regressions import glm_of
+
+        return glm_of(self._fit, self._design, response)
 
     def transform(self, responses: pd.DataFrame) -> pd.DataFrame:
         """Put observed responses on the scale of `predict`, by the model's `response_transform`.

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from grpmulti.design.assembly import checked_functions
 from grpmulti.design.design import Design
+from grpmulti.design.routes import checked_functions
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.search import SearchFit

@@ -10,7 +10,7 @@ from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.design import Design
 from grpmulti.design.variants import placed
 from grpmulti.fitting.fit import Fit
-from grpmulti.reporting import group_plots, heatmap, plots, sample_plots
+from grpmulti.reporting import family_plots, group_plots, heatmap, plots, sample_plots
 from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.tables import position_of
 
@@ -92,6 +92,21 @@ class Plots(Generic[Kind]):
         return sample_plots.plot_fitted(self._fit, self._design, response, ax)
 
     @documents_axes
+    def plot_calibration(
+        self, response: Hashable | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the observed share of events, or the mean count, against the fitted one, in bins.
+
+        That flatters the fit. Cross-validation has the same plot for held-out rows.
+
+        Parameters
+        ----------
+        response : label, optional
+            One response. By default, all binary ones, or else all counts.
+        """
+        return family_plots.plot_fitted_calibration(self._fit, self._design, response, ax)
+
+    @documents_axes
     def plot_entry(
         self, predictor: Hashable, response: Hashable, ax: "Axes | None" = None
     ) -> "Axes":
@@ -99,6 +114,7 @@ class Plots(Generic[Kind]):
 
         The response's other terms are taken out first, and an entry's line has its `coef` as slope.
         A sample is named if leaving it out would move the slope by half a standard error or more.
+        For a binary response or counts, it draws the observed and the fitted means instead.
 
         Parameters
         ----------

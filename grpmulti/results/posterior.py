@@ -11,6 +11,7 @@ import scipy.sparse
 from grpmulti.averaging.record import USUAL_LEVEL
 from grpmulti.core.arguments import check_number, check_row_limit
 from grpmulti.core.errors import count
+from grpmulti.core.families import refuse_intervals
 from grpmulti.core.memory import require_memory
 from grpmulti.core.options import RULES
 from grpmulti.design.frames import TableLike
@@ -268,6 +269,7 @@ class PosteriorResults(Results[PosteriorFit]):
             New rows × responses.
         """
         check_number("level", level, 0.5, 0.9999)
+        refuse_intervals(self._fit.equations.families)
         rows = self._new_rows(frame, covariates, random)
         left = None if rows.related is None else self._random_effects.variance_left(rows.related)
         centres = self._predicted(rows)

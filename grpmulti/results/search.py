@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_row_limit
-from grpmulti.core.errors import GrpmultiError, count, examples
+from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_tables, tables
@@ -129,49 +129,9 @@ class MultiGroupResults(Results[SearchFit]):
             Least squares on its measured rows, with the covariates and its entries. With random
             terms it is generalised, and its p-values have Satterthwaite's degrees of freedom.
         """
-        from statsmodels.regression.linear_model import OLS, WLS
+        from grpmulti.results.regressions import ols_of
 
-        design, equations = self._design, self._fit.equations
-        column = tables.position_of(response, self._fit.responses.names, "response")
-        covariates = np.flatnonzero(equations.kept_covariates)
-        predictors = np.sort(equations.predictor[equations.response == column])
-        names = [
-            *tables.pick(design.covariates.layout.names, covariates),
-            *tables.pick(design.predictors.layout.names, predictors),
-        ]
-        names.insert(0, "(Intercept)" if "Intercept" in names else "Intercept")
-        values = np.column_stack(
-            [
-                np.ones(self.nobs),
-                design.covariates.values[:, covariates],
-                equations.predictor_encoder.encode(design.predictors.table, predictors.tolist()),
-            ]
-        )
-        exog = pd.DataFrame(values, design.index, [str(name) for name in names])
-        endog = pd.Series(
-            design.responses.values[:, column].copy(), design.index, name=str(response)
-        )
-        rows = endog.notna().to_numpy()
-        if not rows.any():
-            raise GrpmultiError(
-                f"{examples([response])} is missing in every row, so it has no fit."
-            )
-        endog, exog = endog[rows], exog[rows]
-        # The default pseudo-inverse drops columns whose units are far from the others'. It is
-        # needed only where gaps have made the covariates dependent.
-        lengths = np.maximum(np.linalg.norm(values[rows], axis=0), 1e-300)
-        independent = rows.all() or np.linalg.matrix_rank(values[rows] / lengths) == len(lengths)
-        method = "qr" if independent else "pinv"
-        if design.relations is not None and self._fit.random is not None:
-            from grpmulti.results.generalized import generalized_fit
-
-            relations = design.relations if rows.all() else design.relations.take(rows)
-            # The ratios are relative to a row of the whole model's mean weight.
-            ratios = self._fit.random.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
-            return generalized_fit(endog, exog, relations, ratios, method)
-        if design.weights is None:
-            return OLS(endog, exog).fit(method=method)
-        return WLS(endog, exog, design.weights[rows]).fit(method=method)
+        return ols_of(self._fit, self._design, response)
 
     @documents_axes
     def plot_genome(

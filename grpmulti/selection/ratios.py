@@ -12,16 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from grpmulti.core.arrays import Floats
-from grpmulti.core.mixed.reml import as_ratios, as_theta
+from grpmulti.core.mixed.reml import as_theta, on_grid
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Problem
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.record import Search
 from grpmulti.selection.regression.neighbours import all_neighbours
 
-# Of θ = ln(1 + h × a cluster's size). Responses at one point of this grid share their work.
-_SPACING = 0.15
-_NOTICEABLE = 0.25
+_NOTICEABLE = 0.25  # a change in θ = ln(1 + h × a cluster's size)
 _MOST_SEARCHES = 4
 _KEPT_EVIDENCE = 0.8  # of an entry's χ², for the uncertainty not to matter
 _PROMISING = 0.6  # of the price, for a link to be tried with ratios of its own
@@ -34,11 +32,11 @@ def search_with_ratios(
     dependence, ratios = mixed.dependence, mixed.ratios()
     usable = np.flatnonzero(mixed.problem.responses.usable).tolist()
     ratios = _ratios_beside_firm_links(
-        mixed, _on_grid(mixed, ratios), {y: [] for y in usable}, ratios
+        mixed, mixed.whitened(on_grid(ratios, dependence)), {y: [] for y in usable}, ratios
     )
     settled: dict[int, set[int]] = {}  # the entries of responses whose ratios they left in place
     for number in range(1, _MOST_SEARCHES + 1):
-        problem = _on_grid(mixed, ratios)
+        problem = mixed.whitened(on_grid(ratios, dependence))
         found = search(problem)
         if number == _MOST_SEARCHES:
             break
@@ -55,11 +53,6 @@ def search_with_ratios(
         ratios = np.where(moved[:, None], updated, ratios)
         settled = {y: set(own) for y, own in supports.items() if not moved[y]}
     return problem, found
-
-
-def _on_grid(mixed: MixedProblem, ratios: Floats) -> Problem:
-    theta = np.round(as_theta(ratios, mixed.dependence) / _SPACING) * _SPACING
-    return mixed.whitened(as_ratios(theta, mixed.dependence))
 
 
 def _ratios_beside_firm_links(

@@ -16,6 +16,7 @@ class Action(IntEnum):
     THRESHOLD = 2
     DROP = 3
     SWAP = 4
+    TEST = 5
 
 
 class Stop(Enum):

@@ -19,7 +19,7 @@ from grpmulti.selection.record import Estimates, Search
 from grpmulti.selection.regression.estimates import models_in, regress, views_of
 from grpmulti.selection.regression.least_squares import EXACT_FIT
 from grpmulti.selection.shrinkage import shrink
-from grpmulti.selection.threshold import apply_threshold
+from grpmulti.selection.threshold import apply_exact_tests, apply_threshold
 from grpmulti.selection.twins import exact_twins
 
 SEARCHES = {"sess": sess.search, "sccs": sccs.search, "adaptive": adaptive.search}
@@ -50,6 +50,7 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     searched, search = (problem, run(problem)) if mixed is None else search_with_ratios(mixed, run)
     found = np.bincount(search.entries.response, minlength=len(problem.responses.values))
     search = apply_threshold(searched, search, options.effective_threshold)
+    search = apply_exact_tests(searched, search)
     cells, ratios = (search.entries.predictor, search.entries.response), None
     twins = exact_twins(problem.predictors, search.entries.predictor)
     if mixed is not None and searched.whitening is not None:

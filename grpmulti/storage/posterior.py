@@ -12,7 +12,7 @@ from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places
 from grpmulti.design.design import Layout
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Scales, Withheld
+from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Refitted, Scales, Withheld
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.reading import read_cells, read_shared
 from grpmulti.storage.writing import write_cells, write_shared
@@ -52,6 +52,10 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
         },
         "withheld": {
             key: getattr(fit.withheld, key) for key in ("predictor", "response", "probability")
+        },
+        "refitted": fit.refitted
+        and {
+            key: getattr(fit.refitted, key) for key in ("predictor", "response", "coef", "std_err")
         },
         "draws": {
             "starts": draws.starts,
@@ -107,6 +111,17 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
         acts=array(x, "probability", "f", p),
         scales=scales,
         withheld=_withheld(document.get("withheld"), predictors, responses),
+        refitted=document.get("refitted")
+        and _refitted(document["refitted"], predictors, responses),
+    )
+
+
+def _refitted(part: dict[str, Any], predictors: Layout, responses: Layout) -> Refitted:
+    length = len(part["coef"])
+    return Refitted(
+        positions(part, "predictor", length, predictors.names),
+        positions(part, "response", length, responses.names),
+        *(array(part, key, "f", length) for key in ("coef", "std_err")),
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import Doubt
+from grpmulti.core.families import FAMILIES, Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.places import UNITS, Places
@@ -44,6 +45,7 @@ def read_shared(
         array(y, "intercept", "f", q),
         array(z, "coef", "f", c, q),
         array(z, "kept", "b", c),
+        families=y.get("families") and _families(y["families"], q),
     )
     nobs, shares = int(document["nobs"]), optional_array(y, "covariate_share", "f", q)
     return {
@@ -79,6 +81,13 @@ def read_cells(part: dict[str, Any], predictors: Layout, responses: Layout) -> d
     }
     length = len(part["predictor"])
     return {key: positions(part, key, length, among) for key, among in labels.items()}
+
+
+def _families(part: dict[str, Any], q: int) -> Families:
+    kinds, events = part["kinds"], part["events"]
+    require(len(kinds) == len(events) == q and set(kinds) <= set(FAMILIES), "families")
+    dispersions = array(part, "dispersions", "f", q)
+    return Families(np.array(kinds), events, bool(part["has_exposure"]), dispersions)
 
 
 def _random(part: dict[str, Any], q: int) -> RandomTerms:
@@ -201,5 +210,7 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         untransformed=responses.values,
         response_transform=None,
         relations=relations,
+        families=fit.equations.families,
+        exposure=optional_array(training, "exposure", "f", fit.nobs),
     )
     return design.transformed(fit.response_transform.kind) if fit.response_transform else design

@@ -8,6 +8,7 @@ from typing import Any
 
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Doubt
+from grpmulti.core.families import Families
 from grpmulti.core.places import Places
 from grpmulti.design.design import Design, Layout, StoredSide
 from grpmulti.design.encoding import Encoder
@@ -39,6 +40,7 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
             "rsquared": fit.rsquared,
             "covariate_share": fit.covariate_share,
             "nobs": fit.nobs_by_response,
+            "families": equations.families and _families(equations.families),
             "transform": transform and {"kind": transform.kind, "ordered": transform.ordered},
         },
         "predictors": _layout(fit.predictors),
@@ -67,6 +69,11 @@ def _layout(layout: Layout) -> dict[str, Any]:
         "group_members": layout.groups.members,
         "places": layout.places and _places(layout.places),
     }
+
+
+def _families(families: Families) -> dict[str, Any]:
+    keys = "events", "has_exposure", "dispersions"
+    return {"kinds": families.kinds.tolist()} | {key: getattr(families, key) for key in keys}
 
 
 def _places(places: Places) -> dict[str, Any]:
@@ -109,6 +116,7 @@ def write_training(design: Design, fit: Fit) -> dict[str, Any]:
         "kept": design.kept_rows,
         "fragile_samples": list(fit.fragile_samples),
         "weights": design.weights,
+        "exposure": design.exposure,
         "relations": design.relations and _relations(design.relations),
         "responses": _table(design.responses.table),
         "predictors": _table(predictors) | {"partial": is_partial},

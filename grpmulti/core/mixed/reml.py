@@ -14,7 +14,8 @@ import numpy as np
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.mixed.dependence import Dependence, Pattern
 
-_HIGHEST = 14.0  # of θ, like the next three
+_HIGHEST = 14.0  # of θ, like the next four
+_SPACING = 0.15
 _DIFFERENCE = 0.01
 _LONGEST_STEP = 2.0
 _SETTLED = 1e-4
@@ -43,6 +44,11 @@ def as_theta(ratios: Floats, dependence: Dependence) -> Floats:
 
 def as_ratios(theta: Floats, dependence: Dependence) -> Floats:
     return np.expm1(theta) / dependence.sizes
+
+
+def on_grid(ratios: Floats, dependence: Dependence) -> Floats:
+    """Responses with the same ratios share their work."""
+    return as_ratios(np.round(as_theta(ratios, dependence) / _SPACING) * _SPACING, dependence)
 
 
 def reml(dependence: Dependence, regressions: Sequence[Regression], start: Floats | None) -> Reml:

@@ -1,0 +1,148 @@
+"""Lines up the tables of a model, from frames or from a formula and one frame."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.core.errors import (
+    GrpmultiError,
+    suggestion,
+)
+from grpmulti.design.assembly import Part, Rows, assemble
+from grpmulti.design.declared import Declared, moved_to_labels
+from grpmulti.design.design import Design
+from grpmulti.design.foreign import as_pandas
+from grpmulti.design.formulas.parser import parse_formula
+from grpmulti.design.formulas.transforms import Functions
+from grpmulti.design.frames import as_frame
+from grpmulti.design.groups import (
+    as_members,
+)
+from grpmulti.design.labels import Labels
+from grpmulti.design.random_terms import index_names, is_by_name, terms_named
+from grpmulti.design.settings import Settings
+from grpmulti.design.stored import capacity_for
+from grpmulti.design.terms import Term, sources_of
+from grpmulti.design.variants import with_variants
+from grpmulti.sources.kinds import as_source
+
+_ROLES = ("responses", "predictors", "covariates")
+
+
+def design_from_frames(
+    responses: Any, predictors: Any, covariates: Any, weights: Any, settings: Settings
+) -> Design:
+    source, capacity = as_source(predictors, "predictors"), 0
+    if source is not None:
+        predictors, capacity = source, capacity_for(source, settings.working_memory)
+    if is_stored := source is not None and len(source.columns) > capacity:  # matched by number
+        numbers = np.arange(source.matrix.shape[0])
+        predictors = numbers if source.index is None else pd.Series(numbers, source.index)
+    predictors = as_pandas(predictors, "predictors")
+    given = {"responses": (responses, "y"), "predictors": (predictors, "x")}
+    if covariates is not None:
+        given["covariates"] = (covariates, "covariate")
+    if isinstance(weights, str):
+        raise GrpmultiError(
+            f"weights={weights!r} names a column, which only from_formula can look up. "
+            "Pass the column itself."
+        )
+    if weights is not None:
+        given["weights"] = (weights, "weights")
+    frames, notes = settings.aligned(given | settings.by_row(responses))
+    frames.setdefault("covariates", frames["responses"].iloc[:, :0])
+    stored = None
+    if source is not None and is_stored:
+        rows = frames["predictors"].to_numpy()[:, 0]
+        stored = replace(source, matrix=source.matrix.take(rows)), capacity
+        frames["predictors"] = as_frame(source.header(), "predictors")
+    exposure = frames.get("exposure")
+    if isinstance(settings.exposure, str):
+        name = settings.exposure_column([label for role in _ROLES for label in frames[role]])
+        for role in _ROLES:
+            if name is not None and name in frames[role].columns:
+                exposure, frames[role] = frames[role][[name]], frames[role].drop(columns=[name])
+    labels = frames.get("random", pd.DataFrame())
+    random: list[Term] = list(zip(labels.columns.tolist()))
+    if is_by_name(settings.random):
+        columns = [label for role in _ROLES for label in frames[role].columns.tolist()]
+        random = terms_named(settings.random, [*columns, *index_names(frames["responses"])])
+        labels = moved_to_labels(frames, sources_of(random))
+    row_names = getattr(predictors, "index", None)
+    if not isinstance(row_names, pd.Index):
+        row_names = frames["responses"].index
+    declared = Declared.of(random, labels, settings.kinship, row_names)
+    parts: list[Part] = [
+        (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
+    ]
+    by_row = Rows(frames.get("weights"), exposure, declared)
+    design = assemble(parts, by_row, settings, {}, None, notes, stored)
+    return with_variants(design, source, settings.positions)
+
+
+def design_from_formula(
+    formula: str, data: Any, weights: Any, functions: Functions | None, settings: Settings
+) -> Design:
+    if not isinstance(formula, str):
+        raise GrpmultiError(
+            f"The formula must be text such as 'y1 + y2 ~ .', not {type(formula).__name__}. "
+            "It comes first, then the frame."
+        )
+    functions = checked_functions(functions)
+    frame = as_frame(data, "data")
+    columns = frame.columns.tolist()
+    row_names, given = frame.index, settings.by_row(frame)
+    if weights is not None and not isinstance(weights, str | int):
+        given["weights"] = (weights, "weights")
+    frames, notes = settings.aligned({"data": (data, None)} | given) if given else ({}, [])
+    frame, weight_frame = frames.get("data", frame), frames.get("weights")
+    reserved = [
+        name
+        for role in given
+        for name, values in frames[role].items()
+        if name in columns and frame[name].equals(values)
+    ]
+    if isinstance(weights, str | int):
+        if (name := Labels(columns).find(weights)) is None:
+            raise GrpmultiError(
+                f"weights={weights!r} is not a column of the data.{suggestion(weights, columns)}"
+            )
+        weight_frame, reserved = frame.iloc[:, [columns.index(name)]], [*reserved, name]
+    exposure = frames.get("exposure")
+    if (name := settings.exposure_column(columns)) is not None:
+        exposure, reserved = frame[[name]], [*reserved, name]
+    apart = frames.get("random", frame.iloc[:, :0])
+    random: list[Term] = list(zip(apart.columns.tolist()))
+    if is_by_name(settings.random):
+        reserved += sources_of(
+            random := terms_named(settings.random, [*columns, *index_names(frame)])
+        )
+    terms = parse_formula(
+        formula,
+        columns,
+        response_groups=as_members(settings.response_groups, "response_groups"),
+        predictor_groups=as_members(settings.predictor_groups, "predictor_groups"),
+        functions=functions,
+        reserved=reserved,
+    )
+    parts = [(frame, part) for part in (terms.responses, terms.predictors, terms.covariates)]
+    random = [*terms.random, *random]
+    labels = moved_to_labels({"data": frame, "random": apart}, sources_of(random))
+    declared = Declared.of(random, labels, settings.kinship, row_names)
+    design = assemble(
+        parts, Rows(weight_frame, exposure, declared), settings, functions, formula, notes
+    )
+    return with_variants(design, None, settings.positions)
+
+
+def checked_functions(functions: Any) -> Functions:
+    if functions is None:
+        return {}
+    if not isinstance(functions, Mapping) or not all(
+        isinstance(name, str) and callable(function) for name, function in functions.items()
+    ):
+        raise GrpmultiError("functions must map names to functions, as in {'logit': logit}.")
+    return dict(functions)

@@ -1,0 +1,94 @@
+"""The arguments of a model, beside its tables."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from grpmulti.core.arguments import check_flag, check_number
+from grpmulti.core.errors import (
+    GrpmultiError,
+    Option,
+    check_choice,
+    suggestion,
+)
+from grpmulti.design.declared import spread_over_repeats
+from grpmulti.design.exposure import FROM_TOTALS
+from grpmulti.design.frames import Named, aligned_frames, on_shared_rows, rows_for
+from grpmulti.design.groups import (
+    GroupsLike,
+)
+from grpmulti.design.labels import Labels
+from grpmulti.design.random_terms import is_by_name
+from grpmulti.design.response_transform import SCALES
+
+CHOICES = {
+    "missing": ("raise", "drop", "available"),
+    "ungrouped": ("singleton", "drop"),
+    "join": ("exact", "inner"),
+    "response_transform": tuple(SCALES),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments that both routes share."""
+
+    response_groups: GroupsLike
+    predictor_groups: GroupsLike
+    missing: str
+    ungrouped: str
+    join: str
+    response_transform: str | None
+    positions: Any = None
+    dosages: bool = False
+    random: Any = None
+    kinship: Any = None
+    family: Any = None
+    exposure: Any = None
+    working_memory: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.working_memory is not None:
+            check_number("working_memory", self.working_memory)
+        check_flag("dosages", self.dosages)
+        for name, choices in CHOICES.items():
+            if name != "response_transform" or self.response_transform is not None:
+                check_choice(name, getattr(self, name), choices)
+
+    def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[str]]:
+        named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
+        if self.random is not None or self.kinship is not None:
+            named = spread_over_repeats(named)
+        return aligned_frames(named), notes
+
+    def by_row(self, table: Any) -> Named:
+        """The labels and the exposure, to be aligned with a table, unless they are only named."""
+        named: Named = {}
+        if self.random is not None and not is_by_name(self.random):
+            named["random"] = rows_for(self.random, table), "cluster"
+        if self.exposure is not None and not isinstance(self.exposure, str):
+            named["exposure"] = rows_for(self.exposure, table), "exposure"
+        return named
+
+    @property
+    def estimates_exposure(self) -> bool:
+        return isinstance(self.exposure, str) and self.exposure == FROM_TOTALS
+
+    def exposure_column(self, columns: list[Hashable]) -> Hashable | None:
+        """The one that the exposure names, if it names any."""
+        if not isinstance(self.exposure, str):
+            return None
+        found, option = Labels(columns).find(self.exposure), Option("exposure", self.exposure)
+        if self.estimates_exposure and found is not None:
+            raise GrpmultiError(
+                option, " estimates the depths, but a column has that name too. Rename it."
+            )
+        if found is None and not self.estimates_exposure:
+            hint = (
+                suggestion(self.exposure, [*columns, FROM_TOTALS])
+                or " Name a column of the tables."
+            )
+            raise GrpmultiError(option, f" is neither {FROM_TOTALS!r} nor a column.{hint}")
+        return found

@@ -1,0 +1,157 @@
+"""Takes a fit of the working responses to the scale of their links."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from grpmulti.core.arrays import Floats, evenly_spaced
+from grpmulti.design.design import Design
+from grpmulti.design.standardize import measured_means
+from grpmulti.design.working import count_slopes
+from grpmulti.fitting.equations import Equations
+from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.posterior import PosteriorFit, Refitted
+from grpmulti.fitting.refit import Refit, Refitter, Terms, links_as_terms
+from grpmulti.fitting.search import SearchFit
+
+_SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
+_LEAST_SLOPE = 0.1  # likewise
+_MOST_LEVERAGE = 0.8
+_ROWS_FOR_LEVERAGE = 200
+
+
+def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
+    """`fit` is that of `working`."""
+    refitter = Refitter(design, None if fit.random is None else fit.random.ratios)
+    if isinstance(fit, SearchFit):
+        return _refitted_search(fit, design, refitter)
+    assert isinstance(fit, PosteriorFit)
+    return _calibrated_posterior(fit, design, working, refitter)
+
+
+def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> SearchFit:
+    entries = fit.entries
+    terms = links_as_terms(design, entries.predictor, entries.response, fit.predictors.encoder)
+    final = plain = refitter.fit(terms)
+    if fit.options.shrinkage:  # by the same penalty as in `selection.shrinkage`
+        strength = fit.options.shrinkage * 2 * math.log(max(2, fit.n_usable_predictors))
+        prior = np.zeros(len(entries)), strength / np.maximum(plain.coef**2, 1e-300)
+        final = refitter.fit(terms._replace(start=prior[0], precisions=prior[1]))
+    equations = _with_fixed(replace(fit.equations, coef=final.coef), design, final)
+    linear = equations.predict(design.predictors.table, design.covariates.table)
+    return replace(
+        fit,
+        **_facts(design, equations, linear, refitter),
+        std_err=plain.std_err,
+        t=plain.coef / plain.std_err,
+    )
+
+
+def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations:
+    assert design.families is not None
+    return replace(
+        equations,
+        covariate_encoder=design.covariates.layout.encoder,
+        intercept=refit.intercept,
+        covariate_coef=refit.covariate_coef,
+        kept_covariates=design.standardizer().kept_covariates,
+        families=replace(design.families, dispersions=refit.dispersions),
+    )
+
+
+def _facts(
+    design: Design, equations: Equations, linear: Floats, refitter: Refitter
+) -> dict[str, Any]:
+    """The fields of a `Fit` that change. `linear` predicts the rows as if they were new."""
+    families, observed = equations.families, design.responses.values
+    assert families is not None
+    shifts = refitter.shifts(linear, families.dispersions)
+    equations = replace(equations, intercept=equations.intercept + shifts)
+    overall = families.link(families.overall_means(observed, design.weights, design.exposure))
+    fitted = equations.predict(design.predictors.table, design.covariates.table)
+    ours, plain = (
+        measured_means(
+            families.deviances(observed, families.means(each, design.exposure)), design.weights
+        )
+        for each in (fitted, np.broadcast_to(overall, observed.shape))
+    )
+    varies = np.fmin.reduce(observed) < np.fmax.reduce(observed)
+    return {
+        "equations": equations,
+        "response_means": design.response_means,
+        "rsquared": 1 - ours / np.where(varies, plain, np.nan),
+    }
+
+
+def _calibrated_posterior(
+    fit: PosteriorFit, design: Design, working: Design, refitter: Refitter
+) -> PosteriorFit:
+    """Each working prediction becomes the one predictor of a generalised linear model."""
+    assert design.families is not None
+    scores, errors = _as_if_held_out(fit, working)
+    families, slopes = design.families, np.ones(len(errors))
+    slopes[families.counts] = 1 / np.maximum(np.nan_to_num(count_slopes(design)), 1e-6)
+    # That is the slope if the score is normal within both classes.
+    slopes[families.binary] = 1 / np.maximum(errors[families.binary], 1e-3)
+    doubts = np.where(families.discrete, _SLOPE_DOUBT * slopes, 1e-6)
+    refit = refitter.fit(Terms(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0))
+    slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
+
+    standardizer, n_covariates = design.standardizer(), design.covariates.values.shape[1]
+    scales = replace(
+        fit.scales,
+        response_scales=fit.scales.response_scales * slopes,
+        predictor_slopes=fit.scales.predictor_slopes[:, :n_covariates],
+        covariate_means=standardizer.covariate_means,
+        whitener=standardizer.whitener,
+    )
+    coef = fit.equations.coef * slopes[fit.equations.response]
+    equations = replace(fit.equations, coef=coef, background=scales.background(fit.posterior))
+    linear = scores * slopes + refit.intercept + design.covariates.values @ refit.covariate_coef
+    fit = replace(
+        fit,
+        **_facts(design, _with_fixed(equations, design, refit), linear, refitter),
+        scales=scales,
+    )
+    return _with_refitted_links(fit, design, refitter)
+
+
+def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]:
+    """The predictors' (n, q) part of each row's prediction without that row, and the mean errors.
+
+    A row's pull on its own prediction is the variance of that prediction over that of the noise.
+    """
+    equations, tables = fit.equations, (working.predictors.table, working.covariates.table)
+    fitted = equations.predict(*tables)
+    residuals = working.responses.values - fitted
+    some = evenly_spaced(len(fitted), _ROWS_FOR_LEVERAGE)
+    leverages = np.minimum(fit.leverages(*(table.take(some) for table in tables)), _MOST_LEVERAGE)
+    scores = fitted - equations.intercept - working.covariates.values @ equations.covariate_coef
+    scores -= np.nan_to_num(residuals) * leverages / (1 - leverages)
+    errors = measured_means(np.square(residuals / (1 - leverages)), working.weights)
+    return np.nan_to_num(scores), np.nan_to_num(errors)
+
+
+def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
+    """One slope for a whole response is too rough for the effect of a single link."""
+    assert design.families is not None
+    links, posterior, discrete = fit.candidates, fit.posterior, design.families.discrete
+    cells = dict.fromkeys(zip(links.predictor.tolist(), links.response.tolist(), strict=True))
+    for each in fit.sets():
+        members, response = (
+            posterior.predictors[each.members].tolist(),
+            int(posterior.responses[each.response]),
+        )
+        if not any((member, response) in cells for member in members):
+            cells[members[0], response] = None
+    x, y = np.array([cell for cell in cells if discrete[cell[1]]], dtype=np.int64).reshape(-1, 2).T
+    refit = refitter.fit(links_as_terms(design, x, y, fit.predictors.encoder), np.unique(y))
+    refitted = Refitted(x, y, refit.coef, refit.std_err)
+    units = fit.units(links)
+    effects = np.column_stack([links.std_coef, links.lower, links.upper]) * units[:, None]
+    coef, lower, upper = refitted.in_place_of(effects, links.predictor, links.response).T / units
+    return replace(
+        fit, candidates=replace(links, std_coef=coef, lower=lower, upper=upper), refitted=refitted
+    )

@@ -1,0 +1,146 @@
+"""Generalised linear models of a design's responses, in the user's units."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.core.gaps import gaps_of
+from grpmulti.core.glm import Regressions, fit_glms
+from grpmulti.core.mixed.dependence import patterns_of
+from grpmulti.core.mixed.precision import Precision, precisions_of
+from grpmulti.core.mixed.reml import on_grid
+from grpmulti.design.design import Design
+from grpmulti.design.encoding import Encoder
+
+_BATCH_VALUES = 1_000_000
+
+
+class Terms(NamedTuple):
+    """The columns of the regressions, beside the intercept and the covariates."""
+
+    response: Indices  # (terms,)
+    values: Callable[[Indices], Floats]  # (some terms, n)
+    start: Floats | None = None  # (terms,): also the mean of any prior
+    precisions: Floats | None = None  # (terms,): of that prior
+
+
+class Refit(NamedTuple):
+    coef: Floats  # (terms,), like the next
+    std_err: Floats
+    intercept: Floats  # (q,)
+    covariate_coef: Floats  # (covariates, q)
+    dispersions: Floats  # (q,)
+
+
+class Refitter:
+    def __init__(self, design: Design, ratios: Floats | None) -> None:
+        """`ratios` give the working correlations of any random terms."""
+        assert design.families is not None
+        self._families, self._standardizer = design.families, design.standardizer()
+        observed, n_rows = design.responses.values, len(design.index)
+        self._observed, measured = np.nan_to_num(observed.T), ~np.isnan(observed.T)
+        self._weights = np.ones(n_rows) if design.weights is None else design.weights
+        self._weights = self._weights / self._weights.mean()
+        self._measured, self._offsets = measured, self._families.offsets(design.exposure).T
+        overall = self._families.overall_means(observed, design.weights, design.exposure)
+        self._intercepts = self._families.link(overall)[0]
+        self._to_slopes = self._standardizer.whitener * np.sqrt(n_rows)
+        centred = design.covariates.values - self._standardizer.covariate_means
+        self._fixed = np.vstack([np.ones(n_rows), self._to_slopes @ centred.T])
+        self._precisions: list[Precision] | None = None
+        if (dependence := design.dependence) is not None and ratios is not None:
+            gaps = gaps_of(self._standardizer.fixed, ~measured)
+            patterns = patterns_of(dependence, gaps._replace(fixed=gaps.fixed[:0]))
+            shared = np.where(self._families.discrete[:, None], on_grid(ratios, dependence), ratios)
+            distinct, which = precisions_of(patterns, shared)
+            self._precisions = [distinct[place] for place in which]
+
+    def fit(self, terms: Terms, responses: Indices | None = None) -> Refit:
+        """Of all responses, or of some, which must include those of the terms."""
+        q, n_fixed = len(self._observed), len(self._fixed)
+        order, sizes = (
+            np.argsort(terms.response, kind="stable"),
+            np.bincount(terms.response, minlength=q),
+        )
+        starts, found = starts_from_sizes(sizes), np.zeros((2, len(order)))
+        fixed, dispersions = np.zeros((q, n_fixed)), np.zeros(q)
+        for members in self._batches(sizes, np.arange(q) if responses is None else responses):
+            slot = np.repeat(np.arange(len(members)), sizes[members])
+            place = np.arange(len(slot)) - starts_from_sizes(sizes[members])[slot]
+            own, cells = order[starts[members][slot] + place], (slot, n_fixed + place)
+            values = terms.values(own)
+            centres, spreads = values.mean(axis=1), values.std(axis=1)
+            spreads[spreads == 0] = 1
+            problem = self._regressions(members, int(sizes[members].max()))
+            problem.columns[cells] = (values - centres[:, None]) / spreads[:, None]
+            if terms.start is not None and terms.precisions is not None:
+                problem.start[cells] = terms.start[own] * spreads
+                problem.penalties[cells] = terms.precisions[own] / spreads**2
+            coef, std_err, dispersions[members] = fit_glms(problem)
+            found[:, own] = coef[cells] / spreads, std_err[cells] / spreads
+            fixed[members] = coef[:, :n_fixed]
+            np.subtract.at(fixed[:, 0], members[slot], found[0, own] * centres)
+        slopes = fixed[:, 1:] @ self._to_slopes
+        intercept = fixed[:, 0] - slopes @ self._standardizer.covariate_means
+        return Refit(found[0], found[1], intercept, slopes.T, dispersions)
+
+    def without_terms(self) -> Refit:
+        return self.fit(Terms(np.empty(0, np.int64), lambda _: np.empty((0, len(self._weights)))))
+
+    def shifts(self, linear: Floats, dispersions: Floats) -> Floats:
+        """(q,): what the intercepts of these (n, q) predictors lack, for the mean to be right.
+
+        Firth's correction draws rare events' probabilities up (Puhr and others 2017).
+        """
+        shifts = np.zeros(len(dispersions))
+        for members in self._batches(np.zeros(len(shifts), np.int64), np.arange(len(shifts))):
+            problem = self._regressions(members, 0)
+            problem = replace(
+                problem,
+                columns=problem.columns[:, :1],
+                offsets=problem.offsets + linear.T[members],
+                families=replace(problem.families, dispersions=dispersions[members]),
+                start=np.zeros((len(members), 1)),
+                penalties=np.zeros((len(members), 1)),
+                precisions=None,
+            )
+            shifts[members] = fit_glms(problem, learns_dispersion=False).coef[:, 0]
+        return shifts
+
+    def _batches(self, sizes: Indices, responses: Indices) -> Iterator[Indices]:
+        """Responses of about one size, since the smaller are padded."""
+        order, first = responses[np.argsort(sizes[responses], kind="stable")], 0
+        while first < len(order):
+            widest = 2 * (len(self._fixed) + sizes[order[first]]) + 2
+            similar = np.searchsorted(sizes[order], widest - len(self._fixed), "right")
+            end = min(similar, first + max(1, _BATCH_VALUES // (widest * len(self._weights))))
+            yield order[first:end]
+            first = end
+
+    def _regressions(self, members: Indices, n_terms: int) -> Regressions:
+        columns = np.zeros((len(members), len(self._fixed) + n_terms, len(self._weights)))
+        columns[:, : len(self._fixed)] = self._fixed
+        start, measured = np.zeros(columns.shape[:2]), self._measured[members]
+        start[:, 0] = self._intercepts[members]
+        return Regressions(
+            columns,
+            self._observed[members],
+            measured * self._weights,
+            np.broadcast_to(self._offsets[members], measured.shape),
+            self._families.take(members),
+            start,
+            np.zeros_like(start),
+            self._precisions and [self._precisions[at] for at in members],
+        )
+
+
+def links_as_terms(
+    design: Design, predictor: Indices, response: Indices, encoder: Encoder
+) -> Terms:
+    """`encoder` is that of a fit, which knows how gaps were filled."""
+    used, slots = np.unique(predictor, return_inverse=True)
+    values = np.ascontiguousarray(encoder.encode(design.predictors.table, used.tolist()).T)
+    return Terms(response, lambda own: values[slots[own]])
