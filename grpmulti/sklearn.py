@@ -11,10 +11,11 @@ from scipy.special import expit, log_expit, softmax
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, examples, warn
 from grpmulti.core.extras import import_extra
-from grpmulti.core.families import BINOMIAL, Families
+from grpmulti.core.families import BINOMIAL
 from grpmulti.core.options import RULES, Options, spells_out_options
 from grpmulti.design.groups import GroupsLike, as_members
 from grpmulti.model import MultiGroupModel
+from grpmulti.results.base import means_of
 
 import_extra("sklearn", "scikit-learn>=1.6", "grpmulti.sklearn")
 
@@ -184,11 +185,9 @@ class MultiGroupRegressor(MultiOutputMixin, RegressorMixin, _Estimator):
             The predictions. With a family, they are probabilities or expected counts.
         """
         linear = self._linear(X)
-        if self.family is None:
-            return linear
-        kinds = self.results_.families.family.to_numpy(str)
-        families = Families(kinds, [], False, np.zeros(len(kinds)))
-        return families.means(linear.reshape(len(linear), -1)).reshape(linear.shape)
+        return np.asarray(means_of(self.results_, linear.reshape(len(linear), -1))).reshape(
+            linear.shape
+        )
 
 
 class MultiGroupClassifier(ClassifierMixin, _Estimator):

@@ -26,6 +26,8 @@ class Families:
     events: list[str | None]  # the level that counts as 1, for each binomial response
     has_exposure: bool
     dispersions: Floats  # (q,): α in the variance μ + α μ², once a negative binomial is fitted
+    # (q,): of a fit's linear predictors. An exponential would extrapolate to absurd counts.
+    ceilings: Floats | None = None
 
     @property
     def binary(self) -> Flags:
@@ -40,8 +42,15 @@ class Families:
         return np.asarray(self.kinds != GAUSSIAN)
 
     def take(self, responses: Indices) -> "Families":
+        """For fitting, and so without ceilings."""
         events, dispersions = [self.events[at] for at in responses], self.dispersions[responses]
-        return replace(self, kinds=self.kinds[responses], events=events, dispersions=dispersions)
+        return Families(self.kinds[responses], events, self.has_exposure, dispersions)
+
+    def with_ceilings(self, observed: Floats, exposure: Floats | None) -> "Families":
+        """At the highest rate that any row's count could well have come from."""
+        y = np.where(self.counts, np.nan_to_num(observed), 0)
+        logs = 2 * np.log1p(np.sqrt(y)) - self.offsets(exposure)
+        return replace(self, ceilings=np.where(self.counts, logs.max(axis=0), np.inf))
 
     def offsets(self, exposure: Floats | None) -> Floats:
         """Only counts have an exposure. None is one unit."""
@@ -49,6 +58,7 @@ class Families:
         return np.where(self.counts, logs[:, None], 0)
 
     def means(self, linear: Floats, exposure: Floats | None = None) -> Floats:
+        linear = linear if self.ceilings is None else np.minimum(linear, self.ceilings)
         means, binary, counts = linear + self.offsets(exposure), self.binary, self.counts
         logits = np.clip(means[:, binary], -_LARGEST_LOGIT, _LARGEST_LOGIT)
         means[:, binary] = 1 / (1 + np.exp(-logits))

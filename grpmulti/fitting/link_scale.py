@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, evenly_spaced
+from grpmulti.core.arrays import Floats
+from grpmulti.core.families import POISSON
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.working import count_slopes
@@ -19,7 +20,6 @@ from grpmulti.fitting.search import SearchFit
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
 _LEAST_SLOPE = 0.1  # likewise
 _MOST_LEVERAGE = 0.8
-_ROWS_FOR_LEVERAGE = 200
 
 
 def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
@@ -41,34 +41,28 @@ def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> Sear
         final = refitter.fit(terms._replace(start=prior[0], precisions=prior[1]))
     equations = _with_fixed(replace(fit.equations, coef=final.coef), design, final)
     linear = equations.predict(design.predictors.table, design.covariates.table)
-    return replace(
-        fit,
-        **_facts(design, equations, linear, refitter),
-        std_err=plain.std_err,
-        t=plain.coef / plain.std_err,
-    )
+    shifts = refitter.intercepts_beside(linear, final.dispersions).intercept
+    facts = _facts(design, replace(equations, intercept=equations.intercept + shifts))
+    return replace(fit, **facts, std_err=plain.std_err, t=plain.coef / plain.std_err)
 
 
 def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations:
     assert design.families is not None
+    families = design.families.with_ceilings(design.responses.values, design.exposure)
     return replace(
         equations,
         covariate_encoder=design.covariates.layout.encoder,
         intercept=refit.intercept,
         covariate_coef=refit.covariate_coef,
         kept_covariates=design.standardizer().kept_covariates,
-        families=replace(design.families, dispersions=refit.dispersions),
+        families=replace(families, dispersions=refit.dispersions),
     )
 
 
-def _facts(
-    design: Design, equations: Equations, linear: Floats, refitter: Refitter
-) -> dict[str, Any]:
-    """The fields of a `Fit` that change. `linear` predicts the rows as if they were new."""
+def _facts(design: Design, equations: Equations) -> dict[str, Any]:
+    """The fields of a `Fit` that change."""
     families, observed = equations.families, design.responses.values
     assert families is not None
-    shifts = refitter.shifts(linear, families.dispersions)
-    equations = replace(equations, intercept=equations.intercept + shifts)
     overall = families.link(families.overall_means(observed, design.weights, design.exposure))
     fitted = equations.predict(design.predictors.table, design.covariates.table)
     ours, plain = (
@@ -91,12 +85,14 @@ def _calibrated_posterior(
     """Each working prediction becomes the one predictor of a generalised linear model."""
     assert design.families is not None
     scores, errors = _as_if_held_out(fit, working)
-    families, slopes = design.families, np.ones(len(errors))
-    slopes[families.counts] = 1 / np.maximum(np.nan_to_num(count_slopes(design)), 1e-6)
-    # That is the slope if the score is normal within both classes.
-    slopes[families.binary] = 1 / np.maximum(errors[families.binary], 1e-3)
+    families, slopes = design.families, _expected_slopes(design, scores, errors)
     doubts = np.where(families.discrete, _SLOPE_DOUBT * slopes, 1e-6)
-    refit = refitter.fit(Terms(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0))
+    # A negative binomial hardly minds a prediction that is far too high, so this takes Poisson's.
+    kinds = np.where(families.counts, POISSON, families.kinds)
+    calibrator = Refitter(replace(design, families=replace(families, kinds=kinds)), None)
+    refit = calibrator.fit(
+        Terms(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0)
+    )
     slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
 
     standardizer, n_covariates = design.standardizer(), design.covariates.values.shape[1]
@@ -110,12 +106,26 @@ def _calibrated_posterior(
     coef = fit.equations.coef * slopes[fit.equations.response]
     equations = replace(fit.equations, coef=coef, background=scales.background(fit.posterior))
     linear = scores * slopes + refit.intercept + design.covariates.values @ refit.covariate_coef
-    fit = replace(
-        fit,
-        **_facts(design, _with_fixed(equations, design, refit), linear, refitter),
-        scales=scales,
+    linear = np.minimum(
+        linear, families.with_ceilings(design.responses.values, design.exposure).ceilings
     )
+    shifts = calibrator.intercepts_beside(linear, np.zeros(len(slopes))).intercept
+    dispersions = refitter.intercepts_beside(linear + shifts, None).dispersions
+    refit = refit._replace(intercept=refit.intercept + shifts, dispersions=dispersions)
+    fit = replace(fit, **_facts(design, _with_fixed(equations, design, refit)), scales=scales)
     return _with_refitted_links(fit, design, refitter)
+
+
+def _expected_slopes(design: Design, scores: Floats, errors: Floats) -> Floats:
+    """Of each link, by the working prediction."""
+    assert design.families is not None
+    slopes, binary, counts = np.ones(len(errors)), design.families.binary, design.families.counts
+    slopes[binary] = 1 / np.maximum(errors[binary], 1e-3)  # as in linear discriminant analysis
+    slopes[counts] = 1 / np.maximum(np.nan_to_num(count_slopes(design)), 1e-6)
+    # That holds for small changes. A log-normal mean with the same spread has a lower one.
+    spreads = np.square(slopes * scores.std(axis=0))[counts] + 1e-12
+    slopes[counts] *= np.sqrt(np.log1p(spreads) / spreads)
+    return slopes
 
 
 def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]:
@@ -126,8 +136,7 @@ def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]
     equations, tables = fit.equations, (working.predictors.table, working.covariates.table)
     fitted = equations.predict(*tables)
     residuals = working.responses.values - fitted
-    some = evenly_spaced(len(fitted), _ROWS_FOR_LEVERAGE)
-    leverages = np.minimum(fit.leverages(*(table.take(some) for table in tables)), _MOST_LEVERAGE)
+    leverages = np.minimum(fit.leverages(*tables), _MOST_LEVERAGE)
     scores = fitted - equations.intercept - working.covariates.values @ equations.covariate_coef
     scores -= np.nan_to_num(residuals) * leverages / (1 - leverages)
     errors = measured_means(np.square(residuals / (1 - leverages)), working.weights)

@@ -248,11 +248,11 @@ class PosteriorFit(Fit):
         return np.asarray(multiple * spreads * scales.response_scales)
 
     def leverages(self, predictors: Table, covariates: Table) -> Floats:
-        """(q,): the mean variance of the predictors' part in some rows, over that of the rest."""
-        posterior, leverages = self.posterior, np.zeros(len(self.rsquared))
+        """(rows, q): the variance of the predictors' part, over that of the rest."""
+        posterior, leverages = self.posterior, np.zeros((len(predictors), len(self.rsquared)))
         rows = self._standardized(predictors, covariates)[0]
-        variance = self._predictive_variance(rows, np.zeros(len(rows))).mean(axis=0)
-        leverages[posterior.responses] = np.maximum(
+        variance = self._predictive_variance(rows, np.zeros(len(rows)))
+        leverages[:, posterior.responses] = np.maximum(
             variance / posterior.variance_beside_terms - 1, 0
         )
         ratios = self.predictive_ratios

@@ -90,25 +90,28 @@ class Refitter:
     def without_terms(self) -> Refit:
         return self.fit(Terms(np.empty(0, np.int64), lambda _: np.empty((0, len(self._weights)))))
 
-    def shifts(self, linear: Floats, dispersions: Floats) -> Floats:
-        """(q,): what the intercepts of these (n, q) predictors lack, for the mean to be right.
+    def intercepts_beside(self, linear: Floats, dispersions: Floats | None) -> Refit:
+        """With these (n, q) predictors as offsets. Without dispersions, it learns them too.
 
-        Firth's correction draws rare events' probabilities up (Puhr and others 2017).
+        Firth's correction draws rare events' probabilities up, and this undoes it (Puhr and others
+        2017).
         """
-        shifts = np.zeros(len(dispersions))
-        for members in self._batches(np.zeros(len(shifts), np.int64), np.arange(len(shifts))):
+        q, nothing = linear.shape[1], np.empty(0)
+        intercept, found = np.zeros(q), np.zeros(q) if dispersions is None else dispersions.copy()
+        for members in self._batches(np.zeros(q, np.int64), np.arange(q)):
             problem = self._regressions(members, 0)
             problem = replace(
                 problem,
                 columns=problem.columns[:, :1],
                 offsets=problem.offsets + linear.T[members],
-                families=replace(problem.families, dispersions=dispersions[members]),
+                families=replace(problem.families, dispersions=found[members]),
                 start=np.zeros((len(members), 1)),
                 penalties=np.zeros((len(members), 1)),
                 precisions=None,
             )
-            shifts[members] = fit_glms(problem, learns_dispersion=False).coef[:, 0]
-        return shifts
+            coef, _, found[members] = fit_glms(problem, learns_dispersion=dispersions is None)
+            intercept[members] = coef[:, 0]
+        return Refit(nothing, nothing, intercept, np.empty((0, q)), found)
 
     def _batches(self, sizes: Indices, responses: Indices) -> Iterator[Indices]:
         """Responses of about one size, since the smaller are padded."""

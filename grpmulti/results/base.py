@@ -351,3 +351,8 @@ class Results(Plots[Kind]):
 
     def _view(self, fit: Kind, supplements: Sequence[Supplement]) -> View:
         raise NotImplementedError
+
+
+def means_of(results: Results[Any], linear: Floats) -> Floats:
+    """The expected responses, from (rows, q) linear predictors."""
+    return results._fit.equations.means(linear)

@@ -10,8 +10,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit, logit
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import Flags, Floats
 from grpmulti.core.mixed.reml import as_theta, on_grid
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Problem
@@ -21,6 +22,8 @@ from grpmulti.selection.regression.neighbours import all_neighbours
 
 _NOTICEABLE = 0.25  # a change in θ = ln(1 + h × a cluster's size)
 _MOST_SEARCHES = 4
+_MOSTLY = 0.75  # of the responses; if more have a ratio, the terms are plainly needed
+_STEPS_FOR_PRIOR = 20
 _KEPT_EVIDENCE = 0.8  # of an entry's χ², for the uncertainty not to matter
 _PROMISING = 0.6  # of the price, for a link to be tried with ratios of its own
 
@@ -52,7 +55,39 @@ def search_with_ratios(
             updated = np.maximum(updated, ratios)
         ratios = np.where(moved[:, None], updated, ratios)
         settled = {y: set(own) for y, own in supports.items() if not moved[y]}
+    if (needless := _better_as_independent(mixed, problem, found, search)).any():
+        problem = mixed.whitened(on_grid(ratios * ~needless[:, None], dependence))
+        found = search(problem)
     return problem, found
+
+
+def _better_as_independent(
+    mixed: MixedProblem, problem: Problem, found: Search, search: Callable[[Problem], Search]
+) -> Flags:
+    """The responses with a ratio that further entries would explain better than a term does.
+
+    One response seldom tells. So the share of responses on which the terms have no effect is
+    learned from all of them, and is each one's prior probability of that.
+    """
+    assert problem.whitening is not None
+    usable, has_ratio = problem.responses.usable, problem.whitening.ratios.any(axis=1)
+    if not has_ratio.any() or np.mean(has_ratio[usable]) > _MOSTLY:
+        return np.zeros_like(usable)
+    price = 2 * math.log(problem.n_cells / max(1, len(found.entries))) + 2
+
+    def criterion(outcome: Search) -> Floats:
+        rss = np.full(len(usable), float(problem.n_rows))
+        rss[outcome.steps.response] = outcome.steps.rss  # the last of each stands
+        sizes = np.bincount(outcome.entries.response, minlength=len(usable))
+        return np.asarray(problem.gaps.dimensions * np.log(rss) + price * sizes)
+
+    with_terms = (
+        criterion(found) + problem.whitening.deviances + np.log(mixed.dependence.n_levels).sum()
+    )
+    log_odds, prior = (with_terms - criterion(search(mixed.problem))) / 2, 0.0
+    for _ in range(_STEPS_FOR_PRIOR):
+        prior = logit((expit(log_odds[usable] + prior).sum() + 1) / (usable.sum() + 2))
+    return np.asarray(has_ratio & (log_odds + prior > 0))
 
 
 def _ratios_beside_firm_links(

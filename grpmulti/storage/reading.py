@@ -86,8 +86,8 @@ def read_cells(part: dict[str, Any], predictors: Layout, responses: Layout) -> d
 def _families(part: dict[str, Any], q: int) -> Families:
     kinds, events = part["kinds"], part["events"]
     require(len(kinds) == len(events) == q and set(kinds) <= set(FAMILIES), "families")
-    dispersions = array(part, "dispersions", "f", q)
-    return Families(np.array(kinds), events, bool(part["has_exposure"]), dispersions)
+    dispersions, ceilings = (array(part, key, "f", q) for key in ("dispersions", "ceilings"))
+    return Families(np.array(kinds), events, bool(part["has_exposure"]), dispersions, ceilings)
 
 
 def _random(part: dict[str, Any], q: int) -> RandomTerms:

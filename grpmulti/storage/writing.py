@@ -72,7 +72,7 @@ def _layout(layout: Layout) -> dict[str, Any]:
 
 
 def _families(families: Families) -> dict[str, Any]:
-    keys = "events", "has_exposure", "dispersions"
+    keys = "events", "has_exposure", "dispersions", "ceilings"
     return {"kinds": families.kinds.tolist()} | {key: getattr(families, key) for key in keys}
 
 

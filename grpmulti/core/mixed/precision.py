@@ -36,7 +36,7 @@ class Precision:
 
     @property
     def log_determinant(self) -> float:
-        """Of P, where the pattern has no fixed effects and no gaps."""
+        """Of P, along the directions that the fixed effects and the gaps leave."""
         logs = np.log(self._variances).sum() + 2 * np.log(self._pivots).sum()
         return float(self.pattern.dimension * np.log(self.total) - logs)
 

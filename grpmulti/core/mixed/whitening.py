@@ -26,6 +26,13 @@ class Whitening:
         self.scales = y.shape[1] / np.where(squares > 0, squares, y.shape[1])
         self.weighted_y *= self.scales[:, None]
 
+    @property
+    def deviances(self) -> Floats:
+        """(q,): REML's for the empty model, less that of independent rows."""
+        logs = np.array([each.log_determinant for each in self.precisions])[self._which]
+        dimensions = np.array([each.pattern.dimension for each in self.precisions])[self._which]
+        return np.asarray(-logs - dimensions * np.log(self.scales))
+
     def precision(self, response: int) -> Precision:
         """Before it is scaled."""
         return self.precisions[self._which[response]]
