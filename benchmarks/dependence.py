@@ -1,6 +1,5 @@
 """The figures of docs/dependent-samples.md."""
 
-import os
 import resource
 import subprocess
 import sys
@@ -8,69 +7,52 @@ import tempfile
 import time
 import timeit
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from planted_dependence import PROBLEMS, PlantedDependence, read_microbiome
 from statsmodels.regression.mixed_linear_model import MixedLM
 from statsmodels.stats.multitest import multipletests
-from support import METHODS, QUICK, model_of, publish, repetitions
+from support import (
+    ALL_METHODS,
+    METHODS,
+    QUICK,
+    error_rates,
+    findings,
+    model_of,
+    over_seeds,
+    publish,
+    repetitions,
+)
 
 import grpmulti as gm
 
 PAGE = "dependent-samples.md"
-ALL = METHODS | {"`fit_bayes`": "bayes"}
 USUAL = list(PROBLEMS)[:5]
 TRAITS = ["diagnosis", "age", "antibiotics"]
-
-
-def _quietly(task: Callable[..., Any], *arguments: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
-        return task(*arguments)
-
-
-def _each(task: Callable[..., Any], name: Any, seeds: range) -> np.ndarray:
-    jobs = Parallel(int(os.environ.get("BENCHMARK_JOBS", "1")))
-    return np.array(jobs(delayed(_quietly)(task, name, seed) for seed in seeds), dtype=float)
-
-
-def _found(results: Any) -> np.ndarray:
-    """A search lists its fragile links, and marks them. They are no findings."""
-    entries, found = results.entries, np.zeros(results.sparse_params.shape, dtype=bool)
-    entries = entries[~entries.fragile.astype(bool)] if "fragile" in entries else entries
-    rows = results.predictor_names.get_indexer(entries.predictor)
-    found[rows, results.response_names.get_indexer(entries.response)] = True
-    return found
-
-
-def _rates(data: PlantedDependence, results: Any) -> list[float]:
-    found, true = _found(results), data.B != 0
-    return [np.sum(found & ~true) / max(found.sum(), 1), found[true].mean()]
 
 
 def _errors(name: str, seed: int) -> list[list[float]]:
     data = PROBLEMS[name](seed)
     told = data.model()
-    fits = [data.model(told=False).fit(), *(told.fit(method) for method in ALL.values())]
-    return [_rates(data, fit) for fit in fits]
+    fits = [data.model(told=False).fit(), *(told.fit(method) for method in ALL_METHODS.values())]
+    return [error_rates(data.B, fit) for fit in fits]
 
 
 def errors() -> None:
     rows = []
     for name in PROBLEMS:
-        means = _each(_errors, name, repetitions(10)).mean(axis=0)
+        means = over_seeds(_errors, name, repetitions(10)).mean(axis=0)
         rows.append([name, *(f"{fdr:.3f} / {power:.2f}" for fdr, power in means)])
-    publish(PAGE, "errors", pd.DataFrame(rows, columns=["problem", "SeSS, not told", *ALL]))
+    publish(PAGE, "errors", pd.DataFrame(rows, columns=["problem", "SeSS, not told", *ALL_METHODS]))
 
 
 def _entries_in_noise(name: str, seed: int) -> list[int]:
     model = PROBLEMS[name](seed).without_signal().model()
-    return [_found(model.fit(method)).sum() for method in ALL.values()]
+    return [findings(model.fit(method)).sum() for method in ALL_METHODS.values()]
 
 
 def _tests_in_noise(name: str, seed: int) -> list[bool]:
@@ -85,11 +67,11 @@ def _tests_in_noise(name: str, seed: int) -> list[bool]:
 def noise() -> None:
     rows = []
     for name in PROBLEMS:
-        entries = _each(_entries_in_noise, name, repetitions(10)).mean(axis=0)
-        tests = _each(_tests_in_noise, name, repetitions(20))
+        entries = over_seeds(_entries_in_noise, name, repetitions(10)).mean(axis=0)
+        tests = over_seeds(_tests_in_noise, name, repetitions(20))
         passed = (f"{size:.0f} of {len(tests)}" for size in tests.sum(axis=0))
         rows.append([name, *(f"{mean:.1f}" for mean in entries), *passed])
-    columns = ["problem", *ALL, "`permutation`", "`multi_split`"]
+    columns = ["problem", *ALL_METHODS, "`permutation`", "`multi_split`"]
     publish(PAGE, "noise", pd.DataFrame(rows, columns=columns))
 
 
@@ -99,15 +81,18 @@ def _powers_without_dependence(name: str, seed: int) -> list[list[float]]:
     signal = data.X @ data.B
     data = replace(data, Y=signal + np.random.default_rng(seed).permutation(data.Y - signal))
     models = data.model(told=False), data.model()
-    return [[_rates(data, model.fit(method))[1] for model in models] for method in ALL.values()]
+    return [
+        [error_rates(data.B, model.fit(method))[1] for model in models]
+        for method in ALL_METHODS.values()
+    ]
 
 
 def needless() -> None:
     rows = []
     for name in USUAL:
-        means = _each(_powers_without_dependence, name, repetitions(10)).mean(axis=0)
+        means = over_seeds(_powers_without_dependence, name, repetitions(10)).mean(axis=0)
         rows.append([name, *(f"{told - plain:+.3f}" for plain, told in means)])
-    publish(PAGE, "needless", pd.DataFrame(rows, columns=["problem", *ALL]))
+    publish(PAGE, "needless", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
 
 
 def _coverage(name: str, seed: int) -> list[float]:
@@ -135,7 +120,7 @@ def _coverage(name: str, seed: int) -> list[float]:
 
 def intervals() -> None:
     names = ["visits", "sites", "lines", "relatives", "nested"]
-    rows = [[name, *_each(_coverage, name, repetitions(5)).mean(axis=0)] for name in names]
+    rows = [[name, *over_seeds(_coverage, name, repetitions(5)).mean(axis=0)] for name in names]
     columns = ["problem", "known subjects", "new subjects", "true effects"]
     publish(PAGE, "intervals", pd.DataFrame(rows, columns=columns))
 
@@ -228,7 +213,7 @@ def _counts(_: None, seed: int | None) -> list[list[int]]:
 
 
 def microbiome() -> None:
-    real, shuffled = _counts(None, None), _each(_counts, None, repetitions(10)).mean(axis=0)
+    real, shuffled = _counts(None, None), over_seeds(_counts, None, repetitions(10)).mean(axis=0)
     names = ["SeSS", "`fit_bayes`", "MixedLM", "`fit_bayes`, not told"]
     rows = [
         [name, *(f"{found} ({false:.1f})" for found, false in zip(*pair, strict=True))]
@@ -278,14 +263,14 @@ def speed() -> None:
         problems = [PROBLEMS[name](seed) for seed in repetitions(3)]
         totals = [
             [sum(_seconds(data, told, method) for data in problems) for told in (True, False)]
-            for method in ALL.values()
+            for method in ALL_METHODS.values()
         ]
         rows.append([name, *(f"{told / plain:.1f}" for told, plain in totals)])
     ratios = [_seconds_with_groups(method) for method in METHODS.values()]
     rows.append(["the paper's groups", *(f"{ratio:.1f}" for ratio in ratios), ""])
-    runs = [[sys.executable, __file__, "--large", method] for method in ALL.values()]
+    runs = [[sys.executable, __file__, "--large", method] for method in ALL_METHODS.values()]
     rows.append(["50,000 rows", *(subprocess.check_output(run, text=True).strip() for run in runs)])
-    publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL]))
+    publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
 
 
 PARTS = {

@@ -12,6 +12,15 @@ net <- function(y, ...) {
     coef(glmnet::cv.glmnet(X, y, nfolds = 5, nlambda = 50, ...), s = "lambda.min")
 }
 
+# A lasso for each response. One with too few events for its inner folds gets its mean.
+lasso_glm <- function(family) {
+    each_response(function(y) {
+        rate <- (sum(y) + 0.5) / (length(y) + 1)
+        plain <- c(if (family == "binomial") qlogis(rate) else log(rate), numeric(ncol(X)))
+        tryCatch(suppressWarnings(net(y, family = family)), error = function(error) plain)
+    })
+}
+
 fine_map <- function(y) suppressMessages(susieR::susie(X, y, L = 10))
 
 susie <- function() {
@@ -35,6 +44,8 @@ coefficients <- switch(arguments[1],
     "susieR" = susie(),
     "elastic net" = each_response(function(y) net(y, alpha = 0.5)),
     "multi-response lasso" = sapply(net(Y, family = "mgaussian", thresh = 1e-5), as.vector),
+    "binomial" = lasso_glm("binomial"),
+    "poisson" = lasso_glm("poisson"),
     "partial least squares" = least_squares()
 )
 writeBin(as.numeric(Sys.time() - started, units = "secs"), path("seconds"))

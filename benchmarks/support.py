@@ -2,17 +2,21 @@
 
 import os
 import re
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import grpmulti as gm
 
 DOCS = Path(__file__).parents[1] / "docs"
 METHODS = {"SeSS": "sess", "SCCS": "sccs", "adaptive": "adaptive"}
+ALL_METHODS = METHODS | {"`fit_bayes`": "bayes"}
 # A smoke test: few repetitions, and the manual is left alone.
 QUICK = bool(os.environ.get("BENCHMARK_QUICK"))
 
@@ -71,3 +75,28 @@ def publish(page: str, name: str, table: pd.DataFrame) -> None:
         raise LookupError(f"{page} has no place for the table {name!r}.")
     if not QUICK:
         (DOCS / page).write_text(updated, encoding="utf-8")
+
+
+def _quietly(task: Callable[..., Any], *arguments: Any) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        return task(*arguments)
+
+
+def over_seeds(task: Callable[..., Any], name: Any, seeds: range) -> np.ndarray:
+    jobs = Parallel(int(os.environ.get("BENCHMARK_JOBS", "1")))
+    return np.array(jobs(delayed(_quietly)(task, name, seed) for seed in seeds), dtype=float)
+
+
+def findings(results: Any) -> np.ndarray:
+    """A search lists its fragile links, and marks them. They are no findings."""
+    entries, found = results.entries, np.zeros(results.sparse_params.shape, dtype=bool)
+    entries = entries[~entries.fragile.astype(bool)] if "fragile" in entries else entries
+    rows = results.predictor_names.get_indexer(entries.predictor)
+    found[rows, results.response_names.get_indexer(entries.response)] = True
+    return found
+
+
+def error_rates(B: np.ndarray, results: Any) -> list[float]:
+    """The false discovery rate and the power."""
+    found, true = findings(results), B != 0
+    return [np.sum(found & ~true) / max(found.sum(), 1), found[true].mean()]

@@ -7,7 +7,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import grpmulti as gm
-from grpmulti.sklearn import MultiGroupRegressor
+from grpmulti.sklearn import MultiGroupClassifier, MultiGroupRegressor
 from tests.problems import IGNORE_CAUTIONS, clear_case
 
 CANNOT_APPLY = {
@@ -20,7 +20,7 @@ pytestmark = IGNORE_CAUTIONS
 
 
 @parametrize_with_checks(
-    [MultiGroupRegressor(), MultiGroupRegressor("adaptive")],
+    [MultiGroupRegressor(), MultiGroupRegressor("adaptive"), MultiGroupClassifier()],
     expected_failed_checks=lambda estimator: CANNOT_APPLY,
 )
 def test_scikit_learns_checks(estimator, check):

@@ -57,9 +57,15 @@ class Families:
         logs = np.zeros(1) if exposure is None else np.log(exposure)
         return np.where(self.counts, logs[:, None], 0)
 
+    def bounded(self, linear: Floats) -> Floats:
+        return linear if self.ceilings is None else np.minimum(linear, self.ceilings)
+
     def means(self, linear: Floats, exposure: Floats | None = None) -> Floats:
-        linear = linear if self.ceilings is None else np.minimum(linear, self.ceilings)
-        means, binary, counts = linear + self.offsets(exposure), self.binary, self.counts
+        means, binary, counts = (
+            self.bounded(linear) + self.offsets(exposure),
+            self.binary,
+            self.counts,
+        )
         logits = np.clip(means[:, binary], -_LARGEST_LOGIT, _LARGEST_LOGIT)
         means[:, binary] = 1 / (1 + np.exp(-logits))
         means[:, counts] = np.exp(np.clip(means[:, counts], -_LARGEST_LOG, _LARGEST_LOG))

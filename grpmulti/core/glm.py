@@ -115,7 +115,7 @@ def _inverse(information: Floats, penalties: Floats | float = 0) -> Floats:
     axes, result = np.arange(information.shape[1]), information.copy()
     diagonal = result[:, axes, axes]
     result[:, axes, axes] += penalties + _RIDGE * np.where(diagonal > 0, diagonal, 1)
-    return np.linalg.inv(result)
+    return np.linalg.inv(result).astype(np.float64, copy=False)
 
 
 def _leverages(rows: Floats, inverse: Floats) -> Floats:

@@ -65,10 +65,11 @@ def _unequal_depth(values: Floats, counts: Flags, design: Design) -> list[Doubt]
     ranks = np.nan_to_num(pd.DataFrame(y).rank(pct=True).pipe(lambda r: r - r.mean()).to_numpy())
     fixed = design.standardizer().fixed  # a depth may be among the covariates already
     ranks -= fixed.T @ (fixed @ ranks)
+    unexplained = np.std(totals - totals @ fixed.T @ fixed)
     others = ranks.sum(axis=1, keepdims=True) - ranks
     lengths = np.linalg.norm(ranks, axis=0) * np.linalg.norm(others, axis=0)
     correlations = np.sum(ranks * others, axis=0) / np.maximum(lengths, 1e-12)
-    if totals.std() < _UNEQUAL or np.median(correlations) < _COMMON_DEPTH:
+    if unexplained < _UNEQUAL or np.median(correlations) < _COMMON_DEPTH:
         return []
     low, high = np.quantile(totals, [0.05, 0.95])
     fact = (

@@ -106,9 +106,7 @@ def _calibrated_posterior(
     coef = fit.equations.coef * slopes[fit.equations.response]
     equations = replace(fit.equations, coef=coef, background=scales.background(fit.posterior))
     linear = scores * slopes + refit.intercept + design.covariates.values @ refit.covariate_coef
-    linear = np.minimum(
-        linear, families.with_ceilings(design.responses.values, design.exposure).ceilings
-    )
+    linear = families.with_ceilings(design.responses.values, design.exposure).bounded(linear)
     shifts = calibrator.intercepts_beside(linear, np.zeros(len(slopes))).intercept
     dispersions = refitter.intercepts_beside(linear + shifts, None).dispersions
     refit = refit._replace(intercept=refit.intercept + shifts, dispersions=dispersions)

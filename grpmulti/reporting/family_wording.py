@@ -39,7 +39,7 @@ def measure_of(fit: Fit) -> str:
 
 def with_ratio_column(section: Section, entries: pd.DataFrame, fit: Fit) -> Section:
     """`entries` are the section's rows. The ratio comes after their coefficient."""
-    if not (names := list(ratio_names(fit))):
+    if not (names := list(ratio_names(fit))) or section.headers is None:
         return section
     at, ratios = section.headers.index("coef") + 1, entries[names].max(axis=1)
     cells = ["" if np.isnan(ratio) else number(ratio) for ratio in ratios]

@@ -110,32 +110,28 @@ def _spreading_rare_events(
     events: Flags, fold_of: Indices, turns: Indices, n_folds: int
 ) -> Indices:
     """Swaps units until each event is spread over the folds, without gathering a rarer one."""
-    fold_of = fold_of.copy()
+    fold_of, by_turn = fold_of.copy(), np.argsort(turns)
     counts = events.astype(np.int64) @ (fold_of[:, None] == np.arange(n_folds))
-    by_turn = np.argsort(turns)
-    for kind, own in enumerate(events):
-        for _ in range(own.sum()):
-            full, bare = counts[kind].argmax(), counts[kind].argmin()
-            if counts[kind, full] - counts[kind, bare] < 2:
-                break
-            # A unit may leave a fold if it takes no rarer event to one that has as many.
-            ways = (own, full, bare), (~own, bare, full)
-            free = [
-                by_turn[
-                    (
-                        has
-                        & (fold_of == source)
-                        & ~events[:kind][counts[:kind, source] <= counts[:kind, target]].any(axis=0)
-                    )[by_turn]
-                ]
-                for has, source, target in ways
-            ]
-            if not all(map(len, free)):
-                break
-            for found, (_, source, target) in zip(free, ways, strict=True):
-                fold_of[found[0]] = target
-                counts[:, source] -= events[:, found[0]]
-                counts[:, target] += events[:, found[0]]
+
+    def movable(kind: int, has_it: bool, source: int, target: int) -> Indices:
+        gathered = events[:kind][counts[:kind, source] <= counts[:kind, target]].any(axis=0)
+        return by_turn[((events[kind] == has_it) & (fold_of == source) & ~gathered)[by_turn]]
+
+    def swap(kind: int) -> bool:
+        full = int(counts[kind].argmax())
+        for bare in np.flatnonzero(counts[kind] <= counts[kind, full] - 2).tolist():
+            out, back = movable(kind, True, full, bare), movable(kind, False, bare, full)
+            if len(out) and len(back):
+                fold_of[[out[0], back[0]]] = bare, full
+                change = events[:, out[0]].astype(np.int64) - events[:, back[0]]
+                counts[:, full] -= change
+                counts[:, bare] += change
+                return True
+        return False
+
+    for kind in range(len(events)):
+        while swap(kind):
+            pass
     return fold_of
 
 

@@ -43,9 +43,8 @@ def search_with_ratios(
         found = search(problem)
         if number == _MOST_SEARCHES:
             break
-        supports = {y: [] for y in usable} | supports_of(
-            found.entries.predictor, found.entries.response
-        )
+        chosen = supports_of(found.entries.predictor, found.entries.response)
+        supports = {y: chosen.get(y, []) for y in usable}
         new = {y: own for y, own in supports.items() if settled.get(y) != set(own)}
         updated = _ratios_beside_firm_links(mixed, problem, new, ratios)
         changes = np.abs(as_theta(updated, dependence) - as_theta(ratios, dependence))
@@ -70,7 +69,7 @@ def _better_as_independent(
     learned from all of them, and is each one's prior probability of that.
     """
     assert problem.whitening is not None
-    usable, has_ratio = problem.responses.usable, problem.whitening.ratios.any(axis=1)
+    usable, has_ratio = problem.responses.usable, problem.whitening.ratios.sum(axis=1) > 0
     if not has_ratio.any() or np.mean(has_ratio[usable]) > _MOSTLY:
         return np.zeros_like(usable)
     price = 2 * math.log(problem.n_cells / max(1, len(found.entries))) + 2

@@ -15,6 +15,7 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 _FDR = 0.05
 _OVERSTATED = 2.0  # in χ² units; so much makes a link e times less probable
 _NO_EVIDENCE = 4.0
+_ROUNDING = 1e-14  # a mean square
 _BINS = 32
 _BISECTIONS = 14
 _BATCH_LINKS = 256
@@ -67,7 +68,7 @@ def evidence_of(x: Floats, left: Floats, y: Floats, fixed: Floats, freedom: Indi
 
 
 def _standardized(rows: Floats) -> Floats:
-    return rows / np.sqrt(np.mean(rows**2, axis=1, keepdims=True) + 1e-300)
+    return rows / np.sqrt(np.mean(rows**2, axis=1, keepdims=True) + _ROUNDING)
 
 
 def _variance_ratios(x: Floats, r: Floats, explained: Floats, fixed: Floats) -> Floats:

@@ -49,7 +49,8 @@ class Prior:
     def shares_by_part(self) -> Floats:
         """(grid, 1 + terms)."""
         backgrounds = np.array(self.backgrounds, dtype=float)[:, None]
-        return np.asarray(np.vstack([backgrounds / (1 + backgrounds) * mix for mix in self.mixes]))
+        shares = [backgrounds / (1 + backgrounds) * mix for mix in self.mixes]
+        return np.concatenate(shares).astype(np.float64)
 
     @cached_property
     def slabs(self) -> Floats:
