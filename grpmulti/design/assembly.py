@@ -32,7 +32,7 @@ from grpmulti.design.groups import (
     match_groups,
 )
 from grpmulti.design.labels import name_order
-from grpmulti.design.response_transform import SCALES, notes_on_skew
+from grpmulti.design.response_transform import SCALES
 from grpmulti.design.roles import (
     compare_columns,
     refuse_categorical_responses,
@@ -139,9 +139,6 @@ def assemble(
             f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
             "errors are on that scale."
         )
-    else:
-        values = sides[0].values
-        notes += notes_on_skew(values if families is None else values[:, ~families.discrete])
     design = Design(
         *sides,
         weights=weights,
@@ -159,7 +156,8 @@ def assemble(
         exposure=exposure,
     )
     frames = list({id(frame): frame for frame, _ in parts}.values())
-    notes += [*notes_on_undeclared(design, frames), *notes_on_kinds(design)]
+    notes += notes_on_undeclared(design, frames)
+    notes += notes_on_kinds(design, is_transformed=bool(settings.response_transform))
     design = replace(design, notes=tuple(notes))
     design = with_alleles(design, alleles)
     if settings.response_transform:

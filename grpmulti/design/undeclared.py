@@ -69,7 +69,10 @@ def _label_columns(design: Design, frames: list[pd.DataFrame]) -> Iterator[_Labe
                 name = frame.columns[place]
                 is_term = name in design.predictors.table or name in design.covariates.table
                 if name not in design.responses.table and (names_clusters(name) or not is_term):
-                    yield name, _codes(frame.iloc[design.kept_rows, place])
+                    labels = frame.iloc[design.kept_rows, place]
+                    # Fractions are measurements, such as the depth of leaf litter.
+                    if labels.dtype.kind != "f" or not (labels % 1 > 0).any():
+                        yield name, _codes(labels)
 
 
 def _label_places(frame: pd.DataFrame) -> list[int]:

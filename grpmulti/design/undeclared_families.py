@@ -7,6 +7,7 @@ from grpmulti.core.arrays import Flags, Floats, evenly_spaced
 from grpmulti.core.errors import Doubt, Option, count, doubt, examples
 from grpmulti.core.families import BINOMIAL, NEGATIVE_BINOMIAL
 from grpmulti.design.design import Design, Side
+from grpmulti.design.response_transform import notes_on_skew
 from grpmulti.design.standardize import measured_means
 
 LOOKS_BINARY = "Fitted as measurements, though they look binary"
@@ -19,7 +20,7 @@ _RARE = 0.05  # of the rows
 _FEW_OVERLAPS = 1.0  # the number of events expected among a predictor's carriers
 
 
-def notes_on_kinds(design: Design) -> list[str]:
+def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[str]:
     values, families = design.untransformed, design.families
     gaussian = np.ones(values.shape[1], dtype=bool) if families is None else ~families.discrete
     binary, counts = (flags & gaussian for flags in _binary_and_counts(values))
@@ -31,6 +32,9 @@ def notes_on_kinds(design: Design) -> list[str]:
         if flags.any():
             listed = examples([names[at] for at in np.flatnonzero(flags)])
             notes.append(f"{opening}: {listed}. The argument family={family!r} would suit them.")
+    if not is_transformed:
+        measured = gaussian & ~binary & ~counts  # a family is the better advice for the others
+        notes += notes_on_skew(values if measured.all() else values[:, measured])
     if design.exposure is None:
         notes += _unequal_depth(
             values, counts if families is None else counts | families.counts, design

@@ -38,20 +38,15 @@ def measure_of(fit: Fit) -> str:
 
 
 def with_ratio_column(section: Section, entries: pd.DataFrame, fit: Fit) -> Section:
-    """`entries` are the section's rows. The ratio comes after their coefficient."""
+    """`entries` are the section's rows. The ratio comes last, as the limits are not its own."""
     if not (names := list(ratio_names(fit))) or section.headers is None:
         return section
-    at, ratios = section.headers.index("coef") + 1, entries[names].max(axis=1)
-    cells = ["" if np.isnan(ratio) else number(ratio) for ratio in ratios]
+    cells = ["" if np.isnan(ratio) else number(ratio) for ratio in entries[names].max(axis=1)]
     return Section(
         section.title,
-        [
-            *section.headers[:at],
-            in_words(names[0]) if len(names) == 1 else "exp(coef)",
-            *section.headers[at:],
-        ],
-        [[*row[:at], cell, *row[at:]] for row, cell in zip(section.rows, cells, strict=True)],
-        section.aligns[:at] + "r" + section.aligns[at:],
+        [*section.headers, in_words(names[0]) if len(names) == 1 else "exp(coef)"],
+        [[*row, cell] for row, cell in zip(section.rows, cells, strict=True)],
+        section.aligns + "r",
         section.footer,
     )
 

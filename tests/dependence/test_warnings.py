@@ -35,6 +35,7 @@ def test_labels_that_are_declared_or_do_not_matter():
     assert not said("y0 ~ x0 + (1 | subject)", frame)
     assert not said("y0 ~ x0 | C(subject)", frame)
     assert not said("y0 ~ x0", frame.assign(subject=range(120), kind=list("abcdefghijkl") * 10))
+    assert not said("y0 ~ x0 + litter", frame.assign(subject=range(120), litter=SUBJECT / 7))
     halves = frame.drop(columns="subject").reset_index(drop=True)
     assert not said("y0 ~ x0", pd.concat([halves[:60], halves[60:].reset_index(drop=True)]))
 

@@ -132,6 +132,6 @@ def test_the_warning_on_rare_events():
     X, Y = random.binomial(2, 0.01, (300, 200)), random.random((300, 10)) < 0.02
     assert not said(Y, random.normal(size=X.shape))
     with pytest.warns(gm.GrpmultiWarning, match="family='binomial'") as caught:
-        gm.MultiGroupModel(Y, X).fit()
+        notes = gm.MultiGroupModel(Y, X).fit().notes
     assert len(caught) == 2
-    assert not any("rank" in str(each.message) for each in caught)
+    assert not any("rank" in text for text in (*notes, *(str(each.message) for each in caught)))

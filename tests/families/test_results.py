@@ -127,7 +127,8 @@ def test_the_command(run):  # noqa: F811
     case.Y.assign(ill=(case.X.x3 > 0.3).map({True: "case", False: "control"})).to_csv("y.csv")
     case.X.join(depth).to_csv("x.csv")
     depth.to_csv("depth.csv")
-    fit = "fit --responses y.csv --predictors x.csv --predictor-columns x0 x1 x3 x4 --missing available"
+    fit = "fit --responses y.csv --predictors x.csv --predictor-columns x0 x1 x3 x4"
+    fit += " --missing available"
     families = "--family y0=poisson y1=poisson --family ill=binomial --out out --overwrite"
     for flag in ("--exposure depth", "--exposure depth.csv"):
         status, out, err = run(f"{fit} {families} {flag}")

@@ -72,7 +72,8 @@ class Prior:
         rows = _normalized(_normalized(np.vstack(bells)) + 1e-3)
         if (n_mixes := len(self.mixes)) == 1:
             return rows
-        return np.kron(_normalized(np.vstack([np.eye(n_mixes) + 0.03, np.ones(n_mixes)])), rows)
+        mixes = _normalized(np.vstack([np.eye(n_mixes) + 0.03, np.ones(n_mixes)]))
+        return np.kron(mixes, rows).astype(np.float64)
 
 
 def _normalized(rows: Floats) -> Floats:
