@@ -20,6 +20,8 @@ from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 from grpmulti.selection.saddlepoint import evidence_of, joined
 
+_FEW_EVENTS = 15  # as an effective number: the rows over the kurtosis
+
 Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
 
 
@@ -120,11 +122,15 @@ def _judged(
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:
         apart = np.abs(x[links] @ x[controls].T) < PURITY * problem.n_rows  # or else proxies
         left = y - (apart * means[controls]) @ confined[controls]
-        found, left = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
+        found, better = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
         flags, rows = judged(found, confined, links, problem.n_cells)
         if problem.discrete is not None and problem.discrete[response]:
+            # A factor fitted to a few events holds the link's own effect, and would confirm it.
+            left = left if np.sum(y**2) ** 2 < _FEW_EVENTS * np.sum(y**4) else better
             evidence = evidence_of(confined[links], left, y, gaps.fixed, gaps.dimensions)
             flags |= evidence.fails(least)
+            if (flags & probable[links]).any():  # others may do no more than offset those
+                flags |= evidence.is_absent & probable[links]
         return flags, rows
 
     sound = np.flatnonzero(probable)

@@ -54,7 +54,7 @@ class _Labelled(RegressionResultsWrapper):  # type: ignore[misc]
     """The usual wrapper would call the limits of its own class."""
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
-        limits = pd.DataFrame(self._results.conf_int(alpha), self.params.index)
+        limits = pd.DataFrame(MixedGLSResults.conf_int(self, alpha), self.params.index)
         return limits if cols is None else limits.iloc[cols]
 
 

@@ -27,6 +27,10 @@ class Evidence(NamedTuple):
     apparent: Floats
     exact: Floats
 
+    @property
+    def is_absent(self) -> Flags:
+        return self.exact < _NO_EVIDENCE
+
     def fails(self, least: float) -> Flags:
         """A link that the normal approximation judged fairly has passed its own method already."""
         return (self.exact < self.apparent - _OVERSTATED) & (self.exact < least)

@@ -39,14 +39,14 @@ def test_a_normal_predictor_loses_nothing():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_rare_noise_gives_next_to_nothing(family, method):
     sizes = []
-    for seed in range(1 if method == "bayes" else 5):
+    for seed in range(3 if method == "bayes" else 5):
         random = np.random.default_rng(seed)
         X, Y = random.binomial(2, 0.01, (300, 200)), random.random((300, 10)) < 0.02
         if family == "poisson":
             Y = random.poisson(random.gamma(0.04, 300, Y.shape))
         results = gm.MultiGroupModel(Y, X, family=family).fit(**options(method))
         sizes.append(len(results.entries))
-    assert np.mean(sizes) < 1
+    assert np.mean(sizes) < 0.5
     if method != "bayes":
         assert "test" in set(results.ebic_path.action)
         assert "exact test" in " ".join(str(results.summary()).split())
