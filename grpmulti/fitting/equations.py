@@ -43,6 +43,15 @@ class Background:
         matrix /= self.predictor_scales[:, None]
         return matrix
 
+    def at(self, predictor: Indices, response: Indices) -> Floats:
+        """The coefficients of some cells, which count among all predictors and responses."""
+        x, y = (
+            np.searchsorted(self.predictors, predictor),
+            np.searchsorted(self.responses, response),
+        )
+        products = np.sum(self.basis[x] * self.dual[y], axis=1)
+        return np.asarray(products * self.response_scales[y] / self.predictor_scales[x])
+
 
 @dataclass(frozen=True, eq=False)
 class Equations:

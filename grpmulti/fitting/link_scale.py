@@ -20,6 +20,7 @@ from grpmulti.fitting.search import SearchFit
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
 _LEAST_SLOPE = 0.1  # likewise
 _MOST_LEVERAGE = 0.8
+_REFIT_WEIGHT = 0.5
 
 
 def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
@@ -111,7 +112,7 @@ def _calibrated_posterior(
     dispersions = refitter.intercepts_beside(linear + shifts, None).dispersions
     refit = refit._replace(intercept=refit.intercept + shifts, dispersions=dispersions)
     fit = replace(fit, **_facts(design, _with_fixed(equations, design, refit)), scales=scales)
-    return _with_refitted_links(fit, design, refitter)
+    return _nearer_to_refit(_with_refitted_links(fit, design, refitter), design, refitter)
 
 
 def _expected_slopes(design: Design, scores: Floats, errors: Floats) -> Floats:
@@ -162,3 +163,27 @@ def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) 
     return replace(
         fit, candidates=replace(links, std_coef=coef, lower=lower, upper=upper), refitted=refitted
     )
+
+
+def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
+    """A linear fit of 0 and 1 flattens the strongest effects, which a logistic refit does not."""
+    assert design.families is not None
+    equations, links = fit.equations, fit.candidates
+    links = links[(links.probability > 0.5) & design.families.binary[links.response]]
+    if not len(links.predictor):
+        return fit
+    q, coef = len(equations.intercept), equations.coef.copy()
+    _, own, at = np.intersect1d(
+        links.predictor * q + links.response,
+        equations.predictor * q + equations.response,
+        return_indices=True,
+    )
+    gaps = links.std_coef * fit.units(links)
+    if equations.background is not None:
+        gaps -= equations.background.at(links.predictor, links.response)
+    coef[at] += _REFIT_WEIGHT * (gaps[own] - coef[at])
+    equations = replace(equations, coef=coef)
+    linear = equations.predict(design.predictors.table, design.covariates.table)
+    shifts = refitter.intercepts_beside(linear, np.zeros(q)).intercept
+    intercept = equations.intercept + shifts * np.isin(np.arange(q), links.response)
+    return replace(fit, **_facts(design, replace(equations, intercept=intercept)))

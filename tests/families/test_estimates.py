@@ -208,3 +208,18 @@ def test_depths_are_not_swayed_by_a_few_abundant_features():
     model = gm.MultiGroupModel(counts, treated, family="negative_binomial", exposure="total")
     assert {0, 1, 2} <= set(found := model.fit().entries.response)
     assert len(found) <= 5
+
+
+def test_a_posterior_predicts_a_mutation_that_nearly_decides_the_outcome():
+    random = np.random.default_rng(0)
+    X = pd.DataFrame(random.normal(size=(600, 10))).add_prefix("x")
+    X["x0"] = 1.0 * (random.random(600) < 0.3)
+    Y = (7 * X.x0 + X.x1 - 1 + random.logistic(size=600) > 0).rename("y")
+    results = gm.MultiGroupModel(Y, X, family="binomial").fit_bayes(sweeps=200)
+    refitted = results.entries.set_index("predictor").coef
+    assert results.params.y["x0"] == pytest.approx(refitted["x0"], rel=0.2)
+    assert results.predict(X).y.mean() == pytest.approx(Y.mean(), abs=0.005)
+    background = results._fit.equations.background
+    assert_allclose(
+        background.at(np.arange(10), np.zeros(10, int)), background.coefficients()[:, 0], atol=1e-6
+    )
