@@ -20,7 +20,6 @@ from grpmulti.fitting.search import SearchFit
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
 _LEAST_SLOPE = 0.1  # likewise
 _MOST_LEVERAGE = 0.8
-_REFIT_WEIGHT = 0.5
 
 
 def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
@@ -166,7 +165,11 @@ def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) 
 
 
 def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
-    """A linear fit of 0 and 1 flattens the strongest effects, which a logistic refit does not."""
+    """Mixes the calibrated coefficients of probable binary links with their refitted ones.
+
+    One slope for all links is too rough where probabilities reach their bounds, and so where R² is
+    high. Where it is low, the refit's lack of shrinkage costs more than that.
+    """
     assert design.families is not None
     equations, links = fit.equations, fit.candidates
     links = links[(links.probability > 0.5) & design.families.binary[links.response]]
@@ -178,12 +181,16 @@ def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> P
         equations.predictor * q + equations.response,
         return_indices=True,
     )
-    gaps = links.std_coef * fit.units(links)
+    targets = links.std_coef * fit.units(links)
     if equations.background is not None:
-        gaps -= equations.background.at(links.predictor, links.response)
-    coef[at] += _REFIT_WEIGHT * (gaps[own] - coef[at])
-    equations = replace(equations, coef=coef)
-    linear = equations.predict(design.predictors.table, design.covariates.table)
-    shifts = refitter.intercepts_beside(linear, np.zeros(q)).intercept
-    intercept = equations.intercept + shifts * np.isin(np.arange(q), links.response)
-    return replace(fit, **_facts(design, replace(equations, intercept=intercept)))
+        targets -= equations.background.at(links.predictor, links.response)
+    coef[at] += np.clip(fit.rsquared[links.response[own]], 0, 1) * (targets[own] - coef[at])
+    moved = replace(equations, coef=coef)
+    before, after = (
+        refitter.intercepts_beside(
+            each.predict(design.predictors.table, design.covariates.table), np.zeros(q)
+        ).intercept
+        for each in (equations, moved)
+    )
+    moved = replace(moved, intercept=equations.intercept + (after - before))
+    return replace(fit, **_facts(design, moved))

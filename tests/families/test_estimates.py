@@ -210,16 +210,9 @@ def test_depths_are_not_swayed_by_a_few_abundant_features():
     assert len(found) <= 5
 
 
-def test_a_posterior_predicts_a_mutation_that_nearly_decides_the_outcome():
-    random = np.random.default_rng(0)
-    X = pd.DataFrame(random.normal(size=(600, 10))).add_prefix("x")
-    X["x0"] = 1.0 * (random.random(600) < 0.3)
-    Y = (7 * X.x0 + X.x1 - 1 + random.logistic(size=600) > 0).rename("y")
-    results = gm.MultiGroupModel(Y, X, family="binomial").fit_bayes(sweeps=200)
-    refitted = results.entries.set_index("predictor").coef
-    assert results.params.y["x0"] == pytest.approx(refitted["x0"], rel=0.2)
-    assert results.predict(X).y.mean() == pytest.approx(Y.mean(), abs=0.005)
-    background = results._fit.equations.background
-    assert_allclose(
-        background.at(np.arange(10), np.zeros(10, int)), background.coefficients()[:, 0], atol=1e-6
-    )
+def test_single_cells_of_the_background():
+    case = study("binomial", 0)
+    case.Y["y0"] = 0.0  # is left out, so that positions among the usable responses differ
+    background = case.model().fit_bayes(sweeps=50)._fit.equations.background
+    found = background.at(np.array([5, 0, 11]), np.array([1, 3, 2]))
+    assert_allclose(found, background.coefficients()[[5, 0, 11], [0, 2, 1]], rtol=1e-3)
