@@ -73,6 +73,7 @@ def public_calls():
         )
 
 
+@pytest.mark.slow
 def test_a_wrong_value_gives_our_error_and_no_other(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     n_checked, accepted = 0, []

@@ -102,6 +102,7 @@ def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
     assert list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_recompiled_when_one_that_it_calls_in_another_folder_changes(tmp_path):
     package = tmp_path / "grpmulti"
     shutil.copytree(Path(gm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -18,6 +18,7 @@ def multitrait(data_folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*chains still disagree")
+@pytest.mark.slow
 def test_both_loci_are_found_and_none_after_shuffling(multitrait):
     Y, X = multitrait
     results = gm.MultiGroupModel(Y, X).fit_bayes(sweeps=300)

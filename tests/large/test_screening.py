@@ -97,6 +97,7 @@ def test_the_bounds_on_prices_hold(seed):
 
 
 @pytest.mark.parametrize("method", ["sess", "sccs", "bayes"])
+@pytest.mark.slow
 def test_the_other_methods_find_clear_links_and_say_that_they_screened(method):
     whole, part = CASE.fit(method), screened(CASE, 60).fit(method)
     assert {(f"rs{35 + 30 * j}", f"y{j}") for j in range(6)} <= pairs(part) <= pairs(whole)

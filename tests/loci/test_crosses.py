@@ -224,6 +224,7 @@ def test_flags_that_do_not_suit_a_cross(path, flags, message, monkeypatch, capsy
     ("name", "known", "possible"),
     [("hyper", {"4": 29.5}, {"1"}), ("listeria", {"5": 25.5, "13": 26.15}, {"6", "15"})],
 )
+@pytest.mark.slow
 def test_the_known_loci_of_two_mouse_crosses(data_folder, tmp_path, name, known, possible):
     file = Path(data_folder) / "studies" / f"{name}.csv"
     assert run(f"--cross {file} --method bayes --out {tmp_path}") == 0

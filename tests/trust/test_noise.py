@@ -49,6 +49,7 @@ def test_a_diffuse_block_does_not_hide_an_overwhelming_link(method):
 
 
 @pytest.mark.parametrize("method", ["sess", "bayes"])
+@pytest.mark.slow
 def test_so_few_rows_get_a_warning(method):
     with pytest.warns(gm.GrpmultiWarning, match="only 8 rows, and so few rows fit anything"):
         results = noise(0, 8, 500, 20).fit(method)

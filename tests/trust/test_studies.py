@@ -39,6 +39,7 @@ def test_multidrug_runs_whole_from_the_command_line(find, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*chains still disagree")
+@pytest.mark.slow
 def test_one_command_gives_a_report_that_names_both_loci(find, tmp_path):
     tables = f"--responses {find('multitrait_y')} --predictors {find('multitrait_x')}"
     flags = f"--positions {find('multitrait_map')} --missing available --method bayes --sweeps 450"
