@@ -51,10 +51,9 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         for name in (term, *re.split("[/:]", term))
     ]
     exposure = arguments.exposure
-    has_file_of_depths = bool(exposure) and exposure != FROM_TOTALS and Path(exposure).is_file()
-    inputs.numbers = [exposure] * (
-        bool(exposure) and exposure != FROM_TOTALS and not has_file_of_depths
-    )
+    has_depths = bool(exposure) and exposure != FROM_TOTALS
+    has_file_of_depths = has_depths and Path(exposure).is_file()
+    inputs.numbers = [exposure] if has_depths and not has_file_of_depths else []
     for role, path in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
         refuse_turning(path, role in (arguments.transpose or ()))

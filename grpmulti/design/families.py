@@ -15,10 +15,11 @@ from grpmulti.design.labels import Labels, as_text
 from grpmulti.design.table import Table
 from grpmulti.design.terms import is_column, term_name
 
-# Labels whose alphabetical order would make the wrong one the event.
+# Labels that say which level is the event, whatever their alphabetical order.
 _EVENTS = {
     *("case", "cases", "affected", "diseased", "disease", "cancer", "infected", "dead", "died"),
     *("r", "resistant", "responder", "detected", "high", "+"),
+    *("yes", "true", "present", "positive"),
 }
 _NON_EVENTS = {
     *("control", "controls", "ctrl", "healthy", "normal", "unaffected", "none", "no", "n"),
@@ -97,11 +98,7 @@ def _rank(level: Any) -> float:
     if not isinstance(level, str):
         return float(level)
     word = level.strip().lower()
-    return (
-        1.0
-        if word in _EVENTS | {"yes", "true", "present", "positive"}
-        else -float(word in _NON_EVENTS)
-    )
+    return 1.0 if word in _EVENTS else -float(word in _NON_EVENTS)
 
 
 def _levels(label: Hashable, table: Table) -> list[Any]:

@@ -65,7 +65,7 @@ def labels_in(frame: pd.DataFrame, columns: Sequence[Hashable]) -> RowLabels:
 def check_terms(relations: Relations) -> list[str]:
     """Refuse terms that the data cannot inform, and return notes on the others."""
     names, n_rows = list(map(term_name, relations.terms)), len(relations.roots)
-    sizes = [int(codes.max()) + 1 for codes in relations.clusters]
+    sizes = relations.n_clusters
     for name, size in zip(names, sizes, strict=True):
         term = f"The random term {examples([name])}"
         if name in _RESERVED:

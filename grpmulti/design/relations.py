@@ -56,6 +56,10 @@ class Relations:
         """For each term of labels, the number of each row's cluster."""
         return [codes for codes, _ in self._factorized]
 
+    @property
+    def n_clusters(self) -> list[int]:
+        return [len(levels) for _, levels in self._factorized]
+
     @cached_property
     def spectrum(self) -> tuple[Floats, Floats] | None:
         """Of the kinship, under the weights."""

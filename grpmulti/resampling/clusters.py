@@ -17,7 +17,7 @@ def units_of(design: Design, wanted: int) -> tuple[Indices, str | None]:
     """
     if design.relations is None or not (clusters := design.relations.clusters):
         return np.arange(len(design.index)), None
-    sizes = [int(codes.max()) + 1 for codes in clusters]
+    sizes = design.relations.n_clusters
     enough = [term for term, size in enumerate(sizes) if size >= min(wanted, max(sizes))]
 
     def is_inside(inner: int, outer: int) -> bool:
