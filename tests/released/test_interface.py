@@ -12,12 +12,17 @@ from grpmulti.cli.arguments import build_parser
 from grpmulti.cli.main import main
 from tests.large.genotypes import write_plink
 from tests.problems import clear_case
-from tests.released import interface_867db26, interface_a5fb296, interface_a57a8ac
+from tests.released import (
+    interface_867db26,
+    interface_a5fb296,
+    interface_a57a8ac,
+    interface_c07f01b,
+)
 from tests.released.interface_867db26 import FIT_OPTIONS
 
 
 def released(kind):
-    releases = interface_867db26, interface_a5fb296, interface_a57a8ac
+    releases = interface_867db26, interface_a5fb296, interface_a57a8ac, interface_c07f01b
     return [pair for release in releases for pair in getattr(release, kind).items()]
 
 
