@@ -1,6 +1,7 @@
 """Real studies, and problems with known effects planted in them. data/README.md has the sources."""
 
 import os
+import tarfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,13 @@ PLANTED = {
 def read(name: str) -> pd.DataFrame:
     folder = Path(os.environ["GRPMULTI_DATA"]) / "studies"
     return pd.read_csv(next(folder.glob(f"{name}.csv*")), index_col=0)
+
+
+def geuvadis(folder: Path) -> Path:
+    """Unpacks the example of QTLtools, from Debian's qtltools-example."""
+    with tarfile.open("/usr/share/doc/qtltools/examples/examples.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
 
 
 def _scaled(frame: pd.DataFrame) -> pd.DataFrame:

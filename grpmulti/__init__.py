@@ -21,7 +21,9 @@ from grpmulti.resampling.stability import Stability
 from grpmulti.results.loading import load
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
-from grpmulti.sources.plink import Genotypes, read_plink
+from grpmulti.sources.genotypes import Genotypes
+from grpmulti.sources.plink import read_plink
+from grpmulti.sources.vcf import read_vcf
 
 __version__ = "0.1.0"
 
@@ -46,6 +48,7 @@ __all__ = [
     "read_groups",
     "read_plink",
     "read_table",
+    "read_vcf",
 ]
 
 

@@ -10,7 +10,7 @@ import grpmulti as gm
 from grpmulti.groups import by_correlation
 
 PLACES = st.lists(
-    st.tuples(st.sampled_from(["1", "X"]), st.integers(0, 60)), min_size=1, max_size=25
+    st.tuples(st.sampled_from(["1", "X"]), st.integers(1, 60)), min_size=1, max_size=25
 )
 
 
@@ -28,6 +28,7 @@ def test_names_by_the_whole_match_or_by_what_is_captured():
     assert gm.groups.from_names(names, r"(B)\d|(7)") == {"B": names[:2], "7": [17]}
 
 
+@pytest.mark.filterwarnings("ignore:No feature is on")
 @given(PLACES, PLACES, st.integers(0, 9))
 def test_regions_hold_what_a_scan_finds(places, starts, flank):
     features = pd.DataFrame([*places, starts[0]], columns=["CHROM", "POS"]).rename("m{}".format)
@@ -81,7 +82,7 @@ def test_planted_clusters_are_found_in_any_order(most_for_a_tree, monkeypatch):
 
 
 MAP = pd.DataFrame({"chr": ["1"], "pos": [5]}, ["a"])
-GENE = pd.DataFrame({"chr": ["I"], "start": [1], "end": [9]}, ["g"])
+GENE = pd.DataFrame({"chr": ["2L"], "start": [1], "end": [9]}, ["g"])
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ from grpmulti.core.covariance import Covariance
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
+from grpmulti.core.product import Product
 from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
 
@@ -33,7 +34,7 @@ _NEGLIGIBLE = 1e-9  # of the largest eigenvalue
 
 class Average(NamedTuple):
     posterior: Posterior
-    effects: coo_array  # responses × predictors: those that predict, beside the posterior's dual
+    effects: coo_array  # responses × predictors: those that predict, beside the background
     n_clear: int  # the number of hidden factors that the data clearly show
 
 
@@ -71,9 +72,7 @@ def average(
         responses=responses,
         draws=found.draws,
         x=x,
-        dual=np.mean(
-            [each.dual / np.float32(draws.n_draws * len(x)) for draws, each in runs], axis=0
-        ),
+        background=None,
         covariance=data.covariance,
         variance=sums.variance / n_draws,
         parts=sums.parts[:, :4] / sums.parts.sum(axis=1, keepdims=True),
@@ -86,6 +85,10 @@ def average(
         chromosomes=problem.predictors.usable_chromosomes,
         scan=_scan_of(data, sums.variance.argmax(axis=1)),
     )
+    if data.covariance.shares.any():
+        duals = [each.dual / np.float32(draws.n_draws * len(x)) for draws, each in runs]
+        background = Product.of(posterior.basis, np.mean(duals, axis=0))
+        posterior = replace(posterior, background=background)
     effects = sum(mean_effects(draws, len(x)) / len(runs) for draws, _ in runs)
     return Average(_without_terms(posterior), coo_array(effects), n_clear)
 
@@ -104,7 +107,7 @@ def _basis_and_prior(problem: Problem, start: Start, background: bool) -> tuple[
 def _without_terms(posterior: Posterior) -> Posterior:
     """Restated along the predictors' own directions, as if there were no random terms.
 
-    A direction of a term is nearly one cluster, and a saved model must hold nothing by cluster.
+    New rows are compared with the training rows along those, whatever their clusters.
     """
     covariance, x = posterior.covariance, posterior.x
     if covariance.terms is None:
@@ -116,7 +119,6 @@ def _without_terms(posterior: Posterior) -> Posterior:
     return replace(
         posterior,
         x=x @ axes,
-        dual=posterior.dual @ axes,
         covariance=Covariance(values[kept], covariance.shares / rest, covariance.dimension),
         variance=posterior.variance * rest,
         scan=posterior.scan._replace(axes=axes.T.copy()),

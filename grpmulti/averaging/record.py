@@ -1,14 +1,16 @@
-"""What model averaging found. It holds no training rows, and needs no compiled code."""
+"""What model averaging found. It needs no compiled code."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.product import Product
 
 USUAL_LEVEL = 0.95  # of credible sets
 _CONFIDENT = 0.8
@@ -103,6 +105,14 @@ class Scan(NamedTuple):
         return np.square(x @ (weights * self.y[response])) / np.einsum("ij,ij,j->i", x, x, weights)
 
 
+class Digest(NamedTuple):
+    """What stands in for a posterior's `x`, which is the training rows in a rotation."""
+
+    correlations: csr_array  # (p, p): only those around the leads of credible sets
+    background: Floats  # (grid,): its variance in a typical new row, over σ², given the data
+    entries: Floats  # (q,): the share of their variance that the background does not make up for
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """On the standardised scale. Its p predictors and q responses are the usable ones."""
@@ -110,8 +120,8 @@ class Posterior:
     predictors: Indices  # (p,): their positions among all, like the next
     responses: Indices
     draws: Draws
-    x: Singles  # (p, r): the predictors, along the directions in which they vary
-    dual: Singles  # (q, r): the background's mean coefficients are basis @ dual.T
+    x: Singles  # (p, r): the predictors, along the directions in which they vary, or none
+    background: Product | None  # (p, q): its mean coefficients
     covariance: Covariance
     variance: Floats  # (q, backgrounds): the mean σ², of a response and its factors, at each share
     parts: Floats  # (q, 4): the shares of entries, background, hidden factors and noise
@@ -124,6 +134,7 @@ class Posterior:
     chromosomes: Indices | None = None  # (p,): -1 where unknown
     scan: Scan | None = None  # None where it was saved without its rows, or before format 4
     sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
+    digest: Digest | None = None
 
     @property
     def random_part(self) -> Floats:

@@ -6,6 +6,7 @@ from types import EllipsisType
 from typing import Any, NoReturn
 
 from grpmulti import __version__
+from grpmulti.cli.repeats import ExtendOrAll, Last
 from grpmulti.core.errors import Option
 from grpmulti.core.families import FAMILIES
 from grpmulti.core.options import RULES, Options, Rule
@@ -24,6 +25,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
         super().__init__(allow_abbrev=False, **settings)
+        self.register("action", None, Last)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
@@ -58,6 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(fit).add_argument(
         "--transpose",
         nargs="*",
+        action=ExtendOrAll,
         choices=TABLES,
         metavar="TABLE",
         help="samples are in columns, in the named tables (responses, predictors, covariates, "
@@ -67,9 +70,19 @@ def build_parser() -> argparse.ArgumentParser:
     predict = _command(commands, "predict", "predict the responses of new samples")
     predict.add_argument("model", type=Path, metavar="MODEL", help="a model.grpm file")
     predict.add_argument(
-        "table", type=Path, metavar="FILE", help="new samples, in any form that --predictors takes"
+        "table",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="new samples, in any form that --predictors takes",
     )
-    _file(predict, "--covariates", "the covariates, if they are in a table of their own")
+    predict.add_argument(
+        "--covariates",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="the covariates, if they are in a table of their own; may be repeated",
+    )
     _file(predict, "--random", "the labels of random terms, if they are in a table of their own")
     predict.add_argument(
         "--exposure", metavar="COLUMN", help="for counts: a column of FILE, or a file; by default 1"
@@ -116,18 +129,30 @@ def _file(group: Any, flag: str, purpose: str) -> None:
     group.add_argument(flag, type=Path, metavar="FILE", help=purpose)
 
 
+def _files(group: Any, flag: str, purpose: str) -> None:
+    group.add_argument(flag, type=Path, nargs="+", action="extend", metavar="FILE", help=purpose)
+
+
 def _add_data(parser: Any) -> None:
     group = parser.add_argument_group("data")
-    _file(group, "--responses", "a table with a row for each sample")
-    _file(
+    _files(
+        group,
+        "--responses",
+        "tables with a row for each sample; by default the phenotypes of a PLINK set",
+    )
+    _files(
         group,
         "--predictors",
-        "a table of the same samples; or a PLINK .bed file, an .h5ad file or a Zarr folder",
+        "tables of the same samples; or PLINK's .bed or .pgen, VCF, BCF, .h5ad or Zarr",
     )
-    _file(group, "--covariates", "a table of terms to keep in every regression")
+    _files(group, "--covariates", "tables of terms to keep in every regression")
     for role in ("response", "predictor", "covariate"):
         group.add_argument(
-            f"--{role}-columns", nargs="+", metavar="COLUMN", help=f"use only these {role}s"
+            f"--{role}-columns",
+            nargs="+",
+            action="extend",
+            metavar="COLUMN",
+            help=f"use only these {role}s",
         )
     _file(group, "--data", "one table, for --formula")
     group.add_argument("--formula", metavar="TEXT", help="'responses ~ predictors | covariates'")
@@ -138,7 +163,7 @@ def _add_data(parser: Any) -> None:
         "--missing",
         choices=CHOICES["missing"],
         help="what to do with gaps: 'available' fits each response where it was measured. The "
-        "default is 'raise', or 'available' for a cross",
+        "default is 'raise', or 'available' for a cross and for the phenotypes of a PLINK set",
     )
     group.add_argument(
         "--dosages",
@@ -166,7 +191,7 @@ def _add_data(parser: Any) -> None:
         "--min-frequency",
         type=float,
         metavar="X",
-        help="leave out PLINK variants with a rarer allele below this",
+        help="leave out variants with a rarer allele below this",
     )
     group.add_argument(
         "--working-memory",
@@ -216,7 +241,11 @@ def _add_cross(parser: Any) -> None:
     _file(group, "--cross", "phenotypes, genotypes and their map, in R/qtl's CSV format")
     group.add_argument("--cross-type", choices=list(KINDS), help="by default, from the genotypes")
     group.add_argument(
-        "--genotype-codes", nargs="+", metavar="CODE", help="of AA, AB, BB, not BB and not AA"
+        "--genotype-codes",
+        nargs="+",
+        action="extend",
+        metavar="CODE",
+        help="of AA, AB, BB, not BB and not AA",
     )
     group.add_argument(
         "--step", type=float, metavar="CM", help="add pseudomarkers at this distance"
@@ -229,7 +258,7 @@ def _add_cross(parser: Any) -> None:
 def _add_groups(parser: Any) -> None:
     group = parser.add_argument_group("groups (optional; one way for each side)")
     for role in ("response", "predictor"):
-        _file(group, f"--{role}-groups", "GMT, GMX, JSON, or a table of groups and members")
+        _files(group, f"--{role}-groups", "GMT, GMX, JSON, or a table of groups and members")
         for part in ("group", "member"):
             group.add_argument(
                 f"--{role}-{part}-column",
@@ -259,7 +288,7 @@ def _add_groups(parser: Any) -> None:
         const=False,
         help="keep such cells whole",
     )
-    _file(
+    _files(
         group,
         "--positions",
         "a map with each predictor's chromosome and position. It places the loci, "
@@ -268,8 +297,10 @@ def _add_groups(parser: Any) -> None:
     group.add_argument(
         "--window", type=float, metavar="X", help="group in sliding windows of this length"
     )
-    _file(
-        group, "--regions", "group by these regions, such as genes, with chromosome, start and end"
+    _files(
+        group,
+        "--regions",
+        "group by these regions, such as genes: BED, GTF, GFF, or a table with their ends",
     )
     group.add_argument("--flank", type=float, metavar="X", help="how far to extend each region")
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from grpmulti.cli.cluster import connected
 from grpmulti.cli.grouping import check_flags
-from grpmulti.cli.inputs import Inputs
+from grpmulti.cli.inputs import Inputs, sample_names_of
 from grpmulti.cli.model import model_from, refuse_turning
 from grpmulti.core.errors import GrpmultiError, count, examples
 from grpmulti.core.options import RULES, Options
@@ -142,13 +142,19 @@ def predict(arguments: Namespace) -> None:
         apart["exposure"] = inputs.table(Path(arguments.exposure))
     elif arguments.exposure:
         inputs.numbers = [arguments.exposure]
-    if arguments.covariates:
-        apart["covariates"] = inputs.table(arguments.covariates, False, text.pop(), needed=needed)
-    in_text = [name for part in text for name in part]
+    apart_text = text.pop() if arguments.covariates else []
     refuse_turning(arguments.table, arguments.transpose)
-    table = inputs.source(arguments.table) or inputs.table(
-        arguments.table, arguments.transpose, in_text, needed=needed
+    in_text = [name for part in text for name in part]
+    table = inputs.tables(
+        arguments.table, "predictors", arguments.transpose, text=in_text, needed=needed
     )
+    if arguments.covariates:
+        reading: dict[str, Any] = {
+            "text": apart_text,
+            "needed": needed,
+            "samples": sample_names_of(table),
+        }
+        apart["covariates"] = inputs.tables(arguments.covariates, "covariates", **reading)
     if inputs.numbers:
         apart["exposure"] = _column_of([table, *apart.values()], arguments.exposure)
     paired = inputs.paired({"new data": table} | apart)
@@ -216,7 +222,8 @@ def _check_output(paths: Iterable[Path], arguments: Namespace) -> None:
             f"{folder} is not a folder that you can write to. Choose another place."
         )
     existing = [path for path in paths if path.exists()]
-    inputs = [v for k, v in vars(arguments).items() if isinstance(v, Path) and k != "out"]
+    values = [v if isinstance(v, list) else [v] for k, v in vars(arguments).items() if k != "out"]
+    inputs = [each for listed in values for each in listed if isinstance(each, Path)]
     for path in existing:
         if any(given.exists() and path.samefile(given) for given in inputs):
             raise GrpmultiError(

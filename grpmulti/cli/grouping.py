@@ -1,28 +1,32 @@
 """The flags that give, or make, the groups of one side."""
 
 from argparse import Namespace
-from collections.abc import Hashable
+from pathlib import Path
 
 import pandas as pd
 
 from grpmulti import groups
-from grpmulti.cli.inputs import CROSS_FLAGS, Inputs
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.cli.inputs import CROSS_FLAGS, Inputs, variants_of
+from grpmulti.cli.joining import Data
+from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.groups import GroupsLike
-from grpmulti.design.labels import Labels
-from grpmulti.design.positions import as_positions
-from grpmulti.sources.files import PLINK, kind_of_file
+from grpmulti.design.positions import map_of
+from grpmulti.design.regions import as_regions
+from grpmulti.io.groups.sets import Groups
+from grpmulti.io.signatures import suffix_of
+from grpmulti.sources.files import PLINK, VCF, kind_of_file
 from grpmulti.sources.source import Source
 
 
 def check_flags(arguments: Namespace) -> None:
     """Refuse flags that would be ignored."""
     given = {name for name, value in vars(arguments).items() if value is not None}
-    kind = arguments.predictors and kind_of_file(arguments.predictors)
-    if "min_frequency" in given and kind != PLINK:
-        raise GrpmultiError("--min-frequency needs a PLINK .bed file as --predictors. Give one.")
-    if kind == PLINK:
-        given.add("positions")
+    if "min_frequency" in given and "predictors" not in given:
+        raise GrpmultiError(
+            "--min-frequency needs a PLINK file or a VCF as --predictors. Give one."
+        )
+    if any(map(_has_own_map, arguments.predictors or ())):
+        given |= {"positions", "responses"}
     needs = {"window": "positions", "regions": "positions", "flank": "regions"}
     needs |= dict.fromkeys(CROSS_FLAGS, "cross")
     if "cross" in given:
@@ -50,36 +54,35 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def read_positions(
-    arguments: Namespace, inputs: Inputs, columns: list[Hashable]
-) -> pd.DataFrame | None:
-    if arguments.positions is None:
-        own = inputs.positions.get(arguments.cross or arguments.predictors)
-        return own if own is None or len(own) == len(columns) else own.loc[columns]
-    positions = as_positions(inputs.annotation(arguments.positions, "position"), columns)
-    labels = Labels(columns)
-    found = [labels.find(name) for name in positions.index.tolist()]
-    if all(name is None for name in found):
-        raise GrpmultiError(
-            f"{arguments.positions.name} names no predictor: those are {examples(columns, 3)}. "
-            "Give a map with the predictors' names in one column."
-        )
-    return positions[[name is not None for name in found]]
+def _has_own_map(path: Path) -> bool:
+    return kind_of_file(path) in (PLINK, VCF) or suffix_of(path.name) == ".traw"
+
+
+def read_positions(arguments: Namespace, inputs: Inputs, predictors: Data) -> pd.DataFrame | None:
+    columns, variants = predictors.columns.tolist(), variants_of(predictors)
+    if arguments.positions:
+        maps = [inputs.annotation(path, "position") for path in arguments.positions]
+        return pd.concat([map_of(each, columns, variants) for each in maps])
+    if inputs.cross_map is not None:
+        return inputs.cross_map.loc[columns]
+    return None if variants is None else variants.positions.assign(unit="bp")
 
 
 def groups_of(
     role: str,
-    table: pd.DataFrame | Source,
+    table: Data,
     positions: pd.DataFrame | None,
     arguments: Namespace,
     inputs: Inputs,
 ) -> GroupsLike:
-    path, group, member, pattern, size = (
+    paths, group, member, pattern, size = (
         getattr(arguments, f"{role}_{way}")
         for way in ("groups", "group_column", "member_column", "pattern", "clusters")
     )
-    if path:
-        return inputs.groups(path, group, member, table.columns.tolist())
+    if paths:
+        return _merged(
+            [inputs.groups(path, group, member, table.columns.tolist()) for path in paths]
+        )
     if pattern is not None:
         return groups.from_names(table.columns, pattern)
     if size is not None:
@@ -90,5 +93,17 @@ def groups_of(
     by_position |= arguments.window is not None
     if role == "response" or positions is None or not by_position:
         return None
-    regions = arguments.regions and inputs.annotation(arguments.regions, "region")
-    return groups.from_positions(positions, regions, arguments.window, arguments.flank or 0)
+    regions, placed = None, positions.dropna(subset="position")  # a note names the others
+    if arguments.regions:
+        tables = [inputs.annotation(path, "region") for path in arguments.regions]
+        regions = pd.concat(list(map(as_regions, tables))).rename_axis("region")
+    return groups.from_positions(placed, regions, arguments.window, arguments.flank or 0)
+
+
+def _merged(parts: list[Groups]) -> Groups:
+    """A group that several files have gets the members of all."""
+    merged: Groups = {}
+    for part in parts:
+        for name, members in part.items():
+            merged[name] = list(dict.fromkeys([*merged.get(name, ()), *members]))
+    return merged

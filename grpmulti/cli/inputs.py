@@ -9,18 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.cli.joining import Data, side_by_side
+from grpmulti.core.arguments import check_number
 from grpmulti.core.errors import GrpmultiError, count, examples, warn
 from grpmulti.crosses.inheritance import KINDS
 from grpmulti.crosses.reading import CrossOptions, ReadCross, read_cross_as
+from grpmulti.genome.frames import variants_in
+from grpmulti.genome.variants import Variants
 from grpmulti.io.groups.columns import Choice
 from grpmulti.io.groups.reading import GroupReading, read_groups_as
 from grpmulti.io.groups.sets import Groups
 from grpmulti.io.reading import Reading
+from grpmulti.io.signatures import suffix_of
 from grpmulti.io.tables import read_as, refuse_unknown_columns
-from grpmulti.sources.annotated import read_array_file
-from grpmulti.sources.files import PLINK, kind_of_file
-from grpmulti.sources.kinds import as_source
-from grpmulti.sources.plink import read_plink
+from grpmulti.sources.files import kind_of_file, open_source
+from grpmulti.sources.genotypes import are_common, by_name, common_variants
 from grpmulti.sources.source import Source
 
 CROSS_FLAGS = [option.name for option in fields(CrossOptions)]
@@ -34,6 +37,7 @@ _READING_FLAGS = (
     "encoding",
     "sheet",
 )
+_FLAGS_OF_MAPS = ("na_values", "sep", "decimal", "encoding", "sheet")
 
 
 class Inputs:
@@ -44,27 +48,38 @@ class Inputs:
         self.labels: list[str] = []  # the columns of random terms, in whichever table has them
         self.numbers: list[str] = []  # likewise, that of the exposure
         self.unused: list[pd.DataFrame] = []  # columns that could be such, and were left out
-        self.positions: dict[Path, pd.DataFrame] = {}  # of PLINK files and crosses
+        self.cross_map: pd.DataFrame | None = None
 
-    def source(self, path: Path, columns: Collection[str] | None = None) -> Source | None:
+    def tables(
+        self,
+        paths: list[Path],
+        role: str,
+        transpose: bool = False,
+        columns: Collection[str] | None = None,
+        **reading: Any,
+    ) -> Data:
+        """The files side by side. Predictors that can stay on disk do so."""
+        is_one, parts = len(paths) == 1, {}
+        for name, path in by_name(paths).items():
+            source = self._source(path)
+            parts[name] = source or self.table(
+                path, transpose, role=role, columns=columns if is_one else None, **reading
+            )
+        if self._arguments.by_position and not is_one:
+            parts = self.paired(parts)
+        data = side_by_side(parts, getattr(self._arguments, "join", "") == "inner")
+        if columns is not None and (isinstance(data, Source) or not is_one):
+            beside = [name for name in self.labels + self.numbers if name in data.columns]
+            data = _only(data, [*columns, *beside], " or ".join(parts))
+        if role == "predictors":
+            return _common(data, getattr(self._arguments, "min_frequency", None))
+        return data.frame() if isinstance(data, Source) else data
+
+    def _source(self, path: Path) -> Source | None:
         """None unless the file is one that can stay on disk."""
         if (kind := kind_of_file(path)) is None:
             return None
-        if kind == PLINK:
-            data = read_plink(path, min_frequency=getattr(self._arguments, "min_frequency", 0) or 0)
-            self.positions[path] = data.positions
-        else:
-            data = read_array_file(path)
-        source = as_source(data, f"file {path.name}")
-        assert source is not None
-        if columns is not None:
-            found = source.columns.astype(str).get_indexer(names := list(dict.fromkeys(columns)))
-            if unknown := [name for name, at in zip(names, found, strict=True) if at < 0]:
-                raise GrpmultiError(
-                    f"{path.name} has no column {examples(unknown)}. "
-                    f"Its columns are {examples(source.columns, 3)}."
-                )
-            source = source.only(found)
+        source = open_source(path, kind)
         self._describe(path, kind, _rows(source).index, source.columns)
         return source
 
@@ -80,30 +95,17 @@ class Inputs:
         )
 
     def table(
-        self,
-        path: Path,
-        transpose: bool = False,
-        text: Collection[str] = (),
-        columns: Collection[str] | None = None,
-        needed: Collection[str] = (),
+        self, path: Path, transpose: bool = False, text: Collection[str] = (), **reading: Any
     ) -> pd.DataFrame:
-        if (source := self.source(path, columns)) is not None:
+        """`reading` has further fields of `Reading`."""
+        if (source := self._source(path)) is not None:
             return source.frame()
         flags = {name: getattr(self._arguments, name) for name in _READING_FLAGS}
-        text = [*self._arguments.text, *text]
+        flags |= {"labels": self.labels, "numbers": self.numbers} | reading
         table = read_as(
-            path,
-            Reading(
-                transpose or None,
-                text=text,
-                columns=columns,
-                needed=needed,
-                labels=self.labels,
-                numbers=self.numbers,
-                **flags,
-            ),
+            path, Reading(transpose or None, text=[*self._arguments.text, *text], **flags)
         )
-        if columns is not None or table.left_out:
+        if reading.get("columns") is not None or table.left_out:
             self.unused.append(table.unused_clusters())
         self._headings += table.headings
         frame = table.frame
@@ -121,7 +123,7 @@ class Inputs:
         found = read_cross_as(path, Reading(text=self._arguments.text, **flags), options)
         phenotypes, genotypes, positions = found.cross
         self._headings += phenotypes.columns.tolist()
-        self.positions[path] = positions
+        self.cross_map = positions
         self.account.append(
             f"Read {path.name} as {KINDS[found.kind]}: {count(len(genotypes), 'sample')}, and "
             f"{count(len(positions), 'marker')} on "
@@ -150,9 +152,12 @@ class Inputs:
 
     def annotation(self, path: Path, noun: str) -> pd.DataFrame:
         """Its first column need not name the rows: it may repeat, or hold the chromosome."""
-        table = read_as(path, Reading(index=False, encoding=self._arguments.encoding))
+        flags = {name: getattr(self._arguments, name) for name in _FLAGS_OF_MAPS}
+        table = read_as(path, Reading(index=False, where_they_fit=True, **flags))
         self.account.append(f"Read {path.name} ({table.kind}): {count(len(table.frame), noun)}.")
-        return table.frame
+        if suffix_of(path.name) != ".bed":
+            return table.frame
+        return table.frame.rename(columns=lambda name: re.sub("(?i)^start$", "chromStart", name))
 
     def paired(self, tables: dict[str, Any]) -> dict[str, Any]:
         """With --by-position, all tables and sources take the row names of the first."""
@@ -181,6 +186,41 @@ class Inputs:
                     "--by-position pairs different samples. Leave it out to match them by name."
                 )
         return {role: table.set_axis(first.index) for role, table in tables.items()}
+
+
+def sample_names_of(data: Data | None) -> frozenset[str]:
+    if data is None or data.index is None or isinstance(data.index, pd.RangeIndex):
+        return frozenset()
+    return frozenset(map(str, data.index))
+
+
+def variants_of(data: Data) -> Variants | None:
+    return data.variants if isinstance(data, Source) else variants_in(data)
+
+
+def _only(data: Data, columns: list[str], files: str) -> Data:
+    found = data.columns.astype(str).get_indexer(names := list(dict.fromkeys(columns)))
+    if unknown := [name for name, at in zip(names, found, strict=True) if at < 0]:
+        raise GrpmultiError(
+            f"{files} has no column {examples(unknown)}. "
+            f"Its columns are {examples(data.columns, 3)}."
+        )
+    return data.only(found) if isinstance(data, Source) else data.iloc[:, found]
+
+
+def _common(data: Data, min_frequency: float | None) -> Data:
+    if min_frequency is None:
+        return data
+    check_number("min_frequency", min_frequency, 0, 0.5)
+    if (variants := variants_of(data)) is None:
+        raise GrpmultiError(
+            "--min-frequency needs a PLINK file or a VCF as --predictors. Give one."
+        )
+    if isinstance(data, Source):
+        return common_variants(data, min_frequency)
+    calls = data[variants.names]
+    common = are_common(variants, calls.sum().to_numpy(), calls.count().to_numpy(), min_frequency)
+    return data.drop(columns=variants.names.delete(common))
 
 
 def _rows(source: Source) -> pd.DataFrame:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from grpmulti.cli import commands
 from grpmulti.cli.arguments import as_flag, build_parser
-from grpmulti.core.errors import GrpmultiError, GrpmultiWarning, Option, message_of
+from grpmulti.cli.repeats import overridden
+from grpmulti.core.errors import GrpmultiError, GrpmultiWarning, Option, message_of, warn
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="always", category=GrpmultiWarning):
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            for sentence in overridden(arguments):
+                warn(sentence)
             getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as with `| head`; the files are already written

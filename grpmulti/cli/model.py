@@ -10,23 +10,28 @@ import pandas as pd
 from grpmulti.cli.arguments import TABLES
 from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
-from grpmulti.cli.inputs import Inputs
+from grpmulti.cli.inputs import Inputs, sample_names_of
+from grpmulti.cli.repeats import ALL
 from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.exposure import FROM_TOTALS
 from grpmulti.design.settings import CHOICES
+from grpmulti.io.plink_tables import lists_samples_of_set
 from grpmulti.model import MultiGroupModel, noting_unused_labels
-from grpmulti.sources.files import kind_of_file
+from grpmulti.sources.files import PLINK, kind_of_file
+from grpmulti.sources.plink import files_of_set
 
 
-def refuse_turning(path: Path, transpose: bool) -> None:
-    if transpose and (kind := kind_of_file(path)):
-        raise GrpmultiError(
-            f"--transpose does not apply to {path.name}: in {kind} files, samples are always rows."
-        )
+def refuse_turning(paths: list[Path], transpose: bool) -> None:
+    for path in paths:
+        if transpose and (kind := kind_of_file(path)):
+            raise GrpmultiError(
+                f"--transpose does not apply to {path.name}: once a {kind} file is read, samples "
+                "are always rows."
+            )
 
 
 def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
-    paths = {role: path for role in TABLES if (path := getattr(arguments, role))}
+    paths = _files_of_tables(arguments)
     by_formula = arguments.formula is not None
     needed = [{"data"}] if by_formula else [{*TABLES[:2]}, {*TABLES[:3]}]
     if arguments.cross:
@@ -36,9 +41,8 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
             "Give either --responses and --predictors, or --cross, with --covariates if you have "
             "any; or --data and --formula, with covariates after a | in the formula."
         )
-    transposed = arguments.transpose or ()
-    if arguments.transpose == []:
-        transposed = set(TABLES) - {"covariates"}
+    named_to_turn = set(arguments.transpose or ())
+    transposed = named_to_turn | (set(TABLES) - {"covariates"} if ALL in named_to_turn else set())
     # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
     named = re.findall(r"\w+", arguments.formula or "")
     tables: dict[str, Any] = {}
@@ -54,11 +58,15 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     has_depths = bool(exposure) and exposure != FROM_TOTALS
     has_file_of_depths = has_depths and Path(exposure).is_file()
     inputs.numbers = [exposure] if has_depths and not has_file_of_depths else []
-    for role, path in paths.items():
+    for role, files in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
-        refuse_turning(path, role in (arguments.transpose or ()))
-        source = inputs.source(path, columns) if role == "predictors" else None
-        tables[role] = source or inputs.table(path, role in transposed, (), columns, named)
+        refuse_turning(files, role in named_to_turn)
+        samples = sample_names_of(tables.get("responses")) if role == "covariates" else ()
+        tables[role] = inputs.tables(
+            files, role, role in transposed, columns, needed=named, samples=samples
+        )
+    if is_of_set := any(lists_samples_of_set(path.name) for path in paths.get("responses", ())):
+        tables["responses"] = _measured(tables["responses"], paths["responses"][0])
     weights = arguments.weights
     if weights and not (by_formula and not Path(weights).is_file()):
         tables["weights"] = inputs.table(Path(weights))
@@ -72,12 +80,14 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     inputs.check_named_columns()
 
     settings = {name: getattr(arguments, name) for name in (*CHOICES, "dosages")}
-    settings["missing"] = arguments.missing or ("available" if arguments.cross else "raise")
+    settings["missing"] = arguments.missing or (
+        "available" if arguments.cross or is_of_set else "raise"
+    )
     sides = {
         role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
     }
     sides = {role: _without(inputs.labels + inputs.numbers, table) for role, table in sides.items()}
-    positions = read_positions(arguments, inputs, sides["predictor"].columns.tolist())
+    positions = read_positions(arguments, inputs, sides["predictor"])
     for role, table in sides.items():
         settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
     if arguments.positions or arguments.cross:  # a PLINK set brings its own
@@ -90,6 +100,24 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     else:
         model = MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)
     return noting_unused_labels(model, inputs.unused)
+
+
+def _files_of_tables(arguments: Namespace) -> dict[str, list[Path]]:
+    """Without responses, a PLINK set has its own, as for PLINK and GEMMA."""
+    given = {role: getattr(arguments, role) for role in TABLES} | {
+        "data": arguments.data and [arguments.data]
+    }
+    first = (arguments.predictors or [None])[0]
+    if not arguments.responses and first and kind_of_file(first) == PLINK:
+        given["responses"] = files_of_set(first)[2:]
+    return {role: files for role, files in given.items() if files}
+
+
+def _measured(phenotypes: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """PLINK writes a column of -9 where there is no phenotype."""
+    if not (measured := phenotypes.dropna(axis=1, how="all")).shape[1]:
+        raise GrpmultiError(f"{path.name} holds no phenotype. Give a table of them as --responses.")
+    return measured
 
 
 def _family(given: list[str] | None) -> str | dict[str, str] | None:

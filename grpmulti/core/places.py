@@ -12,14 +12,14 @@ UNITS = ("bp", "Mb", "cM", "")  # the last is for a map that does not say
 @dataclass(frozen=True, eq=False)
 class Places:
     chromosome_names: list[str]  # in the genome's order
-    chromosome: Indices  # (columns,): among those, or -1 for a column with no place
-    position: Floats  # (columns,): or NaN
+    chromosome: Indices  # (columns,): among those, or -1 for a column on none
+    position: Floats  # (columns,): or NaN, also where only the chromosome is known
     unit: str
     ploidy: Floats | None = None  # (columns,): a sample's mean number of copies, if not always 2
 
     @property
     def placed(self) -> Flags:
-        return self.chromosome >= 0
+        return ~np.isnan(self.position)
 
     def take(self, columns: Indices) -> "Places":
         return replace(

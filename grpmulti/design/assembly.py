@@ -84,7 +84,10 @@ def assemble(
         else read_columns(predictors[0], labels[1]),
         read_columns(covariates[0], labels[2]),
     ]
-    alleles = alleles_of(tables[1]) if settings.dosages else {}
+    alleles = alleles_of(tables[1], settings.dosages)
+    if alleles and not settings.dosages:
+        calls = count(len(alleles), "predictor")
+        notes = [*notes, f"The genotype calls of {calls} were counted as copies of one allele."]
     tables[1] = with_dosages(tables[1], alleles)
     refuse_responses_on_the_right(matched, tables)
     tables[0], families = _with_families(tables[0], matched[0], settings)

@@ -1,7 +1,7 @@
 """Values that are probably no data: codes for a missing value, and misspelt levels."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,24 @@ def doubtful_values(tables: list[Table], refuses_gaps: bool) -> list[Doubt]:
         )
         doubts.append(doubt(fact, "If they mean the same, spell them alike."))
     return doubts
+
+
+def codes_in_new_rows(table: Table, genotypes: Collection[Hashable]) -> dict[int, list[Hashable]]:
+    """The columns with each code. Genotypes, and columns of one value, need no others to tell."""
+    found: dict[int, dict[Hashable, None]] = defaultdict(dict)
+    for label, code in _numeric_codes(table):
+        found[code][label] = None
+    if table.numbers.size:
+        lows, highs = np.fmin.reduce(table.numbers, axis=0), np.fmax.reduce(table.numbers, axis=0)
+        labels = list(table.positions)
+        for extremes, codes in ((lows, _LOW_CODES), (highs, _HIGH_CODES)):
+            for at in np.flatnonzero(np.isin(extremes, codes)).tolist():
+                code, is_constant = int(extremes[at]), lows[at] == highs[at] and len(table) > 2
+                if (labels[at] in genotypes and not -1 < lows[at] < 0) or (
+                    is_constant and code < -1
+                ):
+                    found[code][labels[at]] = None
+    return {code: list(labels) for code, labels in found.items()}
 
 
 def _numeric_codes(table: Table) -> Iterator[tuple[Hashable, int]]:

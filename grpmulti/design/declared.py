@@ -20,9 +20,11 @@ from grpmulti.design.kinship import (
     matching_column,
     places_among,
 )
+from grpmulti.design.labels import as_text
 from grpmulti.design.random_terms import check_terms, labels_in
 from grpmulti.design.relations import Relations, RowLabels, repeated_values, roots_of
 from grpmulti.design.rows import MOST_LOST
+from grpmulti.design.sample_names import in_spelling_of
 from grpmulti.design.table import Table
 from grpmulti.design.terms import Term, sources_of, term_key
 
@@ -45,6 +47,13 @@ class Declared:
         if kinship is not None and not (isinstance(kinship, str) and kinship == FROM_PREDICTORS):
             kinship, notes = as_kinship_frame(kinship, row_names)
         return cls(terms, labels_in(frame, sources_of(terms)), kinship, notes)
+
+    def spelt_as(self, samples: pd.Index) -> "Declared":
+        """With a kinship that has FID_IID where the samples have IID, or the reverse."""
+        if not isinstance(self.kinship, pd.DataFrame) or isinstance(samples, pd.RangeIndex):
+            return self
+        names = in_spelling_of(samples, self.kinship.index, "kinship").map(as_text)
+        return replace(self, kinship=self.kinship.set_axis(names).set_axis(names, axis=1))
 
     def table(self, n_rows: int) -> Table:
         """A row without a label is as incomplete as one without a covariate."""

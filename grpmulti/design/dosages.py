@@ -11,7 +11,11 @@ from grpmulti.core.errors import GrpmultiError, Option, examples
 from grpmulti.design.table import Table
 
 _NO_CALL = re.compile(r"([-.?N])[/| ]?\1?|0 ?0|no ?call", re.IGNORECASE)
+_DNA = re.compile(r"[ACGT]{2}|(\d|[ACGT]+)[/|](\d|[ACGT]+)")
 _CALL = re.compile(r"([A-Za-z])[/|: ]?([A-Za-z])|(\d|[ACGT]+)[/|](\d|[ACGT]+)")
+BY_NUMBER = "1/0"  # as in a VCF's calls, where any allele but the reference is counted
+
+_Calls = dict[str, tuple[str, ...] | None]
 
 
 def _alleles_in(call: str) -> tuple[str, ...] | None:
@@ -26,18 +30,43 @@ def _alleles_in(call: str) -> tuple[str, ...] | None:
     return tuple(filter(None, match.groups())) if match else None
 
 
-def _calls(values: np.ndarray) -> dict[str, tuple[str, ...] | None]:
+def _calls(values: np.ndarray) -> _Calls:
     return {call: _alleles_in(call) for call in pd.unique(values).tolist() if call is not None}
 
 
-def alleles_of(table: Table) -> dict[Hashable, str]:
-    """Those of each text column of genotypes, as "counted/other". The later letter is counted."""
-    found = {}
-    for label, values in table.text.items():
-        calls = _calls(values).values()
-        letters = sorted({letter for call in calls for letter in call or ()})
-        if None not in calls and len(letters) in (1, 2):
-            found[label] = f"{[*letters, '.'][1]}/{letters[0]}"
+def _pair_of(calls: _Calls) -> str | None:
+    letters = sorted({letter for call in calls.values() for letter in call or ()})
+    if None in calls.values() or not letters:
+        return None
+    if all(map(str.isdecimal, letters)) and (letters[0] == "0" or letters == ["1"]):
+        return BY_NUMBER
+    return f"{[*letters, '.'][1]}/{letters[0]}" if len(letters) <= 2 else None
+
+
+def _are_dna(calls: _Calls) -> bool:
+    return all(not call or _DNA.fullmatch(text.strip()) for text, call in calls.items())
+
+
+def _are_plainly_calls(calls: _Calls) -> bool:
+    """A homozygote such as 0/0 or A|A, or a heterozygote in both orders."""
+    pairs = {call for call in calls.values() if call}
+    return any(
+        bool(re.search("[/|]", text)) if call[0] == call[1] else call[::-1] in pairs
+        for text, call in calls.items()
+        if call
+    )
+
+
+def alleles_of(table: Table, asked: bool) -> dict[Hashable, str]:
+    """Those of each text column of genotypes, as "counted/other". The later letter is counted.
+
+    Unless `asked`, that is only for calls that make no sense as levels.
+    """
+    calls = {label: _calls(values) for label, values in table.text.items()}
+    found = {label: pair for label, own in calls.items() if (pair := _pair_of(own))}
+    if not asked:
+        found = {x: found[x] for x in found if x not in table.categories and _are_dna(calls[x])}
+        return found if any(_are_plainly_calls(calls[label]) for label in found) else {}
     if not table.text:
         raise GrpmultiError(
             Option("dosages", True),
@@ -72,6 +101,11 @@ def with_dosages(table: Table, alleles: Mapping[Hashable, str]) -> Table:
 
 def _dosages(label: Hashable, values: np.ndarray, alleles: str) -> np.ndarray:
     pair, calls = alleles.split("/"), _calls(values)
+    if alleles == BY_NUMBER:
+        calls = {t: c and tuple(re.sub("^[2-9]$", "1", a) for a in c) for t, c in calls.items()}
+    elif pair[1] == ".":  # the model never saw the other allele named
+        others = {allele for call in calls.values() for allele in call or ()} - {pair[0]}
+        pair[1] = others.pop() if len(others) == 1 else "."
     if strange := [text for text, call in calls.items() if call is None or set(call) - {*pair}]:
         raise GrpmultiError(
             f"{examples([label])} has the genotypes {examples(strange)}, but the model knows its "

@@ -9,8 +9,10 @@ import pandas as pd
 
 from grpmulti.core.arrays import Flags, Floats
 from grpmulti.core.errors import GrpmultiError, count, examples, warn
+from grpmulti.core.memory import require_memory
 from grpmulti.design.formulas import transforms
 from grpmulti.design.formulas.expressions import called_functions, evaluate
+from grpmulti.design.formulas.limits import MOST_LEVELS
 from grpmulti.design.formulas.transforms import Categorical, Functions
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.table import Table, as_level, as_numbers_or_text
@@ -107,6 +109,7 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
         if not isinstance(source, Expression) and source not in table.categories:
             _refuse_doubtful_text(source, result.values)
         levels = _levels(result, source, table)
+        _check_size(factor_name(source), len(levels), len(table))
         try:
             contrasts, suffixes = transforms.contrast_coding(result.contrasts, levels)
         except (ValueError, TypeError) as error:
@@ -121,6 +124,17 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
     if isinstance(source, Expression) and called_functions(source) & set(functions):
         _warn_unless_rowwise(factor, table, functions)
     return factor
+
+
+def _check_size(name: str, n_levels: int, n_rows: int) -> None:
+    remedy = "Leave it out or, if they are subjects or batches, make it a random term."
+    if n_levels > MOST_LEVELS:
+        raise GrpmultiError(
+            f"{name!r} has {n_levels:,} levels, and the limit is {MOST_LEVELS:,}. {remedy}"
+        )
+    require_memory(
+        4 * n_levels * (n_levels + n_rows), f"Coding {name!r}, with {n_levels:,} levels,", remedy
+    )
 
 
 def _complete_rows(source: Hashable, table: Table) -> Flags:

@@ -128,7 +128,7 @@ def rows_for(sheet: Any, frame: Any) -> Any:
 
 
 def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
-    """The inputs with only the samples that all of them have, and a note on the others."""
+    """The inputs with only the samples that all of them have, and a note that counts the others."""
     named = _in_pandas(named)
     labelled = {r: d for r, (d, _) in named.items() if isinstance(d, pd.DataFrame | pd.Series)}
     shared = (
@@ -137,14 +137,15 @@ def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
     indexes = [data.index for data in labelled.values()]
     if not shared or any(_are_shifted(indexes[0], each) for each in indexes):  # see aligned_frames
         return named, []
-    kept, lost, leader = {}, [], next(iter(labelled))
+    kept, lost, names, leader = {}, [], [], next(iter(labelled))
     for role, (data, name) in named.items():
         if role not in labelled:
             data = aligned_frames({leader: named[leader], role: (data, name)})[role]
         keep = np.array([label in shared for label in data.index], dtype=bool)
         kept[role] = data[keep], name
         if role in labelled and not keep.all():
-            lost.append(f"{(~keep).sum():,} of the {role} ({examples(data.index[~keep], 3)})")
+            lost.append(f"{(~keep).sum():,} of the {role}")
+            names += data.index[~keep].tolist()
     if not lost:
         return named, []
     note = (
@@ -155,7 +156,7 @@ def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
     if difference := spelling_difference(first, set().union(*others) - first):
         note = doubt(note, difference)
     elif len(shared) < (1 - MOST_LOST) * min(map(len, labelled.values())):
-        note = doubt(note, "Check that the tables spell the samples' names alike.")
+        note = doubt(note, f"Check that the tables spell names such as {examples(names, 3)} alike.")
     return kept, [note]
 
 

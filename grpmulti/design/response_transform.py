@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import Doubt, GrpmultiError, Option, count, examples
 from grpmulti.design.standardize import measured_means
 
 # Each transform, and the scale that it leads to.
 SCALES = {"log": "natural logarithms", "log1p": "log(1 + value)", "rank": "normal scores"}
 
+_MOST_BINS, _FEWEST_IN_BIN = 200, 3
 _SKEWED = 2.0  # as skewed as an exponential distribution
 
 
@@ -20,13 +21,30 @@ class ResponseTransform:
     kind: str
     # For "rank", (n, q): each response's training values in ascending order, and NaN last.
     ordered: Floats | None = None
+    # Or, in place of single values, means of so many neighbours, in fewer rows.
+    sizes: Indices | None = None
 
     @classmethod
     def learned(cls, kind: str, values: Floats) -> "ResponseTransform":
         return cls(kind, np.sort(values, axis=0) if kind == "rank" else None)
 
     def of(self, responses: list[int]) -> "ResponseTransform":
-        return self if self.ordered is None else replace(self, ordered=self.ordered[:, responses])
+        if self.ordered is None:
+            return self
+        sizes = None if self.sizes is None else self.sizes[:, responses]
+        return replace(self, ordered=self.ordered[:, responses], sizes=sizes)
+
+    def smoothed(self) -> "ResponseTransform":
+        """Without any one sample's value, which would show that it took part."""
+        if self.ordered is None or self.sizes is not None:
+            return self
+        shape = max(1, min(_MOST_BINS, len(self.ordered) // _FEWEST_IN_BIN)), self.ordered.shape[1]
+        means, sizes = np.full(shape, np.nan), np.zeros(shape, np.int64)
+        for column, known in self._known():
+            bins = np.array_split(known, max(1, min(shape[0], len(known) // _FEWEST_IN_BIN)))
+            means[: len(bins), column] = [each[0] + np.mean(each - each[0]) for each in bins]
+            sizes[: len(bins), column] = list(map(len, bins))
+        return replace(self, ordered=means, sizes=sizes)
 
     def check(self, values: Floats, names: list[Hashable]) -> None:
         """Refuse values that have no logarithm."""
@@ -68,8 +86,17 @@ class ResponseTransform:
 
     def _known(self) -> list[tuple[int, Floats]]:
         assert self.ordered is not None
-        sizes = np.sum(~np.isnan(self.ordered), axis=0).tolist()
-        return [(column, self.ordered[:size, column]) for column, size in enumerate(sizes) if size]
+        lengths = np.sum(~np.isnan(self.ordered), axis=0).tolist()
+        known = [(at, self.ordered[:length, at]) for at, length in enumerate(lengths) if length]
+        if self.sizes is None:
+            return known
+        return [(at, _spread_out(means, self.sizes[: len(means), at])) for at, means in known]
+
+
+def _spread_out(means: Floats, sizes: Indices) -> Floats:
+    """Ascending values for all rows, on the line through the middles of their bins."""
+    middles = np.cumsum(sizes) - (sizes + 1) / 2
+    return np.asarray(np.interp(np.arange(sizes.sum()), middles, means))
 
 
 def notes_on_skew(values: Floats) -> list[Doubt]:

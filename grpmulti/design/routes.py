@@ -17,16 +17,18 @@ from grpmulti.design.design import Design
 from grpmulti.design.foreign import as_pandas
 from grpmulti.design.formulas.parser import parse_formula
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.frames import as_frame
+from grpmulti.design.frames import Named, as_frame
 from grpmulti.design.groups import (
     as_members,
 )
 from grpmulti.design.labels import Labels
 from grpmulti.design.random_terms import index_names, is_by_name, terms_named
+from grpmulti.design.sample_names import spelt_alike
 from grpmulti.design.settings import Settings
 from grpmulti.design.stored import capacity_for
 from grpmulti.design.terms import Term, sources_of
-from grpmulti.design.variants import with_variants
+from grpmulti.design.variants import spelt_as, with_variants
+from grpmulti.genome.frames import variants_in
 from grpmulti.sources.kinds import as_source
 
 _ROLES = ("responses", "predictors", "covariates")
@@ -36,13 +38,15 @@ def design_from_frames(
     responses: Any, predictors: Any, covariates: Any, weights: Any, settings: Settings
 ) -> Design:
     source, capacity = as_source(predictors, "predictors"), 0
+    variants = variants_in(predictors) if source is None else source.variants
+    settings = replace(settings, predictor_groups=spelt_as(variants, settings.predictor_groups))
     if source is not None:
         predictors, capacity = source, capacity_for(source, settings.working_memory)
     if is_stored := source is not None and len(source.columns) > capacity:  # matched by number
         numbers = np.arange(source.matrix.shape[0])
         predictors = numbers if source.index is None else pd.Series(numbers, source.index)
     predictors = as_pandas(predictors, "predictors")
-    given = {"responses": (responses, "y"), "predictors": (predictors, "x")}
+    given: Named = {"responses": (responses, "y"), "predictors": (predictors, "x")}
     if covariates is not None:
         given["covariates"] = (covariates, "covariate")
     if isinstance(weights, str):
@@ -52,7 +56,12 @@ def design_from_frames(
         )
     if weights is not None:
         given["weights"] = (weights, "weights")
-    frames, notes = settings.aligned(given | settings.by_row(responses))
+    given, notes = given | settings.by_row(responses), list[str]()
+    if variants is not None:
+        given, notes = spelt_alike(given)
+        predictors = given["predictors"][0]
+    frames, on_rows = settings.aligned(given)
+    notes += on_rows
     frames.setdefault("covariates", frames["responses"].iloc[:, :0])
     stored = None
     if source is not None and is_stored:
@@ -75,12 +84,14 @@ def design_from_frames(
     if not isinstance(row_names, pd.Index):
         row_names = frames["responses"].index
     declared = Declared.of(random, labels, settings.kinship, row_names)
+    if variants is not None:
+        declared = declared.spelt_as(row_names)
     parts: list[Part] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
     by_row = Rows(frames.get("weights"), exposure, declared)
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
-    return with_variants(design, source, settings.positions)
+    return with_variants(design, variants, variants_in(covariates), settings.positions)
 
 
 def design_from_formula(
@@ -92,7 +103,8 @@ def design_from_formula(
             "It comes first, then the frame."
         )
     functions = checked_functions(functions)
-    frame = as_frame(data, "data")
+    frame, variants = as_frame(data, "data"), variants_in(data)
+    settings = replace(settings, predictor_groups=spelt_as(variants, settings.predictor_groups))
     columns = frame.columns.tolist()
     row_names, given = frame.index, settings.by_row(frame)
     if weights is not None and not isinstance(weights, str | int):
@@ -135,7 +147,7 @@ def design_from_formula(
     design = assemble(
         parts, Rows(weight_frame, exposure, declared), settings, functions, formula, notes
     )
-    return with_variants(design, None, settings.positions)
+    return with_variants(design, variants, variants, settings.positions)
 
 
 def checked_functions(functions: Any) -> Functions:

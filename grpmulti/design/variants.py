@@ -9,12 +9,14 @@ import pandas as pd
 
 from grpmulti.core.errors import count, examples
 from grpmulti.design.design import Design, Layout
-from grpmulti.design.positions import chromosome_name, matched_positions, places_in
-from grpmulti.sources.alleles import NO_ALLELES
-from grpmulti.sources.source import Source
+from grpmulti.design.groups import GroupsLike, as_members
+from grpmulti.design.positions import as_positions, matched_positions, places_in
+from grpmulti.genome.alleles import NO_ALLELES
+from grpmulti.genome.variants import Variants
 
 
 def with_alleles(design: Design, alleles: Mapping[Hashable, str]) -> Design:
+    """Those of the predictors that held calls as text."""
     if not alleles:
         return design
     layout = design.predictors.layout
@@ -24,24 +26,37 @@ def with_alleles(design: Design, alleles: Mapping[Hashable, str]) -> Design:
     return replace(design, predictors=replace(design.predictors, layout=layout))
 
 
-def with_variants(design: Design, source: Source | None, positions: Any) -> Design:
-    """A map that is given overrides the source's own, but the source knows its alleles best."""
-    layout, notes = design.predictors.layout, design.notes
-    if source is not None and source.alleles is not None:
-        alleles = source.alleles
-        if len(layout.names) < len(alleles):
-            alleles = alleles[source.columns.get_indexer(layout.names)]
-        layout = replace(layout, encoder=replace(layout.encoder, alleles=alleles.tolist()))
+def with_variants(
+    design: Design, variants: Variants | None, of_covariates: Variants | None, positions: Any
+) -> Design:
+    """A map that is given overrides the genotypes' own, but those know their alleles best."""
+    layout, notes = _counting(design.predictors.layout, variants), design.notes
     if positions is not None:
         layout = placed(layout, positions)
-    elif source is not None and source.positions is not None and len(source.positions):
-        own = source.positions.reindex(layout.names)
-        plain = {name: chromosome_name(name) for name in own.chromosome.dropna().unique()}
-        layout = replace(layout, places=places_in(own.assign(chromosome=own.chromosome.map(plain))))
+    elif variants is not None and variants.placed.any():
+        own = variants.positions.assign(unit="bp", **variants.table.filter(["ploidy"]))
+        layout = replace(layout, places=places_in(as_positions(own).reindex(layout.names)))
     if layout.places is not None and len(lost := np.flatnonzero(~layout.places.placed)):
         names = examples([layout.names[column] for column in lost.tolist()])
         notes += (f"Fitted, but without a position: {count(len(lost), 'predictor')}, {names}.",)
-    return replace(design, predictors=replace(design.predictors, layout=layout), notes=notes)
+    elif layout.places is None and positions is not None:
+        notes += ("The map has no position for any predictor, so all are fitted without one.",)
+    covariates = _counting(design.covariates.layout, of_covariates)
+    return replace(
+        design,
+        predictors=replace(design.predictors, layout=layout),
+        covariates=replace(design.covariates, layout=covariates),
+        notes=notes,
+    )
+
+
+def _counting(layout: Layout, variants: Variants | None) -> Layout:
+    if variants is None or not (found := variants.names.get_indexer(layout.names)).size:
+        return layout
+    alleles = np.where(found < 0, layout.encoder.alleles or NO_ALLELES, variants.alleles[found])
+    if (alleles == NO_ALLELES).all():
+        return layout
+    return replace(layout, encoder=replace(layout.encoder, alleles=alleles.tolist()))
 
 
 def placed(layout: Layout, positions: Any) -> Layout:
@@ -55,3 +70,19 @@ def placed(layout: Layout, positions: Any) -> Layout:
         ]
         encoder = replace(encoder, alleles=alleles)
     return replace(layout, encoder=encoder, places=places_in(table))
+
+
+def spelt_as(variants: Variants | None, groups: GroupsLike) -> GroupsLike:
+    """The groups, with rs1_A for rs1 or the reverse, as the variants have it."""
+    if variants is None or groups is None:
+        return groups
+    members = as_members(groups, "predictor_groups")
+    listed = {name for names in members.values() for name in names if isinstance(name, str)}
+    if not (others := list(listed - set(variants.names))):
+        return groups
+    found = zip(others, variants.find(others).tolist(), strict=True)
+    spelt = {name: variants.names[at] for name, at in found if at >= 0}
+    return {
+        group: [spelt.get(name, name) if isinstance(name, str) else name for name in names]
+        for group, names in members.items()
+    }

@@ -56,11 +56,12 @@ class Workers:
             with one_blas_thread(), joblib.Parallel(self.n_jobs, return_as=return_as) as parallel:
                 yield partial(_map_locally, parallel, data)
             return
-        shared = _sent(client, data)
-        try:
-            yield partial(_map_on_cluster, client, shared)
-        finally:
-            client.cancel([shared])
+        with _on(client):
+            shared = _sent(client, data)
+            try:
+                yield partial(_map_on_cluster, client, shared)
+            finally:
+                _cancel(client, [shared])
 
 
 @contextmanager
@@ -112,6 +113,35 @@ class _Parcel:
         return self._value
 
 
+def _is_connected(client: Any) -> bool:
+    stream = getattr(client, "scheduler_comm", None)
+    return client.status == "running" and stream is not None and not stream.closed()
+
+
+def _require_scheduler(client: Any) -> None:
+    if not _is_connected(client):
+        raise GrpmultiError(
+            "The connection to the Dask scheduler is lost. Check that it is still running, and "
+            "that its job has time left; then connect again, and repeat the fit."
+        )
+
+
+@contextmanager
+def _on(client: Any) -> Iterator[None]:
+    """Dask raises many kinds of error once its scheduler has gone."""
+    _require_scheduler(client)
+    try:
+        yield
+    except Exception:
+        _require_scheduler(client)
+        raise
+
+
+def _cancel(client: Any, futures: list[Any]) -> None:
+    if _is_connected(client):
+        client.cancel(futures)
+
+
 def _sent(client: Any, value: Any) -> Any:
     """As a task, which the scheduler can redo. Scattered data would be lost with its workers."""
     with warnings.catch_warnings():
@@ -134,7 +164,8 @@ def _map_on_cluster(
             try:
                 result = future.result()
             except Exception as error:
+                _require_scheduler(client)
                 result = error
             yield positions[future], result
     finally:
-        client.cancel([*positions, task])
+        _cancel(client, [*positions, task])

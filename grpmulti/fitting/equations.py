@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from grpmulti.core.arrays import Flags, Floats, Indices, Singles
+from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.families import Families
+from grpmulti.core.product import Product
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.table import Table
@@ -18,39 +19,40 @@ _SLAB_VALUES = 8_000_000
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """Coefficients for every usable predictor and response, as the product of two thin matrices."""
+    """Coefficients for every usable predictor and response."""
 
     predictors: Indices
     responses: Indices
-    basis: Singles  # (predictors, rank), like the next on the standardised scale
-    dual: Singles  # (responses, rank)
+    standardized: Product
     predictor_scales: Floats
     response_scales: Floats
 
     def predict(self, values: Floats) -> Floats:
         """From (rows, predictors) to (rows, responses), in the user's units."""
-        return self.predict_from(lambda part: values[..., part], values.size // len(self.basis))
+        return self.predict_from(
+            lambda part: values[..., part], values.size // len(self.predictors)
+        )
 
     def predict_from(self, read: Callable[[slice], Floats], n_rows: int) -> Floats:
         """The same from a slab of predictors at a time, so that none is copied whole."""
-        step = max(1, _SLAB_VALUES // max(n_rows, self.basis.shape[1]))
-        parts = (slice(start, start + step) for start in range(0, len(self.basis), step))
-        along = sum(read(part) / self.predictor_scales[part] @ self.basis[part] for part in parts)
-        return np.asarray(along @ self.dual.T * self.response_scales)
+        left = self.standardized.left
+        step = max(1, _SLAB_VALUES // max(n_rows, left.shape[1]))
+        parts = (slice(start, start + step) for start in range(0, len(left), step))
+        along = sum(read(part) / self.predictor_scales[part] @ left[part] for part in parts)
+        return self.standardized.times_right(np.asarray(along)) * self.response_scales
 
-    def coefficients(self) -> Floats:
-        matrix = self.basis @ (self.dual.T * self.response_scales)
-        matrix /= self.predictor_scales[:, None]
+    def rows_of(self, predictors: Indices) -> Floats:
+        """(predictors, usable responses), for some of those that have a background."""
+        rows = np.searchsorted(self.predictors, predictors)
+        matrix = self.standardized.times_right(self.standardized.left[rows].astype(float))
+        matrix *= self.response_scales
+        matrix /= self.predictor_scales[rows, None]
         return matrix
 
     def at(self, predictor: Indices, response: Indices) -> Floats:
         """The coefficients of some cells, which count among all predictors and responses."""
-        x, y = (
-            np.searchsorted(self.predictors, predictor),
-            np.searchsorted(self.responses, response),
-        )
-        products = np.sum(self.basis[x] * self.dual[y], axis=1)
-        return np.asarray(products * self.response_scales[y] / self.predictor_scales[x])
+        distinct, rows = np.unique(predictor, return_inverse=True)
+        return self.rows_of(distinct)[rows, np.searchsorted(self.responses, response)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +115,18 @@ class Equations:
 
     def coefficients(self) -> Floats:
         """A dense predictors × responses matrix."""
-        matrix = np.zeros((len(self.predictor_encoder.names), len(self.intercept)))
-        matrix[self.predictor, self.response] = self.coef
+        return self.rows_of(np.arange(len(self.predictor_encoder.names)), self.coef)
+
+    def rows_of(self, predictors: Indices, values: Floats) -> Floats:
+        """(predictors, q), for ascending ones: a value for each entry, plus any background."""
+        matrix, own = (
+            np.zeros((len(predictors), len(self.intercept))),
+            np.isin(self.predictor, predictors),
+        )
+        matrix[np.searchsorted(predictors, self.predictor[own]), self.response[own]] = values[own]
         if (dense := self.background) is not None:
-            matrix[np.ix_(dense.predictors, dense.responses)] += dense.coefficients()
+            rows = np.flatnonzero(np.isin(predictors, dense.predictors))
+            matrix[np.ix_(rows, dense.responses)] += dense.rows_of(predictors[rows])
         return matrix
 
 

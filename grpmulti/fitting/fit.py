@@ -79,6 +79,15 @@ class Fit:
     def standardized_coef(self) -> Floats:
         raise NotImplementedError
 
+    def standardized_rows(self, predictors: Indices) -> Floats:
+        """(predictors, q): all of their coefficients, for ascending predictors."""
+        raise NotImplementedError
+
+    @property
+    def training_means(self) -> dict[int, float]:
+        """Of the predictors in use, as far as they are known."""
+        raise NotImplementedError
+
     @property
     def cautions(self) -> list[Caution]:
         n_fixed = 1 + int(self.equations.kept_covariates.sum())
@@ -143,7 +152,7 @@ def facts_of(
         "separate_covariates": design.separate_covariates,
         "response_means": design.response_means,
         "rsquared": 1 - left**2 * rss / scaled.problem.n_rows,
-        "covariate_share": 1 - left**2,
+        "covariate_share": np.maximum(1 - left**2, 0),
         "nobs": scaled.problem.n_rows,
         "nobs_by_response": scaled.problem.gaps.n_measured(),
         "response_transform": design.response_transform,

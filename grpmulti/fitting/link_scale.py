@@ -95,6 +95,7 @@ def _calibrated_posterior(
     )
     slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
 
+    assert fit.scales.predictor_slopes is not None
     standardizer, n_covariates = design.standardizer(), design.covariates.values.shape[1]
     scales = replace(
         fit.scales,

@@ -9,19 +9,25 @@ import pandas as pd
 
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
+from grpmulti.core.places import Places
 from grpmulti.design.dosages import with_dosages
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.exposure import read_exposure
-from grpmulti.design.foreign import Unlabelled, as_pandas
-from grpmulti.design.frames import aligned_frames, as_frame, rows_for
+from grpmulti.design.foreign import as_pandas
+from grpmulti.design.frames import Named, aligned_frames, as_frame, rows_for
 from grpmulti.design.labels import Labels
+from grpmulti.design.sample_names import spelt_alike
 from grpmulti.design.spelling import spelling_difference
 from grpmulti.design.table import Table, read_columns
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
-from grpmulti.sources.alleles import NO_ALLELES, reversed_alleles
+from grpmulti.fitting.new_genotypes import as_in_model, has_variants, needed_variants
+from grpmulti.fitting.new_values import share_of, warn_of_new_values, warn_of_other_alleles
+from grpmulti.genome.alleles import NO_ALLELES
+from grpmulti.genome.variants import Variants
 from grpmulti.sources.kinds import as_source
-from grpmulti.sources.source import Source
+
+_Found = dict[Hashable, Hashable | None]  # the new data's column for each of the model's
 
 
 def read_new_rows(
@@ -29,36 +35,77 @@ def read_new_rows(
     frame: Any,
     covariates: Any,
     separate_covariates: bool,
+    places: Places | None,
     predictor_sources: list[Hashable] | None = None,
+    fit: Fit | None = None,
 ) -> tuple[pd.Index, Table, Table]:
-    """The index of new rows, and the predictor and covariate columns that the equations use."""
-    if isinstance(frame, pd.Series) and len(equations[0].predictor_encoder.names) > 1:
+    """The index of new rows, and the predictor and covariate columns that the equations use.
+
+    Given their `fit`, predictors that matter little may be lacking, and doubtful ones are named.
+    """
+    encoders = equations[0].predictor_encoder, equations[0].covariate_encoder
+    if isinstance(frame, pd.Series) and len(encoders[0].names) > 1:
         frame = frame.to_frame().T  # one row, as frame.iloc[0] gives it
     predictor_sources = predictor_sources or _union(each.predictor_sources for each in equations)
     covariate_sources = _union(each.covariate_sources for each in equations)
-    if (source := as_source(frame, "new data")) is not None:
-        needed = predictor_sources + covariate_sources * (covariates is None)
-        frame = _needed_part(source, needed, equations[0].predictor_encoder)
-    frame = as_pandas(frame, "new data")
-    given = {"new data": (frame, "x")}
-    if covariates is not None:
-        given["covariates"] = (rows_for(as_pandas(covariates, "covariates"), frame), "covariate")
-    elif separate_covariates:
+    needed = [
+        needed_variants(encoders[0], predictor_sources, places),
+        needed_variants(encoders[1], covariate_sources, None),
+    ]
+    terms = [*predictor_sources, *covariate_sources]
+    frame = as_source(frame, "new data") or as_pandas(frame, "new data", terms)
+    are_genotypes = has_variants(frame)
+    if covariates is None and separate_covariates:
         raise GrpmultiError(
             "Some covariates have the same labels as predictors, so one frame cannot hold both. "
             "Pass them apart: predict(predictors, covariates=covariates)."
         )
-    frames = aligned_frames(dict(given))
+    given: Named = {"new data": (as_in_model(frame, _together(needed, covariates is None)), "x")}
+    if covariates is not None:
+        covariates = as_in_model(as_pandas(covariates, "covariates", terms), needed[1])
+        given["covariates"] = covariates, "covariate"
+        given = spelt_alike(given)[0] if are_genotypes else given
+        given["covariates"] = rows_for(given["covariates"][0], given["new data"][0]), "covariate"
+    frames = aligned_frames(given)
     new = frames["new data"]
     apart = frames.get("covariates", new)
     found = [_find(new, predictor_sources), _find(apart, covariate_sources)]
-    if lacking := _union([label for label in each if each[label] is None] for each in found):
-        raise _lacks_columns(new, lacking, covariates is None and set(lacking) <= set(found[1]))
-    return (
-        new.index,
-        _read(new, found[0], equations[0].predictor_encoder),
-        _read(apart, found[1], equations[0].covariate_encoder),
-    )
+    lacking = _tolerated(fit, new, found, covariates is None)
+    if lacking:
+        empty = pd.DataFrame(np.nan, new.index, pd.Index(lacking, object, tupleize_cols=False))
+        new, found[0] = (
+            pd.concat([new, empty], axis=1),
+            found[0] | dict(zip(lacking, lacking, strict=True)),
+        )
+    predictors = _read(new, found[0], encoders[0], _alleles_of_calls(needed[0], places))
+    if fit is not None:
+        warn_of_new_values(fit, predictors, needed[0], lacking)
+        if are_genotypes or encoders[0].alleles is not None:
+            warn_of_other_alleles(fit, predictors)
+    return new.index, predictors, _read(apart, found[1], encoders[1], {})
+
+
+def _together(needed: list[Variants], with_covariates: bool) -> Variants:
+    predictors, covariates = needed
+    others = covariates.take(~covariates.names.isin(predictors.names) & with_covariates)
+    return Variants(pd.concat([predictors.table, others.table])) if len(others) else predictors
+
+
+def _tolerated(
+    fit: Fit | None, frame: pd.DataFrame, found: list[_Found], is_one_table: bool
+) -> list[Hashable]:
+    """The lacking predictors, if their means can stand in for them. Others are refused."""
+    predictors, covariates = ([label for label in each if each[label] is None] for each in found)
+    weight = ""
+    if predictors and fit is not None and fit.predictors.encoder.fills is not None:
+        share = share_of(fit, predictors)
+        if not (share.is_much or covariates):
+            return predictors
+        predictors = share.sources * share.is_much
+        weight = f"Too much of the model rests on {share}. " * share.is_much
+    if lacking := _union([predictors, covariates]):
+        raise _lacks_columns(frame, lacking, is_one_table and set(lacking) <= set(found[1]), weight)
+    return []
 
 
 def exposure_for(fit: Fit, exposure: Any, index: pd.Index) -> Floats | None:
@@ -78,23 +125,6 @@ def exposure_for(fit: Fit, exposure: Any, index: pd.Index) -> Floats | None:
     return read_exposure(
         aligned_frames({"new data": (rows, None), "exposure": (given, "exposure")})["exposure"]
     )
-
-
-def _needed_part(source: Source, needed: list[Hashable], encoder: Encoder) -> Any:
-    """Read only the needed columns. Genotypes then count the alleles that the model counted."""
-    found = _find(source.header(), needed)
-    pairs = {column: label for label, column in found.items() if column is not None}
-    columns = source.columns.get_indexer(list(pairs))
-    if len(pairs) < len(found):  # a few more, for the message on those that are lacking
-        columns = np.union1d(columns, np.arange(min(len(source.columns), 10)))
-    part = source.only(columns)
-    frame = part.frame()
-    if part.alleles is not None and encoder.alleles is not None and len(pairs) == len(found):
-        fitted = dict(zip(encoder.names, encoder.alleles, strict=True))
-        old = [fitted.get(label, NO_ALLELES) for label in pairs.values()]
-        flags = reversed_alleles(list(pairs), old, part.alleles.tolist())
-        frame.iloc[:, flags] = 2 - frame.iloc[:, flags]
-    return Unlabelled(frame) if source.index is None else frame
 
 
 def rescaled(fit: Fit, data: Any, inverse: bool) -> pd.DataFrame:
@@ -124,13 +154,13 @@ def _union(lists: Iterable[list[Hashable]]) -> list[Hashable]:
     return list(dict.fromkeys(label for labels in lists for label in labels))
 
 
-def _find(frame: pd.DataFrame, needed: list[Hashable]) -> dict[Hashable, Hashable | None]:
+def _find(frame: pd.DataFrame, needed: list[Hashable]) -> _Found:
     columns = Labels(frame.columns.tolist() if needed else ())
     return {label: columns.find(label) for label in needed}
 
 
 def _lacks_columns(
-    frame: pd.DataFrame, lacking: list[Hashable], are_covariates: bool
+    frame: pd.DataFrame, lacking: list[Hashable], are_covariates: bool, weight: str
 ) -> GrpmultiError:
     remedy: Message = (f"Add them; the data have {examples(frame.columns, 3)}.",)
     if are_covariates:
@@ -142,15 +172,24 @@ def _lacks_columns(
         remedy = ("They are among the row labels: ", transpose, ".")
     return GrpmultiError(
         f"The new data lack {count(len(lacking), 'column')} that the model uses: "
-        f"{examples(lacking, 10)}. ",
+        f"{examples(lacking, 10)}. {weight}",
         *remedy,
     )
 
 
-def _read(frame: pd.DataFrame, found: dict[Hashable, Hashable | None], encoder: Encoder) -> Table:
+def _alleles_of_calls(needed: Variants, places: Places | None) -> dict[Hashable, str]:
+    """For new rows with calls such as AG. Those of a cross need its map to be counted."""
+    if places is not None and places.ploidy is not None:
+        return {}
+    pairs = zip(needed.names, needed.alleles, strict=True)
+    return {name: pair for name, pair in pairs if pair != NO_ALLELES}
+
+
+def _read(
+    frame: pd.DataFrame, found: _Found, encoder: Encoder, alleles: dict[Hashable, str]
+) -> Table:
     if renamed := {column: label for label, column in found.items() if column != label}:
         frame = frame.rename(columns=renamed)
-    table = read_columns(frame, list(found))
-    table = with_dosages(table, encoder.called_sources)
+    table = with_dosages(read_columns(frame, list(found)), alleles | encoder.called_sources)
     encoder.check_types(table)
     return table

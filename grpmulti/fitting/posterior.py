@@ -89,18 +89,19 @@ class Scales:
     """What standardising took out of the data, so that new rows can be treated alike."""
 
     predictor_means: Floats
-    predictor_slopes: Floats  # (predictors, covariates)
+    predictor_slopes: Floats | None  # (predictors, covariates); None in a file without its rows
     predictor_scales: Floats
     response_scales: Floats
     covariate_means: Floats
     whitener: Floats  # (rank, covariates)
+    predictor_spreads: Floats | None = None  # without the slopes: the whole standard deviations
 
     def background(self, posterior: Posterior) -> Background | None:
-        if not posterior.covariance.shares.any():
+        if posterior.background is None:
             return None
         x, y = posterior.predictors, posterior.responses
         scales = self.predictor_scales[x], self.response_scales[y]
-        return Background(x, y, posterior.basis, posterior.dual, *scales)
+        return Background(x, y, posterior.background, *scales)
 
 
 def beside_background(ratios: Floats, posterior: Posterior) -> Floats:
@@ -143,6 +144,17 @@ class PosteriorFit(Fit):
     @property
     def standardized_coef(self) -> Floats:
         return self.entries.std_coef
+
+    def standardized_rows(self, predictors: Indices) -> Floats:
+        scales = self.scales
+        rows = self.equations.rows_of(predictors, self.equations.coef)
+        rows *= scales.predictor_scales[predictors, None]
+        return rows / np.where(scales.response_scales > 0, scales.response_scales, np.inf)
+
+    @property
+    def training_means(self) -> dict[int, float]:
+        used = self.equations.used_predictors
+        return dict(zip(used.tolist(), self.scales.predictor_means[used].tolist(), strict=True))
 
     def sets(self, level: float = USUAL_LEVEL) -> list[CredibleSet]:
         """Like all of the posterior, they count among its usable predictors and responses."""
@@ -266,11 +278,15 @@ class PosteriorFit(Fit):
         centred = centred - scales.covariate_means[kept]
         values = equations.predictor_encoder.encode(predictors, used.tolist())
         values = values - scales.predictor_means[used]
-        values -= centred @ scales.predictor_slopes[np.ix_(used, kept)].T
-        rows = np.zeros((len(values), len(posterior.predictors)))
-        rows[:, np.searchsorted(posterior.predictors, used)] = (
-            values / scales.predictor_scales[used]
+        if scales.predictor_slopes is not None:
+            values -= centred @ scales.predictor_slopes[np.ix_(used, kept)].T
+        spreads = (
+            scales.predictor_scales
+            if scales.predictor_spreads is None
+            else scales.predictor_spreads
         )
+        rows = np.zeros((len(values), len(posterior.predictors)))
+        rows[:, np.searchsorted(posterior.predictors, used)] = values / spreads[used]
         return rows, 1 / self.nobs + np.sum((centred @ scales.whitener[:, kept].T) ** 2, axis=1)
 
     def _predictive_variance(self, rows: Floats, leverage: Floats) -> Floats:

@@ -33,6 +33,7 @@ class SearchFit(Fit):
     std_err: Floats
     t: Floats
     fragile: Flags | None  # None in a file of format 1
+    predictor_means: Floats | None  # None before format 6
     compute_ebic_path: Callable[[], Floats]
     gamma: float
     predictor_group_sizes: Indices  # without the columns that cannot be selected
@@ -50,6 +51,14 @@ class SearchFit(Fit):
     @property
     def standardized_coef(self) -> Floats:
         return self.std_coef
+
+    def standardized_rows(self, predictors: Indices) -> Floats:
+        return self.equations.rows_of(predictors, self.std_coef)
+
+    @property
+    def training_means(self) -> dict[int, float]:
+        means = () if self.predictor_means is None else self.predictor_means.tolist()
+        return dict(zip(self.entries.predictor.tolist(), means, strict=False))
 
     @property
     def _fragile_finding(self) -> str | None:
@@ -114,6 +123,7 @@ def as_search_fit(
         std_err=estimates.std_err * scaled.units(entries.predictor, entries.response),
         t=selection.t,
         fragile=selection.fragile,
+        predictor_means=scaled.predictors.means[entries.predictor],
         fragile_samples=most_involved(selection.rests_on, design.index),
         compute_ebic_path=partial(selection.ebic.along, selection.search.steps),
         gamma=selection.ebic.gamma,

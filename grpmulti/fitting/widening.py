@@ -47,7 +47,7 @@ def widened_posterior(fit: PosteriorFit, narrowed: Narrowed) -> PosteriorFit:
     by_predictor: dict[str, Any] = {
         name: spread(values)
         for name, values in vars(scales).items()
-        if name.startswith("predictor_")
+        if name.startswith("predictor_") and values is not None
     }
     return replace(
         fit,

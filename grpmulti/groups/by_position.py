@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_number
-from grpmulti.core.errors import GrpmultiError, Option, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.design.groups import Members
-from grpmulti.design.positions import as_positions, as_regions, in_genome_order
+from grpmulti.design.positions import as_positions
+from grpmulti.design.regions import as_regions
+from grpmulti.genome.chromosomes import in_genome_order, matched_chromosomes
 
 
 def from_positions(
@@ -25,7 +27,8 @@ def from_positions(
         or ``snp``, or else in the index.
     regions : DataFrame, optional
         A row for each region, such as a gene, with its chromosome, ``start`` and ``end``. Both
-        ends belong to it. Rows with the same name make one group.
+        ends belong to it, but ``chromStart`` and ``txStart`` count from 0, as in BED. Rows
+        with the same name make one group.
     window : float, optional
         The length of sliding windows, in the units of the positions. Each overlaps the next by
         half, so that no cluster of neighbours is split in every window.
@@ -54,11 +57,14 @@ def from_positions(
         raise GrpmultiError("Give either ", Option("regions"), " or ", Option("window"), ".")
     if flank and regions is None:
         raise GrpmultiError(Option("flank", flank), " needs ", Option("regions"), ". Give those.")
-    placed = as_positions(features).sort_values("position", kind="stable")
+    positions = as_positions(features)
+    placed = positions.dropna(subset="position").sort_values("position", kind="stable")
     by_chromosome = dict(iter(placed.groupby("chromosome").position))
     by_chromosome = {name: by_chromosome[name] for name in in_genome_order(by_chromosome)}
+    unmatched = ""
     if regions is not None:
-        groups = _in_regions(by_chromosome, as_regions(regions), flank)
+        regions, unmatched = _on_our_chromosomes(as_regions(regions), by_chromosome)
+        groups = _in_regions(by_chromosome, regions, flank)
     elif window is not None:
         groups = _in_windows(by_chromosome, window)
     else:
@@ -66,9 +72,32 @@ def from_positions(
     if not groups:
         raise GrpmultiError(
             "No feature lies in any group. The features with a position are on the chromosomes "
-            f"{examples(by_chromosome)}. Check that names, units and the genome build agree."
+            f"{examples(by_chromosome)}. {unmatched}Check that names, units and the genome "
+            "build agree."
+        )
+    if unmatched:
+        warn(f"{unmatched}If two of these are one chromosome, spell it alike in both tables.")
+    if len(lost := positions.index[positions.position.isna().to_numpy()]):
+        warn(
+            f"In no group, for lack of a position: {count(len(lost), 'feature')}, {examples(lost)}."
         )
     return groups
+
+
+def _on_our_chromosomes(
+    regions: pd.DataFrame, by_chromosome: dict[str, pd.Series]
+) -> tuple[pd.DataFrame, str]:
+    """The regions with the features' spelling of each chromosome, and sentences on the rest."""
+    ours = {name: positions.max() for name, positions in by_chromosome.items()}
+    theirs = regions.groupby("chromosome").end.max().to_dict()
+    spelt = matched_chromosomes(ours, theirs)
+    unmatched = ""
+    if lacking := in_genome_order(theirs.keys() - spelt.keys()):
+        lost = count(regions.index[regions.chromosome.isin(lacking)].nunique(), "region")
+        unmatched = f"No feature is on the chromosomes {examples(lacking, 8)}, which hold {lost}. "
+        if empty := [name for name in ours if name not in spelt.values()]:
+            unmatched += f"No region is on the features' chromosomes {examples(empty, 8)}. "
+    return regions.assign(chromosome=regions.chromosome.map(spelt)), unmatched
 
 
 def _in_regions(

@@ -18,6 +18,7 @@ _Line = tuple[int, bytes]
 _SEPARATORS = ("\t", ";", ",", "|")  # in order of preference
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _EXCEL_HINT = re.compile(rb'"?sep=([ -~\t])"?[^\w\n]*\n')
+_REMARK = re.compile(rb"!Series_|!Sample_|track \w+=|browser (position|hide|pack|dense|full) ")
 _LONGEST_CELL = 131_072  # as in Python's csv module
 _MOST_LINES_IN_ROW = 1000
 _QUOTE, _SPACE = b'" '  # as numbers, which are quicker to look for
@@ -134,7 +135,7 @@ def _first_lines(lines: Iterable[_Line]) -> list[_Line]:
     plain: list[_Line] = []
     hashed: list[_Line] = []
     for number, line in lines:
-        if line.strip() and not line.startswith((b"!Series_", b"!Sample_")):
+        if line.strip() and not _REMARK.match(line):
             (hashed if is_hashed(line) else plain).append((number, line))
         if len(plain) == SAMPLE_ROWS or len(hashed) == 50 * SAMPLE_ROWS:
             break

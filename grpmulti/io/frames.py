@@ -2,23 +2,35 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Message, Option, examples, suggestion, warn
+from grpmulti.genome.samples import sample_names, without_families
+from grpmulti.genome.variants import Variants
 from grpmulti.io.body import Body
 from grpmulti.io.head import Head
-from grpmulti.io.layouts import SUMMARY_COUNT, Layout
+from grpmulti.io.layouts import RAW, SUMMARY_COUNT, TRAW, Layout
 from grpmulti.io.names import refuse_repeats
+from grpmulti.io.plink_tables import (
+    lists_samples_of_set,
+    numbered_for,
+    raw_variants,
+    traw_variants,
+    without_alleles,
+)
 from grpmulti.io.reading import Reading
 from grpmulti.io.row_names import Candidates, are_distinct, are_row_numbers
 from grpmulti.io.stray_text import check_text_column, warn_of_thousands
+from grpmulti.io.text_rows import with_text_rows
 from grpmulti.io.vocabulary import is_annotation, is_identifier, is_total, names_clusters
 
 _UNHEADED = "row_name"
+_N_PEDIGREE = 6  # columns of a .raw file
+_KINDS_OF = {"responses": "PB", "covariates": "DC"}  # in an Oxford sample file
 
 
 @dataclass
@@ -31,13 +43,30 @@ class FrameMaker:
     left_out: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.names = list(self.head.names)
+        self.names = (
+            numbered_for(self.head.names, self.reading.role)
+            if not self.head.line
+            else list(self.head.names)
+        )
+        self.variants: Variants | None = None
+        if self.layout and self.layout.name == RAW:
+            self._name_variants()
         self.left_out += self.head.annotation_rows
         self.columns = self._used_columns()
         where = f" (line {self.head.line})" if self.head.line else ""
         refuse_repeats(
             [self.names[at] for at in self.columns], f"The header of {self.source}{where}"
         )
+
+    def _name_variants(self) -> None:
+        """Predictors go by the same names as in any other file of genotypes."""
+        self.variants = raw_variants(self.names[_N_PEDIGREE:], self.source)
+        if self.reading.role == "predictors":
+            self.variants = without_alleles(self.variants)
+            spelt = dict(zip(self.names[_N_PEDIGREE:], self.variants.names, strict=True))
+            self.names[_N_PEDIGREE:] = self.variants.names
+            columns = self.reading.columns and [spelt.get(x, x) for x in self.reading.columns]
+            self.reading = replace(self.reading, columns=columns)
 
     def frame(self) -> pd.DataFrame:
         """A row for each sample."""
@@ -77,6 +106,8 @@ class FrameMaker:
         for name in self.reading.index_names:
             if name in self.names:
                 return self.names.index(name)
+        if self.layout and not self.layout.has_row_names:
+            return None
         if self.reading.index is not None and not (self.reading.index and self.layout):
             return self.columns[0] if self.reading.index else None
         for key in self.layout.row_names if self.layout else ():
@@ -97,9 +128,13 @@ class FrameMaker:
                 "name. Give it one, or remove the line if it holds units or a remark.",
                 *self._other_index(at),
             )
-        has_families = self.layout and at == 1 and self.names[0].lstrip("#") == "FID"
-        if has_families and not are_distinct(labels):
-            labels = list(map("_".join, zip(self.body.text(0), labels, strict=True)))
+        has_families = self.layout and at == 1 and self.names[0].lstrip("#") in ("FID", "ID_1")
+        if self.layout and self.layout.name == TRAW and self.reading.transpose:
+            fields = [self.body.text(at) for at in (0, 3, 4, 5)]
+            self.variants = traw_variants(labels, fields, self.source)
+            labels = self.variants.names.tolist()
+        elif has_families:
+            labels = sample_names(self.body.text(0), labels)
         if self.reading.transpose and not are_distinct(labels):
             refuse_repeats(labels, f"The column of names in {self.source}", *self._other_index(at))
         return pd.Index(labels, name=self.names[at].lstrip("#" * bool(self.layout)) or None)
@@ -127,6 +162,11 @@ class FrameMaker:
 
     def _is_annotation(self, at: int) -> bool:
         by_layout = self.layout is not None and self.layout.is_annotation(self.names[at])
+        if kinds := self.head.kinds:
+            wanted = set(_KINDS_OF.get(self.reading.role or "", "")) & set(kinds)
+            return kinds[at] not in (wanted or "DCPB")
+        if self.reading.role == "responses" and lists_samples_of_set(self.source):
+            by_layout |= self.names[at] == "SEX"
         return by_layout or at < self.head.n_annotation_columns
 
     def _without_annotation(self, columns: list[int]) -> list[int]:
@@ -166,6 +206,9 @@ class FrameMaker:
 
     def _as_stored(self, columns: list[int]) -> pd.DataFrame:
         text = {*self.reading.text, *self.reading.labels, _UNHEADED}
+        text |= {
+            name for name, kind in zip(self.names, self.head.kinds, strict=False) if kind == "D"
+        }
         wordy = [at for at in columns if at in self.body.wordy or self.names[at] in text]
         self.body.load(wordy)
         for at in wordy:
@@ -198,6 +241,19 @@ class FrameMaker:
                 f"{self.source} holds {self.layout.name} of one sample, so its columns are not "
                 "samples. Put one column from each sample's file side by side in a table."
             )
+        named = [at for at in columns if self._could_be_sample(at)]
+        text = [*self.reading.text, *self.reading.labels]
+        frame = with_text_rows(self.body, named, labels, text, self.source) if named else None
+        if frame is None:
+            frame = self._transposed_numbers(columns, labels)
+        else:
+            self._leave_out(columns, [not self._could_be_sample(at) for at in columns])
+            frame.index = pd.Index([self.names[at] for at in named])
+        if self.layout and self.layout.has_families:
+            frame.index = without_families(frame.index.tolist())
+        return frame if self.reading.columns is None else frame[self._chosen(frame.columns)]
+
+    def _transposed_numbers(self, columns: list[int], labels: pd.Index) -> pd.DataFrame:
         self.body.load(self.body.wordy.intersection(columns))
         samples = self._leave_out(columns, [not self._is_sample(at) for at in columns])
         if not samples:
@@ -213,12 +269,7 @@ class FrameMaker:
                 f"In {self.source}, every value is missing under {examples(empty)}. Remove such a "
                 "column if it is no sample."
             )
-        frame = frame.T.rename_axis(index=None, columns=None)
-        if self.layout and self.layout.has_families:
-            frame.index = _without_families(frame.index.tolist())
-        if self.reading.columns is None:
-            return frame
-        return frame[self._chosen(frame.columns)]
+        return frame.T.rename_axis(index=None, columns=None)
 
     def _chosen(self, present: Collection[str]) -> list[str]:
         beside = [name for name in (*self.reading.labels, *self.reading.numbers) if name in present]
@@ -233,16 +284,19 @@ class FrameMaker:
         self.body.load(places)
         return pd.DataFrame({self.names[at]: self._words(at) for at in places}, frame.index)
 
-    def _is_sample(self, at: int) -> bool:
+    def _could_be_sample(self, at: int) -> bool:
         name = self.names[at]
         if self._is_annotation(at) or name in (*self.reading.text, _UNHEADED):
             return False
         # Where a specification lists the annotation, a sample may have any name.
-        is_listed = self.head.n_annotation_columns > 0
-        if not is_listed and (is_annotation(name) or is_total(name) or is_identifier(name)):
+        is_listed = self.head.n_annotation_columns > 0 or name in self.reading.samples
+        return is_listed or not (is_annotation(name) or is_total(name) or is_identifier(name))
+
+    def _is_sample(self, at: int) -> bool:
+        if not self._could_be_sample(at):
             return False
         if at in self.body.wordy:
-            check_text_column(self.body, at, name, self.source, is_sample=True)
+            check_text_column(self.body, at, self.names[at], self.source, is_sample=True)
         return at not in self.body.wordy
 
 
@@ -252,15 +306,3 @@ def chosen(wanted: Collection[str], present: Collection[str], source: str) -> li
             hint = suggestion(name, present) or f" It has {examples(present)}."
             raise GrpmultiError(f"{source} has no column {name!r} of data.{hint}")
     return list(dict.fromkeys(wanted))
-
-
-def _without_families(samples: list[str]) -> list[str]:
-    """PLINK joins a family's name and a person's by _. The person's alone matches other files."""
-    own = []
-    for sample in samples:
-        half = len(sample) // 2
-        is_doubled = sample == f"{sample[:half]}_{sample[:half]}"
-        if not (is_doubled or sample.startswith("0_") or sample.count("_") == 1):
-            return samples
-        own.append(sample[:half] if is_doubled else sample.partition("_")[2])
-    return own if are_distinct(own) else samples

@@ -15,6 +15,7 @@ class Head:
     annotation_rows: tuple[str, ...] = ()  # between the header and the data
     n_annotation_columns: int = 0  # the first so many, whatever their headings
     n_rows: int | None = None  # where the file declares it
+    kinds: tuple[str, ...] = ()  # of each column, in an Oxford sample file
 
     def holds_data(self, row: Row) -> bool:
         if row.line < self.first_line:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, count
+from grpmulti.genome.samples import sample_names
 from grpmulti.io.files import open_unpacked, start_of
 from grpmulti.io.reading import Reading
 from grpmulti.io.tables import read_as
@@ -77,12 +78,10 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _sample_names(path: Path) -> list[str]:
-    """IID, or FID_IID if those repeat, as for a PLINK set."""
     rows = [line.split() for line in _lines(path)]
     if rows and rows[0][0].startswith("#"):
         rows = [row[: 1 + (rows[0][0] == "#FID")] for row in rows[1:]]
-    names = [row[:2][-1] for row in rows]
-    return names if len(set(names)) == len(names) else ["_".join(row[:2]) for row in rows]
+    return sample_names([row[0] for row in rows], [row[:2][-1] for row in rows])
 
 
 def _sizes(n: int, kind: str) -> tuple[int, int]:

@@ -4,7 +4,7 @@ To add one, add a `Layout` to `LAYOUTS`, and a row to the table in docs/files.md
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grpmulti.io import signatures
 from grpmulti.io.grid import Grid, Row
@@ -21,6 +21,7 @@ class Layout:
     features_in_rows: bool = False
     missing: tuple[str, ...] = ()
     has_families: bool = False  # PLINK names a sample by its family and its own name
+    has_row_names: bool = True
     one_sample: bool = False  # its columns are kinds of count, not samples
 
     def is_annotation(self, heading: str) -> bool:
@@ -33,8 +34,18 @@ SUMMARY_COUNT = re.compile(
     r"|__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
 )
 
+RAW, TRAW, SAMPLE_TABLE = "PLINK .raw", "PLINK .traw", "PLINK sample table"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
+
+_SAMPLE_TABLE = Layout(
+    SAMPLE_TABLE,
+    signatures.headed("#?FID IID|#IID"),
+    ("IID", "#IID"),
+    _PEDIGREE,
+    missing=("-9",),
+    has_families=True,
+)
 
 LAYOUTS = (
     Layout("GCT", signatures.gct, (0,), features_in_rows=True),
@@ -48,31 +59,30 @@ LAYOUTS = (
         features_in_rows=True,
     ),
     Layout(
-        "PLINK .raw",
+        RAW,
         signatures.headed("FID IID PAT MAT SEX PHENOTYPE"),
         ("IID",),
         f"{_PEDIGREE}|SEX|PHENOTYPE",
+        missing=("-9",),
         has_families=True,
     ),
     Layout(
-        "PLINK .traw",
+        TRAW,
         signatures.headed(r"CHR SNP \(C\)M POS COUNTED ALT"),
         ("SNP",),
         r"CHR|\(C\)M|POS|COUNTED|ALT",
         features_in_rows=True,
         has_families=True,
     ),
-    *(
-        Layout(
-            "PLINK sample table",
-            signature,
-            ("IID", "#IID"),
-            _PEDIGREE,
-            missing=("-9",),
-            has_families=True,
-        )
-        for signature in (signatures.headed("#?FID IID|#IID"), signatures.plink_without_header)
+    Layout(
+        "Oxford sample file",
+        signatures.oxford_sample,
+        ("ID_2", 0),
+        missing=("-9",),
+        has_families=True,
     ),
+    Layout("BED regions", signatures.bed_regions, has_row_names=False),
+    _SAMPLE_TABLE,
     Layout("PLINK variant map", signatures.plink_map, ("variant",)),
     Layout("R/qtl CSV", signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
     Layout(
@@ -100,6 +110,7 @@ LAYOUTS = (
         features_in_rows=True,
     ),
     Layout("GEO series matrix", signatures.headed("ID_REF"), (0,), features_in_rows=True),
+    replace(_SAMPLE_TABLE, recognise=signatures.plink_without_header),  # the faintest signature
 )
 
 

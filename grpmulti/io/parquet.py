@@ -13,6 +13,7 @@ from grpmulti.io.files import end_of, refuse_oversized, start_of
 from grpmulti.io.head import Head
 from grpmulti.io.names import tidy
 from grpmulti.io.numbers import NumberReader
+from grpmulti.io.vocabulary import is_identifier
 
 
 def is_parquet(stream: BinaryIO) -> bool:
@@ -34,7 +35,9 @@ def read_parquet(stream: BinaryIO, path: Path) -> pd.DataFrame:
         sizes = [file.metadata.row_group(g).total_byte_size for g in range(file.num_row_groups)]
         n_cells = file.metadata.num_rows * file.metadata.num_columns
         refuse_oversized(max(8 * n_cells, sum(sizes)), path)
-        frame = file.read(use_pandas_metadata=True).to_pandas()
+        table = file.read(use_pandas_metadata=True)
+        decimals = [each.name for each in table.schema if pa.types.is_decimal(each.type)]
+        frame = table.to_pandas()
     except (GrpmultiError, MemoryError):
         raise
     except (
@@ -48,6 +51,10 @@ def read_parquet(stream: BinaryIO, path: Path) -> pd.DataFrame:
         raise GrpmultiError(f"{path.name} is damaged ({error}). Write it again.") from error
     if frame.empty:
         raise GrpmultiError(f"{path.name} is empty. Expected a table with rows and columns.")
+    # A database keeps long identifiers as decimals too, which a float would round.
+    frame = frame.astype(
+        {name: float for name in decimals if name in frame and not is_identifier(name)}
+    )
     names, labels = [tidy(str(name)) for name in frame.columns], frame.index.to_flat_index()
     frame = frame.reset_index(drop=True)
     if not labels.equals(frame.index) or labels.name is not None:

@@ -25,6 +25,9 @@ class Reading:
     needed: Collection[str] = ()  # kept even where the layout calls them annotation
     labels: Collection[str] = ()  # kept as text beside any `columns`, unless they name the rows
     numbers: Collection[str] = ()  # kept beside any `columns` too
+    role: str | None = None  # "responses", "predictors" or "covariates", where the command knows
+    samples: Collection[str] = ()  # a table whose header holds these is turned
+    where_they_fit: bool = False  # `sep`, `decimal` and `sheet` may be meant for other files
 
     def __post_init__(self) -> None:
         if self.header is not None:

@@ -9,7 +9,8 @@ from grpmulti.core.errors import GrpmultiError
 from grpmulti.io.grid import Grid, Row
 from grpmulti.io.head import Head
 from grpmulti.io.numbers import MISSING, looks_numeric
-from grpmulti.io.vocabulary import is_identifier
+from grpmulti.io.row_names import are_decimals
+from grpmulti.io.vocabulary import is_chromosome, is_identifier
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,11 @@ PLINK_SUFFIXES = {
     ".ped",
     ".tped",
     ".tfam",
+    ".psam",
 }
+_BED = ("chrom", "chromStart", "chromEnd", "name", "score", "strand")
+_TRACK = re.compile(rb"(track|browser)\s")
+_ENOUGH_CELLS = 200
 
 
 def suffix_of(name: str) -> str:
@@ -93,9 +98,9 @@ def gct(top: Top) -> Head | None:
 
 
 def plink_without_header(top: Top) -> Head | None:
-    """Only their names tell these files apart."""
+    """Under any other name than PLINK's own, the first line must be like those below it."""
     suffix, first = suffix_of(top.grid.name), top.rows[0].cells()
-    if suffix not in PLINK_SUFFIXES - {".bim", ".map"} or len(first) < 3:
+    if suffix in (".bim", ".map") or len(first) < 3:
         return None
     if suffix in (".ped", ".tped"):
         if len(first) > 6 and len(first) % 2 == 0 and len(first[-1]) == 1:
@@ -104,13 +109,73 @@ def plink_without_header(top: Top) -> Head | None:
                 "give the .bed file; or with plink --recode A, and give the .raw file."
             )
         return None
-    if not (looks_numeric(first[-1]) or first[-1] in MISSING):
+    if suffix not in PLINK_SUFFIXES and not _starts_with_a_sample(top):
         return None
-    if suffix.endswith("fam") and len(first) >= 6:
+    if suffix in PLINK_SUFFIXES and not (_is_value(first[-1]) or _starts_with_a_sample(top)):
+        return None
+    if suffix.endswith(("fam", "psam")) and len(first) >= 6:
         more = [f"PHENO{number}" for number in range(1, len(first) - 4)]
         return _headerless(top, ["FID", "IID", "PAT", "MAT", "SEX", *more])
-    stem = "PC" if suffix == ".eigenvec" else "PHENO" if "phe" in suffix else "COVAR"
+    stem = "COVAR" if suffix in PLINK_SUFFIXES or "cov" in top.grid.name.lower() else "TRAIT"
+    stem = "PC" if suffix == ".eigenvec" else "PHENO" if "phe" in suffix else stem
     return _headerless(top, ["FID", "IID", *(f"{stem}{n}" for n in range(1, len(first) - 1))])
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or cell in MISSING
+
+
+def _starts_with_a_sample(top: Top) -> bool:
+    """Two names, as FID and IID, and then values."""
+    first, *below = (row.cells(_ENOUGH_CELLS) for row in top.rows)
+    if len(below) < 2 or top.rows[0].hashed or any(len(row) != len(first) for row in below):
+        return False
+    families, own, *values = zip(first, *below, strict=True)
+    is_doubled = families == own
+    if len(set(zip(families, own, strict=True))) < len(own) or are_decimals(own):
+        return False
+    if not is_doubled and (2 * len(set(own)) <= len(own) or are_decimals(families)):
+        return False
+    names_fit = is_doubled or all(_is_like_the_rest(column) for column in (families, own))
+    values_fit = all(_is_value(column[0]) or column[0] in column[1:] for column in values)
+    # A header may number its columns.
+    numbers = [int(cell) for cell in first[1:] if cell.isdecimal()]
+    is_numbered = len(numbers) == len(first) - 1 and numbers == sorted(set(numbers))
+    return names_fit and values_fit and (is_doubled or not is_numbered)
+
+
+def _is_like_the_rest(column: tuple[str, ...]) -> bool:
+    first, *rest = column
+    has_digits = any(map(str.isdecimal, first)) and not is_identifier(first)
+    if first.isdecimal() != all(map(str.isdecimal, rest)):
+        return first in rest
+    return first in rest or (has_digits and all(any(map(str.isdecimal, x)) for x in rest))
+
+
+def oxford_sample(top: Top) -> Head | None:
+    """The second line gives each column's type: 0 for an identifier, D, C, P or B."""
+    if len(top.rows) < 3 or top.rows[1].cells(1) != ["0"]:
+        return None
+    names, kinds = top.rows[0].cells(), top.rows[1].cells()
+    is_clear = set(kinds) != {"0"} or names[:2] == ["ID_1", "ID_2"]
+    if len(names) != len(kinds) or not is_clear or not set(kinds) <= set("0DCPB"):
+        return None
+    if not is_identifier(re.sub(r"_\d$", "", names[0])) and suffix_of(top.grid.name) != ".sample":
+        return None
+    return replace(_under(top.rows[0], top.rows, 1), kinds=tuple(kinds), annotation_rows=())
+
+
+def bed_regions(top: Top) -> Head | None:
+    """Without a header. Lines for a genome browser may come first."""
+    rows = [row for row in top.rows if not row.hashed and not _TRACK.match(row.text)]
+    cells = [row.cells(4) for row in rows]
+    if not rows or not all(len(row) > 2 and (row[1] + row[2]).isdecimal() for row in cells):
+        return None
+    is_named = suffix_of(top.grid.name) == ".bed" or all(re.match("[Cc]hr", c[0]) for c in cells)
+    if not is_named or (top.plain.line < rows[0].line and is_chromosome(top.plain.names[0])):
+        return None
+    more = [f"field{number}" for number in range(len(_BED) + 1, rows[0].width + 1)]
+    return Head([*_BED, *more][: rows[0].width], 0, rows[0].line, rows)
 
 
 def plink_map(top: Top) -> Head | None:
@@ -119,6 +184,7 @@ def plink_map(top: Top) -> Head | None:
         (".map", 3): ["chromosome", "variant", "position"],
         (".map", 4): ["chromosome", "variant", "cM", "position"],
         (".bim", 6): ["chromosome", "variant", "cM", "position", "allele_1", "allele_2"],
+        (".bim", 5): ["chromosome", "variant", "position", "allele_1", "allele_2"],
     }
     names = shapes.get((suffix_of(top.grid.name), len(first)))
     is_data = names is not None and first[names.index("position")].lstrip("-").isdecimal()

@@ -9,20 +9,24 @@ from typing import BinaryIO
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Option, examples, suggestion, warn
+from grpmulti.genome.frames import carrying
+from grpmulti.io.annotations import is_annotation_file, read_genes
 from grpmulti.io.body import Body, read_body
-from grpmulti.io.files import PathLike, as_path, open_unpacked
+from grpmulti.io.files import PathLike, as_path, is_zip, open_unpacked, start_of
 from grpmulti.io.frames import FrameMaker
 from grpmulti.io.grid import Grid
 from grpmulti.io.head import Head
 from grpmulti.io.header_search import find_head, refuse_data_as_header
-from grpmulti.io.layouts import Layout, recognise, recognise_headings
+from grpmulti.io.layouts import RAW, SAMPLE_TABLE, Layout, recognise, recognise_headings
 from grpmulti.io.names import warn_of_dates
-from grpmulti.io.numbers import NumberReader, find_decimal
+from grpmulti.io.numbers import NumberReader, find_decimal, looks_numeric
 from grpmulti.io.opening import read_grid
 from grpmulti.io.parquet import is_parquet, parquet_parts, read_parquet, with_own_types
+from grpmulti.io.plink_tables import with_missing_codes
 from grpmulti.io.reading import Reading
 from grpmulti.io.signatures import Top
 from grpmulti.io.vocabulary import is_identifier, names_samples
+from grpmulti.io.worksheet import sheet_names
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,15 @@ def as_words(name: str, given: object) -> list[str]:
 
 
 def read_as(path: Path, reading: Reading) -> ReadTable:
+    if is_annotation_file(path):
+        genes = read_genes(path)
+        return ReadTable(genes, "GTF or GFF", True, False, list(genes), [], pd.DataFrame)
     with open_unpacked(path) as stream:
+        if start_of(stream, 16).startswith((b"##fileformat=VCF", b"BCF\x02")):
+            raise GrpmultiError(
+                f"{path.name} is a VCF, and no table. Read it with read_vcf, or give it as a file "
+                "of predictors."
+            )
         table = _read(stream, path, reading)
     warn_of_dates(table.frame.columns.tolist(), path.name)
     if not isinstance(table.frame.index, pd.RangeIndex):
@@ -140,7 +152,7 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
             stored, [*reading.na_values, *(layout.missing if layout else ())]
         )
     else:
-        grid = read_grid(stream, path.name, reading.encoding, reading.sep, reading.sheet)
+        grid = _grid_of(stream, path.name, reading)
         kind, (layout, head) = grid.kind, _find_layout(grid, reading.header)
         body = _read_body(grid, head, layout, reading)
     reading = replace(reading, transpose=_is_transposed(layout, head, reading, path.name))
@@ -149,8 +161,23 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
     if stored is not None and not reading.transpose:
         frame = with_own_types(frame, stored, reading.text)
     kind, headings = layout.name if layout else kind, list(filter(None, maker.names))
+    if kind in (RAW, SAMPLE_TABLE):
+        frame = with_missing_codes(frame, path.name, reading.role)
+    if maker.variants is not None:
+        frame = carrying(frame, maker.variants)
+    headings += frame.columns.intersection(list(reading.text)).tolist()  # rows, if it was turned
     facts = kind, bool(layout), bool(reading.transpose), headings, maker.left_out
     return ReadTable(frame, *facts, partial(maker.unused_clusters, frame))
+
+
+def _grid_of(stream: BinaryIO, name: str, reading: Reading) -> Grid:
+    sep, sheet = reading.sep, reading.sheet
+    if reading.where_they_fit and is_zip(stream):
+        sheet = sheet if sheet in sheet_names(stream) else None
+    grid = read_grid(stream, name, reading.encoding, sep, sheet)
+    if reading.where_they_fit and sep and all(row.width < 3 for row in grid.sample()):
+        return read_grid(stream, name, reading.encoding, None, sheet)
+    return grid
 
 
 def _find_layout(grid: Grid, header: int | None) -> tuple[Layout | None, Head]:
@@ -177,7 +204,10 @@ def _read_body(grid: Grid, head: Head, layout: Layout | None, reading: Reading) 
     if reading.index or (0 in likely and head.names[1:]) or _starts_with_words(head):
         names_at.add(0)
     rows = filter(head.holds_data, grid.rows() if grid.may_hold_decimals else ())
-    decimal = reading.decimal or find_decimal(rows, names_at, grid.separator, grid.name)
+    decimal = reading.decimal
+    if reading.where_they_fit and decimal == "," and not _has_decimal_commas(head):
+        decimal = None
+    decimal = decimal or find_decimal(rows, names_at, grid.separator, grid.name)
     reader = NumberReader(decimal, [*reading.na_values, *(layout.missing if layout else ())])
     body = read_body(grid, head, reader, {0, *likely})
     if head.n_rows not in (None, len(body.lines)):
@@ -188,12 +218,21 @@ def _read_body(grid: Grid, head: Head, layout: Layout | None, reading: Reading) 
     return body
 
 
+def _has_decimal_commas(head: Head) -> bool:
+    return any("," in cell and looks_numeric(cell) for row in head.sample for cell in row.cells())
+
+
 def _starts_with_words(head: Head) -> bool:
     return all(row.text[:1].isalpha() for row in head.sample[:3]) and bool(head.names[1:])
 
 
 def _is_transposed(layout: Layout | None, head: Head, reading: Reading, source: str) -> bool:
     """Unless the user says so, only a layout whose annotation shows its orientation is turned."""
+    if reading.transpose is None and reading.samples and len(head.names) > 3:
+        in_header = sum(name in reading.samples for name in head.names)
+        in_rows = any(set(row.cells(2)) & set(reading.samples) for row in head.sample)
+        if 2 * in_header > min(len(head.names), len(reading.samples)) and not in_rows:
+            return True
     if reading.transpose or layout is None or not layout.features_in_rows:
         return bool(reading.transpose)
     has_annotation = bool(head.n_annotation_columns or head.annotation_rows) or any(

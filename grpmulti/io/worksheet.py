@@ -40,6 +40,15 @@ def worksheet_grid(stream: BinaryIO, name: str, sheet: str | None) -> Grid:
     return Grid(name, lambda: iter(rows), None, ending, sum(len(row.text) for row in rows))
 
 
+def sheet_names(stream: BinaryIO) -> list[str]:
+    openpyxl = import_extra("openpyxl", "openpyxl", "Reading Excel files")
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return list(openpyxl.load_workbook(stream, read_only=True).sheetnames)
+    except Exception:  # reading it will say what is wrong
+        return []
+
+
 def _chosen(sheets: dict[str, list[Row]], titles: list[str], name: str) -> str | None:
     filled = [title for title, rows in sheets.items() if rows]
     # A sheet of one column is a note beside the data.

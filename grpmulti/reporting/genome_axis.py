@@ -40,7 +40,7 @@ class Genome:
 
     def join(self, ax: Any, y: Floats) -> None:
         for chromosome in range(len(self.spans)):
-            own = np.flatnonzero((self.chromosome == chromosome) & ~np.isnan(y))
+            own = np.flatnonzero((self.chromosome == chromosome) & ~np.isnan(self.x + y))
             own = own[np.argsort(self.x[own], kind="stable")]
             ax.plot(
                 self.x[own], y[own], color="0.7" if chromosome % 2 else "0.45", lw=0.7, zorder=1

@@ -30,17 +30,19 @@ class Loci:
 
 def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
     """In the genome's order, which also numbers the loci."""
+    from grpmulti.averaging.summaries.linkage import linkage_of
     from grpmulti.averaging.summaries.loci import lead_effects, signals
 
     posterior, places = fit.posterior, fit.predictors.places or nowhere(len(fit.acts))
-    locus_lead = posterior.predictors[signals(posterior.x, sets)]
-    chromosome = np.where(places.placed, places.chromosome, len(places.chromosome_names))
+    linkage = linkage_of(posterior)
+    locus_lead = posterior.predictors[signals(linkage, sets)]
+    chromosome = np.where(places.chromosome >= 0, places.chromosome, len(places.chromosome_names))
     order = np.lexsort((locus_lead, places.position[locus_lead], chromosome[locus_lead]))
     sets, locus_lead = [sets[at] for at in order], locus_lead[order]
     members = [posterior.predictors[each.members] for each in sets]
     lead = np.array([each[0] for each in members], dtype=np.int64)
     response = posterior.responses[[each.response for each in sets]]
-    effects = lead_effects(posterior.draws, posterior.x, sets)
+    effects = lead_effects(posterior.draws, linkage, sets)
     units = fit.scales.response_scales[response] / fit.scales.predictor_scales[lead]
     limits = effects[:, :3] * units[:, None]
     if fit.refitted is not None:
@@ -73,7 +75,7 @@ def _spans(places: Places, sets: list[Indices]) -> np.ndarray:
     spans = np.empty((len(sets), 2))
     for span, members in zip(spans, sets, strict=True):
         own = places.position[members[places.chromosome[members] == places.chromosome[members[0]]]]
-        span[:] = own.min(), own.max()
+        span[:] = np.fmin.reduce(own), np.fmax.reduce(own)
     return spans
 
 

@@ -39,7 +39,9 @@ def _positions(places: Places, position: float, start: float, end: float) -> lis
 
 def _where(places: Places, row: pd.Series) -> str:
     if pd.isna(row.chromosome):
-        return f"at {row.lead}, which has no position"
+        return f"at {row.lead} (position unknown)"
+    if pd.isna(row.position):
+        return f"on chromosome {row.chromosome} at {row.lead} (position unknown)"
     at, start, end = _positions(places, row.position, row.start, row.end)
     at = f"{at} {shown_unit(places)[0]}" if places.unit else f"position {at}"
     extent = f"{start} to {end}" if start != end else f"marker {row.lead}"
@@ -79,8 +81,8 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
 
 
 def _cells(places: Places, row: pd.Series) -> list[str]:
-    if pd.isna(row.chromosome):
-        return ["", "", ""]
+    if pd.isna(row.position):
+        return ["" if pd.isna(row.chromosome) else row.chromosome, "", ""]
     at, start, end = _positions(places, row.position, row.start, row.end)
     return [row.chromosome, at, f"{start}-{end}" if start != end else ""]
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from grpmulti.averaging.summaries.linkage import linkage_of
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.design.positions import chromosome_name
 from grpmulti.fitting.posterior import PosteriorFit
+from grpmulti.genome.chromosomes import chromosome_name, matched_chromosomes
 from grpmulti.reporting import axes
 from grpmulti.reporting.genome_axis import genome_of, places_of
 from grpmulti.reporting.loci_tables import Loci
@@ -79,6 +80,8 @@ def plot_region(
 ) -> Any:
     places, column, posterior = places_of(fit.predictors), _column_of(fit, response), fit.posterior
     name = chromosome_name(chromosome)
+    ours = dict.fromkeys(places.chromosome_names, np.nan)
+    name = matched_chromosomes(ours, {name: np.nan}).get(name, name)
     if name not in places.chromosome_names:
         raise GrpmultiError(
             f"The map has no chromosome {name!r}. It has {examples(places.chromosome_names, 8)}."
@@ -87,7 +90,7 @@ def plot_region(
         -np.inf if limits[0] is None else limits[0],
         np.inf if limits[1] is None else limits[1],
     )
-    inside = places.chromosome == places.chromosome_names.index(name)
+    inside = places.placed & (places.chromosome == places.chromosome_names.index(name))
     whole = places.position[inside]
     inside &= (places.position >= start) & (places.position <= end)
     if not len(rows := np.flatnonzero(inside[posterior.predictors])):
@@ -99,10 +102,8 @@ def plot_region(
     explained, own = np.zeros(len(pips)), np.flatnonzero(loci.response == column)
     explained[loci.lead[own]] = loci.table.variance_explained.to_numpy()[own]
     order = np.lexsort((pips[posterior.predictors[rows]], explained[posterior.predictors[rows]]))
-    shown, values = posterior.predictors[rows[order]], posterior.x[rows[order]]
-    squares = np.square(values @ values[-1] / np.linalg.norm(values, axis=1)) / (
-        values[-1] @ values[-1]
-    )
+    shown = posterior.predictors[rows[order]]
+    squares = np.square(linkage_of(posterior).between(rows[order[-1:]], rows[order])[0])
     ax, top = axes.axes_or_new(ax, 3.9, 2.9), max(0.1, pips[shown].max())
     style = {"cmap": "viridis_r", "vmin": 0, "vmax": 1, "edgecolors": "0.25", "linewidths": 0.3}
     points = ax.scatter(x[shown], pips[shown], 24, squares, zorder=3, **style)
@@ -145,7 +146,8 @@ def _finish(ax: Any, fit: PosteriorFit, column: int, leads: Indices, x: Floats, 
 def around(loci: Loci, row: int) -> tuple[float, float]:
     """Limits that show a set with a dozen markers or more on either side."""
     places, (start, end) = loci.places, loci.table[["start", "end"]].iloc[row]
-    positions = np.sort(places.position[places.chromosome == places.chromosome[loci.lead[row]]])
+    own = places.placed & (places.chromosome == places.chromosome[loci.lead[row]])
+    positions = np.sort(places.position[own])
     first, last = np.searchsorted(positions, start), np.searchsorted(positions, end, "right") - 1
     margin = max(12, (last - first) // 2)
     return positions[max(0, first - margin)], positions[min(len(positions) - 1, last + margin)]

@@ -111,7 +111,7 @@ def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
             "are orange, and their intervals are shaded."
         )
         items.append(Figure(caption, partial(locus_plots.plot_manhattan, fit, loci, name, None)))
-    distinct = loci_wording.distinct(table).dropna(subset="chromosome")
+    distinct = loci_wording.distinct(table.dropna(subset="position"))
     for row in distinct[:_MOST_REGION_PLOTS].itertuples():
         caption = (
             f"The locus of {row.response} on chromosome {row.chromosome}. Bars mark credible sets."

@@ -14,7 +14,7 @@ from grpmulti.core.memory import require_memory
 from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels
 from grpmulti.fitting.fit import Fit
-from grpmulti.sources.alleles import NO_ALLELES
+from grpmulti.genome.alleles import NO_ALLELES
 
 
 def as_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:

@@ -156,6 +156,7 @@ class Ensemble:
     def __init__(self, design: Design, members: Sequence[Equations]) -> None:
         whole: Encoder = design.predictors.layout.encoder
         self._separate_covariates = design.separate_covariates
+        self._places = design.predictors.layout.places
         names: dict[str, Any] = {
             "names": whole.names,
             "recipes": whole.recipes,
@@ -168,5 +169,7 @@ class Ensemble:
         ]
 
     def predictions(self, frame: Any, covariates: Any) -> tuple[pd.Index, Iterator[Floats]]:
-        index, *new = read_new_rows(self._members, frame, covariates, self._separate_covariates)
+        index, *new = read_new_rows(
+            self._members, frame, covariates, self._separate_covariates, self._places
+        )
         return index, (member.means(member.predict(*new)) for member in self._members)

@@ -224,7 +224,9 @@ class Results(Plots[Kind]):
             frame,
             covariates,
             fit.separate_covariates,
+            fit.predictors.places,
             sources_to_predict(fit, design),
+            fit,
         )
         if design is None or fit.random is None:
             return _NewRows(index, x, z, None)

@@ -12,6 +12,7 @@ from grpmulti.core.errors import GrpmultiError
 from grpmulti.core.extras import import_extra
 from grpmulti.sources.matrix import Matrix
 from grpmulti.sources.source import Source
+from grpmulti.sources.stamps import Stamp
 from grpmulti.sources.stores import ChunkedStore, SparseStore, Store
 
 _UNREADABLE = (OSError, KeyError, ValueError, TypeError, AttributeError)
@@ -33,6 +34,7 @@ class _FileStore(Store):
 
     def __init__(self, path: Path) -> None:
         self._path = path.absolute()
+        self.stamps = (Stamp.of(path / "X" if (path / "X").is_dir() else path),)
         store = self._store
         self.shape, self.tile_shape, self.is_sparse = store.shape, store.tile_shape, store.is_sparse
 

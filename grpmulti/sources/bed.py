@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import Indices
 from grpmulti.core.errors import GrpmultiError, count, warn
 from grpmulti.core.extras import import_extra
+from grpmulti.sources.stamps import Stamp
 from grpmulti.sources.stores import Store, dense_tile_shape
 
 MAGIC = b"\x6c\x1b\x01"  # the last byte says that each variant's samples lie together
-_MISSING = -127  # bed-reader's code among small integers
 _CHECKED_VARIANTS = 2000
 _FEWEST_TO_JUDGE = 200
 
@@ -20,18 +20,8 @@ class BedStore(Store):
     def __init__(self, path: Path, shape: tuple[int, int]) -> None:
         self._path, self.shape = path.absolute(), shape
         self.tile_shape = dense_tile_shape(shape, (shape[0], 1))
-        self._stamp = self._current_stamp()
+        self.stamps = (Stamp.of(path),)
         self._check_layout()
-
-    def _current_stamp(self) -> tuple[int, int]:
-        try:
-            status = self._path.stat()
-        except OSError as error:
-            raise GrpmultiError(
-                f"{self._path} cannot be read: {error.strerror}. It must stay in place while it is "
-                "used, and every worker must see it under this path."
-            ) from None
-        return status.st_size, int(status.st_mtime)
 
     def _check_layout(self) -> None:
         (n_samples, n_variants), name = self.shape, self._path.name
@@ -47,7 +37,7 @@ class BedStore(Store):
                 f"{count(n_variants, 'variant')} of its .bim file"
             )
             remedy = "Copy the three files again, from one run of PLINK."
-            if (size := self._stamp[0]) != (expected := 3 + width * n_variants):
+            if (size := self._path.stat().st_size) != (expected := 3 + width * n_variants):
                 raise GrpmultiError(
                     f"{name} has {size:,} bytes, but {listed} need {expected:,}. It is cut short, "
                     f"or the files are of different sets. {remedy}"
@@ -67,28 +57,13 @@ class BedStore(Store):
                 "were genotyped, rows are paired wrongly. Check that the files are of one set."
             )
 
-    def read(self, rows: slice, columns: slice | Indices, dtype: str = "float32") -> Any:
-        if self._current_stamp() != self._stamp:
-            raise GrpmultiError(f"{self._path.name} has changed. Open it again with read_plink.")
+    def read(self, rows: slice, columns: slice | Indices) -> Any:
         reader = import_extra("bed_reader", "bed-reader", "Reading PLINK files")
         listed = np.arange(columns.start, columns.stop) if isinstance(columns, slice) else columns
         # The reader lists every variant that it is told of, so it is kept from call to call.
         if "_bed" not in vars(self):
             self._bed = reader.open_bed(self._path, *self.shape, num_threads=1)
-        return self._bed.read(np.s_[rows, listed], dtype, "F")
+        return self._bed.read(np.s_[rows, listed], "float32", "F")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_bed"}
-
-    def minor_frequencies(self) -> Floats:
-        """Among each variant's called genotypes; zero if there are none."""
-        (n_samples, n_variants), step = self.shape, self.tile_shape[1]
-        frequencies = np.empty(n_variants)
-        for start in range(0, n_variants, step):
-            part = slice(start, min(start + step, n_variants))
-            calls = self.read(slice(None), part, "int8")
-            missing = np.count_nonzero(calls == _MISSING, axis=0)
-            copies = calls.sum(axis=0, dtype=np.int64) - _MISSING * missing
-            total = 2 * (n_samples - missing)
-            frequencies[part] = np.minimum(copies, total - copies) / np.maximum(total, 1)
-        return frequencies

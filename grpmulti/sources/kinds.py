@@ -8,8 +8,8 @@ import scipy.sparse
 
 from grpmulti.core.errors import GrpmultiError, examples
 from grpmulti.sources.annotated import backed_matrix
+from grpmulti.sources.genotypes import Genotypes
 from grpmulti.sources.matrix import Matrix
-from grpmulti.sources.plink import Genotypes
 from grpmulti.sources.source import Source
 from grpmulti.sources.stores import ArrayStore, ChunkedStore, DaskStore, SparseStore, Store
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.errors import GrpmultiError
 from grpmulti.core.memory import require_memory
 from grpmulti.sources.stores import Store
 
@@ -57,10 +58,25 @@ class Matrix:
                 columns: Any = self.columns[order[part]]
                 if columns[-1] - columns[0] + 1 == len(columns):
                     columns = slice(int(columns[0]), int(columns[-1]) + 1)
-                values = self.store.read(stretch, columns)
+                values = self._read(stretch, columns)
                 if places is not None:
                     values = _rows_of(values, places)
                 yield rows, part if ascends else order[part], values
+
+    def _read(self, rows: slice, columns: slice | Indices) -> Any:
+        for stamp in self.store.stamps:
+            stamp.check()
+        try:
+            return self.store.read(rows, columns)
+        except (GrpmultiError, MemoryError):
+            raise
+        except Exception as error:  # each library and codec has its own
+            first, last = np.r_[columns][[0, -1]] + 1
+            name = self.store.stamps[0].path.name if self.store.stamps else "The matrix"
+            raise GrpmultiError(
+                f"{name} cannot be read between its columns {first:,} and {last:,} "
+                f"({type(error).__name__}: {error}). If it is damaged, copy or write it again."
+            ) from error
 
     def dense(self) -> Floats:
         """All of it, in memory."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Indices
+from grpmulti.genome.variants import Variants
 from grpmulti.sources.matrix import Matrix
 
 
@@ -15,8 +16,7 @@ class Source:
     matrix: Matrix
     index: pd.Index | None  # None where rows go by position
     columns: pd.Index
-    alleles: np.ndarray | None = None  # of genotypes, as "counted/other"
-    positions: pd.DataFrame | None = None  # a map of at least these columns
+    variants: Variants | None = None  # one for each column, if any are genotypes
 
     def only(self, columns: Indices | Sequence[int]) -> "Source":
         columns = np.asarray(columns, dtype=np.int64)
@@ -24,7 +24,7 @@ class Source:
             self,
             matrix=self.matrix.only(columns),
             columns=self.columns[columns],
-            alleles=None if self.alleles is None else self.alleles[columns],
+            variants=None if self.variants is None else self.variants.take(columns),
         )
 
     def frame(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from grpmulti.core.arrays import Indices
+from grpmulti.sources.stamps import Stamp, stamps_of
 
 TILE_VALUES = 2_000_000  # few enough to stay near the processor between decoding and use
 _FEWEST_TILE_COLUMNS = 128  # a narrower product is slow
@@ -18,6 +19,7 @@ class Store:
     shape: tuple[int, int]
     tile_shape: tuple[int, int]  # a rectangle that is cheap to read
     is_sparse = False
+    stamps: tuple[Stamp, ...] = ()  # of its files, which must not change
 
     def read(self, rows: slice, columns: slice | Indices) -> Any:
         """An array, or a CSR matrix if the store is sparse. Listed columns ascend."""
@@ -39,12 +41,18 @@ def sparse_tile_shape(shape: tuple[int, int], n_stored: int, by_row: bool) -> tu
     return max(1, shape[0]), max(1, int(share * shape[1]))
 
 
+def unmasked(values: Any) -> np.ndarray:
+    """A masked cell is missing."""
+    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+
+
 class ChunkedStore(Store):
     """A Zarr array, or an HDF5 data set."""
 
     def __init__(self, array: Any) -> None:
         self._array, self.shape = array, array.shape
         self.tile_shape = dense_tile_shape(self.shape, array.chunks or (1, _ROW_STRETCH))
+        self.stamps = stamps_of(array)
 
     def read(self, rows: slice, columns: slice | Indices) -> Any:
         return getattr(self._array, "oindex", self._array)[rows, columns]
@@ -55,18 +63,21 @@ class DaskStore(Store):
         self._array, self.shape = array, array.shape
         self.is_sparse = hasattr(array._meta, "tocsr")
         self.tile_shape = dense_tile_shape(self.shape, array.chunksize)
+        self.stamps = stamps_of(array)
 
     def read(self, rows: slice, columns: slice | Indices) -> Any:
         # The caller is a task itself, which must not wait for other tasks.
         tile = self._array[rows][:, columns].compute(scheduler="synchronous")
-        return tile.tocsr() if self.is_sparse else np.asarray(tile)
+        return tile.tocsr() if self.is_sparse else unmasked(tile)
 
 
 class ArrayStore(Store):
     """A NumPy array, which may map a file."""
 
     def __init__(self, array: np.ndarray) -> None:
+        array = unmasked(array) if np.ma.isMaskedArray(array) else array
         self._array, self.shape = array, (array.shape[0], array.shape[1])
+        self.stamps = stamps_of(array)
         by_column = abs(array.strides[0]) < abs(array.strides[1])
         chunk = (self.shape[0], 1) if by_column else (1, _ROW_STRETCH)
         self.tile_shape = dense_tile_shape(self.shape, chunk)
@@ -79,14 +90,23 @@ class ArrayStore(Store):
         while isinstance(whole.base, np.ndarray):
             whole = whole.base
         maps_file = isinstance(whole, np.memmap) and isinstance(whole.base, mmap.mmap)
-        if not maps_file or whole.filename is None or whole.mode == "c":  # type: ignore[attr-defined]
+        if not maps_file or not self.stamps or whole.mode == "c":  # type: ignore[attr-defined]
             return ArrayStore, (np.asarray(array),)
         offset = whole.offset + array.ctypes.data - whole.ctypes.data  # type: ignore[attr-defined]
-        return _mapped, (whole.filename, array.shape, array.dtype, offset, array.strides)  # type: ignore[attr-defined]
+        layout = self.stamps[0], array.shape, array.dtype, offset, array.strides
+        return _MappedStore, layout, {"shape": self.shape, "tile_shape": self.tile_shape}
 
 
-def _mapped(path: str, shape: Any, dtype: Any, offset: int, strides: Any) -> ArrayStore:
-    return ArrayStore(np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset, strides))
+class _MappedStore(Store):
+    """A memory map in another process. It opens its file in a task, which can report an error."""
+
+    def __init__(self, stamp: Stamp, *layout: Any) -> None:
+        self.stamps, self._layout = (stamp,), layout
+
+    def read(self, rows: slice, columns: slice | Indices) -> Any:
+        shape, dtype, offset, strides = self._layout
+        content = np.memmap(self.stamps[0].path, mode="r")
+        return np.ndarray(shape, dtype, content, offset, strides)[rows, columns]
 
 
 class SparseStore(Store):

@@ -14,7 +14,7 @@ import pandas as pd
 from grpmulti.core.errors import GrpmultiError, warn
 from grpmulti.io.files import is_oversized, is_zip, open_file, open_zip, start_of
 
-FORMAT, VERSION = "grpmulti-model", 5
+FORMAT, VERSION = "grpmulti-model", 6
 _DOCUMENT = "model.json"
 
 

@@ -10,6 +10,7 @@ from grpmulti.design.formulas.transforms import Functions
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.search import SearchFit
+from grpmulti.fitting.sharing import shareable
 from grpmulti.io.files import DAMAGE, PathLike
 from grpmulti.io.writing import write_atomically
 from grpmulti.storage import posterior, search
@@ -25,7 +26,7 @@ _MALFORMED = (*DAMAGE, LookupError, TypeError, ValueError, AttributeError, Memor
 
 
 def write_model(path: PathLike, fit: Fit, design: Design | None) -> None:
-    document = _WRITERS[type(fit)](fit)
+    document = _WRITERS[type(fit)](shareable(fit) if design is None else fit)
     by_row = document.pop("training", {})  # what the fit holds of single rows goes with them
     training = None if design is None else write_training(design, fit) | by_row
     write_atomically(path, pack(document | {"training": training}))

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from grpmulti.averaging.record import Agreement, Posterior, Scan
+from grpmulti.core.arrays import Floats, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places
+from grpmulti.core.product import Product
 from grpmulti.design.design import Layout
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Refitted, Scales, Withheld
 from grpmulti.storage.checks import array, optional_array, positions, require
+from grpmulti.storage.digest import read_digest, read_sets, write_digest
 from grpmulti.storage.reading import read_cells, read_shared
 from grpmulti.storage.writing import write_cells, write_shared
 
@@ -35,6 +38,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
         "scale": scales.predictor_scales,
         "mean": scales.predictor_means,
         "slopes": scales.predictor_slopes,
+        "spread": scales.predictor_spreads,
         "probability": fit.acts,
     }
     document["covariates"] |= {"mean": scales.covariate_means, "whitener": scales.whitener}
@@ -64,10 +68,9 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "loadings": draws.loadings,
         },
         "posterior": {
-            "x": posterior.x,
-            "dual": posterior.dual,
-            "weights": posterior.weights,
-            "eigenvalues": posterior.covariance.eigenvalues,
+            "background": posterior.background
+            and {key: getattr(posterior.background, key) for key in ("left", "right")},
+            "digest": posterior.digest and write_digest(posterior.digest, fit.sets()),
             "shares": posterior.covariance.shares,
             "variance": posterior.variance,
             "parts": posterior.parts,
@@ -78,6 +81,9 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "fragile": posterior.fragile.members,
         },
         "training": {
+            "x": posterior.x,
+            "x_weights": posterior.weights,
+            "eigenvalues": posterior.covariance.eigenvalues,
             "factors": posterior.factors,
             "scan": posterior.scan
             and {key: getattr(posterior.scan, key) for key in ("y", "precisions", "axes")},
@@ -92,12 +98,14 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
     p, q, c = len(predictors.names), len(responses.names), len(z["names"])
     scales = Scales(
         predictor_means=array(x, "mean", "f", p),
-        predictor_slopes=array(x, "slopes", "f", p, c),
+        predictor_slopes=optional_array(x, "slopes", "f", p, c),
+        predictor_spreads=optional_array(x, "spread", "f", p),
         predictor_scales=array(x, "scale", "f", p),
         response_scales=array(y, "scale", "f", q),
         covariate_means=array(z, "mean", "f", c),
         whitener=array(z, "whitener", "f", int(z["kept"].sum()), c),
     )
+    require((scales.predictor_slopes is None) != (scales.predictor_spreads is None), "slopes")
     posterior, links = _posterior(document, predictors.places), document["links"]
     shared["equations"] = replace(shared["equations"], background=scales.background(posterior))
     return PosteriorFit(
@@ -141,11 +149,12 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
         for side in (document["predictors"], document["responses"])
     )
     p, q, k = len(predictors), len(responses), len(part["loadings"])
-    rank, n_shares = len(part["eigenvalues"]), len(part["shares"])
-    eigenvalues, shares = (
-        array(part, "eigenvalues", "f", rank),
+    n_shares = len(part["shares"])
+    shares, (x, weights, eigenvalues) = (
         array(part, "shares", "f", n_shares),
+        _directions(document, p),
     )
+    rank, digest = len(eigenvalues), part.get("digest")
     dimension = document["nobs"] - 1 - int(document["covariates"]["kept"].sum())
     require(rank <= dimension, "eigenvalues")
     scan = training and training.get("scan")
@@ -155,9 +164,11 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
         predictors=predictors,
         responses=responses,
         draws=_draws(document["draws"], p, q, k),
-        x=array(part, "x", "f", p, rank),
-        dual=array(part, "dual", "f", q, rank),
-        weights=optional_array(part, "weights", "f", p),
+        x=x,
+        background=_background(part, x, weights, q) if shares.any() else None,
+        weights=weights,
+        digest=digest and read_digest(digest, p, q, n_shares),
+        sets=digest and read_sets(digest, p, q),
         covariance=Covariance(eigenvalues, shares, dimension),
         variance=array(part, "variance", "f", q, n_shares),
         parts=array(part, "parts", "f", q, 4),
@@ -168,6 +179,28 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
         chromosomes=None if places is None else places.chromosome[predictors],
         scan=scan and _scan(scan, q, rank),
+    )
+
+
+def _directions(document: dict[str, Any], p: int) -> tuple[Singles, Floats | None, Floats]:
+    """`x`, its weights and its eigenvalues. Before format 6, every file had them."""
+    if document["posterior"].get("digest"):
+        return np.empty((p, 0), np.float32), None, np.empty(0)
+    is_old = document["version"] < 6
+    part = document["posterior" if is_old else "training"]
+    rank = len(part["eigenvalues"])
+    weights = optional_array(part, "weights" if is_old else "x_weights", "f", p)
+    return array(part, "x", "f", p, rank), weights, array(part, "eigenvalues", "f", rank)
+
+
+def _background(part: dict[str, Any], x: Singles, weights: Floats | None, q: int) -> Product:
+    if "dual" in part:
+        basis = x if weights is None else x * weights[:, None].astype(np.float32)
+        return Product(basis, array(part, "dual", "f", q, x.shape[1]))
+    part = part["background"]
+    width = q if part["right"] is None else part["right"].shape[-1]
+    return Product(
+        array(part, "left", "f", len(x), width), optional_array(part, "right", "f", q, width)
     )
 
 

@@ -32,6 +32,7 @@ def write(fit: SearchFit) -> dict[str, Any]:
             "std_err": fit.std_err,
             "t": fit.t,
             "fragile": fit.fragile,
+            "predictor_mean": fit.predictor_means,
         },
         "steps": write_cells(steps)
         | {
@@ -63,6 +64,7 @@ def read(document: dict[str, Any], functions: Functions) -> SearchFit:
         std_err=array(entries, "std_err", "f", n_entries),
         t=array(entries, "t", "f", n_entries),
         fragile=optional_array(entries, "fragile", "b", n_entries),
+        predictor_means=optional_array(entries, "predictor_mean", "f", n_entries),
         compute_ebic_path=array(document["search"], "ebic", "f", len(search.steps) + 1).copy,
         gamma=float(document["gamma"]),
         predictor_group_sizes=array(x, "usable_group_sizes", "i", len(x["group_names"])),

@@ -41,7 +41,8 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
             "covariate_share": fit.covariate_share,
             "nobs": fit.nobs_by_response,
             "families": equations.families and _families(equations.families),
-            "transform": transform and {"kind": transform.kind, "ordered": transform.ordered},
+            "transform": transform
+            and {key: getattr(transform, key) for key in ("kind", "ordered", "sizes")},
         },
         "predictors": _layout(fit.predictors),
         "covariates": _encoder(equations.covariate_encoder)

@@ -4,10 +4,16 @@ import numpy as np
 import pytest
 
 from grpmulti.averaging.summaries.findings import block_tallies, mean_effects, probable_links
+from grpmulti.averaging.summaries.linkage import Linkage
 from grpmulti.averaging.summaries.sets import credible_sets
 from grpmulti.core.arrays import starts_from_sizes
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
+
+
+def sets_in(draws, x, left_out, chromosomes=None):
+    chromosomes = np.zeros(len(x), np.int64) if chromosomes is None else chromosomes
+    return credible_sets(draws, Linkage(np.float32(x)), 0.95, left_out, chromosomes)
 
 
 def draws_of(entries, loadings):
@@ -55,15 +61,15 @@ def test_sets_hold_proxies_and_keep_signals_apart():
     entries[:50, 1, 3], entries[50:, 1, 4] = 1, 1  # taking turns, but unrelated
     entries[:70, 2, 0], entries[70:, 2, 1] = 1, -1  # proxies for a factor of the second response
     draws = draws_of(entries, np.tile([[0, 1.0]], (100, 1, 1)))
-    sets = list(credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(2)))
+    sets = list(sets_in(draws, x, IndexGroups.empty(2)))
     assert [each[:3] for each in sets] == [(0, [2], 1), (0, [0, 1], 1), (1, [0, 1], 1)]
     assert sets[1].purity == pytest.approx(abs(np.corrcoef(x)[0, 1]), abs=1e-3)
     chromosomes, nothing = np.array([0, 1, 0, 0, 0]), IndexGroups.empty(2)
-    assert list(credible_sets(draws, np.float32(x), 0.95, nothing, None, chromosomes)) == sets
+    assert list(sets_in(draws, x, nothing, chromosomes)) == sets
     loose = np.float32(x + np.outer([0, 0.6, 0, 0, 0], x[3]))  # no longer nearly identical
     for where, expected in ((None, 3), (chromosomes, 1)):
-        assert len(list(credible_sets(draws, loose, 0.95, nothing, None, where))) == expected
-    rest = credible_sets(draws, np.float32(x), 0.95, IndexGroups.from_lists([[2], [1]]))
+        assert len(list(sets_in(draws, loose, nothing, where))) == expected
+    rest = sets_in(draws, x, IndexGroups.from_lists([[2], [1]]))
     assert [each[:2] for each in rest] == [(0, [0, 1])]
 
 
@@ -73,7 +79,7 @@ def test_the_lead_is_the_most_probable_member_even_if_another_grew_the_set():
     entries = np.zeros((100, 1, 4))
     entries[:49, 0, 0], entries[49:79, 0, 1], entries[49:75, 0, 2], entries[75:, 0, 3] = 1, 1, 1, 1
     draws, x = draws_of(entries, np.zeros((100, 0, 1))), np.linalg.cholesky(correlations)
-    (found,) = credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(1))
+    (found,) = sets_in(draws, x, IndexGroups.empty(1))
     assert (found.members, found.pips) == ([0, 2, 3], [0.49, 0.26, 0.25])
 
 
@@ -82,5 +88,5 @@ def test_a_locus_that_is_mostly_two_entries_has_a_set():
     x = random.normal(size=200) + 0.4 * random.normal(size=(4, 200))
     entries = 1.0 * (random.random((2000, 1, 4)) < 0.6)
     draws = draws_of(entries, np.zeros((2000, 0, 1)))
-    (found,) = credible_sets(draws, np.float32(x), 0.95, IndexGroups.empty(1))
+    (found,) = sets_in(draws, x, IndexGroups.empty(1))
     assert found.probability == entries.any(axis=2).mean()

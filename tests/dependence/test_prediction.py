@@ -99,7 +99,6 @@ def test_saving(method, tmp_path):
     assert b"the cage of" in zipfile.ZipFile(whole).read("model.json")
     assert b"the cage of" not in zipfile.ZipFile(bare).read("model.json")
     if method == "bayes":
-        assert unpack(bare)["posterior"]["x"].shape == (7, 7)
         assert_allclose(gm.load(whole).predict_interval(frame), results.predict_interval(frame))
     assert not [each for each in arrays_in(unpack(bare)) if {14, 15, 119, 120} & set(each.shape)]
 

@@ -226,7 +226,7 @@ def test_an_inner_join_keeps_the_shared_samples_and_says_what_went():
     expected = case.but(Y=case.Y[2:57], X=case.X[2:57], weights=weights[2:57]).fit()
     pd.testing.assert_frame_equal(results.entries, expected.entries)
     assert "55 samples" in results.notes[0]
-    assert "2 of the responses ('s0', 's1') and 3 of the predictors" in results.notes[0]
+    assert "2 of the responses and 3 of the predictors" in results.notes[0]
     patients = pd.Series(np.arange(60) // 2, case.Y.index)
     assert model.cross_validate(3, groups=patients, seed=0).failures == {}
     with pytest.warns(gm.GrpmultiWarning, match="spell the samples' names alike"):

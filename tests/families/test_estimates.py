@@ -215,4 +215,8 @@ def test_single_cells_of_the_background():
     case.Y["y0"] = 0.0  # is left out, so that positions among the usable responses differ
     background = case.model().fit_bayes(sweeps=50)._fit.equations.background
     found = background.at(np.array([5, 0, 11]), np.array([1, 3, 2]))
-    assert_allclose(found, background.coefficients()[[5, 0, 11], [0, 2, 1]], rtol=1e-3)
+    assert_allclose(
+        found,
+        background.predict(np.eye(len(background.predictors)))[[5, 0, 11], [0, 2, 1]],
+        rtol=1e-3,
+    )

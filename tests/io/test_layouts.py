@@ -74,7 +74,7 @@ def test_annotation_is_left_out_and_named(told, form, saved_as):
             "'FID', 'PAT', 'MAT', 'SEX', 'PHENOTYPE'",
         ),
         ("p.txt", "FID IID A B\n0 s1 1 2\n0 s2 2 0\n0 s3 0 1\n", "FID"),
-        ("p.psam", tabs("#FID IID A B / 1 s1 1 2 / 2 s2 2 0 / 3 s3 0 1"), "FID"),
+        ("p.covar", tabs("#FID IID A B / 1 s1 1 2 / 2 s2 2 0 / 3 s3 0 1"), "FID"),
         (
             "data_clinical_sample.txt",
             tabs(

@@ -16,7 +16,7 @@ CASE = genotype_case()
 class Watched(BedStore):
     """Notes which processes read it. The first worker to reach the last variant may die."""
 
-    def read(self, rows, columns, dtype="float32"):
+    def read(self, rows, columns):
         folder = self._path.parent
         (folder / f"reader {os.getpid()}").touch()
         if os.getpid() != self.home and isinstance(columns, slice) and columns.stop == 300:
@@ -25,7 +25,7 @@ class Watched(BedStore):
                 os._exit(1)
             except FileNotFoundError:
                 pass
-        return super().read(rows, columns, dtype)
+        return super().read(rows, columns)
 
 
 @pytest.fixture

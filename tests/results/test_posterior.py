@@ -195,7 +195,9 @@ def test_a_saved_posterior_opens_whole(results, tmp_path, include_data):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(results, name))
     assert str(loaded.summary()) == str(results.summary())
     assert loaded.credible_sets(0.5).equals(results.credible_sets(0.5))
-    assert loaded.predict_interval(new)[0].equals(results.predict_interval(new)[0])
+    assert loaded.predict(new).equals(results.predict(new))
+    limits = [each.predict_interval(new)[0] for each in (loaded, results)]
+    np.testing.assert_allclose(*limits, rtol=0, atol=0 if include_data else 0.02)
     if not include_data:
         with pytest.raises(gm.GrpmultiError, match="include_data=True"):
             _ = loaded.factors

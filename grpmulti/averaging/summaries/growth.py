@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.averaging.summaries.linkage import Among
 from grpmulti.core.arrays import Flags, Indices, Singles
 from grpmulti.core.jit import kernel
 
@@ -21,7 +22,7 @@ _N_BITS = np.array([byte.bit_count() for byte in range(256)])
 class _Seen(NamedTuple):
     """The predictors that one response's draws have, from the most probable down."""
 
-    units: Singles  # (m, r)
+    linkage: Among
     chromosomes: Indices  # (m,)
     draws: np.ndarray  # (m, 2, bytes): a bit for each draw, by the sign of the effect
     hits: Indices  # (m, 2): how many those are
@@ -31,7 +32,7 @@ class _Seen(NamedTuple):
 
 
 def grown_sets(
-    units: Singles, chromosomes: Indices, effects: Singles, level: float
+    linkage: Among, chromosomes: Indices, effects: Singles, level: float
 ) -> Iterator[tuple[list[int], float, float]]:
     """Members, probability and purity.
 
@@ -43,7 +44,7 @@ def grown_sets(
     correlations = np.empty((size if size**2 <= _REMEMBERED else 1, size), dtype=np.float32)
     correlations[:, 0] = np.nan
     seen = _Seen(
-        units, chromosomes, np.packbits(flags, axis=2), hits, free, correlations, level * n_draws
+        linkage, chromosomes, np.packbits(flags, axis=2), hits, free, correlations, level * n_draws
     )
     counts = hits.max(axis=1)
     for keeps_apart in (True, False):
@@ -112,11 +113,19 @@ def _grow(seen: _Seen, lead: int, keeps_apart: bool) -> tuple[Indices, int, floa
 @kernel
 def _correlations(seen: _Seen, predictor: int) -> Singles:
     is_kept = len(seen.correlations) == len(seen.free)
-    row, own = seen.correlations[predictor if is_kept else 0], seen.units[predictor]
-    if not is_kept or np.isnan(row[0]):
-        for other in range(len(row)):
-            total, unit = np.float32(0), seen.units[other]
-            for at in range(len(own)):
-                total += own[at] * unit[at]
-            row[other] = total
+    row = seen.correlations[predictor if is_kept else 0]
+    units, starts, others, known = seen.linkage
+    if is_kept and not np.isnan(row[0]):
+        return row
+    if len(starts):
+        row[:] = 0
+        for at in range(starts[predictor], starts[predictor + 1]):
+            row[others[at]] = known[at]
+        return row
+    own = units[predictor]
+    for other in range(len(row)):
+        total, unit = np.float32(0), units[other]
+        for at in range(len(own)):
+            total += own[at] * unit[at]
+        row[other] = total
     return row

@@ -9,15 +9,15 @@ from grpmulti.averaging.record import CredibleSet
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.findings import INTERVAL
 from grpmulti.averaging.summaries.growth import PURITY
-from grpmulti.averaging.summaries.sets import unit_rows
-from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.averaging.summaries.linkage import Linkage
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.draws import Draws
 
 _ONE_SIGNAL = 0.9  # the correlation of two leads
 _BATCH = 512
 
 
-def lead_effects(draws: Draws, x: Singles, sets: Sequence[CredibleSet]) -> Floats:
+def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) -> Floats:
     """(sets, 4): the effect's mean and limits where the set acts, and the variance it explains.
 
     Where a member acts in the lead's place, its effect counts, with the sign of their correlation.
@@ -30,19 +30,19 @@ def lead_effects(draws: Draws, x: Singles, sets: Sequence[CredibleSet]) -> Float
     responses = np.array(list(by_response), dtype=np.int64)
     for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
         in_any = np.isin(predictors, [m for at in by_response[response] for m in sets[at].members])
-        for at in by_response[response]:
+        rows = by_response[response]
+        leads = np.array([sets[at].members[0] for at in rows])
+        for at, r in zip(rows, linkage.between(leads, predictors), strict=True):
             own = np.isin(predictors, sets[at].members)
-            r = x[predictors] @ x[sets[at].members[0]] / np.sum(x[sets[at].members[0]] ** 2)
             weights = np.where(own, np.sign(r), r * (np.abs(r) >= PURITY) * ~in_any)
             total = (weights @ effects)[effects[own].any(axis=0)]
             found[at, :3] = total.mean(dtype=float), *np.quantile(total, INTERVAL)
-        rows = by_response[response]
-        leads = unit_rows(x[[sets[at].members[0] for at in rows]]).astype(float)
-        found[rows, 3] = np.clip(found[rows, 0] * (leads @ leads.T @ found[rows, 0]), 0, 1)
+        shared = linkage.between(leads, leads) @ found[rows, 0]
+        found[rows, 3] = np.clip(found[rows, 0] * shared, 0, 1)
     return found
 
 
-def signals(x: Singles, sets: Sequence[CredibleSet]) -> Indices:
+def signals(linkage: Linkage, sets: Sequence[CredibleSet]) -> Indices:
     """For each set, the lead of its locus.
 
     The predictor with the highest sum of probabilities leads a locus. That takes the sets which
@@ -56,9 +56,9 @@ def signals(x: Singles, sets: Sequence[CredibleSet]) -> Indices:
             holders[member].append(at)
             support[member] += pip
     leads = np.array(sorted(led, key=lambda lead: -support[lead]), dtype=np.int64)
-    units, found = unit_rows(x[leads]), np.full(len(sets), -1)
+    found = np.full(len(sets), -1)
     for start in range(0, len(leads), _BATCH):
-        alike = np.abs(units[start : start + _BATCH] @ units.T) >= _ONE_SIGNAL
+        alike = np.abs(linkage.between(leads[start : start + _BATCH], leads)) >= _ONE_SIGNAL
         for lead, flags in zip(leads[start:].tolist(), alike, strict=False):
             if all(found[at] >= 0 for at in led[lead]):
                 continue

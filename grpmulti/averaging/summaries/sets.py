@@ -7,37 +7,36 @@ import numpy as np
 from grpmulti.averaging.record import CredibleSet, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.growth import PURITY, grown_sets
-from grpmulti.averaging.summaries.overlooked import Overlooked
-from grpmulti.core.arrays import Indices, Singles
+from grpmulti.averaging.summaries.linkage import ROUNDING, Linkage, linkage_of
+from grpmulti.core.arrays import Indices
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 
-
-def unit_rows(rows: Singles) -> Singles:
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members
 
 
 def sets_of(
     posterior: Posterior, level: float, responses: Indices | None = None
 ) -> list[CredibleSet]:
-    draws, x, left_out = posterior.draws, posterior.x, posterior.fragile
-    return list(credible_sets(draws, x, level, left_out, responses, posterior.chromosomes))
+    chromosomes, linkage = posterior.chromosomes, linkage_of(posterior)
+    if chromosomes is None:
+        chromosomes = np.zeros(len(posterior.predictors), dtype=np.int64)
+    draws, left_out = posterior.draws, posterior.fragile
+    return list(credible_sets(draws, linkage, level, left_out, chromosomes, responses))
 
 
 def credible_sets(
     draws: Draws,
-    x: Singles,
+    linkage: Linkage,
     level: float,
     left_out: IndexGroups,
+    chromosomes: Indices,
     responses: Indices | None = None,
-    chromosomes: Indices | None = None,
 ) -> Iterator[CredibleSet]:
-    """The rows of `x` have the predictors' correlations. `left_out` is by response.
+    """`left_out` is by response.
 
     A set keeps to its lead's chromosome, since ancestry also correlates predictors that lie apart.
     """
-    chromosomes = np.zeros(len(x), dtype=np.int64) if chromosomes is None else chromosomes
-    overlooked = Overlooked(x, chromosomes)
     for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
         positive, negative = (np.count_nonzero(f, axis=1) for f in (effects > 0, effects < 0))
         counts = np.maximum(positive, negative)
@@ -48,7 +47,7 @@ def credible_sets(
         seen, pips = predictors[order], (positive + negative)[order] / draws.n_draws
         found = []
         for members, probability, purity in grown_sets(
-            unit_rows(x[seen]), chromosomes[seen], effects[order], level
+            linkage.among(seen), chromosomes[seen], effects[order], level
         ):
             ranked = sorted(members, key=lambda member: -pips[member])
             own = seen[ranked].tolist(), probability, purity, pips[ranked].tolist()
@@ -56,16 +55,31 @@ def credible_sets(
         taken = {*left_out[response].tolist(), *(x for each in found for x in each.members)}
         by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
         for each in found:
-            added = [member for member in overlooked(each) if member not in taken]
+            added = sorted(_overlooked(each, linkage, chromosomes) - taken)
             taken.update(added)
-            yield _with_members(each, added, x, by_predictor) if added else each
+            yield _with_members(each, np.array(added), linkage, by_predictor) if added else each
+
+
+def _overlooked(found: CredibleSet, linkage: Linkage, chromosomes: Indices) -> set[int]:
+    """Members that a set lacks only because the draws were too few to visit them all.
+
+    Those are the members' twins; and for a diffuse set, all as near its lead as most members are.
+    """
+    if len(members := np.array(found.members)) == 1:
+        return set()
+    added = linkage.twins(members)
+    if found.pips[0] < _DIFFUSE:
+        near = np.abs(linkage.with_all(members[:1])[0])
+        is_near = near >= max(np.median(near[members]), PURITY) - ROUNDING
+        added.update(np.flatnonzero(is_near & np.isin(chromosomes, chromosomes[members])).tolist())
+    return added
 
 
 def _with_members(
-    found: CredibleSet, added: list[int], x: Singles, pips: dict[int, float]
+    found: CredibleSet, added: Indices, linkage: Linkage, pips: dict[int, float]
 ) -> CredibleSet:
-    purities = np.abs(unit_rows(x[added]) @ unit_rows(x[found.members]).T).min(axis=1)
-    members = found.members + np.array(added)[purities >= PURITY].tolist()
+    purities = np.abs(linkage.between(added, np.array(found.members))).min(axis=1)
+    members = found.members + added[purities >= PURITY].tolist()
     members.sort(key=lambda member: -pips.get(member, 0))
     return found._replace(
         members=members,

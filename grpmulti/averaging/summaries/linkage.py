@@ -1,0 +1,93 @@
+"""The correlations among a posterior's predictors: their linkage disequilibrium."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from grpmulti.averaging.record import Posterior
+from grpmulti.core.arrays import Indices, Singles
+
+ROUNDING = 1e-5
+# What a kernel makes correlations from: rows of length 1, or the three arrays of a CSR matrix.
+Among = tuple[Singles, Indices, Indices, Singles]
+
+
+class Linkage:
+    """From rows that have the predictors' correlations."""
+
+    def __init__(self, x: Singles) -> None:
+        self._x = x
+
+    def between(self, first: Indices, second: Indices) -> Singles:
+        """Worked out in double precision, so that a pair gets the same value in any company."""
+        rows, columns = (_unit_rows(self._x[each].astype(float)) for each in (first, second))
+        return np.asarray(rows @ columns.T, dtype=np.float32)
+
+    def with_all(self, first: Indices) -> Singles:
+        return self._x[first] @ self._x.T / np.outer(self._lengths[first], self._lengths)
+
+    def among(self, predictors: Indices) -> Among:
+        nothing = np.empty(0, np.int64)
+        return _unit_rows(self._x[predictors]), nothing, nothing, np.empty(0, np.float32)
+
+    def twins(self, members: Indices) -> set[int]:
+        keys, order = self._keys, self._order
+        firsts, ends = (
+            np.searchsorted(keys, keys[members] + side, sorter=order)
+            for side in (-ROUNDING, ROUNDING)
+        )
+        twins: set[int] = set()
+        for member, first, end in zip(
+            members.tolist(), firsts.tolist(), ends.tolist(), strict=True
+        ):
+            if end > first + 1 and member not in twins:
+                rows = order[first:end]
+                alike = np.abs(self.between(np.array([member]), rows)[0]) > 1 - ROUNDING
+                twins.update(rows[alike].tolist())
+        return twins
+
+    @cached_property
+    def _lengths(self) -> Singles:
+        return np.sqrt(np.einsum("ij,ij->i", self._x, self._x))
+
+    @cached_property
+    def _keys(self) -> Singles:
+        """Twins have the same size along any one direction, and few other predictors do."""
+        direction = np.random.default_rng(0).standard_normal(self._x.shape[1], dtype=np.float32)
+        return np.abs(self._x @ direction) / self._lengths
+
+    @cached_property
+    def _order(self) -> Indices:
+        return np.argsort(self._keys)
+
+
+class SavedLinkage(Linkage):
+    """From the few correlations that a model file keeps. All others count as zero."""
+
+    def __init__(self, correlations: csr_array) -> None:
+        self._known = correlations
+
+    def between(self, first: Indices, second: Indices) -> Singles:
+        return np.asarray(self._known[first][:, second].toarray())
+
+    def with_all(self, first: Indices) -> Singles:
+        return np.asarray(self._known[first].toarray())
+
+    def among(self, predictors: Indices) -> Among:
+        own = self._known[predictors][:, predictors]
+        no_rows = np.empty((0, 0), np.float32)
+        return no_rows, own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data
+
+    def twins(self, members: Indices) -> set[int]:
+        rows = self._known[members]
+        return set(rows.indices[np.abs(rows.data) > 1 - ROUNDING].tolist())
+
+
+def linkage_of(posterior: Posterior) -> Linkage:
+    digest = posterior.digest
+    return Linkage(posterior.x) if digest is None else SavedLinkage(digest.correlations)
+
+
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))

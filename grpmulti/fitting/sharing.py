@@ -1,0 +1,43 @@
+"""A fit without anything by sample, as it is saved without `include_data`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from grpmulti.core.errors import Doubt
+from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.posterior import PosteriorFit, Scales
+
+# Before format 6, the note on a join went on to name samples.
+_NAMES_IN_JOIN = re.compile(r"(\d of the [a-z ]+) \(.*?\)(?= and [\d,]+ of the |\.$)")
+
+
+def shareable(fit: Fit) -> Fit:
+    notes = tuple(map(_without_names, fit.notes))
+    if not isinstance(fit, PosteriorFit) or fit.posterior.digest is not None:
+        return replace(fit, notes=notes)
+    from grpmulti.averaging.summaries.digest import digested
+
+    return replace(
+        fit,
+        notes=notes,
+        posterior=digested(fit.posterior, fit.sets()),
+        scales=_without_slopes(fit.scales, fit.nobs),
+        response_transform=fit.response_transform and fit.response_transform.smoothed(),
+    )
+
+
+def _without_names(note: str) -> str:
+    if not (note.startswith("Kept the ") and "all tables share" in note):
+        return note
+    counts = _NAMES_IN_JOIN.sub(r"\1", note)
+    return Doubt(counts) if isinstance(note, Doubt) else counts
+
+
+def _without_slopes(scales: Scales, n_rows: int) -> Scales:
+    """The predictors' slopes on a batch of one person are that person's row."""
+    assert scales.predictor_slopes is not None
+    along = scales.predictor_slopes @ np.linalg.pinv(scales.whitener)
+    spreads = np.sqrt(scales.predictor_scales**2 + np.sum(along**2, axis=1) / n_rows)
+    return replace(scales, predictor_slopes=None, predictor_spreads=spreads)

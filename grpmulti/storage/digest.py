@@ -1,0 +1,66 @@
+"""The part of a model file that stands in for a posterior's training rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, identity, triu
+
+from grpmulti.averaging.record import CredibleSet, Digest
+from grpmulti.core.arrays import starts_from_sizes
+from grpmulti.storage.checks import array, positions, require
+
+
+def write_digest(digest: Digest, sets: list[CredibleSet]) -> dict[str, Any]:
+    upper = csr_array(triu(digest.correlations, 1))
+    upper.sort_indices()
+    return {
+        "background": digest.background,
+        "entries": digest.entries,
+        "correlations": {
+            "starts": upper.indptr.astype(np.int64),
+            "others": upper.indices.astype(np.int32),
+            "values": upper.data,
+        },
+        "sets": {
+            "response": np.array([each.response for each in sets], np.int64),
+            "probability": np.array([each.probability for each in sets], float),
+            "purity": np.array([each.purity for each in sets], float),
+            "starts": starts_from_sizes(np.array([len(each.members) for each in sets], np.int64)),
+            "members": np.array([x for each in sets for x in each.members], np.int64),
+            "pips": np.array([pip for each in sets for pip in each.pips], float),
+        },
+    }
+
+
+def read_digest(part: dict[str, Any], p: int, q: int, n_shares: int) -> Digest:
+    pairs = part["correlations"]
+    starts = _starts(pairs, p, 0)
+    others = positions(pairs, "others", starts[-1], range(p))
+    values = array(pairs, "values", "f", starts[-1]).astype(np.float32)
+    upper = csr_array((values, others, starts), shape=(p, p))
+    return Digest(
+        csr_array(upper + upper.T + identity(p, np.float32, "csr")),
+        array(part, "background", "f", n_shares),
+        array(part, "entries", "f", q),
+    )
+
+
+def read_sets(digest: dict[str, Any], p: int, q: int) -> list[CredibleSet]:
+    part = digest["sets"]
+    starts = _starts(part, size := len(part["response"]), 1).tolist()
+    members = positions(part, "members", starts[-1], range(p)).tolist()
+    pips = array(part, "pips", "f", starts[-1]).tolist()
+    columns = [array(part, key, "f", size).tolist() for key in ("probability", "purity")]
+    responses = positions(part, "response", size, range(q)).tolist()
+    return [
+        CredibleSet(response, members[first:end], probability, purity, pips[first:end])
+        for response, probability, purity, first, end in zip(
+            responses, *columns, starts, starts[1:], strict=False
+        )
+    ]
+
+
+def _starts(part: dict[str, Any], size: int, fewest: int) -> Any:
+    starts = array(part, "starts", "i", size + 1)
+    require(starts[0] == 0 and (np.diff(starts) >= fewest).all(), "starts")
+    return starts
