@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, Option, count, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.io.files import open_unpacked
 from grpmulti.io.grid import Row
 from grpmulti.io.numbers import MISSING_NUMBER, NumberReader, find_decimal
 from grpmulti.io.opening import read_grid
 from grpmulti.io.reading import Reading
+from grpmulti.io.vocabulary import is_total
 
 _LAYOUT = (
     "R/qtl's CSV has the phenotypes first and then the markers. Row 1 names them, row 2 has each "
@@ -134,4 +135,6 @@ def _by_name(phenotypes: pd.DataFrame, column: str, source: str) -> pd.DataFrame
             f"In {source}, {column!r} is empty or repeats for {examples(names[unclear].unique())}. "
             "Give each sample its own."
         )
+    if is_total(names.iloc[-1]):
+        warn(f"The last sample of {source} is {names.iloc[-1]!r}. Remove it if it is a summary.")
     return phenotypes.drop(columns=column).set_axis(pd.Index(names.tolist(), name=column))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, examples
@@ -61,7 +62,7 @@ def numbers_in(table: pd.DataFrame, role: str, key: str) -> pd.Series:
     """The column keeps its heading."""
     column = _column(table, role, key)
     values = pd.to_numeric(column, errors="coerce").astype(float)
-    if len(words := column[values.isna()].dropna().unique()):
+    if len(words := column[~np.isfinite(values)].dropna().unique()):
         raise GrpmultiError(
             f"In the {role}, {column.name!r} holds {examples(words, 3)}. "
             "Give numbers there, or leave the cell empty."

@@ -1,6 +1,7 @@
 """The names of chromosomes, and which of two lists' names mean the same."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Hashable, Mapping
 
 _PREFIX = re.compile(r"^chr(om(osome)?)?[_ .-]?(?=.)", re.IGNORECASE)
@@ -21,7 +22,9 @@ _LONGEST_MITOCHONDRION = 20_000
 def chromosome_name(label: Hashable) -> str:
     """As it is shown: without a prefix such as chr."""
     is_whole = isinstance(label, float) and label.is_integer()
-    return _PREFIX.sub("", f"{label:.0f}" if is_whole else str(label).strip())
+    return _PREFIX.sub(
+        "", f"{label:.0f}" if is_whole else unicodedata.normalize("NFKC", str(label)).strip()
+    )
 
 
 def in_genome_order(chromosomes: Collection[str]) -> list[str]:

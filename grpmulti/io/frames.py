@@ -118,6 +118,8 @@ class FrameMaker:
         if self.head.annotation_rows and not self.reading.transpose:
             return None  # R/qtl starts with a phenotype
         candidates = self._candidates
+        if self.reading.transpose and self.names[0] in self.reading.samples and candidates.headed:
+            return candidates.headed[0]
         return candidates.of_features() if self.reading.transpose else candidates.of_samples()
 
     def _labels(self, at: int) -> pd.Index:

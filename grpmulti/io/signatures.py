@@ -99,7 +99,8 @@ def gct(top: Top) -> Head | None:
 
 def plink_without_header(top: Top) -> Head | None:
     """Under any other name than PLINK's own, the first line must be like those below it."""
-    suffix, first = suffix_of(top.grid.name), top.rows[0].cells()
+    rows = [row for row in top.rows if not row.hashed and row.line >= top.plain.line] or top.rows
+    suffix, first = suffix_of(top.grid.name), rows[0].cells(max(row.reach for row in rows))
     if suffix in (".bim", ".map") or len(first) < 3:
         return None
     if suffix in (".ped", ".tped"):
@@ -109,26 +110,27 @@ def plink_without_header(top: Top) -> Head | None:
                 "give the .bed file; or with plink --recode A, and give the .raw file."
             )
         return None
-    if suffix not in PLINK_SUFFIXES and not _starts_with_a_sample(top):
-        return None
-    if suffix in PLINK_SUFFIXES and not (_is_value(first[-1]) or _starts_with_a_sample(top)):
+    is_by_name = suffix in PLINK_SUFFIXES and _is_value(first[-1])
+    if not (is_by_name or (rows[0].line == top.plain.line and _starts_with_a_sample(rows))):
         return None
     if suffix.endswith(("fam", "psam")) and len(first) >= 6:
         more = [f"PHENO{number}" for number in range(1, len(first) - 4)]
-        return _headerless(top, ["FID", "IID", "PAT", "MAT", "SEX", *more])
+        return Head(["FID", "IID", "PAT", "MAT", "SEX", *more], 0, rows[0].line, rows)
     stem = "COVAR" if suffix in PLINK_SUFFIXES or "cov" in top.grid.name.lower() else "TRAIT"
     stem = "PC" if suffix == ".eigenvec" else "PHENO" if "phe" in suffix else stem
-    return _headerless(top, ["FID", "IID", *(f"{stem}{n}" for n in range(1, len(first) - 1))])
+    names = ["FID", "IID", *(f"{stem}{n}" for n in range(1, len(first) - 1))]
+    return Head(names, 0, rows[0].line, rows)
 
 
 def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or cell in MISSING
 
 
-def _starts_with_a_sample(top: Top) -> bool:
+def _starts_with_a_sample(rows: list[Row]) -> bool:
     """Two names, as FID and IID, and then values."""
-    first, *below = (row.cells(_ENOUGH_CELLS) for row in top.rows)
-    if len(below) < 2 or top.rows[0].hashed or any(len(row) != len(first) for row in below):
+    width = min(_ENOUGH_CELLS, max(row.reach for row in rows))
+    first, *below = (row.cells(width) for row in rows)
+    if len(below) < 2 or any(len(row) != len(first) for row in below):
         return False
     families, own, *values = zip(first, *below, strict=True)
     is_doubled = families == own

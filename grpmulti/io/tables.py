@@ -229,7 +229,8 @@ def _starts_with_words(head: Head) -> bool:
 def _is_transposed(layout: Layout | None, head: Head, reading: Reading, source: str) -> bool:
     """Unless the user says so, only a layout whose annotation shows its orientation is turned."""
     if reading.transpose is None and reading.samples and len(head.names) > 3:
-        in_header = sum(name in reading.samples for name in head.names)
+        known = set(map(str.casefold, reading.samples))
+        in_header = sum(name.casefold() in known for name in head.names)
         in_rows = any(set(row.cells(2)) & set(reading.samples) for row in head.sample)
         if 2 * in_header > min(len(head.names), len(reading.samples)) and not in_rows:
             return True

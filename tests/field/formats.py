@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import grpmulti as gm
 from grpmulti.cli.main import main
 from tests.large.genotypes import write_plink
 
@@ -83,9 +84,7 @@ def vcf_text(samples, records):
     kinds = {"GT": "1,Type=String", "DS": "A,Type=Float", "GP": "G,Type=Float"}
     lines = ["##fileformat=VCFv4.2"]
     lines += [f'##FORMAT=<ID={key},Number={kind},Description="">' for key, kind in kinds.items()]
-    rows = [
-        ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"] + list(samples)
-    ]
+    rows = [["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]]
     rows += [[*cells[:5], ".", ".", ".", *cells[5:]] for cells in map(str.split, records)]
     return "\n".join([*lines, *map("\t".join, rows), ""])
 
@@ -123,8 +122,6 @@ WRITERS = [bed, pgen, vcf, raw, traw]
 
 
 def opened(path):
-    import grpmulti as gm
-
     if path.endswith("raw"):
         return gm.read_table(path, transpose=path.endswith(".traw"))
     return gm.read_vcf(path) if path.endswith(".vcf") else gm.read_plink(path)
@@ -132,7 +129,5 @@ def opened(path):
 
 def fit_command(*words):
     """The results of `grpmulti fit`, or None if it refuses."""
-    import grpmulti as gm
-
     status = main(["fit", *" ".join(words).split(), "--out", "out", "--overwrite"])
     return None if status else gm.load("out/model.grpm")

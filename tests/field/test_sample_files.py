@@ -108,3 +108,14 @@ def test_parquet_decimals_are_numbers():
     frame = gm.read_table("t.parquet")
     assert frame.to_dict("list") == {"a": [15, 22, 30], "b": [1e-8, 0, 1.5]}
     assert frame.index.tolist() == columns["sample"]
+
+
+def test_a_title_and_a_last_separator_beside_no_header():
+    rows = [["Weights, week 3"], *(["F", name, value, ""] for name, value in Y.trait.items())]
+    assert_allclose(gm.read_table(write("a.txt", rows)), Y)
+
+
+def test_covariates_in_rows_with_their_names_last():
+    SHEET[["age"]].T.assign(id="age").to_csv("c.csv", index=False)
+    results = fit_command("--responses y.csv --predictors x.csv --covariates c.csv")
+    assert_fits_as(results, covariates=SHEET[["age"]])

@@ -1,6 +1,7 @@
 """A posterior that is saved without its data gives none of it back, and still does its work."""
 
 import io
+import json
 import zipfile
 
 import numpy as np
@@ -12,6 +13,7 @@ import grpmulti as gm
 from grpmulti.core import product
 from tests.released import saved_with_rows
 from tests.released.saved_with_rows import cohort
+from tests.results.test_storage import SAVED
 
 pytestmark = pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
 Y, X, SITES = cohort()
@@ -139,3 +141,13 @@ def test_its_intervals_cover(n, tmp_path):
         lower, upper = gm.load(tmp_path / "model.grpm").predict_interval(x.join(z)[n:])
         covered.append(((lower <= y[n:]) & (y[n:] <= upper)).to_numpy().mean())
     assert 0.87 <= np.mean(covered) <= 0.95
+
+
+def test_a_file_of_format_version_6_opens():
+    """It was saved without its rows, when that version was current. Never remake it."""
+    loaded = gm.load(SAVED / "version_6.grpm")
+    expected = json.loads((SAVED / "version_6.json").read_text())
+    new = X.join(SITES)[:3]
+    assert_allclose(loaded.predict(new), expected["predictions"], rtol=1e-6)
+    assert_allclose(loaded.predict_interval(new)[1], expected["upper"], rtol=1e-5)
+    assert loaded.credible_sets(0.8).lead.tolist() == expected["leads"]
