@@ -156,7 +156,8 @@ def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
     if difference := spelling_difference(first, set().union(*others) - first):
         note = doubt(note, difference)
     elif len(shared) < (1 - MOST_LOST) * min(map(len, labelled.values())):
-        note = doubt(note, f"Check that the tables spell names such as {examples(names, 3)} alike.")
+        advice = "Check that the tables spell the samples' names alike"
+        note = doubt(note, f"{advice}, such as {examples(names, 3)}.")
     return kept, [note]
 
 

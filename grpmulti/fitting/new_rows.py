@@ -182,7 +182,11 @@ def _alleles_of_calls(needed: Variants, places: Places | None) -> dict[Hashable,
     if places is not None and places.ploidy is not None:
         return {}
     pairs = zip(needed.names, needed.alleles, strict=True)
-    return {name: pair for name, pair in pairs if pair != NO_ALLELES}
+    return {
+        name: pair
+        for name, pair in pairs
+        if set(pair.upper()) - set("0./") <= set("ACGT") and pair != NO_ALLELES
+    }
 
 
 def _read(

@@ -88,7 +88,7 @@ def vcf_source(path: Path) -> Source:
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     cyvcf2 = import_extra("cyvcf2", "cyvcf2", "Reading VCF and BCF files")
-    set_log_level = cyvcf2.cyvcf2.set_htslib_log_level
+    set_log_level = getattr(cyvcf2.cyvcf2, "set_htslib_log_level", int)  # new in 0.33
     set_log_level(_SILENT)  # it would print a line for each contig that the header lacks
     try:
         try:

@@ -1,6 +1,5 @@
 """A model counts the same alleles in new genotypes, whatever their format."""
 
-import itertools
 import shutil
 import subprocess
 
@@ -46,7 +45,8 @@ def test_any_format_predicts_from_any_other(expected, first, second, old, new, o
     assert_allclose(gm.load("model.grpm").predict(genotypes), expected)
 
 
-@pytest.mark.parametrize(("first", "second"), itertools.product([bed, vcf, traw], repeat=2))
+@pytest.mark.parametrize("first", [bed, vcf, traw])
+@pytest.mark.parametrize("second", [bed, vcf, traw])
 @pytest.mark.parametrize("named", ["neither", "old", "new"])
 def test_variants_without_names_are_found_by_place(expected, first, second, named):
     old = CALLS.with_sites(chromosome=np.repeat(["1", "23"], 4))
