@@ -80,6 +80,12 @@ class MultiGroupModel:
     exposure : Series, name of a column or "total", optional
         Each sample's depth or effort, to which its counts are proportional. "total" estimates it
         from the counts.
+    response_positions : DataFrame, optional
+        Where each response lies: its chromosome, and a position or a start, an end and a strand.
+        `fit_bayes` then learns how links fall off with distance. A phenotype BED brings its own.
+    cis : float, optional
+        Look only at predictors within this distance of each response's start of transcription, in
+        the unit of the predictors' map.
 
     References
     ----------
@@ -115,6 +121,8 @@ class MultiGroupModel:
         kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
         family: str | Mapping[Any, str] | None = None,
         exposure: TableLike | str | None = None,
+        response_positions: pd.DataFrame | None = None,
+        cis: float | None = None,
     ) -> None:
         settings = Settings(
             response_groups,
@@ -129,6 +137,8 @@ class MultiGroupModel:
             kinship,
             family,
             exposure,
+            response_positions,
+            cis,
             working_memory,
         )
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
@@ -153,6 +163,8 @@ class MultiGroupModel:
         kinship: pd.DataFrame | np.ndarray | PathLike | None = None,
         family: str | Mapping[Any, str] | None = None,
         exposure: TableLike | str | None = None,
+        response_positions: pd.DataFrame | None = None,
+        cis: float | None = None,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -170,7 +182,7 @@ class MultiGroupModel:
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
-        positions, dosages, random, kinship, family, exposure
+        positions, dosages, random, kinship, family, exposure, response_positions, cis
             As for the class.
 
         Returns
@@ -198,6 +210,8 @@ class MultiGroupModel:
             kinship,
             family,
             exposure,
+            response_positions,
+            cis,
         )
         model = cls.__new__(cls)
         model._design = design_from_formula(formula, data, weights, functions, settings)
@@ -235,6 +249,7 @@ class MultiGroupModel:
         self,
         method: str = Options.method,
         *,
+        n_jobs: int | None = None,
         client: "Client | None" = None,
         progress: bool | None = None,
         **options: Any,
@@ -244,8 +259,10 @@ class MultiGroupModel:
         Parameters
         ----------
         **options
+        n_jobs : int, optional
+            The number of processes for stretches of the genome with `cis`; -1 uses all cores.
         client : dask.distributed.Client, optional
-            A cluster for the passes over predictors that are too many to hold, and for chains.
+            A cluster for those, for passes over predictors that are too many to hold, and chains.
         progress : bool, optional
             Whether to show a progress bar. By default a terminal gets one after two seconds.
 
@@ -272,7 +289,7 @@ class MultiGroupModel:
         ['predictor', 'response']
         """
         checked = self._options({"method": method} | options)
-        return self._results(checked, progress, Workers(client=client, threads=True))
+        return self._results(checked, progress, Workers(n_jobs, client, threads=True))
 
     @spells_out_options(AVERAGING_OPTIONS)
     def fit_bayes(
@@ -290,9 +307,10 @@ class MultiGroupModel:
         ----------
         **options
         n_jobs : int
-            The number of threads that run the chains; -1 uses all cores.
+            The number of threads that run the chains; -1 uses all cores. With `cis`, they are
+            processes, which each take a stretch of the genome.
         client : dask.distributed.Client, optional
-            A cluster to run the chains on, and any passes over the predictors.
+            A cluster to run those on, and any passes over the predictors.
         progress : bool, optional
             Whether to show a progress bar. By default a terminal gets one after two seconds.
 

@@ -47,11 +47,15 @@ def average(
 ) -> Average:
     """Half of the chains begin at `start`. `sharing` gives the map that runs them."""
     rotation, prior = _basis_and_prior(problem, start, options.background)
+    if problem.nearness is not None and problem.nearness.learned is not None:
+        prior = replace(prior, slab_row=problem.nearness.learned.slab)
     data = rotated(problem, rotation, prior)
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
     start = np.searchsorted(responses, start[0]), np.searchsorted(predictors, start[1]), start[2]
-    if data.covariance.terms is None:
+    if problem.is_windowed:  # the factors of all stretches are among the covariates
+        n_clear = 0
+    elif data.covariance.terms is None:
         n_clear = clear_factors(residuals_of(data, start))
     else:
         n_clear = clear_factors_beside_terms(residuals_of(data, start), data.covariance)
@@ -95,9 +99,11 @@ def average(
 
 def _basis_and_prior(problem: Problem, start: Start, background: bool) -> tuple[Rotation, Prior]:
     if problem.dependence is None:
-        rotation = Rotation(problem)
-        prior = prior_for(rotation.eigenvalues, problem.predictors.n_usable)
-        return rotation, prior if background else Prior(backgrounds=(0,))
+        p = problem.predictors.n_usable
+        rotation = Rotation(problem, plain=not background and p >= problem.dimension)
+        return rotation, prior_for(rotation.eigenvalues, p) if background else Prior(
+            backgrounds=(0,)
+        )
     x, y, gaps = problem.predictors.values, problem.responses.values, problem.gaps
     residuals = y - coo_array((start[2], start[:2]), shape=(len(y), len(x))) @ x
     residuals[gaps.responses(), gaps.rows] = 0

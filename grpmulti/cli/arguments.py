@@ -294,6 +294,17 @@ def _add_groups(parser: Any) -> None:
         "a map with each predictor's chromosome and position. It places the loci, "
         "and groups by chromosome unless there are other groups",
     )
+    _files(
+        group,
+        "--response-positions",
+        "where each response lies, as a table, BED, GTF or GFF. A phenotype BED brings its own",
+    )
+    group.add_argument(
+        "--cis",
+        type=float,
+        metavar="X",
+        help="look only within this distance of each response, in the unit of the map",
+    )
     group.add_argument(
         "--window", type=float, metavar="X", help="group in sliding windows of this length"
     )
@@ -360,12 +371,15 @@ def _add_resampling(parser: Any) -> None:
         "--seed", type=int, metavar="N", help="of the resamples, and of the chains of 'bayes'"
     )
     group.add_argument(
-        "--n-jobs", type=int, metavar="N", help="workers for resamples or chains; -1 for all cores"
+        "--n-jobs",
+        type=int,
+        metavar="N",
+        help="workers for resamples, chains or stretches; -1 for all cores",
     )
     group.add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="a Dask scheduler, or its file, for passes, chains and resamples",
+        help="a Dask scheduler, or its file, for passes, chains, stretches and resamples",
     )
 
 

@@ -33,7 +33,7 @@ _FIT_FILES = (
     *("by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
 _POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv")
-_LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv")
+_LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
 
 
 def fit(arguments: Namespace) -> None:
@@ -66,7 +66,7 @@ def _fit_and_write(
         results: MultiGroupResults | PosteriorResults = posterior
         tables = _posterior_tables(posterior)
     else:
-        results = model.fit(**options)
+        results = model.fit(**options, n_jobs=arguments.n_jobs)
         tables = {
             name: getattr(results, name)
             for name in ("entries", "blocks", "by_predictor", "ebic_path")
@@ -125,7 +125,7 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
         "by_predictor": results.by_predictor,
         "blocks": results.blocks,
         "variance": results.variance.reset_index(),
-    } | ({"fragile": results.fragile} if len(results.fragile) else {})
+    } | {name: table for name in ("fragile", "by_distance") if len(table := getattr(results, name))}
 
 
 def predict(arguments: Namespace) -> None:

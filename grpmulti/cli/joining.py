@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.genome.frames import carrying, variants_in
+from grpmulti.genome.frames import carrying, map_in, variants_in, with_map
 from grpmulti.sources.joined import joined, joined_variants, shared_samples
 from grpmulti.sources.matrix import Matrix
 from grpmulti.sources.source import Source
@@ -35,6 +35,8 @@ def side_by_side(tables: dict[str, Data], inner: bool) -> Data:
     for (name, frame), own in zip(loaded.items(), rows, strict=True):
         parts[name] = _new_columns(name, frame.iloc[own].set_axis(index), parts)
     whole = pd.concat(parts.values(), axis=1)
+    if maps := [table for table in map(map_in, loaded.values()) if table is not None]:
+        whole = with_map(whole, pd.concat(maps))
     known = {name: (parts[name].columns, variants_in(loaded[name])) for name in parts}
     if all(variants is None for _, variants in known.values()):
         return whole

@@ -92,6 +92,10 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
     if arguments.positions or arguments.cross:  # a PLINK set brings its own
         settings["positions"] = positions
+    if arguments.response_positions:
+        maps = [inputs.annotation(path, "position") for path in arguments.response_positions]
+        settings["response_positions"] = pd.concat(maps, ignore_index=len(maps) > 1)
+    settings["cis"] = arguments.cis
     settings["weights"] = tables.pop("weights", weights or None)
     settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}
     settings |= {"exposure": tables.pop("exposure", exposure), "family": _family(arguments.family)}

@@ -1,7 +1,7 @@
 """The links between predictors and responses that a fit reports."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -37,7 +37,10 @@ class Entries:
         return type(self)(**{name: column[which] for name, column in vars(self).items()})
 
     def __add__(self, other: Self) -> Self:
-        theirs = vars(other)
+        return self.followed_by([other])
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        parts = [vars(each) for each in (self, *others)]
         return type(self)(
-            **{name: np.concatenate([ours, theirs[name]]) for name, ours in vars(self).items()}
+            **{key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
         )

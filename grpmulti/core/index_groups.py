@@ -72,3 +72,10 @@ class IndexGroups:
         sizes = np.bincount(self.members, minlength=n_columns)
         order = np.argsort(self.members, kind="stable")
         return IndexGroups(starts_from_sizes(sizes), self.owners[order])
+
+    def among(self, columns: Indices, name_rank: Indices) -> tuple[Indices, "IndexGroups"]:
+        """From lists `by_column`: the groups that hold any of these columns, with their places."""
+        place, group = self.pairs(columns)
+        numbers, sizes = np.unique(group, return_counts=True)
+        order = np.lexsort((name_rank[columns[place]], group))
+        return numbers, IndexGroups(starts_from_sizes(sizes), place[order])

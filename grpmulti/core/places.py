@@ -16,6 +16,7 @@ class Places:
     position: Floats  # (columns,): or NaN, also where only the chromosome is known
     unit: str
     ploidy: Floats | None = None  # (columns,): a sample's mean number of copies, if not always 2
+    strand: Floats | None = None  # (columns,): 1, or -1 for a gene that is read backwards
 
     @property
     def placed(self) -> Flags:
@@ -27,6 +28,7 @@ class Places:
             chromosome=self.chromosome[columns],
             position=self.position[columns],
             ploidy=None if self.ploidy is None else self.ploidy[columns],
+            strand=None if self.strand is None else self.strand[columns],
         )
 
     def names_of(self, columns: Indices) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.nearness import Nearness
 
 if TYPE_CHECKING:
     from grpmulti.core.mixed.dependence import Dependence
@@ -97,6 +98,11 @@ class Problem:
     dependence: "Dependence | None" = None  # of the rows, by random terms
     whitening: "Whitening | None" = None  # once its ratios are chosen; see `MixedProblem.whitened`
     discrete: Flags | None = None  # (q,): which stand for binary values or counts
+    nearness: Nearness | None = None
+
+    @property
+    def is_windowed(self) -> bool:
+        return self.nearness is not None and self.nearness.is_window
 
     @property
     def weighted_responses(self) -> Floats:
@@ -109,6 +115,12 @@ class Problem:
             return np.full((1, 1), float(self.n_rows))
         norms = self.whitening.norms(responses, predictors)
         return np.where(norms > _NOTHING_LEFT * self.n_rows, norms, np.inf)
+
+    def shares(self, responses: Indices, span: slice | None = None) -> Floats:
+        """(responses, predictors): their squared correlations, for all predictors or a span."""
+        x, y = self.predictors.values[span or slice(None)], self.weighted_responses[responses]
+        norms = self.norms(responses, span and np.arange(span.start, span.stop))
+        return np.asarray(np.square(y @ x.T) / (self.n_rows * norms))
 
     def dimensions_of(self, responses: Indices) -> Indices:
         """(responses, 1): those of the same products, in which a gap is a zero unless whitened."""
@@ -123,6 +135,8 @@ class Problem:
     @property
     def n_cells(self) -> int:
         """pq: how many links are possible. It is at least 1."""
+        if self.nearness is not None and self.nearness.is_window:
+            return int(self.nearness.cells.sum())
         return max(1, self.predictors.n_in_all * self.responses.n_usable)
 
     @property

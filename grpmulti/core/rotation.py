@@ -20,10 +20,22 @@ class Rotation:
 
     With a `mix`, the matrix is the sum of XᵀX / p and each random term's Z Zᵀ, with those weights.
     `diagonals` then holds each of them along the r directions.
+
+    A `plain` one takes any basis, which will do where there is no background.
     """
 
-    def __init__(self, problem: Problem, mix: Floats | None = None) -> None:
-        predictors, fixed = problem.predictors.values, problem.fixed
+    def __init__(self, problem: Problem, mix: Floats | None = None, plain: bool = False) -> None:
+        self._n_fixed = len(problem.fixed)
+        if plain:
+            self.rank, self.eigenvalues = problem.dimension, np.ones(problem.dimension)
+            self.diagonals, leading = self.eigenvalues[None], problem.fixed.T.copy()
+        else:
+            leading = self._leading(problem, mix)
+        (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
+
+    def _leading(self, problem: Problem, mix: Floats | None) -> Floats:
+        """The fixed directions and the eigenvectors, as columns."""
+        predictors, fixed, n_rows = problem.predictors.values, problem.fixed, problem.n_rows
         if (weights := problem.predictors.background_weights) is not None:
             predictors = predictors * np.sqrt(weights)[:, None]
         factors, scales = [predictors], np.array([1 / problem.predictors.n_usable])
@@ -31,7 +43,6 @@ class Rotation:
             terms = map(problem.dependence.factor, range(len(mix) - 1))
             factors += [each - each @ fixed.T @ fixed for each in terms]
             scales = np.append(scales, np.ones(len(mix) - 1))
-        self._n_fixed, n_rows = fixed.shape
         amounts = np.ones(1) if mix is None else mix * scales / scales[0]
         if wide := sum(map(len, factors)) >= n_rows:
             gram = sum(
@@ -53,7 +64,7 @@ class Rotation:
             axes = leading[:, self._n_fixed :]
             squares = [_squares_along(each, axes) for each in factors]
             self.diagonals = scales[:, None] * squares / np.einsum("ij,ij->j", axes, axes)
-        (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
+        return leading
 
     def rotate(self, columns: Floats) -> Floats:
         """From (columns, n) to (columns, N)."""

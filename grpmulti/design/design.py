@@ -1,6 +1,6 @@
 """The complete, encoded data of a model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.core.families import Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed.dependence import Dependence
+from grpmulti.core.nearness import Nearness
 from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.design.encoding import Encoder
@@ -45,6 +46,17 @@ class Layout:
             if any(sources([other]) != sources([first]) for other in others):
                 return True
         return False
+
+    @cached_property
+    def _groups_by_column(self) -> IndexGroups:
+        return self.groups.by_column(len(self.names))
+
+    def take(self, columns: Indices, name_rank: Indices) -> tuple[Indices, "Layout"]:
+        """The groups that hold any of some columns, and the layout of those, as plain numbers."""
+        numbers, groups = self._groups_by_column.among(columns, name_rank)
+        encoder = Encoder([self.names[at] for at in columns.tolist()], {}, [], frozenset(), {})
+        names = [self.group_names[at] for at in numbers.tolist()]
+        return numbers, Layout(encoder, names, groups, self.places and self.places.take(columns))
 
     def sizes_text(self) -> str:
         groups = f" in {count(len(self.groups), 'group')}" if self.is_grouped else ""
@@ -145,6 +157,7 @@ class Design:
     families: Families | None = None  # where any response is not Gaussian
     exposure: Floats | None = None
     discrete: Flags | None = None  # in their place, once the responses are working responses
+    nearness: Nearness | None = None
 
     @cached_property
     def index(self) -> pd.Index:
@@ -157,6 +170,10 @@ class Design:
     @property
     def dependence(self) -> Dependence | None:
         return None if self.relations is None else self.relations.dependence
+
+    @property
+    def cis(self) -> float | None:
+        return None if self.nearness is None else self.nearness.cis
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -178,6 +195,20 @@ class Design:
             kept_rows=np.ones(len(rows), dtype=bool),
         )
         return part.transformed(self.response_transform.kind) if self.response_transform else part
+
+    def with_covariates(self, names: Sequence[str], values: Floats) -> "Design":
+        """With these (n, names) after its own."""
+        side = self.covariates
+        table, encoder = side.table, side.layout.encoder
+        places = {name: at for at, name in enumerate(names, table.numbers.shape[1])}
+        numbers = np.hstack([table.numbers, values])
+        covariates = Side(
+            replace(side.layout, encoder=replace(encoder, names=[*encoder.names, *names])),
+            replace(table, positions=table.positions | places, numbers=numbers),
+            np.hstack([side.values, values]),
+            np.append(side.name_order, len(side.name_order) + np.arange(len(names))),
+        )
+        return replace(self, covariates=covariates)
 
     def transformed(self, kind: str) -> "Design":
         """With the responses on another scale, which is learned from these rows."""
@@ -233,7 +264,14 @@ class Design:
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
         predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
-        problem = Problem(predictors, responses, gaps, self.dependence, discrete=self.discrete)
+        problem = Problem(
+            predictors,
+            responses,
+            gaps,
+            self.dependence,
+            discrete=self.discrete,
+            nearness=self.nearness,
+        )
         return Standardized(problem, x_scaling, y_scaling, standardizer)
 
 

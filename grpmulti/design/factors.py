@@ -126,7 +126,7 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
     return factor
 
 
-def _check_size(name: str, n_levels: int, n_rows: int) -> None:
+def _check_size(name: Hashable, n_levels: int, n_rows: int) -> None:
     remedy = "Leave it out or, if they are subjects or batches, make it a random term."
     if n_levels > MOST_LEVELS:
         raise GrpmultiError(

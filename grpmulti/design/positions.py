@@ -22,7 +22,7 @@ from grpmulti.design.regions import FROM_ZERO
 from grpmulti.genome.chromosomes import in_genome_order
 from grpmulti.genome.variants import Variants
 
-_DETAILS = ("counted_allele", "other_allele", "ploidy")
+_DETAILS = ("counted_allele", "other_allele", "ploidy", "strand")
 _UNIT_ENDINGS = {"cm": "cM", "mb": "Mb", "mbp": "Mb", "bp": "bp", "basepair": "bp"}
 _FEWEST_BASES = 10_000  # a map that reaches this far is in no other unit
 _LONGEST_GENETIC_MAP = 1000  # of a chromosome, in cM or in Mb
@@ -51,7 +51,9 @@ def as_positions(table: Any, known: Collection[Hashable] = ()) -> pd.DataFrame:
     return result[result.index.notna()]
 
 
-def map_of(table: Any, names: Sequence[Hashable], variants: Variants | None) -> pd.DataFrame:
+def map_of(
+    table: Any, names: Sequence[Hashable], variants: Variants | None, role: str = "predictor"
+) -> pd.DataFrame:
     """The rows of `as_positions` that name any of these columns, under the columns' own names."""
     labels, positions = Labels(names), as_positions(table, names)
     found = [labels.find(name) for name in positions.index.tolist()]
@@ -64,8 +66,8 @@ def map_of(table: Any, names: Sequence[Hashable], variants: Variants | None) -> 
                 found = [variants.names[at] if at >= 0 else None for at in places.tolist()]
     if all(name is None for name in found):
         raise GrpmultiError(
-            f"The positions name no predictor. They have {examples(positions.index, 3)}, and the "
-            f"model has {examples(names, 3)}. Give a table with the predictors' names in a column."
+            f"The positions name no {role}. They have {examples(positions.index, 3)}, and the "
+            f"model has {examples(names, 3)}. Give a table with the {role}s' names in a column."
         )
     index = pd.Index([name for name in found if name is not None], object, tupleize_cols=False)
     positions = positions[[name is not None for name in found]].set_axis(index)
@@ -73,7 +75,7 @@ def map_of(table: Any, names: Sequence[Hashable], variants: Variants | None) -> 
     return positions[is_placed | ~index.isin(index[is_placed])]
 
 
-def matched_positions(encoder: Encoder, positions: Any) -> pd.DataFrame:
+def matched_positions(encoder: Encoder, positions: Any, role: str = "predictor") -> pd.DataFrame:
     """A row of the map for each column, or an empty one. A dummy lies where its source does."""
     sources = list(encoder.names)
     for column in encoder.recipes:
@@ -82,7 +84,7 @@ def matched_positions(encoder: Encoder, positions: Any) -> pd.DataFrame:
     variants = (
         None if encoder.alleles is None else Variants.of(encoder.names, encoder.alleles, None)
     )
-    table = map_of(positions, sources, variants)
+    table = map_of(positions, sources, variants, role)
     table = table[~table.reset_index(names="name").duplicated().to_numpy()]
     row_of = {name: at for at, name in enumerate(table.index)}
     rows = np.array([row_of.get(source, -1) for source in sources])

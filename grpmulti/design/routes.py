@@ -23,15 +23,17 @@ from grpmulti.design.groups import (
 )
 from grpmulti.design.labels import Labels
 from grpmulti.design.random_terms import index_names, is_by_name, terms_named
+from grpmulti.design.response_places import with_response_places
 from grpmulti.design.sample_names import spelt_alike
 from grpmulti.design.settings import Settings
 from grpmulti.design.stored import capacity_for
 from grpmulti.design.terms import Term, sources_of
 from grpmulti.design.variants import spelt_as, with_variants
-from grpmulti.genome.frames import variants_in
+from grpmulti.genome.frames import map_in, variants_in
 from grpmulti.sources.kinds import as_source
 
 _ROLES = ("responses", "predictors", "covariates")
+_MOST_HELD_IN_CIS = 10_000  # predictors
 
 
 def design_from_frames(
@@ -42,7 +44,9 @@ def design_from_frames(
     settings = replace(settings, predictor_groups=spelt_as(variants, settings.predictor_groups))
     if source is not None:
         predictors, capacity = source, capacity_for(source, settings.working_memory)
-    if is_stored := source is not None and len(source.columns) > capacity:  # matched by number
+    # Windows are read a stretch at a time, so even a source that would fit stays where it is.
+    most = min(capacity, _MOST_HELD_IN_CIS) if settings.cis else capacity
+    if is_stored := source is not None and len(source.columns) > most:  # matched by number
         numbers = np.arange(source.matrix.shape[0])
         predictors = numbers if source.index is None else pd.Series(numbers, source.index)
     predictors = as_pandas(predictors, "predictors")
@@ -91,7 +95,10 @@ def design_from_frames(
     ]
     by_row = Rows(frames.get("weights"), exposure, declared)
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
-    return with_variants(design, variants, variants_in(covariates), settings.positions)
+    design = with_variants(design, variants, variants_in(covariates), settings.positions)
+    return with_response_places(
+        design, settings.response_positions, map_in(responses), settings.cis
+    )
 
 
 def design_from_formula(
@@ -147,7 +154,8 @@ def design_from_formula(
     design = assemble(
         parts, Rows(weight_frame, exposure, declared), settings, functions, formula, notes
     )
-    return with_variants(design, variants, variants, settings.positions)
+    design = with_variants(design, variants, variants, settings.positions)
+    return with_response_places(design, settings.response_positions, map_in(data), settings.cis)
 
 
 def checked_functions(functions: Any) -> Functions:

@@ -47,9 +47,17 @@ class Settings:
     kinship: Any = None
     family: Any = None
     exposure: Any = None
+    response_positions: Any = None
+    cis: float | None = None
     working_memory: float | None = None
 
     def __post_init__(self) -> None:
+        if self.cis is not None:
+            check_number("cis", self.cis)
+            if not self.cis:
+                raise GrpmultiError(
+                    Option("cis", 0), " leaves no window. Give a distance, such as 1000000."
+                )
         if self.working_memory is not None:
             check_number("working_memory", self.working_memory)
         check_flag("dosages", self.dosages)

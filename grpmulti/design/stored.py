@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples
 from grpmulti.design.table import Table, table_of
 from grpmulti.sources.matrix import Matrix
 from grpmulti.sources.source import Source
@@ -25,6 +25,25 @@ def capacity_for(source: Source, working_memory: float | None) -> int:
         is_sparse = source.matrix.store.is_sparse
         working_memory = _DEFAULT_SPARSE_MEMORY if is_sparse else _DEFAULT_MEMORY
     return max(_FEWEST_HELD, int(working_memory * 1e9 / (8 * max(1, source.matrix.shape[0]))))
+
+
+def refuse_unusable(
+    names: list[Hashable], finite: Flags, n_missing: Indices, fills_gaps: bool
+) -> None:
+    """The values of a source are first seen when a fit reads them."""
+    if len(wrong := np.flatnonzero(~finite)):
+        raise GrpmultiError(
+            f"There are infinite or enormous values in {examples([names[x] for x in wrong])}. "
+            "Replace them by ordinary numbers, or by NaN to treat them as missing."
+        )
+    if n_missing.any() and not fills_gaps:
+        worst = np.argsort(-n_missing, kind="stable")[: np.count_nonzero(n_missing)]
+        raise GrpmultiError(
+            f"There are missing values in {examples([names[x] for x in worst.tolist()])}, "
+            f"{count(int(n_missing.sum()), 'value')} in all. Pass ",
+            Option("missing", "available"),
+            " to give each its predictor's mean.",
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grpmulti.core.arrays import Floats
-from grpmulti.design.design import Design, Side
+from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 
 _DEPTH_TERMS = "(log exposure)", "(log exposure) squared"
@@ -23,9 +23,8 @@ def working_design(design: Design) -> Design:
     expected, cushions = _expected_counts(design)
     values[:, counts] = np.log((values[:, counts] + cushions) / (expected + cushions))
     return replace(
-        design,
+        _with_depth(design),
         responses=replace(design.responses, values=values),
-        covariates=_with_depth(design.covariates, design.exposure),
         untransformed=values,
         families=None,
         exposure=None,
@@ -51,17 +50,8 @@ def count_slopes(design: Design) -> Floats:
     return measured_means(y * np.log1p(1 / (np.maximum(y, 1) - 1 + cushions)), design.weights)
 
 
-def _with_depth(covariates: Side, exposure: Floats | None) -> Side:
-    if exposure is None or np.ptp(exposure) == 0:
-        return covariates
-    logs = np.log(exposure) - np.log(exposure).mean()
-    added, table = np.column_stack([logs, logs**2]), covariates.table
-    places = {name: at for at, name in enumerate(_DEPTH_TERMS, len(table.positions))}
-    table = replace(
-        table, positions=table.positions | places, numbers=np.hstack([table.numbers, added])
-    )
-    encoder = covariates.layout.encoder
-    encoder = replace(encoder, names=[*encoder.names, *_DEPTH_TERMS])
-    order = np.append(covariates.name_order, len(covariates.name_order) + np.arange(2))
-    layout = replace(covariates.layout, encoder=encoder)
-    return Side(layout, table, np.hstack([covariates.values, added]), order)
+def _with_depth(design: Design) -> Design:
+    if design.exposure is None or np.ptp(design.exposure) == 0:
+        return design
+    logs = np.log(design.exposure) - np.log(design.exposure).mean()
+    return design.with_covariates(_DEPTH_TERMS, np.column_stack([logs, logs**2]))

@@ -11,6 +11,7 @@ from typing import Any
 
 from grpmulti.core.errors import GrpmultiError, Option
 from grpmulti.core.extras import import_extra
+from grpmulti.core.progress import Progress
 from grpmulti.core.threads import one_blas_thread
 
 Task = Callable[[Any, Any], Any]  # of the shared data and one job
@@ -62,6 +63,20 @@ class Workers:
                 yield partial(_map_on_cluster, client, shared)
             finally:
                 _cancel(client, [shared])
+
+
+IN_TURN = Workers(threads=True)
+
+
+def results_in_order(run: Map, task: Task, jobs: Sequence[Any], progress: Progress) -> list[Any]:
+    """The first exception is raised."""
+    results: list[Any] = [None] * len(jobs)
+    for position, result in run(task, jobs):
+        if isinstance(result, Exception):
+            raise result
+        results[position] = result
+        progress.advance()
+    return results
 
 
 @contextmanager

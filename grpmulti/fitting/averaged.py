@@ -34,11 +34,15 @@ _OFTEN = 0.1  # of the draws
 
 
 def fit_average(
-    design: Design, options: Options, progress: Progress, workers: Workers
+    design: Design,
+    options: Options,
+    progress: Progress,
+    workers: Workers,
+    scaled: Standardized | None = None,
 ) -> PosteriorFit:
     check_size(design, options)
     with blas_threads_for(math.prod(design.shape)):
-        scaled = design.standardized()
+        scaled = scaled or design.standardized()
         check_problem(scaled.problem, options)
         start, ratios = _adaptive_start(scaled, progress)
         scaled = scaled.with_unit_variances()
@@ -55,7 +59,7 @@ def fit_average(
         options=options,
         equations=equations,
         posterior=posterior,
-        scales=_scales_of(scaled),
+        scales=scales_of(scaled),
         notes=(
             *design.notes,
             *notes_on_columns(design, scaled),
@@ -67,6 +71,12 @@ def fit_average(
 
 
 def _adaptive_start(scaled: Standardized, progress: Progress) -> tuple[Start, Floats | None]:
+    problem = scaled.problem
+    if problem.is_windowed:  # a response has few entries there, which the chains find at once
+        none = np.empty(0, np.int64)
+        return (none, none, np.empty(0)), None if problem.dependence is None else MixedProblem(
+            problem
+        ).ratios()
     found = select(scaled.problem, Options("adaptive"), progress)
     entries = found.search.entries
     coef = found.estimates.coef * np.sqrt(scaled.measured_shares)[entries.response]
@@ -93,12 +103,12 @@ def _mean_equations(
     ratios: Floats | None,
 ) -> Equations:
     cells = posterior.predictors[effects.col], posterior.responses[effects.row]
-    background = _scales_of(scaled).background(posterior)
+    background = scales_of(scaled).background(posterior)
     ratios = None if ratios is None else beside_background(ratios, posterior)
     return in_user_units(design, scaled, *cells, effects.data, background, ratios)
 
 
-def _scales_of(scaled: Standardized) -> Scales:
+def scales_of(scaled: Standardized) -> Scales:
     x, standardizer = scaled.predictors, scaled.standardizer
     return Scales(
         predictor_means=x.means,

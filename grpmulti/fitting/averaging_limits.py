@@ -48,6 +48,10 @@ def check_problem(problem: Problem, options: Options) -> None:
                 f"Every {role} is constant or explained by the covariates, so there is nothing to "
                 f"average over. Check the {role}s and the covariates."
             )
+    check_factors(problem, options)
+
+
+def check_factors(problem: Problem, options: Options) -> None:
     q = problem.responses.n_usable
     most = min(q - 1, problem.dimension // 3)
     if options.factors != "auto" and int(options.factors) > most:

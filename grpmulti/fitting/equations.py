@@ -86,9 +86,13 @@ class Equations:
         """An (n, q) matrix. The product is sparse, so a NaN spreads only where it is used."""
         used, slots = np.unique(self.predictor, return_inverse=True)
         shape = (len(self.intercept), len(used))
-        matrix = scipy.sparse.csr_array((self.coef, (self.response, slots)), shape=shape)
-        values = self.predictor_encoder.encode(predictors, used.tolist())
-        predictions = (matrix @ values.T).T + self.intercept
+        matrix = scipy.sparse.csc_array((self.coef, (self.response, slots)), shape=shape)
+        predictions = np.tile(self.intercept, (len(predictors), 1))
+        for start in range(0, len(used), step := _SLAB_VALUES // max(1, len(predictors)) + 1):
+            values = self.predictor_encoder.encode(predictors, used[start : start + step].tolist())
+            predictions += (
+                (matrix if step >= len(used) else matrix[:, start : start + step]) @ values.T
+            ).T
         if (dense := self.background) is not None:
             predictions[:, dense.responses] += dense.predict_from(
                 lambda part: self.predictor_encoder.encode(

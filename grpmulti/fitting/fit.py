@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option
 from grpmulti.core.families import BINOMIAL
+from grpmulti.core.nearness import Nearness, nearness_of
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.response_transform import ResponseTransform
@@ -43,6 +45,11 @@ class Fit:
     weighted: bool
     notes: tuple[str, ...]
     random: RandomTerms | None
+    cis: float | None
+
+    @cached_property
+    def nearness(self) -> Nearness | None:
+        return nearness_of(self.predictors.places, self.responses.places, self.cis)
 
     @property
     def predictive_ratios(self) -> Floats | None:
@@ -158,4 +165,5 @@ def facts_of(
         "response_transform": design.response_transform,
         "weighted": design.weights is not None,
         "random": random_terms_of(design, ratios),
+        "cis": design.cis,
     }

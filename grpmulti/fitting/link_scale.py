@@ -95,12 +95,12 @@ def _calibrated_posterior(
     )
     slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
 
-    assert fit.scales.predictor_slopes is not None
+    on_covariates = fit.scales.predictor_slopes
     standardizer, n_covariates = design.standardizer(), design.covariates.values.shape[1]
     scales = replace(
         fit.scales,
         response_scales=fit.scales.response_scales * slopes,
-        predictor_slopes=fit.scales.predictor_slopes[:, :n_covariates],
+        predictor_slopes=None if on_covariates is None else on_covariates[:, :n_covariates],
         covariate_means=standardizer.covariate_means,
         whitener=standardizer.whitener,
     )

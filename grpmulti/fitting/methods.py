@@ -4,22 +4,27 @@ from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design, StoredSide
 from grpmulti.design.working import working_design
-from grpmulti.execution.workers import Workers
+from grpmulti.execution.workers import IN_TURN, Workers
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.search import fit_search
-
-IN_TURN = Workers(threads=True)
 
 
 def fit_design(
     design: Design, options: Options, progress: Progress, workers: Workers = IN_TURN
 ) -> Fit:
-    """`workers` run the chains of model averaging. Their client also runs any passes."""
+    """`workers` run chains, or stretches of the genome. Their client also runs any passes."""
     if design.families is not None:
         from grpmulti.fitting.link_scale import on_link_scale
 
         working = working_design(design)
         return on_link_scale(fit_design(working, options, progress, workers), design, working)
+    if design.cis is not None:
+        from grpmulti.fitting.cis import averaged, searched
+
+        in_cis = (
+            averaged.fit_average_in_cis if options.method == "bayes" else searched.fit_search_in_cis
+        )
+        return in_cis(design, options, progress, workers)
     if isinstance(design.predictors, StoredSide):
         from grpmulti.fitting.screened import fit_screened  # numba is slow to import
 

@@ -26,13 +26,16 @@ def notes_on_spent_predictors(design: Design, usable: Flags) -> list[str]:
     return _listed(design.predictors, usable, text)
 
 
-def notes_on_columns(design: Design, scaled: Standardized) -> list[str]:
+def notes_on_columns(
+    design: Design, scaled: Standardized, usable: Flags | None = None
+) -> list[str]:
+    """`usable` tells of all predictors, where `scaled` does not hold them."""
     gaps, responses = scaled.problem.gaps, design.responses
     measured = gaps.dimensions >= 2
     kept_covariates = scaled.standardizer.kept_covariates
     return [
         *_listed(design.covariates, kept_covariates, "Covariates set aside as redundant"),
-        *notes_on_spent_predictors(design, scaled.predictors.usable),
+        *notes_on_spent_predictors(design, scaled.predictors.usable if usable is None else usable),
         *_listed(
             responses,
             scaled.responses.usable | ~measured,

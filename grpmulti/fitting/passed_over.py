@@ -29,6 +29,8 @@ class _Case(NamedTuple):
 
 
 def notes_on_passed_over(design: Design, problem: Problem, posterior: Posterior) -> list[str]:
+    if problem.is_windowed:  # it has no background that could hide a link
+        return []
     cases = sorted(_cases(problem, posterior), key=lambda case: (case.is_proxy, -case.share))
     if not cases:
         return []

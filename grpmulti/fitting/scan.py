@@ -15,8 +15,8 @@ from grpmulti.fitting.random_effects import RandomTerms
 
 
 class Scan(Protocol):
-    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, int, Floats]]:
-        """Some responses, a first predictor, and |t| of the simple regressions from there on.
+    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
+        """Some responses, some predictors, and |t| of their simple regressions.
 
         A gap counts as a zero, unless there are random terms.
         """
@@ -31,6 +31,10 @@ class Scan(Protocol):
 def scan_of(design: Design, random: RandomTerms | None) -> Scan:
     """Under the ratios that a fit of this design found."""
     design, ratios = working_design(design), None if random is None else random.ratios
+    if design.cis is not None:
+        from grpmulti.fitting.cis.scan import WindowedScan
+
+        return WindowedScan(design, ratios)
     if isinstance(design.predictors, StoredSide):
         from grpmulti.fitting.stored_scan import StoredScan  # numba is slow to import
 
@@ -42,14 +46,11 @@ class _HeldScan:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
 
-    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, int, Floats]]:
-        problem = self._problem
-        x, y = problem.predictors.values, problem.weighted_responses
+    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
+        problem, predictors = self._problem, np.arange(len(self._problem.predictors.usable))
         for start in range(0, len(responses), problem.most_columns):
             part = responses[start : start + problem.most_columns]
-            shares = np.square(y[part] / problem.n_rows @ x.T)
-            shares *= problem.n_rows / problem.norms(part)
-            yield part, 0, t_from_shares(shares, problem.dimensions_of(part))
+            yield part, predictors, t_from_shares(problem.shares(part), problem.dimensions_of(part))
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         return self._problem, predictors

@@ -15,7 +15,7 @@ _NAMES_IN_JOIN = re.compile(r"(\d of the [a-z ]+) \(.*?\)(?= and [\d,]+ of the |
 
 def shareable(fit: Fit) -> Fit:
     notes = tuple(map(_without_names, fit.notes))
-    if not isinstance(fit, PosteriorFit) or fit.posterior.digest is not None:
+    if not isinstance(fit, PosteriorFit):
         return replace(fit, notes=notes)
     from grpmulti.averaging.summaries.digest import digested
 
@@ -23,7 +23,7 @@ def shareable(fit: Fit) -> Fit:
         fit,
         notes=notes,
         posterior=digested(fit.posterior, fit.sets()),
-        scales=_without_slopes(fit.scales, fit.nobs),
+        scales=without_slopes(fit.scales, fit.nobs),
         response_transform=fit.response_transform and fit.response_transform.smoothed(),
     )
 
@@ -35,9 +35,10 @@ def _without_names(note: str) -> str:
     return Doubt(counts) if isinstance(note, Doubt) else counts
 
 
-def _without_slopes(scales: Scales, n_rows: int) -> Scales:
+def without_slopes(scales: Scales, n_rows: int) -> Scales:
     """The predictors' slopes on a batch of one person are that person's row."""
-    assert scales.predictor_slopes is not None
+    if scales.predictor_slopes is None:
+        return scales
     along = scales.predictor_slopes @ np.linalg.pinv(scales.whitener)
     spreads = np.sqrt(scales.predictor_scales**2 + np.sum(along**2, axis=1) / n_rows)
     return replace(scales, predictor_slopes=None, predictor_spreads=spreads)

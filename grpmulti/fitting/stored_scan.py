@@ -19,7 +19,7 @@ class StoredScan:
     def __init__(self, design: Design, ratios: Floats | None) -> None:
         self._design, self._ratios = design, ratios
 
-    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, int, Floats]]:
+    def single_t(self, responses: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
         with working_set_of(self._design, Progress(False)) as working:
             problem = working.responses_alone(self._ratios)
             probes = working.probes(single_targets(problem, responses), problem)
@@ -27,7 +27,8 @@ class StoredScan:
                 shares = np.array(
                     [probes.shares(products, at) for at in range(len(responses))], float
                 )
-                yield responses, first, t_from_shares(shares, problem.dimensions_of(responses))
+                t = t_from_shares(shares, problem.dimensions_of(responses))
+                yield responses, first + np.arange(t.shape[1]), t
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         with working_set_of(self._design, Progress(False)) as working:

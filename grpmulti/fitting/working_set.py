@@ -7,17 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced, starts_from_sizes
-from grpmulti.core.errors import GrpmultiError, Option, count, examples
+from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import n_blas_threads
 from grpmulti.design.design import Design, Layout, StoredSide
-from grpmulti.design.encoding import Encoder
 from grpmulti.design.rows import notes_on_fills
-from grpmulti.design.stored import StoredTable
+from grpmulti.design.stored import StoredTable, refuse_unusable
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.notes import notes_on_spent_predictors
 from grpmulti.screening.passes import Passes, Question, Screened
@@ -63,28 +61,11 @@ class WorkingSet:
         if "survey" not in side.learned:
             side.learned["survey"] = passes.survey(self._shares)
         self.survey: Survey = side.learned["survey"]
-        self._check_values()
+        finite = np.isfinite(self.survey.sizes)
+        refuse_unusable(side.layout.names, finite, self.survey.n_missing, side.fills_gaps)
         self.usable: Flags = self.survey.sizes > 0
         self.held: Flags = np.zeros(len(self.usable), dtype=bool)
         self._represented: Floats | None = None
-
-    def _check_values(self) -> None:
-        names, survey = self._side.layout.names, self.survey
-        if len(wrong := np.flatnonzero(~np.isfinite(survey.sizes))):
-            raise GrpmultiError(
-                f"There are infinite or enormous values in {examples([names[x] for x in wrong])}. "
-                "Replace them by ordinary numbers, or by NaN to treat them as missing."
-            )
-        if survey.n_missing.any() and not self._side.fills_gaps:
-            worst = np.argsort(-survey.n_missing, kind="stable")[
-                : np.count_nonzero(survey.n_missing)
-            ]
-            raise GrpmultiError(
-                f"There are missing values in {examples([names[x] for x in worst.tolist()])}, "
-                f"{count(int(survey.n_missing.sum()), 'value')} in all. Pass ",
-                Option("missing", "available"),
-                " to give each its predictor's mean.",
-            )
 
     @property
     def room(self) -> int:
@@ -169,9 +150,8 @@ class WorkingSet:
             self.held[self.usable.argmax()] = True
         layout, sizes = self._side.layout, self._all.groups.sizes
         columns = np.flatnonzero(self.held)
-        inside = layout.groups.restricted_to(self.held)
-        groups = np.flatnonzero(inside.sizes)
-        outside = sizes - inside.restricted_to(self.usable).sizes
+        groups, own = layout.take(columns, self._all.name_rank)
+        outside = sizes - layout.groups.restricted_to(self.held & self.usable).sizes
         others = np.delete(outside, groups)
         outsiders = Outsiders(
             int(np.count_nonzero(self.usable & ~self.held)),
@@ -179,20 +159,17 @@ class WorkingSet:
             others[others > 0],
             None if self._represented is None else self._represented[columns],
         )
-        names = [layout.names[column] for column in columns.tolist()]
-        own = Layout(
-            Encoder(names, {}, [], frozenset(), {}, self.survey.fills[columns]),
-            [layout.group_names[group] for group in groups.tolist()],
-            IndexGroups(
-                starts_from_sizes(inside.sizes[groups]), np.searchsorted(columns, inside.members)
-            ),
-            layout.places and layout.places.take(columns),
-        )
-        positions = dict(zip(names, range(len(names)), strict=True))
+        own = replace(own, encoder=replace(own.encoder, fills=self.survey.fills[columns]))
+        positions = dict(zip(own.names, range(len(columns)), strict=True))
         table = replace(self._table, positions=positions, matrix=self._table.matrix.only(columns))
         order = np.argsort(self._all.name_rank[columns])
         side = StoredSide(own, table, order, fills_gaps=True, outsiders=outsiders)
-        design = replace(self._design, predictors=side, notes=(*self._design.notes, *self._notes()))
+        design = replace(
+            self._design,
+            predictors=side,
+            notes=(*self._design.notes, *self._notes()),
+            nearness=self._design.nearness and self._design.nearness.take(columns, slice(None)),
+        )
         if self._side.fills_gaps:
             layout = replace(layout, encoder=replace(layout.encoder, fills=self.survey.fills))
         return Narrowed(design, columns, groups, layout, sizes, outsiders.n_columns)

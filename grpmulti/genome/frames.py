@@ -15,6 +15,7 @@ from grpmulti.genome.alleles import look_swapped
 from grpmulti.genome.variants import FIELDS, WITH_BASES, Variants
 
 _KEY = "grpmulti.variants"
+_MAP_KEY = "grpmulti.map"
 _ALLELES = FIELDS[2:]
 _SLAB = 4096
 
@@ -49,6 +50,19 @@ def variants_in(frame: Any) -> Variants | None:
         unknown |= edited & (look_swapped(values, means[edited]).mean() > 0.05)
     table.loc[unknown, _ALLELES] = "0"
     return Variants(table.assign(edited=edited))
+
+
+def with_map(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """The frame itself, which now knows where its columns lie. The map has a row for each."""
+    frame.attrs[_MAP_KEY] = table.to_json(orient="split")
+    return frame
+
+
+def map_in(frame: Any) -> pd.DataFrame | None:
+    if not isinstance(frame, pd.DataFrame) or _MAP_KEY not in frame.attrs:
+        return None
+    table = pd.DataFrame(**json.loads(frame.attrs[_MAP_KEY]))
+    return table if table.index.isin(frame.columns).any() else None
 
 
 def _from_names(frame: pd.DataFrame) -> Variants | None:

@@ -13,7 +13,7 @@ from grpmulti.genome.samples import sample_names, without_families
 from grpmulti.genome.variants import Variants
 from grpmulti.io.body import Body
 from grpmulti.io.head import Head
-from grpmulti.io.layouts import RAW, SUMMARY_COUNT, TRAW, Layout
+from grpmulti.io.layouts import PHENOTYPE_BED, RAW, SUMMARY_COUNT, TRAW, Layout
 from grpmulti.io.names import refuse_repeats
 from grpmulti.io.plink_tables import (
     lists_samples_of_set,
@@ -49,6 +49,7 @@ class FrameMaker:
             else list(self.head.names)
         )
         self.variants: Variants | None = None
+        self.places: pd.DataFrame | None = None  # of the features
         if self.layout and self.layout.name == RAW:
             self._name_variants()
         self.left_out += self.head.annotation_rows
@@ -135,6 +136,14 @@ class FrameMaker:
             fields = [self.body.text(at) for at in (0, 3, 4, 5)]
             self.variants = traw_variants(labels, fields, self.source)
             labels = self.variants.names.tolist()
+        elif self.layout and self.layout.name == PHENOTYPE_BED and self.reading.transpose:
+            strands = [
+                at for at, name in enumerate(self.names) if name.lower() in ("strand", "strd")
+            ]
+            keys = zip(
+                ("chromosome", "chromStart", "end", "strand"), (0, 1, 2, *strands), strict=False
+            )
+            self.places = pd.DataFrame({key: self.body.text(at) for key, at in keys}, labels)
         elif has_families:
             labels = sample_names(self.body.text(0), labels)
         if self.reading.transpose and not are_distinct(labels):

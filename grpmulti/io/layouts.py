@@ -35,6 +35,7 @@ SUMMARY_COUNT = re.compile(
 )
 
 RAW, TRAW, SAMPLE_TABLE = "PLINK .raw", "PLINK .traw", "PLINK sample table"
+PHENOTYPE_BED = "phenotype BED"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
 
@@ -50,7 +51,7 @@ _SAMPLE_TABLE = Layout(
 LAYOUTS = (
     Layout("GCT", signatures.gct, (0,), features_in_rows=True),
     Layout(
-        "phenotype BED",
+        PHENOTYPE_BED,
         signatures.headed(
             r"#?chr(om|omosome)? (chrom_?)?start (chrom_?)?end (\S*id|gene|name|phenotype) \S+"
         ),

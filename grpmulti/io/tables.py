@@ -9,7 +9,7 @@ from typing import BinaryIO
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Option, examples, suggestion, warn
-from grpmulti.genome.frames import carrying
+from grpmulti.genome.frames import carrying, with_map
 from grpmulti.io.annotations import is_annotation_file, read_genes
 from grpmulti.io.body import Body, read_body
 from grpmulti.io.files import PathLike, as_path, is_zip, open_unpacked, start_of
@@ -165,6 +165,8 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
         frame = with_missing_codes(frame, path.name, reading.role)
     if maker.variants is not None:
         frame = carrying(frame, maker.variants)
+    if maker.places is not None:
+        frame = with_map(frame, maker.places.assign(unit="bp"))
     headings += frame.columns.intersection(list(reading.text)).tolist()  # rows, if it was turned
     facts = kind, bool(layout), bool(reading.transpose), headings, maker.left_out
     return ReadTable(frame, *facts, partial(maker.unused_clusters, frame))

@@ -31,8 +31,7 @@ def plot_search(fit: SearchFit, design: Design | None, response: Hashable | None
     genome, (responses, subject) = genome_of(fit.predictors), _responses(fit, response)
     alone, selected = np.full((2, len(genome.x)), np.nan)
     if design is not None and not isinstance(design.predictors.table, PartialTable):
-        for _, first, t in scan_of(design, fit.random).single_t(responses):
-            span = slice(first, first + t.shape[1])
+        for _, span, t in scan_of(design, fit.random).single_t(responses):
             alone[span] = np.fmax(alone[span], t.max(axis=0))
     own = np.isin(fit.entries.response, responses)
     np.fmax.at(selected, fit.entries.predictor[own], np.abs(fit.t[own]))

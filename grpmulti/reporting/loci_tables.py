@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.averaging.record import CredibleSet
+from grpmulti.averaging.summaries.direct import any_direct_entry
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places, nowhere
 from grpmulti.fitting.posterior import PosteriorFit, qvalues
+from grpmulti.reporting.distance_tables import distances_of
 from grpmulti.reporting.tables import alleles_at, pick, with_ratios
 
 
@@ -67,6 +68,7 @@ def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
         "size": np.array([len(each) for each in members], dtype=np.int64),
     }
     table = with_ratios(_in_whole_bases(pd.DataFrame(columns), places), fit, response)
+    table = table.assign(**distances_of(fit, response, members))
     return Loci(table, response, members, locus_lead, places)
 
 
@@ -128,14 +130,8 @@ def _probability_of_any_link(fit: PosteriorFit, loci: Loci) -> Floats:
 
     A factor nearly always has some faint entry, which would reach every response that it loads on.
     """
-    from grpmulti.averaging.summaries.findings import block_tallies
-
     posterior, probability = fit.posterior, np.zeros(len(fit.responses.names))
-    direct = posterior.draws._replace(loadings=np.zeros_like(posterior.draws.loadings))
-    everything = IndexGroups.from_lists([range(len(posterior.x))]).by_column(len(posterior.x))
-    each = IndexGroups.from_lists([[at] for at in range(len(posterior.responses))])
-    tallies = block_tallies(direct, posterior.fragile, everything, 1, each)
-    probability[posterior.responses] = [chances[0] for chances, _ in tallies]
+    probability[posterior.responses] = any_direct_entry(posterior.draws, posterior.fragile)
     np.maximum.at(probability, fit.candidates.response, fit.candidates.probability)
     np.maximum.at(probability, loci.response, loci.table.probability.to_numpy())
     return probability

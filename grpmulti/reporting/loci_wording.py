@@ -8,6 +8,7 @@ import pandas as pd
 from grpmulti.core.errors import count
 from grpmulti.core.places import Places
 from grpmulti.fitting.posterior import PosteriorFit
+from grpmulti.reporting.distance_wording import sections_on_distance, sentences_on_distance
 from grpmulti.reporting.family_wording import ratios_in, with_ratio_column
 from grpmulti.reporting.layout import Section, number, shown_of
 from grpmulti.reporting.loci_tables import Loci, by_locus_table
@@ -59,8 +60,9 @@ def distinct(table: pd.DataFrame) -> pd.DataFrame:
 
 def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     table, q = strongest_first(loci), len(fit.responses.names)
+    on_distance = sentences_on_distance(fit, loci)
     if table.empty:
-        return ["No locus was found."]
+        return [*on_distance, "No locus was found."]
     named = distinct(table)[:_MOST_NAMED]
     sentences = [
         f"{row.response} has a locus {_where(loci.places, row)}, which explains "
@@ -77,7 +79,7 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     if hotspot["count"] >= _FEWEST_IN_HOTSPOT:
         where = _where(loci.places, hotspot)
         sentences.append(f"The locus {where} acts on the most responses: {hotspot['count']:,}.")
-    return sentences
+    return sentences + on_distance if fit.cis is None else on_distance + sentences
 
 
 def _cells(places: Places, row: pd.Series) -> list[str]:
@@ -120,6 +122,7 @@ def sections_on(fit: PosteriorFit, loci: Loci, most: int | None) -> list[Section
             "rrrrlr",
             shown_of(len(hotspots), len(shared), "those with the most", "by_locus"),
         ),
+        *sections_on_distance(fit),
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import (
+    distance_plots,
     genome_plot,
     loci_wording,
     locus_plots,
@@ -16,6 +17,7 @@ from grpmulti.reporting import (
     sentences,
 )
 from grpmulti.reporting import posterior_tables as tables
+from grpmulti.reporting.distance_tables import by_distance_table
 from grpmulti.reporting.family_wording import ratios_in
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.page import Figure, Item, Table
@@ -101,6 +103,8 @@ def view_of(
 
 def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
     table, items = loci_wording.strongest_first(loci), loci_wording.tables_on(fit, loci)
+    if fit.nearness is not None:
+        items += _on_distance(fit, loci)
     # The strongest response of each locus goes first, so that the plots differ.
     varied = table.iloc[np.argsort(table.duplicated("locus").to_numpy(), kind="stable")]
     names = fit.responses.names if len(fit.responses.names) == 1 else varied.response.unique()
@@ -119,6 +123,21 @@ def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
         where = row.response, row.chromosome, locus_plots.around(loci, row.Index)
         items.append(Figure(caption, partial(locus_plots.plot_region, fit, loci, *where, None)))
     return items
+
+
+def _on_distance(fit: PosteriorFit, loci: Loci) -> list[Item]:
+    falloff = (
+        "How links fall off with distance: the share of all pairs of a predictor and a response in "
+        "each band that are expected to be links. The fit learned this, and weighs each link by it."
+    )
+    places = (
+        "Each locus against the place of its response. Local loci lie on the diagonal, and a "
+        "hotspot is a vertical band."
+    )
+    return [
+        Figure(falloff, partial(distance_plots.plot_falloff, fit, by_distance_table(fit), None)),
+        *[Figure(places, partial(distance_plots.plot_cis_trans, fit, loci, None))] * (not fit.cis),
+    ]
 
 
 def _probable_groups(fit: PosteriorFit) -> list[Item]:

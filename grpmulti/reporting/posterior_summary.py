@@ -9,6 +9,7 @@ from grpmulti.core.errors import count
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import family_wording, sentences
 from grpmulti.reporting import posterior_tables as tables
+from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sections_on
@@ -61,6 +62,7 @@ def summarize(
         "or through a hidden factor.",
         _ON_LOCI if loci else _ON_SETS,
         *formula_note(fit),
+        *window_note(fit),
         *covariates_note(fit),
         *random_note(fit),
         *family_wording.family_notes(fit),

@@ -20,6 +20,7 @@ from grpmulti.reporting import (
     sample_plots,
     sentences,
 )
+from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note
 from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
@@ -74,6 +75,7 @@ def page_of(
     ]
     notes = [
         *formula_note(fit),
+        *window_note(fit),
         *covariates_note(fit),
         *random_note(fit),
         *family_wording.family_notes(fit),

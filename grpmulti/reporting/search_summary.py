@@ -10,6 +10,7 @@ from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import family_wording, sentences
+from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
 from grpmulti.reporting.search_tables import blocks_table, entries_table, predictors_table
@@ -42,6 +43,7 @@ def summarize(
     ]
     notes = [
         *formula_note(fit),
+        *window_note(fit),
         stop_reason(fit),
         *covariates_note(fit),
         *random_note(fit),

@@ -74,11 +74,11 @@ def _single_links(scan: Scan, all_responses: Indices, sizes: Floats) -> Indices:
     from grpmulti.selection.fragility import strengths
 
     totals, strongest = np.zeros(len(sizes), int), np.empty((3, 0))
-    for responses, first, all_t in scan.single_t(all_responses):
+    for responses, predictors, all_t in scan.single_t(all_responses):
         place, predictor = np.nonzero(all_t > sizes[0])
         t = all_t[place, predictor]
         totals += _at_least(t, sizes)
-        strongest = np.hstack([strongest, [t, first + predictor, responses[place]]])
+        strongest = np.hstack([strongest, [t, predictors[predictor], responses[place]]])
         if len(strongest[0]) > _MOST_JUDGED:
             strongest = strongest[:, np.argpartition(-strongest[0], _MOST_JUDGED)[:_MOST_JUDGED]]
     predictor, response = strongest[1:].astype(np.int64)

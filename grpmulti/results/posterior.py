@@ -16,8 +16,15 @@ from grpmulti.core.memory import require_memory
 from grpmulti.core.options import RULES
 from grpmulti.design.frames import TableLike
 from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.reporting import genome_plot, locus_plots, posterior_plots, posterior_tables
+from grpmulti.reporting import (
+    distance_plots,
+    genome_plot,
+    locus_plots,
+    posterior_plots,
+    posterior_tables,
+)
 from grpmulti.reporting.axes import documents_axes
+from grpmulti.reporting.distance_tables import by_distance_table
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.loci_tables import Loci, by_locus_table, by_response_table, loci_of
 from grpmulti.reporting.posterior_report import view_of
@@ -161,7 +168,8 @@ class PosteriorResults(Results[PosteriorFit]):
             A row for each set, in the genome's order. Sets of different responses that are one
             signal share their `locus`. `coef` is the effect of the `lead`, given that the set acts,
             and `lower` and `upper` are its 95% limits. Without a map or alleles, those columns are
-            empty.
+            empty. Where responses have places, `distance` is the lead's from the start of
+            transcription, negative upstream, and `cis` says whether any member is local.
         """
         check_number("level", level, 0.5, 1)
         loci = self._loci if level == USUAL_LEVEL else loci_of(self._fit, self._fit.sets(level))
@@ -179,6 +187,16 @@ class PosteriorResults(Results[PosteriorFit]):
         `count` is its number of loci, and `lead` that of the locus which explains most.
         """
         return by_response_table(self._fit, self._loci)
+
+    @property
+    def by_distance(self) -> pd.DataFrame:
+        """The fall-off of links with distance. It is empty unless the responses have places.
+
+        Each band, from `start` to `end`, has so many `pairs` of a predictor and a response.
+        `count` is the expected number of direct links among them, `rate` their share, and
+        `enrichment` that share over the overall one.
+        """
+        return by_distance_table(self._fit)
 
     @property
     def fragile(self) -> pd.DataFrame:
@@ -330,6 +348,11 @@ class PosteriorResults(Results[PosteriorFit]):
         return locus_plots.plot_region(
             self._fit, self._loci, response, chromosome, (start, end), ax
         )
+
+    @documents_axes
+    def plot_cis_trans(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each locus's position against its response's. A hotspot is a vertical band."""
+        return distance_plots.plot_cis_trans(self._fit, self._loci, ax)
 
     @documents_axes
     def plot_predictors(self, ax: "Axes | None" = None) -> "Axes":

@@ -10,7 +10,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.progress import Progress
-from grpmulti.execution.workers import Map, Task
+from grpmulti.execution.workers import Map, Task, results_in_order
 from grpmulti.screening.probes import Probes, Products
 from grpmulti.screening.survey import Survey, survey_of
 from grpmulti.selection.adaptive.prices import Tariff
@@ -91,13 +91,7 @@ class Passes:
 
     def _each(self, description: str, task: Task, jobs: list[Any]) -> list[Any]:
         self._progress.stage(description, "spans", len(jobs))
-        results: list[Any] = [None] * len(jobs)
-        for position, result in self._run(task, jobs):
-            if isinstance(result, Exception):
-                raise result
-            results[position] = result
-            self._progress.advance()
-        return results
+        return results_in_order(self._run, task, jobs, self._progress)
 
 
 def _survey(shares: Floats, matrix: Matrix, span: slice) -> Survey:

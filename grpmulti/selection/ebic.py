@@ -30,6 +30,9 @@ class Ebic:
         self._heights, self._widths = problem.predictors.full_sizes, responses.groups.sizes
         n_groups = np.count_nonzero(self._heights) + len(problem.predictors.other_sizes)
         self._n_blocks = int(n_groups * np.count_nonzero(self._widths))
+        if problem.is_windowed:  # the other windows are taken to be grouped as this one is
+            held = max(1, problem.predictors.n_usable * responses.n_usable)
+            self._n_blocks = round(self._n_blocks * problem.n_cells / held)
         self.gamma = default_gamma(problem) if options.gamma is None else float(options.gamma)
         self._entry_price = options.lambda1 * math.log(problem.n_rows)
         self._binomial_weight = 2 * options.lambda2 * self.gamma

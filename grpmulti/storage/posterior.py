@@ -163,7 +163,7 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
     return Posterior(
         predictors=predictors,
         responses=responses,
-        draws=_draws(document["draws"], p, q, k),
+        draws=_draws(document["draws"], p, q, 0 if document.get("cis") else k),
         x=x,
         background=_background(part, x, weights, q) if shares.any() else None,
         weights=weights,

@@ -48,6 +48,8 @@ def read_shared(
         families=y.get("families") and _families(y["families"], q),
     )
     nobs, shares = int(document["nobs"]), optional_array(y, "covariate_share", "f", q)
+    cis = document.get("cis")
+    require(cis is None or (cis > 0 and responses.places and predictors.places), "cis")
     return {
         "options": Options(**document["options"]),
         "formula": document["formula"],
@@ -63,6 +65,7 @@ def read_shared(
         "response_transform": y.get("transform") and _transform(y["transform"], nobs, q),
         "fragile_samples": tuple((document["training"] or {}).get("fragile_samples", ())),
         "random": document.get("random") and _random(document["random"], q),
+        "cis": cis,
         "weighted": bool(document["weighted"]),
         "notes": tuple(
             Doubt(note) if at in document.get("doubts", ()) else str(note)
@@ -143,7 +146,9 @@ def _places(part: dict[str, Any], size: int) -> Places:
     chromosome = positions(part, "chromosome", size, names, lowest=-1)
     require(part["unit"] in UNITS and set(chromosome.tolist()) >= {*range(len(names))}, "places")
     position, ploidy = array(part, "position", "f", size), optional_array(part, "ploidy", "f", size)
-    return Places(names, chromosome, position, part["unit"], ploidy)
+    return Places(
+        names, chromosome, position, part["unit"], ploidy, optional_array(part, "strand", "f", size)
+    )
 
 
 def _encoder(part: dict[str, Any], functions: Functions) -> Encoder:
@@ -217,5 +222,6 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         relations=relations,
         families=fit.equations.families,
         exposure=optional_array(training, "exposure", "f", fit.nobs),
+        nearness=fit.nearness,
     )
     return design.transformed(fit.response_transform.kind) if fit.response_transform else design

@@ -28,6 +28,7 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
         "formula": fit.formula,
         "functions": sorted(set().union(*(encoder.own_functions() for encoder in encoders))),
         "nobs": fit.nobs,
+        "cis": fit.cis and float(fit.cis),
         "weighted": fit.weighted,
         "random": fit.random
         and {key: getattr(fit.random, key) for key in ("names", "n_levels", "ratios")},
@@ -78,7 +79,7 @@ def _families(families: Families) -> dict[str, Any]:
 
 
 def _places(places: Places) -> dict[str, Any]:
-    keys = "chromosome_names", "chromosome", "position", "unit", "ploidy"
+    keys = "chromosome_names", "chromosome", "position", "unit", "ploidy", "strand"
     return {key: getattr(places, key) for key in keys}
 
 

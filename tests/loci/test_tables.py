@@ -130,7 +130,7 @@ def test_markers_without_a_place_are_fitted_and_named():
     with pytest.warns(gm.GrpmultiWarning, match="'c5m0' more than one place"):
         results = fitted(positions=positions)
     assert "without a position: 2 predictors, 'c3m2', 'c5m0'" in results.notes[0]
-    assert "y1 has a locus at c3m2, which has no position" in text_of(results)
+    assert "y1 has a locus at c3m2 (position unknown)" in text_of(results)
 
 
 def test_a_map_that_cannot_be_used_is_refused_before_the_fit():

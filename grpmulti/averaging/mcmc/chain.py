@@ -14,13 +14,14 @@ from grpmulti.averaging.mcmc.row_moves import move_rows
 from grpmulti.averaging.mcmc.scales import redraw_scales
 from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model import inclusion_prior
+from grpmulti.averaging.model.bands import redraw_rates
 from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.model.links import Links, listed
 from grpmulti.averaging.model.slab import Targets
 from grpmulti.averaging.model.unmeasured import redraw_gaps
 from grpmulti.core.arrays import Floats, Indices, Singles
 
-_UNLISTED = 6  # predictors off its shortlist that a target considers in one sweep, on average
+_UNLISTED = 6.0  # predictors off its shortlist that a target considers in one sweep, on average
 # Shortlists are renewed ever more rarely, so that the chain's rules settle.
 _RENEWAL_GROWTH = 1.6
 _SETTLING_STEPS = 10
@@ -36,6 +37,7 @@ class Chain:
     background: Indices
     slab: Floats
     hyperparameters: Floats
+    band_rates: Floats
     shortlists: shortlists.Shortlists
     filled: Singles  # the values in the responses' gaps
     factors_first: bool  # whether its early sweeps are for the factors, or for direct entries
@@ -67,8 +69,10 @@ class Sweeper:
         residuals = np.concatenate([self.responses - loadings.T @ values, values])
         residuals[:, : data.geometry.x.shape[1]] -= explained(data, chain.links)
         self.targets = Targets(residuals, chain.variance, chain.background, chain.slab)
-        self._urn = inclusion_prior.empty_urn(data, len(values), chain.hyperparameters)
-        self._kinds = kinds_of(self._urn, data.prior, data.other_heights)
+        self._urn = inclusion_prior.empty_urn(
+            data, len(values), chain.hyperparameters, chain.band_rates
+        )
+        self._kinds = kinds_of(self._urn, data)
         inclusion_prior.fill(self._urn, chain.links)
 
     def settle(self) -> None:
@@ -93,8 +97,9 @@ class Sweeper:
         turns = (0, q + k)
         if is_early and k:
             turns = (q, q + k) if chain.factors_first else (0, q)
-        redraw_entries(state, chain.shortlists, min(1.0, _UNLISTED / len(geometry.x)), *turns)
-        move_rows(state, chain.shortlists)
+        redraw_entries(state, chain.shortlists, _UNLISTED, *turns)
+        if not self.data.is_windowed:  # a row could leave its responses' windows
+            move_rows(state, chain.shortlists)
         if turns[1] > q:
             redraw_factors(self.data, self.targets, chain.factors, self._random)
         if chain.sweeps % 2:  # they mix faster than the rest
@@ -119,3 +124,4 @@ class Sweeper:
         redraw_scales(self.data, self.targets, self.chain.links, self._random)
         inclusion_prior.redraw_tokens(self._urn, self.chain.links)
         redraw_hyperparameters(self._urn, self._kinds, self.chain.links)
+        redraw_rates(self.data, self.chain.band_rates, self.chain.links, self._random)

@@ -38,7 +38,7 @@ class _Turn(NamedTuple):
 
 @kernel
 def redraw_entries(
-    state: State, shortlists: Shortlists, unlisted_share: float, first: int, end: int
+    state: State, shortlists: Shortlists, n_unlisted: float, first: int, end: int
 ) -> None:
     links, (p, rank) = state.links, state.geometry.x.shape
     turn = _Turn(
@@ -51,7 +51,9 @@ def redraw_entries(
         np.zeros(p),
     )
     for target in range(first, end):
-        candidates = turn.candidates[: _gather(links, shortlists, turn, target, unlisted_share)]
+        low, high = state.urn.bands.windows[target, 0], state.urn.bands.windows[target, 1]
+        share = n_unlisted / max(high - low, n_unlisted)
+        candidates = turn.candidates[: _gather(links, shortlists, turn, target, share, low, high)]
         _switch_each(state, turn, target, candidates)
         for _ in range(min(links.size[target], _MOST_SWAPS)):
             _swap_one(state, turn, target, candidates)
@@ -65,13 +67,23 @@ def redraw_entries(
 
 
 @bare_kernel
-def _gather(links: Links, shortlists: Shortlists, turn: _Turn, target: int, share: float) -> int:
+def _gather(
+    links: Links,
+    shortlists: Shortlists,
+    turn: _Turn,
+    target: int,
+    share: float,
+    low: int,
+    high: int,
+) -> int:
     """List the candidates: the entries, some of the shortlist, and a random `share` of the rest.
+
+    The rest are those of its window, from `low` up to `high`.
 
     A predictor is a candidate for certain if it is in the model, and otherwise by chance. Given
     the list, its odds of being in the model are thus higher by 1 / that chance.
     """
-    p, size = len(turn.boost), 0
+    size = 0
     for entry in range(links.size[target]):
         turn.entry[links.predictor[target, entry]] = entry
     for place in range(shortlists.size[target]):
@@ -87,10 +99,10 @@ def _gather(links: Links, shortlists: Shortlists, turn: _Turn, target: int, shar
         if turn.boost[predictor] == 0:
             turn.candidates[size], turn.boost[predictor] = predictor, 1 / share
             size += 1
-    unlisted, gap = -1, 1 / np.log1p(-share)
-    while size < p:
+    unlisted, gap = low - 1, 1 / np.log1p(-share)
+    while size < high - low:
         unlisted += 1 + int(np.log(1 - np.random.random()) * gap)
-        if unlisted >= p:
+        if unlisted >= high:
             break
         if turn.boost[unlisted] == 0:
             turn.candidates[size], turn.boost[unlisted] = unlisted, 1 / share
@@ -120,6 +132,8 @@ def _switch_each(state: State, turn: _Turn, target: int, candidates: Indices) ->
                 continue
             factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
             weight = turn.boost[predictor] * odds(urn, predictor, target) * factor
+            if links.size[target] > (entry >= 0):
+                weight *= urn.bands.further
             if np.random.random() * (1 + weight * np.exp(min(exponent, LARGEST_EXPONENT))) < 1:
                 if entry >= 0:
                     _remove(links, turn, target, entry)

@@ -4,22 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.averaging.model.bands import FROM_BAND
+from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.model.inclusion_prior import (
     BLOCK_SHAPE,
     MEAN,
     N_KINDS,
     ROW_SHAPE,
+    WHOLE,
     Urn,
     count_token,
     kind_of,
 )
 from grpmulti.averaging.model.links import Links
-from grpmulti.averaging.model.prior import Prior
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.jit import bare_kernel, kernel
 
 # Of the proposals, in logarithms: long steps roam where the data say little, short ones elsewhere.
 _STEPS = (2.5, 0.4)
+_NEVER = 1e-30  # a rate
 
 
 class Kinds(NamedTuple):
@@ -41,7 +44,8 @@ class _Token(NamedTuple):
     cells: Floats
 
 
-def kinds_of(urn: Urn, prior: Prior, other_heights: Floats) -> Kinds:
+def kinds_of(urn: Urn, data: Data) -> Kinds:
+    prior, other_heights = data.prior, data.other_heights
     cells: list[Floats] = []
     n_blocks = []
     lowest = np.tile([0.0, prior.block_shapes[0], prior.row_shapes[0]], (N_KINDS, 1))
@@ -59,6 +63,8 @@ def kinds_of(urn: Urn, prior: Prior, other_heights: Floats) -> Kinds:
             lowest[kind, MEAN] = prior.fewest_entries / max(1, heights.sum() * widths.sum())
             if len(heights) * len(widths) == 1:  # one block cannot show how blocks differ
                 lowest[kind, BLOCK_SHAPE] = highest[kind, BLOCK_SHAPE] = 1
+    if data.is_windowed:  # the bands hold the overall rate
+        lowest[WHOLE, MEAN] = highest[WHOLE, MEAN] = _NEVER
     starts = starts_from_sizes([len(each) for each in cells])
     return Kinds(starts, np.concatenate(cells), np.concatenate(n_blocks), lowest, highest)
 
@@ -116,7 +122,7 @@ def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: Links) -> None:
                 for token in range(links.n_tokens[target, entry]):
                     row = links.token_row[target, entry, token]
                     column, group = links.token_column[target, entry, token], urn.row_group[row]
-                    if change > 0:
+                    if change > 0 and row != FROM_BAND:
                         kind = kind_of(urn, group, column)
                         tokens, at = _tokens(found, kind, total), sizes[kind]
                         tokens.in_block[at] = urn.block_tokens[column, group]

@@ -132,7 +132,7 @@ def _run_round(
 ) -> _Round:
     """Tasks are short, for the progress bar and Ctrl-C. Their length depends on the data alone."""
     result = _Round([[] for _ in chains], Sums.zeros(data), chains)
-    recorded = sweeps[:: _thinning(chains, len(sweeps))] if sweeps.start else range(0)
+    recorded = sweeps[:: _thinning(data, chains, len(sweeps))] if sweeps.start else range(0)
     step = int(np.clip(_TASK_WORK // data.y.size, 5, 250))
     for first in sweeps[::step]:
         end = min(first + step, sweeps.stop)
@@ -153,10 +153,12 @@ def _run_round(
     return result
 
 
-def _thinning(chains: list[Chain], n_sweeps: int) -> int:
+def _thinning(data: Data, chains: list[Chain], n_sweeps: int) -> int:
     """How many sweeps to take for each draw, so that the kept draws stay few and small."""
     links, factors = chains[0].links, chains[0].factors
     values = 2 * (links.size.sum() + len(links.size)) + factors.loadings.size
+    if data.is_windowed:  # all stretches must keep as many
+        values = 1
     most = np.clip(_MOST_DRAWN_VALUES / values, 400, _MOST_DRAWS) / (_KEPT_ROUNDS * len(chains))
     return max(3 if n_sweeps > 20 else 1, int(np.ceil(n_sweeps / max(most, 2))))
 

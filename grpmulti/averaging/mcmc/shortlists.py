@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.averaging.mcmc.state import State
+from grpmulti.averaging.model.bands import band_rate
 from grpmulti.averaging.model.inclusion_prior import Urn, odds_by_column
 from grpmulti.averaging.model.links import listed
 from grpmulti.core.arrays import Counts, Floats, Indices, Singles, starts_from_sizes
@@ -34,7 +35,8 @@ class Shortlists(NamedTuple):
 class _Batch(NamedTuple):
     first: int  # target
     end: int
-    products: Singles  # of all predictors: with each target's residuals, and then with its entries
+    low: int  # the first predictor in any of their windows
+    products: Singles  # from there on: with each target's residuals, and then with its entries
     row_of_entry: Indices
 
 
@@ -56,7 +58,10 @@ def renew(shortlists: Shortlists, state: State) -> None:
     keys = targets.background[target] * p + predictor
     starts, weights = starts_from_sizes(links.size), geometry.weights[:, :rank]
     by_column = odds_by_column(urn)
-    for first, end in _batches(starts, max(128, _BATCH_VALUES // p)):
+    windows = urn.bands.windows
+    for first, end in _batches(
+        starts, 48 if np.diff(windows).min() < p else max(128, _BATCH_VALUES // p)
+    ):
         distinct, row_of_entry = np.unique(keys[starts[first] : starts[end]], return_inverse=True)
         rows = np.concatenate(
             [
@@ -64,7 +69,9 @@ def renew(shortlists: Shortlists, state: State) -> None:
                 weights[distinct // p] * geometry.x[distinct % p],
             ]
         )
-        _choose(shortlists, state, by_column, _Batch(first, end, rows @ geometry.x.T, row_of_entry))
+        low, high = int(windows[first:end, 0].min()), windows[first:end, 1].max()
+        batch = _Batch(first, end, low, rows @ geometry.x[low:high].T, row_of_entry)
+        _choose(shortlists, state, by_column, batch)
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
 
 
@@ -78,42 +85,45 @@ def _batches(starts: Indices, most_rows: int) -> Iterator[tuple[int, int]]:
 
 @kernel
 def _choose(shortlists: Shortlists, state: State, by_column: Floats, batch: _Batch) -> None:
-    (geometry, targets, links, urn), (first, end, products, row_of_entry) = state, batch
-    p = len(geometry.x)
-    log_odds, best = np.zeros(p, dtype=np.float32), np.zeros(p, dtype=np.float32)
-    scales, scores = np.zeros(p, dtype=np.float32), np.zeros(p, dtype=np.float32)
-    entry_rows = 0
+    """The scratch arrays count from the start of the target's window."""
+    (geometry, targets, links, urn), (first, end, batch_low, products, row_of_entry) = state, batch
+    scratch = np.zeros((4, len(geometry.x)), dtype=np.float32)
+    log_odds, best, scales, scores = scratch[0], scratch[1], scratch[2], scratch[3]
+    entry_rows, is_shared = 0, False
     for target in range(first, end):
-        if target == first or not _same_groups(urn, target - 1, target):
+        low, high = urn.bands.windows[target, 0], urn.bands.windows[target, 1]
+        p, is_placed = high - low, not np.isnan(urn.bands.y[target])
+        if is_placed or not (is_shared and _same_groups(urn, target - 1, target)):
             columns = urn.columns[urn.column_starts[target] : urn.column_starts[target + 1]]
             for i in range(p):
-                odds = 0.0
+                odds = band_rate(urn.bands, low + i, target)
                 for column in columns:
-                    odds += by_column[column, i]
+                    odds += by_column[column, low + i]
                 log_odds[i] = np.log(np.float32(odds))
-        norms = geometry.norms[targets.background[target]]
+        is_shared, norms = not is_placed, geometry.norms[targets.background[target]][low:]
         prior = 1 / (targets.slab[target] * geometry.inflation[targets.background[target]])
         for i in range(p):
             scales[i] = np.float32(0.5 / targets.variance[target]) / (norms[i] + np.float32(prior))
         # The Bayes factor's other terms vary little among predictors that come near the list.
-        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + norms[0])))
-        cross = products[target - first]
+        typical = geometry.norms[targets.background[target], 0]
+        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + typical)))
+        cross = products[target - first][low - batch_low :]
         for i in range(p):
             best[i] = min(cross[i] * cross[i] * scales[i] + log_odds[i] + offset, np.float32(0))
         for entry in range(links.size[target]):
-            overlap = products[end - first + row_of_entry[entry_rows + entry]]
+            overlap = products[end - first + row_of_entry[entry_rows + entry]][low - batch_low :]
             effect, own = np.float32(links.effect[target, entry]), links.predictor[target, entry]
             for i in range(p):
                 without = cross[i] + effect * overlap[i]
                 scores[i] = without * without * scales[i] + log_odds[i] + offset
-            to_beat = max(scores[own], np.float32(0))
+            to_beat = max(scores[own - low], np.float32(0))
             for i in range(p):
                 # With some slack, since the other effects would adjust to a proxy and favour it.
                 best[i] = max(best[i], scores[i] - to_beat + min(to_beat / 4, np.float32(4)))
         for entry in range(links.size[target]):
-            best[links.predictor[target, entry]] = _ENTRY_SCORE
+            best[links.predictor[target, entry] - low] = _ENTRY_SCORE
         entry_rows += links.size[target]
-        _keep_best(shortlists, target, best)
+        _keep_best(shortlists, target, best[:p], low)
 
 
 @bare_kernel
@@ -127,15 +137,15 @@ def _same_groups(urn: Urn, first: int, second: int) -> bool:
 
 
 @bare_kernel
-def _keep_best(shortlists: Shortlists, target: int, best: Singles) -> None:
+def _keep_best(shortlists: Shortlists, target: int, best: Singles, low: int) -> None:
     listed, scores = shortlists.predictor[target], shortlists.score[target]
     for place in range(shortlists.size[target]):
-        best[listed[place]] = max(best[listed[place]], scores[place] - _FADING)
+        best[listed[place] - low] = max(best[listed[place] - low], scores[place] - _FADING)
     size, weakest, cutoff = 0, 0, np.float32(_LOWEST_SCORE)
     for i in range(len(best)):
         if best[i] > cutoff:
             place = size if size < len(listed) else weakest
-            listed[place], scores[place] = i, best[i]
+            listed[place], scores[place] = low + i, best[i]
             size = min(size + 1, len(listed))
             if size == len(listed):
                 for other in range(size):

@@ -8,6 +8,7 @@ from grpmulti.averaging.mcmc import shortlists
 from grpmulti.averaging.mcmc.chain import Chain, explained
 from grpmulti.averaging.mcmc.factors import Factors, leading_factors
 from grpmulti.averaging.model import inclusion_prior
+from grpmulti.averaging.model.bands import starting_rates
 from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.model.links import Links, no_links
 from grpmulti.core.arrays import Floats, Indices, Singles
@@ -56,6 +57,7 @@ def _new_chain(data: Data, links: Links, factors: Factors, factors_first: bool) 
         background=np.zeros(n_targets, dtype=np.int64),
         slab=np.ones(n_targets),
         hyperparameters=np.tile([0.2 / data.heights[-1], 1.0, 1.0], (inclusion_prior.N_KINDS, 1)),
+        band_rates=starting_rates(data),
         shortlists=shortlists.empty_shortlists(n_targets, p),
         filled=np.zeros(len(data.unmeasured.sample), dtype=np.float32),
         factors_first=factors_first,

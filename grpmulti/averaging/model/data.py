@@ -11,6 +11,7 @@ from grpmulti.averaging.model.unmeasured import Unmeasured, unmeasured_of
 from grpmulti.core.arrays import Floats, Singles
 from grpmulti.core.covariance import Covariance, Terms
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.nearness import Nearness
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.core.rotation import Rotation
 
@@ -41,6 +42,11 @@ class Data:
     other_heights: Floats  # of groups that hold only outsiders
     prior: Prior
     unmeasured: Unmeasured
+    nearness: Nearness | None
+
+    @property
+    def is_windowed(self) -> bool:
+        return self.nearness is not None and self.nearness.is_window
 
     @property
     def most_entries(self) -> int:
@@ -68,6 +74,8 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
         other_heights=x.other_sizes[x.other_sizes > 1].astype(float),
         prior=prior,
         unmeasured=unmeasured_of(gaps, rotation, covariance),
+        nearness=problem.nearness
+        and problem.nearness.take(*(np.flatnonzero(each.usable) for each in (x, y))),
     )
 
 

@@ -6,13 +6,15 @@ Rates and weights are integrated out. What is left is an urn, in which a block o
 tokens is more likely to get the next, so overlapping groups need no special case.
 
 "All predictors", "all responses" and "the factors" are groups too. That makes six kinds of block,
-and each kind learns its own hyperparameters.
+and each kind learns its own hyperparameters. Where responses have places, a cell also gets tokens
+from its band of distance.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.averaging.model.bands import FROM_BAND, Bands, band_rate, bands_of
 from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.model.links import MOST_TOKENS, Links
 from grpmulti.core.arrays import Counts, Floats, Indices
@@ -20,6 +22,7 @@ from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import bare_kernel, inline_kernel, kernel
 
 N_KINDS = 6
+WHOLE = 3  # the kind of the one block with all predictors and all responses
 # The hyperparameters: a block's mean rate, how alike blocks are, and how alike its rows.
 MEAN, BLOCK_SHAPE, ROW_SHAPE = 0, 1, 2
 
@@ -36,9 +39,10 @@ class Urn(NamedTuple):
     block_tokens: Counts  # (columns, predictor groups)
     row_tokens: Counts  # (columns, rows)
     hyperparameters: Floats  # (kinds, 3)
+    bands: Bands
 
 
-def empty_urn(data: Data, n_factors: int, hyperparameters: Floats) -> Urn:
+def empty_urn(data: Data, n_factors: int, hyperparameters: Floats, band_rates: Floats) -> Urn:
     p, q = len(data.geometry.x), len(data.y)
     predictors = IndexGroups.from_lists([*data.predictor_groups.as_lists(), range(p)])
     targets = IndexGroups.from_lists(
@@ -55,6 +59,7 @@ def empty_urn(data: Data, n_factors: int, hyperparameters: Floats) -> Urn:
         block_tokens=np.zeros((len(targets), len(predictors)), dtype=np.int32),
         row_tokens=np.zeros((len(targets), len(rows.members)), dtype=np.int32),
         hyperparameters=hyperparameters,
+        bands=bands_of(data, n_factors, band_rates),
     )
 
 
@@ -81,7 +86,7 @@ def _rate(urn: Urn, row: int, column: int) -> float:
 @inline_kernel
 def odds(urn: Urn, predictor: int, target: int) -> float:
     """The prior odds of one more token in a cell."""
-    total = 0.0
+    total = band_rate(urn.bands, predictor, target)
     for index in range(urn.column_starts[target], urn.column_starts[target + 1]):
         for row in range(urn.row_starts[predictor], urn.row_starts[predictor + 1]):
             total += _rate(urn, row, urn.columns[index])
@@ -101,8 +106,9 @@ def odds_by_column(urn: Urn) -> Floats:
 
 @inline_kernel
 def count_token(urn: Urn, row: int, column: int, change: int) -> None:
-    urn.block_tokens[column, urn.row_group[row]] += change
-    urn.row_tokens[column, row] += change
+    if row != FROM_BAND:
+        urn.block_tokens[column, urn.row_group[row]] += change
+        urn.row_tokens[column, row] += change
 
 
 @bare_kernel
@@ -110,7 +116,8 @@ def add_token(urn: Urn, links: Links, target: int, entry: int) -> float:
     """Give an entry one more token, from a block drawn by its rate. Return the odds of doing so."""
     predictor = links.predictor[target, entry]
     total = odds(urn, predictor, target)
-    left, chosen_row, chosen_column = total * np.random.random(), 0, 0
+    left = total * np.random.random() - band_rate(urn.bands, predictor, target)
+    chosen_row, chosen_column = FROM_BAND, 0
     for index in range(urn.column_starts[target], urn.column_starts[target + 1]):
         for row in range(urn.row_starts[predictor], urn.row_starts[predictor + 1]):
             if left >= 0:

@@ -25,6 +25,7 @@ class Prior:
     # g N, the slab's scale in squared standard errors, doubles from this floor.
     least_slab: float = 5.0
     n_slabs: int = 26
+    slab_row: int | None = None  # of the slab's hyperprior, where it is already known
     # Each variance is its sum of squares over a χ² with these degrees of freedom.
     noise_freedom: float = 1.0
     noise_squares: float = 0.005
@@ -39,6 +40,8 @@ class Prior:
     highest_rate: float = 0.5
     block_shapes: tuple[float, float] = (1e-4, 100.0)
     row_shapes: tuple[float, float] = (5e-3, 100.0)
+    # The gamma prior on the number of entries that a band of distance adds: its shape and rate.
+    band_entries: tuple[float, float] = (0.2, 1e-3)
 
     @property
     def shares(self) -> Floats:
@@ -61,7 +64,8 @@ class Prior:
         """Each row is a distribution over `slabs`: inverse gamma, with its own shape and mode."""
         ratios = self.slabs[:16, None] / self.slabs
         logs = np.vstack([shape * (np.log(ratios) - ratios) for shape in (2, 6)])
-        return _normalized(np.exp(logs) + 1e-200)
+        rows = _normalized(np.exp(logs) + 1e-200)
+        return rows if self.slab_row is None else rows[[self.slab_row]]
 
     @cached_property
     def background_hyperprior(self) -> Floats:

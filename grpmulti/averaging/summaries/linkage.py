@@ -69,19 +69,26 @@ class SavedLinkage(Linkage):
         self._known = correlations
 
     def between(self, first: Indices, second: Indices) -> Singles:
-        return np.asarray(self._known[first][:, second].toarray())
+        return np.asarray(self._cells(first, second).toarray())
 
     def with_all(self, first: Indices) -> Singles:
         return np.asarray(self._known[first].toarray())
 
     def among(self, predictors: Indices) -> Among:
-        own = self._known[predictors][:, predictors]
+        own = self._cells(predictors, predictors)
         no_rows = np.empty((0, 0), np.float32)
         return no_rows, own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data
 
     def twins(self, members: Indices) -> set[int]:
         rows = self._known[members]
         return set(rows.indices[np.abs(rows.data) > 1 - ROUNDING].tolist())
+
+    def _cells(self, first: Indices, second: Indices) -> csr_array:
+        """Without the arrays as long as a row that SciPy makes to pick columns."""
+        rows = self._known[first]
+        columns, places = np.unique(np.append(second, rows.indices), return_inverse=True)
+        narrow = rows.data, places[len(second) :], rows.indptr
+        return csr_array(narrow, shape=(len(first), len(columns)))[:, places[: len(second)]]
 
 
 def linkage_of(posterior: Posterior) -> Linkage:

@@ -29,7 +29,9 @@ class Tariff:
     ) -> None:
         self._heights, self._widths = problem.predictors.full_sizes, problem.responses.groups.sizes
         self._groups_by_response = problem.responses.groups_by_column
-        self._prior_cells = _PRIOR_ENTRIES * (problem.n_cells + 2) / (len(predictor) + 1)
+        learned = problem.nearness and problem.nearness.learned
+        n_entries = len(predictor) + (learned.n_linked if learned else 0)  # in other windows too
+        self._prior_cells = _PRIOR_ENTRIES * (problem.n_cells + 2) / (n_entries + 1)
         # The median, so that one response with almost no noise cannot raise every price.
         self._base = math.log1p(float(np.median(np.append(effect_sizes, problem.n_rows))))
 

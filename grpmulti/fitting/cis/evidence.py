@@ -1,0 +1,104 @@
+"""A first look at every window: what the responses share, before any stretch is fitted."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
+from grpmulti.averaging.model.falloff import Evidence, evidence_in, learned_prior
+from grpmulti.core.arrays import Floats, Indices, Singles
+from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.core.nearness import LearnedPrior
+from grpmulti.core.problem import Problem
+from grpmulti.core.rotation import Rotation
+from grpmulti.design.design import Design
+from grpmulti.fitting.cis.regressions import Whole
+from grpmulti.fitting.cis.stretches import Stretch, Study
+
+Mapping = Callable[[Callable[[Study, Stretch], Any], str], list[Any]]
+_BATCH = 16  # responses, whose windows are multiplied at once
+_CLEAR = 4.0  # a χ² beyond twice the logarithm of a window's size
+
+
+class Shared(NamedTuple):
+    prior: LearnedPrior
+    factors: Floats  # (k, n): standardised as the responses are
+    n_clear: int  # the number of factors that the data show
+
+
+def shared_by(whole: Whole, stretches: list[Stretch], each: Mapping, factors: int | str) -> Shared:
+    """Each response's clearest link is taken out first, or neighbours' would look like a factor."""
+    problem = whole.scaled.problem
+    looks = each(partial(_look, np.empty((0, problem.n_rows))), "Scanning the windows")
+    residuals = _whitened(_under_own_ratios(problem), problem.responses.values)
+    for stretch, (_, own) in zip(stretches, looks, strict=True):
+        residuals[stretch.responses.columns] = own
+    rotation = Rotation(problem, plain=True)
+    rotated = rotation.rotate(residuals[problem.responses.usable].astype(float)).astype(np.float32)
+    n_clear = clear_factors(rotated)
+    k = (
+        min(n_clear, default_factors(n_clear, *rotated.shape))
+        if factors == "auto"
+        else int(factors)
+    )
+    values = rotation.restore(leading_factors(rotated, k).values.astype(float))
+    values *= np.sqrt(problem.n_rows / problem.dimension)
+    if k:
+        looks = each(partial(_look, values), "Scanning beside the hidden factors")
+    return Shared(learned_prior([evidence for evidence, _ in looks]), values, n_clear)
+
+
+def with_factors(design: Design, factors: Floats) -> Design:
+    """As its last covariates."""
+    if design.weights is not None:
+        factors = factors / np.sqrt(design.weights / design.weights.mean())
+    return design.with_covariates([f"(factor {at})" for at in range(len(factors))], factors.T)
+
+
+def _squared_t(problem: Problem, responses: Indices, window: slice) -> Floats:
+    shares = np.minimum(problem.shares(responses, window), 1 - 1e-9)
+    return np.log1p(-shares) * -problem.dimensions_of(responses)
+
+
+def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[Evidence, Singles]:
+    plain = with_factors(study.load(stretch).design, factors).standardized().problem
+    problem, x, left = (
+        _under_own_ratios(plain),
+        plain.predictors.values,
+        plain.responses.values.copy(),
+    )
+    assert problem.nearness is not None
+    bounds, found = problem.nearness.bounds(), []
+    usable = np.flatnonzero(problem.responses.usable)
+    for own in np.split(usable, range(_BATCH, len(usable), _BATCH)) if len(usable) else ():
+        window = slice(int(bounds[own[0], 0]), int(bounds[own[-1], -1]))
+        squares = np.where(
+            problem.predictors.usable[window], _squared_t(problem, own, window), np.nan
+        )
+        for response, row in zip(own.tolist(), squares, strict=True):
+            first, end = bounds[response, [0, -1]]
+            found.append(
+                evidence_in(
+                    row := row[first - window.start : end - window.start], bounds[response] - first
+                )
+            )
+            if np.fmax.reduce(row) > 2 * np.log(len(row)) + _CLEAR:
+                lead = plain.gaps.confined(x[[first + np.nanargmax(row)]], response)[0]
+                left[response] -= lead * (lead @ left[response]) / max(lead @ lead, 1e-9)
+    return Evidence.stacked(found, len(problem.nearness.edges)), _whitened(problem, left)
+
+
+def _under_own_ratios(problem: Problem) -> Problem:
+    if problem.dependence is None:
+        return problem
+    mixed = MixedProblem(problem)
+    return mixed.whitened(mixed.ratios())
+
+
+def _whitened(problem: Problem, rows: Floats) -> Singles:
+    """A row for each response. Otherwise a few clusters would pass for as many factors."""
+    if (whitening := problem.whitening) is not None:
+        rows = whitening.whiten(whitening.dependence.rotate(rows), np.arange(len(rows)))
+    return rows.astype(np.float32)

@@ -1,0 +1,164 @@
+"""Cuts a design into stretches: neighbouring responses, with the predictors of their windows."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.nearness import Nearness
+from grpmulti.core.progress import Progress
+from grpmulti.design.design import Design, Layout, Side
+from grpmulti.design.stored import StoredTable, refuse_unusable
+from grpmulti.design.table import table_of
+from grpmulti.execution.workers import Workers, results_in_order
+from grpmulti.sources.matrix import Matrix
+from grpmulti.sources.stores import ArrayStore
+
+# A stretch depends on the data alone, so that neither workers nor memory can change a result.
+_MOST_VALUES = 5_000_000
+_MOST_RESPONSES = 256
+_WIDER_THAN_A_WINDOW = 1.5  # at least, so that not every predictor is read many times
+_NONE = np.empty(0, np.int64)
+
+
+class Part(NamedTuple):
+    """Some columns of one side, and their places in the whole."""
+
+    columns: Indices
+    groups: Indices
+    layout: Layout
+    name_order: Indices
+
+
+class Stretch(NamedTuple):
+    predictors: Part  # in the genome's order
+    responses: Part
+    y: Floats
+    nearness: Nearness | None
+    discrete: Flags | None
+
+
+class Loaded(NamedTuple):
+    design: Design
+    fills: Floats  # each predictor's mean
+    n_missing: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What all stretches share. It goes to each worker once."""
+
+    bare: Design  # without predictors or responses
+    matrix: Matrix
+    fills_gaps: bool
+
+    def load(self, stretch: Stretch) -> Loaded:
+        x, names = (
+            self.matrix.only(stretch.predictors.columns).dense(),
+            stretch.predictors.layout.names,
+        )
+        fills, n_missing = x.mean(axis=0), np.zeros(len(names), np.int64)
+        if not np.isfinite(fills).all():
+            missing = np.isnan(x)
+            n_missing = np.count_nonzero(missing, axis=0)
+            np.copyto(x, 0, where=missing)
+            fills = x.sum(axis=0) / np.maximum(len(x) - n_missing, 1)
+            refuse_unusable(names, np.isfinite(fills), n_missing, self.fills_gaps)
+            np.copyto(x, fills, where=missing)
+        design = replace(
+            self.bare,
+            predictors=_side(stretch.predictors, x),
+            responses=_side(stretch.responses, stretch.y),
+            untransformed=stretch.y,
+            nearness=stretch.nearness,
+            discrete=stretch.discrete,
+        )
+        return Loaded(design, fills, n_missing)
+
+
+def _side(part: Part, values: Floats) -> Side:
+    return Side(part.layout, table_of(part.layout.names, values), values, part.name_order)
+
+
+class Genome:
+    """Makes the stretches of a design."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, side = design, design.predictors
+        self._ranks = [np.argsort(each.name_order) for each in (side, design.responses)]
+        if isinstance(side, Side):
+            matrix, fills_gaps = Matrix.of(ArrayStore(side.values)), True
+        else:
+            assert isinstance(side.table, StoredTable)
+            matrix, fills_gaps = side.table.matrix, side.fills_gaps
+        nothing = self.stretch(_NONE, _NONE)._replace(nearness=None)
+        bare = replace(design, notes=(), response_transform=None)
+        self.study = Study(Study(bare, matrix, fills_gaps).load(nothing).design, matrix, fills_gaps)
+
+    def stretch(self, predictors: Indices, responses: Indices) -> Stretch:
+        design = self.design
+        sides = zip(
+            (design.predictors, design.responses), (predictors, responses), self._ranks, strict=True
+        )
+        x, y = (
+            Part(own, *side.layout.take(own, ranks), np.argsort(ranks[own]))
+            for side, own, ranks in sides
+        )
+        return Stretch(
+            x,
+            y,
+            design.responses.values[:, responses],
+            design.nearness and design.nearness.take(predictors, responses),
+            None if design.discrete is None else design.discrete[responses],
+        )
+
+    def holding(self, predictors: Indices) -> Design:
+        """With all responses, and only these predictors."""
+        everyone = np.arange(len(self.design.responses.layout.names))
+        return self.study.load(self.stretch(predictors, everyone)).design
+
+    def stretches(self) -> list[Stretch]:
+        """Responses with nothing in their windows are in none."""
+        assert (nearness := self.design.nearness) is not None
+        order = np.lexsort((self._ranks[0], nearness.x))
+        windows = nearness.take(order, slice(None)).windows()
+        responses = np.lexsort((self._ranks[1], nearness.y))
+        responses = responses[np.diff(windows[responses])[:, 0] > 0]
+        most = _MOST_VALUES // len(self.design.index)
+        return [
+            self.stretch(order[covered], responses[own])
+            for covered, own in _runs(windows[responses], most)
+        ]
+
+    @contextmanager
+    def mapping(
+        self, stretches: list[Stretch], workers: Workers, progress: Progress
+    ) -> Iterator[Callable[[Callable[[Study, Stretch], Any], str], list[Any]]]:
+        """Gives a function that runs a task on each stretch, under a name for the progress bar."""
+        if len(stretches) > 1 and workers.n_jobs not in (None, 1):
+            workers = replace(workers, threads=False)  # much of a task holds the interpreter's lock
+        with workers.sharing(self.study) as run:
+
+            def each(task: Callable[[Study, Stretch], Any], stage: str) -> list[Any]:
+                progress.stage(stage, "stretches", len(stretches))
+                return results_in_order(run, task, stretches, progress)
+
+            yield each
+
+
+def _runs(windows: Indices, most: int) -> Iterator[tuple[Indices, slice]]:
+    """The predictors and the responses of each stretch, from windows in ascending order."""
+    start, covered, size, last = 0, list[Indices](), 0, 0
+    for at, (first, end) in enumerate(windows.tolist()):
+        more = end - max(first, last)
+        is_wide = size + more > max(most, _WIDER_THAN_A_WINDOW * (end - first))
+        if at > start and (is_wide or at - start == _MOST_RESPONSES):
+            yield np.concatenate(covered), slice(start, at)
+            start, covered, size, last = at, [], 0, 0
+        covered.append(np.arange(max(first, last), end))
+        size, last = size + len(covered[-1]), end
+    if covered:
+        yield np.concatenate(covered), slice(start, len(windows))
