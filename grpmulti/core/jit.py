@@ -13,7 +13,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
+
+from grpmulti.core.progress import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,10 +50,41 @@ def inline_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    options |= _OPTIONS | {"nopython": True}
+    inner = _Kernel(function, targetoptions=options | {"no_cpython_wrapper": True})
+    inner.from_python = numba.jit(**options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
-        compiled._cache = _OptionalCache(function)
-    return cast(Function, compiled)
+        inner.from_python._cache = _OptionalCache(function)
+    return cast(Function, inner)
+
+
+class _Kernel(CPUDispatcher):
+    """Other kernels call a version that cannot unpack Python's objects, and compiles far sooner."""
+
+    from_python: Any
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.from_python(*arguments)
+
+    @property
+    def stats(self) -> Any:
+        return self.from_python.stats
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Otherwise each constant among the arguments would get a version of its own."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("grpmulti."):
+            announce_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 class _OptionalCache(FunctionCache):

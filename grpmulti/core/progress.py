@@ -7,6 +7,18 @@ from typing import Any, Self
 from grpmulti.core.arguments import check_flag
 
 _QUIET_SECONDS = 2.0
+_COMPILING = (
+    "grpmulti is compiling its inner loops. That takes up to a minute, once after installing."
+)
+_UNTOLD: set["Progress"] = set()  # the jobs that someone watches, until they are told of compiling
+
+
+def announce_compiling() -> None:
+    if _UNTOLD:
+        _UNTOLD.clear()
+        from tqdm import tqdm
+
+        tqdm.write(_COMPILING, sys.stderr)
 
 
 def _is_watched() -> bool:
@@ -61,7 +73,10 @@ class Progress:
             self._bar = None
 
     def __enter__(self) -> Self:
+        if self._visible_from < float("inf"):
+            _UNTOLD.add(self)
         return self
 
     def __exit__(self, *exception: object) -> None:
+        _UNTOLD.discard(self)
         self._close()

@@ -8,7 +8,7 @@ import numpy as np
 from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.findings import probable_links
-from grpmulti.averaging.summaries.growth import LEAST_LEAD, PURITY
+from grpmulti.averaging.summaries.growth import LEAST_LEAD, PURITY, signs_by_draw
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
@@ -20,6 +20,7 @@ from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
 from grpmulti.selection.saddlepoint import evidence_of, joined
 
+_LEAST_THROUGH_FACTORS = 0.1  # a probability; every response inherits hundreds of fainter links
 _FEW_EVENTS = 15  # as an effective number: the rows over the kurtosis
 
 Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
@@ -46,11 +47,13 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
     for each in sets:
         in_sets[each.response] += each.members
     least = _least_exact_evidence(problem, posterior)
-    for response, predictors, effects, _ in effects_by_response(posterior.draws, 0):
-        probability = np.count_nonzero(effects, axis=1) / posterior.draws.n_draws
-        if not (
-            visited := (probability >= LEAST_LEAD) | np.isin(predictors, in_sets[response])
-        ).any():
+    n_draws = posterior.draws.n_draws
+    for response, predictors, effects, direct in effects_by_response(posterior.draws, 0):
+        probability = signs_by_draw(effects)[1].sum(axis=1) / n_draws
+        visited = (probability >= _LEAST_THROUGH_FACTORS) | np.isin(predictors, in_sets[response])
+        doubtful = np.flatnonzero(~visited & (probability >= LEAST_LEAD) & direct.any(axis=1))
+        visited[doubtful] = direct[doubtful].sum(axis=1) >= LEAST_LEAD * n_draws
+        if not visited.any():
             continue
         predictors, means = predictors[visited], effects[visited].mean(axis=1, dtype=float)
         columns = posterior.predictors[predictors]

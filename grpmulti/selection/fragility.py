@@ -34,12 +34,14 @@ def judged(
     by_one, by_two = falls & (left < max(_NO_EVIDENCE, math.sqrt(2 * math.log(n_cells))))
     fragile = by_one | by_two
     rows = np.where([fragile, fragile & ~by_one], influence.rows, -1)
-    for entry in np.flatnonzero(~fragile & (left[1] < _NO_EVIDENCE)).tolist():
-        squares = x[predictor[entry]] ** 2
-        top = np.argpartition(squares, -2)[-2:]
-        if squares[top].sum() > _NEARLY_ALL * squares.sum():
-            fragile[entry] = True
-            rows[:, entry] = np.where(squares[top] > 0.1 * squares.sum(), top, -1)
+    weak = np.flatnonzero(~fragile & (left[1] < _NO_EVIDENCE))
+    squares = x[predictor[weak]] ** 2
+    totals = squares.sum(axis=1)
+    for at in np.flatnonzero(squares.max(axis=1, initial=0) > _NEARLY_ALL / 2 * totals).tolist():
+        top = np.argpartition(squares[at], -2)[-2:]
+        if squares[at, top].sum() > _NEARLY_ALL * totals[at]:
+            fragile[weak[at]] = True
+            rows[:, weak[at]] = np.where(squares[at, top] > 0.1 * totals[at], top, -1)
     return fragile, rows
 
 

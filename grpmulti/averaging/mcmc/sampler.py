@@ -25,11 +25,12 @@ _FEWEST_SWEEPS = 200
 _ROUND_ENDS = (60, 90, 135, 200, 300, 450)
 _KEPT_ROUNDS = 3
 _MOST_BATCHES = 8
-_FEWEST_TO_PREDICT = 6
+_FEWEST_TO_PREDICT, _ENOUGH_TO_PREDICT = 6, 30  # sweeps; the second is for large data
 _CHEAP_CELLS = 20_000  # of the responses; such data are sampled more thoroughly
 # In cells of the responses, times sweeps: the limit for one chain of every batch, and for one task.
 _MOST_WORK = 5e7
 _TASK_WORK = 2e7
+_LONGEST_WORK = 1.5e8  # for one chain, beyond its fewest sweeps
 _MOST_DRAWS = 2400
 _MOST_DRAWN_VALUES = 12_000_000
 
@@ -85,7 +86,9 @@ def go_on_to_predict(
 ) -> tuple[Draws, Sums]:
     """A short further run under the whole background. Predictions settle long before links do."""
     chains = [replace(chain, predicts=True) for chain in found.chains]
-    length = max(_FEWEST_TO_PREDICT, found.sweeps // 3)
+    length = max(
+        _FEWEST_TO_PREDICT, min(found.sweeps // 3, max(_ENOUGH_TO_PREDICT, _task_length(data)))
+    )
     progress.stage("Refining the predictions", "sweeps", length * len(chains))
     for first, end in pairwise(found.sweeps + each for each in (0, length // 3, length)):
         last = _run_round(data, chains, range(first, end), (seed, _MOST_BATCHES), run, progress)
@@ -119,7 +122,8 @@ def _plan(data: Data, sweeps: int | None) -> tuple[Sequence[int], int]:
     """Where each round ends, and the most batches."""
     if sweeps is not None:
         return [round(sweeps / 1.5**back) for back in range(_KEPT_ROUNDS, -1, -1)], 1
-    return _ROUND_ENDS, int(np.clip(_MOST_WORK / (data.y.size * _ROUND_ENDS[-1]), 1, _MOST_BATCHES))
+    ends = [end for end in _ROUND_ENDS if end <= max(_FEWEST_SWEEPS, _LONGEST_WORK / data.y.size)]
+    return ends, int(np.clip(_MOST_WORK / (data.y.size * _ROUND_ENDS[-1]), 1, _MOST_BATCHES))
 
 
 def _run_round(
@@ -133,7 +137,7 @@ def _run_round(
     """Tasks are short, for the progress bar and Ctrl-C. Their length depends on the data alone."""
     result = _Round([[] for _ in chains], Sums.zeros(data), chains)
     recorded = sweeps[:: _thinning(data, chains, len(sweeps))] if sweeps.start else range(0)
-    step = int(np.clip(_TASK_WORK // data.y.size, 5, 250))
+    step = _task_length(data)
     for first in sweeps[::step]:
         end = min(first + step, sweeps.stop)
         jobs = [
@@ -151,6 +155,10 @@ def _run_round(
             result.draws[number] += draws
             result.sums.absorb(sums)
     return result
+
+
+def _task_length(data: Data) -> int:
+    return int(np.clip(_TASK_WORK // data.y.size, 5, 250))
 
 
 def _thinning(data: Data, chains: list[Chain], n_sweeps: int) -> int:

@@ -9,6 +9,15 @@ from grpmulti.core.draws import Draws
 from grpmulti.core.jit import kernel
 
 
+def times_as_driver(draws: Draws) -> Indices:
+    """How often each predictor acts on a factor, up to the last that any draw has."""
+    n_draws, k, q = draws.loadings.shape
+    of_factor = np.repeat(np.tile(np.arange(q + k) >= q, n_draws), np.diff(draws.starts))
+    return np.bincount(
+        draws.predictor[of_factor], minlength=int(draws.predictor.max(initial=0)) + 1
+    )
+
+
 def effects_by_response(
     draws: Draws, least_share: float, responses: Indices | None = None
 ) -> Iterator[tuple[int, Indices, Singles, Flags]]:
@@ -16,11 +25,8 @@ def effects_by_response(
 
     Predictors that act in fewer than `least_share` of the draws may be left out.
     """
-    n_draws, k, q = draws.loadings.shape
-    size = int(draws.predictor.max(initial=0)) + 1
-    of_factor = np.repeat(np.tile(np.arange(q + k) >= q, n_draws), np.diff(draws.starts))
-    as_driver = np.bincount(draws.predictor[of_factor], minlength=size)
-    drivers, scratch = np.flatnonzero(as_driver), np.zeros(size, dtype=np.int64)
+    (n_draws, _, q), as_driver = draws.loadings.shape, times_as_driver(draws)
+    drivers, scratch = np.flatnonzero(as_driver), np.zeros_like(as_driver)
     least = max(1, int(least_share * n_draws))
     for response in range(q) if responses is None else responses.tolist():
         found = _effects(draws, response, drivers, as_driver, least, scratch)

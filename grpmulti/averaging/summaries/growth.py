@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.averaging.summaries.linkage import Among
-from grpmulti.core.arrays import Flags, Indices, Singles
-from grpmulti.core.jit import kernel
+from grpmulti.core.arrays import Flags, Floats, Indices, Singles
+from grpmulti.core.jit import bare_kernel, inline_kernel
 
 PURITY = 0.5  # the least correlation between two members
 LEAST_LEAD = 0.01  # the probability from which a predictor is always tried as the lead of a set
@@ -15,7 +15,6 @@ _FAINT_LEADS = 3  # that are tried too, since hundreds of proxies may share one 
 _FEW_HITS = 10  # draws, which are too few to show that two predictors act together
 _ALIKE = 0.95  # a correlation at which a predictor may join from another chromosome
 _MOST_FAILURES = 3  # of sets that held a predictor, before it is no longer tried as a lead
-_REMEMBERED = 20_000_000  # correlations
 _N_BITS = np.array([byte.bit_count() for byte in range(256)])
 
 
@@ -27,74 +26,143 @@ class _Seen(NamedTuple):
     draws: np.ndarray  # (m, 2, bytes): a bit for each draw, by the sign of the effect
     hits: Indices  # (m, 2): how many those are
     free: Flags  # (m,): not yet in a set
-    correlations: Singles  # (m, m), or one row for all: NaN first in a row that is not yet known
     needed: float  # draws, in which some member must act
 
 
+class _Proxies(NamedTuple):
+    """Those that may join one lead. Each array has room for all m."""
+
+    predictor: Indices
+    sign: Indices  # that the lead's implies
+    hits: Indices  # 0 once it cannot join
+    purity: Floats
+
+
+def signs_by_draw(effects: Singles) -> tuple[np.ndarray, Indices]:
+    """The fields `draws` and `hits` of a `_Seen`."""
+    bits = np.stack([np.packbits(flags, axis=1) for flags in (effects < 0, effects > 0)], axis=1)
+    return bits, _N_BITS[bits].sum(axis=2)
+
+
 def grown_sets(
-    linkage: Among, chromosomes: Indices, effects: Singles, level: float
+    linkage: Among,
+    chromosomes: Indices,
+    bits: np.ndarray,
+    hits: Indices,
+    n_draws: int,
+    level: float,
 ) -> Iterator[tuple[list[int], float, float]]:
-    """Members, probability and purity.
+    """Members, probability and purity."""
+    size = len(hits)
+    seen = _Seen(linkage, chromosomes, bits, hits, np.ones(size, dtype=bool), level * n_draws)
+    (predictor, sign, left, members, failures), numbers = (
+        np.zeros((5, size), np.int64),
+        np.zeros((4, size)),
+    )
+    proxies, found = _Proxies(predictor, sign, left, numbers[0]), numbers[1:]
+    scratch = failures, np.zeros(size, dtype=bool), np.zeros(bits.shape[2], np.uint8)
+    n_sets, first = _grow_all(seen, proxies, *scratch, LEAST_LEAD * n_draws, members, found), 0
+    for end, n_covered, purity in found[:, :n_sets].T.tolist():
+        yield members[first : (first := int(end))].tolist(), n_covered / n_draws, purity
+
+
+@bare_kernel
+def _grow_all(
+    seen: _Seen,
+    proxies: _Proxies,
+    failures: Indices,
+    is_hopeless: Flags,
+    covered: np.ndarray,
+    faint: float,
+    members: Indices,
+    found: Floats,
+) -> int:
+    """Lays the sets end to end in `members`. `found` gets their ends, draws and purities.
 
     Where a locus is often two entries, it has no set that keeps such pairs apart. So a second pass
     tries without that rule.
     """
-    (size, n_draws), flags = effects.shape, np.stack([effects < 0, effects > 0], axis=1)
-    hits, free = np.count_nonzero(flags, axis=2), np.ones(size, dtype=bool)
-    correlations = np.empty((size if size**2 <= _REMEMBERED else 1, size), dtype=np.float32)
-    correlations[:, 0] = np.nan
-    seen = _Seen(
-        linkage, chromosomes, np.packbits(flags, axis=2), hits, free, correlations, level * n_draws
-    )
-    counts = hits.max(axis=1)
-    for keeps_apart in (True, False):
-        n_faint, failures = 0, np.zeros(size, dtype=np.int64)
-        for lead in range(size):
-            if not free[lead] or failures[lead] >= _MOST_FAILURES:
+    n_sets, end, free_hits = 0, 0, 0
+    for other in range(len(members)):
+        free_hits += max(seen.hits[other, 0], seen.hits[other, 1])
+    for turn in range(2):
+        n_faint = 0
+        for lead in range(len(members)):
+            failures[lead] = 0
+        for lead in range(len(members)):
+            if not seen.free[lead] or failures[lead] >= _MOST_FAILURES:
                 continue
-            n_faint += counts[lead] < LEAST_LEAD * n_draws
-            if n_faint > _FAINT_LEADS or counts @ free < seen.needed:
+            n_faint += max(seen.hits[lead, 0], seen.hits[lead, 1]) < faint
+            if n_faint > _FAINT_LEADS or free_hits < seen.needed:
                 break
-            members, n_covered, purity = _grow(seen, lead, keeps_apart)
-            if n_covered < seen.needed:
-                failures[members] += 1
-            else:
-                free[members], n_faint = False, 0
-                yield members.tolist(), n_covered / n_draws, purity
+            n_proxies = -1 if is_hopeless[lead] else _gather(seen, proxies, lead)
+            is_hopeless[lead] = n_proxies < 0
+            if n_proxies < 0:
+                continue
+            members[end] = lead
+            size, n_covered, purity = _grow(
+                seen, proxies, n_proxies, turn == 0, covered, members[end:]
+            )
+            for member in members[end : end + size]:
+                failures[member] += 1
+                if n_covered >= seen.needed:
+                    seen.free[member] = False
+                    free_hits -= max(seen.hits[member, 0], seen.hits[member, 1])
+            if n_covered >= seen.needed:
+                end, n_faint = end + size, 0
+                found[0, n_sets], found[1, n_sets], found[2, n_sets] = end, n_covered, purity
+                n_sets += 1
+    return n_sets
 
 
-@kernel
-def _grow(seen: _Seen, lead: int, keeps_apart: bool) -> tuple[Indices, int, float]:
+@bare_kernel
+def _gather(seen: _Seen, proxies: _Proxies, lead: int) -> int:
+    """How many predictors may join the lead; or -1 if all together have too few draws."""
+    is_positive, size = int(seen.hits[lead, 1] >= seen.hits[lead, 0]), 0
+    total = seen.hits[lead, is_positive]
+    for other in range(len(seen.free) if total < seen.needed else 0):
+        if other == lead or not seen.free[other]:
+            continue
+        correlation = _correlation(seen.linkage, lead, other)
+        if abs(correlation) < PURITY:
+            continue
+        ours, theirs = seen.chromosomes[lead], seen.chromosomes[other]
+        if ours == theirs or min(ours, theirs) < 0 or abs(correlation) >= _ALIKE:
+            sign = is_positive if correlation > 0 else 1 - is_positive
+            proxies.predictor[size], proxies.sign[size] = other, sign
+            proxies.hits[size], proxies.purity[size] = seen.hits[other, sign], abs(correlation)
+            total, size = total + seen.hits[other, sign], size + 1
+    return size if total >= seen.needed else -1
+
+
+@bare_kernel
+def _grow(
+    seen: _Seen,
+    proxies: _Proxies,
+    size: int,
+    keeps_apart: bool,
+    covered: np.ndarray,
+    members: Indices,
+) -> tuple[int, int, float]:
     """Add the most probable proxies of the lead, until some member acts in enough of the draws.
 
-    A member counts only where its effect has the sign that the lead's implies.
+    The lead is the first of `members`. Another counts only where its effect has the implied sign.
     """
-    size, is_positive = len(seen.free), int(seen.hits[lead, 1] >= seen.hits[lead, 0])
-    members, n_members, purity = np.full(size, lead), 1, 1.0
-    covered, n_covered = seen.draws[lead, is_positive].copy(), seen.hits[lead, is_positive]
-    if n_covered >= seen.needed:
-        return members[:1], n_covered, purity
-    purities, signs = np.ones(size), np.zeros(size, dtype=np.int64)
-    hits, least_hits = np.zeros(size, dtype=np.int64), 0.0  # hits are 0 unless it may still join
-    row = _correlations(seen, lead)
-    for other in range(size):
-        signs[other] = is_positive if row[other] > 0 else 1 - is_positive
-        ours, theirs = seen.chromosomes[lead], seen.chromosomes[other]
-        is_near = ours == theirs or min(ours, theirs) < 0 or abs(row[other]) >= _ALIKE
-        hits[other] = seen.hits[other, signs[other]] * (
-            is_near and seen.free[other] and other != lead
-        )
+    lead, hits, n_members, purity, least_hits = members[0], proxies.hits, 1, 1.0, 0.0
+    is_positive = int(seen.hits[lead, 1] >= seen.hits[lead, 0])
+    n_covered = seen.hits[lead, is_positive]
+    for at in range(len(covered)):
+        covered[at] = seen.draws[lead, is_positive, at]
     while True:
-        proxy, left = lead, 0
-        for other in range(size):
-            purities[other] = min(purities[other], abs(row[other]))
-            hits[other] *= purities[other] >= PURITY
-            left += hits[other]
-            proxy = other if hits[other] > hits[proxy] else proxy
-        is_enough, n_hits = n_covered >= seen.needed, hits[proxy]
-        if not n_hits or n_covered + left < seen.needed or (is_enough and n_hits < least_hits):
-            return members[:n_members], n_covered, purity
-        own, n_shared, hits[proxy] = seen.draws[proxy, signs[proxy]], 0, 0
+        best, left = 0, 0
+        for place in range(size):
+            left += hits[place]
+            best = place if hits[place] > hits[best] else best
+        is_enough, n_hits = n_covered >= seen.needed, hits[best]
+        if not left or n_covered + left < seen.needed or (is_enough and n_hits < least_hits):
+            return n_members, n_covered, purity
+        proxy = proxies.predictor[best]
+        own, n_shared, hits[best] = seen.draws[proxy, proxies.sign[best]], 0, 0
         for at in range(len(own)):
             n_shared += _N_BITS[own[at] & covered[at]]
         if keeps_apart and _FEW_HITS < n_hits < 2 * n_shared:
@@ -106,26 +174,19 @@ def _grow(seen: _Seen, lead: int, keeps_apart: bool) -> tuple[Indices, int, floa
         for at in range(len(own)):
             covered[at] |= own[at]
         members[n_members], n_members = proxy, n_members + 1
-        n_covered, purity = n_covered + n_hits - n_shared, min(purity, purities[proxy])
-        row = _correlations(seen, proxy)
+        n_covered, purity = n_covered + n_hits - n_shared, min(purity, proxies.purity[best])
+        for place in range(size):
+            if hits[place]:
+                near = abs(_correlation(seen.linkage, proxy, proxies.predictor[place]))
+                proxies.purity[place] = min(proxies.purity[place], near)
+                hits[place] *= near >= PURITY
 
 
-@kernel
-def _correlations(seen: _Seen, predictor: int) -> Singles:
-    is_kept = len(seen.correlations) == len(seen.free)
-    row = seen.correlations[predictor if is_kept else 0]
-    units, starts, others, known = seen.linkage
-    if is_kept and not np.isnan(row[0]):
-        return row
-    if len(starts):
-        row[:] = 0
-        for at in range(starts[predictor], starts[predictor + 1]):
-            row[others[at]] = known[at]
-        return row
-    own = units[predictor]
-    for other in range(len(row)):
-        total, unit = np.float32(0), units[other]
-        for at in range(len(own)):
-            total += own[at] * unit[at]
-        row[other] = total
-    return row
+@inline_kernel
+def _correlation(linkage: Among, first: int, second: int) -> float:
+    if linkage.slot[first] >= 0 and linkage.slot[second] >= 0:
+        return float(linkage.table[linkage.slot[first], linkage.slot[second]])
+    total, one, other = np.float32(0), linkage.units[first], linkage.units[second]
+    for at in range(len(one)):
+        total += one[at] * other[at]
+    return float(total)

@@ -1,6 +1,7 @@
 """The correlations among a posterior's predictors: their linkage disequilibrium."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,15 +10,22 @@ from grpmulti.averaging.record import Posterior
 from grpmulti.core.arrays import Indices, Singles
 
 ROUNDING = 1e-5
-# What a kernel makes correlations from: rows of length 1, or the three arrays of a CSR matrix.
-Among = tuple[Singles, Indices, Indices, Singles]
+_MOST_REMEMBERED = 4000  # predictors
+
+
+class Among(NamedTuple):
+    """What a kernel makes the correlations of some predictors from."""
+
+    units: Singles  # rows of length 1
+    slot: Indices  # of each in `table`, or -1
+    table: Singles  # correlations that are known already
 
 
 class Linkage:
     """From rows that have the predictors' correlations."""
 
     def __init__(self, x: Singles) -> None:
-        self._x = x
+        self._x, self._slot, self._table = x, np.full(len(x), -1), np.empty((0, 0), np.float32)
 
     def between(self, first: Indices, second: Indices) -> Singles:
         """Worked out in double precision, so that a pair gets the same value in any company."""
@@ -27,9 +35,14 @@ class Linkage:
     def with_all(self, first: Indices) -> Singles:
         return self._x[first] @ self._x.T / np.outer(self._lengths[first], self._lengths)
 
+    def remember(self, predictors: Indices) -> None:
+        """Work out the correlations of those that many responses have, the commonest first."""
+        units = _unit_rows(self._x[kept := predictors[:_MOST_REMEMBERED]])
+        self._slot[kept], self._table = np.arange(len(kept)), units @ units.T
+
     def among(self, predictors: Indices) -> Among:
-        nothing = np.empty(0, np.int64)
-        return _unit_rows(self._x[predictors]), nothing, nothing, np.empty(0, np.float32)
+        units = self._x[predictors] / self._lengths[predictors, None]
+        return Among(units, self._slot[predictors], self._table)
 
     def twins(self, members: Indices) -> set[int]:
         keys, order = self._keys, self._order
@@ -74,10 +87,15 @@ class SavedLinkage(Linkage):
     def with_all(self, first: Indices) -> Singles:
         return np.asarray(self._known[first].toarray())
 
+    def remember(self, predictors: Indices) -> None:
+        pass
+
     def among(self, predictors: Indices) -> Among:
-        own = self._cells(predictors, predictors)
-        no_rows = np.empty((0, 0), np.float32)
-        return no_rows, own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data
+        no_rows, table = (
+            np.empty((len(predictors), 0), np.float32),
+            self.between(predictors, predictors),
+        )
+        return Among(no_rows, np.arange(len(predictors)), np.ascontiguousarray(table))
 
     def twins(self, members: Indices) -> set[int]:
         rows = self._known[members]

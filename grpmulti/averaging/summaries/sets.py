@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from grpmulti.averaging.record import CredibleSet, Posterior
-from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.growth import PURITY, grown_sets
+from grpmulti.averaging.summaries.effects import effects_by_response, times_as_driver
+from grpmulti.averaging.summaries.growth import PURITY, grown_sets, signs_by_draw
 from grpmulti.averaging.summaries.linkage import ROUNDING, Linkage, linkage_of
 from grpmulti.core.arrays import Indices
 from grpmulti.core.draws import Draws
@@ -37,21 +37,26 @@ def credible_sets(
 
     A set keeps to its lead's chromosome, since ancestry also correlates predictors that lie apart.
     """
+    times = times_as_driver(draws)
+    linkage.remember(np.argsort(-times, kind="stable")[: np.count_nonzero(times)])
     for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
-        positive, negative = (np.count_nonzero(f, axis=1) for f in (effects > 0, effects < 0))
-        counts = np.maximum(positive, negative)
-        counts[np.isin(predictors, left_out[response])] = 0
+        bits, hits = signs_by_draw(effects)
+        counts = hits.max(axis=1)
+        if len(left_out[response]):
+            counts[np.isin(predictors, left_out[response])] = 0
         if counts.sum() < level * draws.n_draws:
             continue
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        seen, pips = predictors[order], (positive + negative)[order] / draws.n_draws
+        seen, pips = predictors[order], hits[order].sum(axis=1) / draws.n_draws
         found = []
         for members, probability, purity in grown_sets(
-            linkage.among(seen), chromosomes[seen], effects[order], level
+            linkage.among(seen), chromosomes[seen], bits[order], hits[order], draws.n_draws, level
         ):
             ranked = sorted(members, key=lambda member: -pips[member])
             own = seen[ranked].tolist(), probability, purity, pips[ranked].tolist()
             found.append(CredibleSet(response, *own))
+        if not found:
+            continue
         taken = {*left_out[response].tolist(), *(x for each in found for x in each.members)}
         by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
         for each in found:
