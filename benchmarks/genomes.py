@@ -17,22 +17,60 @@ _CHROMOSOMES = 20
 def write_study(prefix: Path, n: int, p: int, q: int, seed: int) -> None:
     """Each response has three variants of its own, which each explain 3% of it on average."""
     random = np.random.default_rng(seed)
+    _write_genotypes(prefix, n, p, SPACING, random)
+    _write_responses(
+        prefix, random.choice(p, 3 * q, replace=False).reshape(q, 3), q, 0.12, 0.22, random
+    )
+
+
+def write_expression(prefix: Path, n: int, p: int, q: int, seed: int) -> None:
+    """A variant every 3 kb, as a million are in people. Half of the genes have one near them."""
+    random, length = np.random.default_rng(seed), p // _CHROMOSOMES
+    _write_genotypes(prefix, n, p, 3 * SPACING, random)
+    chromosome, within = np.divmod(random.choice(p, q, replace=False), length)
+    causal = chromosome * length + np.clip(
+        within + random.laplace(0, 7, q).astype(int), 0, length - 1
+    )
+    _write_responses(prefix, causal[: q // 2, None], q, 0.12, 0.4, random)
+    genes = pd.DataFrame({"chromosome": chromosome + 1, "position": 1 + within * 3 * SPACING})
+    genes.rename(index="y{}".format).to_csv(prefix.with_suffix(".genes"))
+
+
+def expression_model(prefix: Path, cis: float) -> gm.MultiGroupModel:
+    return gm.MultiGroupModel(
+        pd.read_parquet(prefix.with_suffix(".parquet")),
+        gm.read_plink(prefix),
+        response_positions=pd.read_csv(prefix.with_suffix(".genes"), index_col=0),
+        cis=cis,
+        missing="available",
+    )
+
+
+def _write_genotypes(
+    prefix: Path, n: int, p: int, spacing: int, random: np.random.Generator
+) -> None:
     with prefix.with_suffix(".bed").open("wb") as file:
         file.write(b"\x6c\x1b\x01")
         for start in range(0, p, _STRETCH):
             file.write(_packed(_genotypes(min(_STRETCH, p - start), n, random), random))
     prefix.with_suffix(".fam").write_text("".join(f"0 s{i} 0 0 0 -9\n" for i in range(n)))
     length = p // _CHROMOSOMES
-    lines = (f"{1 + j // length}\trs{j}\t0\t{1 + j % length * SPACING}\tA\tG\n" for j in range(p))
+    lines = (f"{1 + j // length}\trs{j}\t0\t{1 + j % length * spacing}\tA\tG\n" for j in range(p))
     prefix.with_suffix(".bim").write_text("".join(lines))
 
-    truth = pd.DataFrame({"predictor": [f"rs{j}" for j in random.choice(p, 3 * q, replace=False)]})
-    truth["response"] = [f"y{j}" for j in np.repeat(np.arange(q), 3)]
-    x = gm.read_plink(prefix).to_frame(truth.predictor.tolist())
+
+def _write_responses(
+    prefix: Path, causal: np.ndarray, q: int, least: float, most: float, random: np.random.Generator
+) -> None:
+    """`causal` has a row of variants for each of the first responses."""
+    truth = pd.DataFrame({"predictor": [f"rs{j}" for j in causal.ravel()]})
+    truth["response"] = [f"y{j}" for j in np.repeat(np.arange(len(causal)), causal.shape[1])]
+    x = gm.read_plink(prefix).to_frame(truth.predictor.unique().tolist())[truth.predictor]
     x = ((x - x.mean()) / x.std()).fillna(0)
-    effects = random.choice([-1, 1], 3 * q) * random.uniform(0.12, 0.22, 3 * q)
-    signal = (x.to_numpy() * effects).reshape(n, q, 3).sum(axis=2)
-    y = pd.DataFrame(signal + 0.95 * random.standard_normal((n, q)), x.index).add_prefix("y")
+    effects = random.choice([-1, 1], causal.size) * random.uniform(least, most, causal.size)
+    signal = (x.to_numpy() * effects).reshape(len(x), *causal.shape).sum(axis=2)
+    signal = np.pad(signal, ((0, 0), (0, q - len(causal))))
+    y = pd.DataFrame(signal + 0.95 * random.standard_normal(signal.shape), x.index).add_prefix("y")
     y.to_parquet(prefix.with_suffix(".parquet"))
     truth.to_csv(prefix.with_suffix(".csv"), index=False)
 

@@ -23,6 +23,7 @@ PRIOR = Prior(
     highest_rate=0.3,
     block_shapes=(0.3, 10),
     row_shapes=(0.1, 10),
+    band_entries=(0.5, 0.5),
 )
 PREDICTOR_GROUPS = [[0, 1], [1, 2, 3]]
 
@@ -80,13 +81,15 @@ def log_marginal(X, y, fixed, gaps, support, background, slab):
     return special.logsumexp(logs)
 
 
-def inclusion_probabilities(X, Y, fixed, gaps):
+def inclusion_probabilities(X, Y, fixed, gaps, rates=None, further=1.0):
     """(2, 4), by summing over all 256 models. The gaps are those of the first response."""
     supports = np.array(list(product([0, 1], repeat=4)))
-    rates = draw_rates(np.random.default_rng(0), 40_000, [[[0, 1]]], 2)
+    if rates is None:
+        rates = draw_rates(np.random.default_rng(0), 40_000, [[[0, 1]]], 2)
     none = np.exp(-rates)
     some = stats.poisson.cdf(MOST_TOKENS, rates) - none
     by_support = np.where(supports, some[:, :, None], none[:, :, None]).prod(axis=3)
+    by_support *= further ** np.maximum(supports.sum(axis=1) - 1, 0)
     prior = by_support[:, 0].T @ by_support[:, 1]
 
     grid = list(product(supports, PRIOR.backgrounds, PRIOR.slabs))

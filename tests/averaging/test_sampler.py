@@ -11,6 +11,8 @@ from grpmulti.averaging.mcmc import chain, shortlists
 from grpmulti.averaging.mcmc.starts import starting_chains
 from grpmulti.averaging.model.data import rotated
 from grpmulti.averaging.model.links import MOST_TOKENS, listed
+from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.nearness import LearnedPrior, Nearness
 from grpmulti.core.rotation import Rotation
 from tests.averaging.exact import PREDICTOR_GROUPS, PRIOR, draw_rates, inclusion_probabilities
 
@@ -61,11 +63,54 @@ def test_inclusion_probabilities_are_those_of_enumeration(gaps):
     X, Y = problem.predictors.values.T, problem.responses.values.T
     exact = inclusion_probabilities(X, Y, problem.fixed, gaps)
     assert np.sum((exact > 0.15) & (exact < 0.85)) >= 3  # or there would be little to get wrong
+    np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
+
+
+def sampled_probabilities(problem):
     sweeper, supports = sweeper_for(problem, 0), []
     for _ in range(12_000):
         sweeper.sweep()
         supports.append(support_of(sweeper.chain.links))
-    np.testing.assert_allclose(np.mean(supports, axis=0), exact, atol=0.025)
+    return np.mean(supports, axis=0)
+
+
+# Each response has one predictor in the first band, two in the second, and one beyond both.
+NEARNESS = Nearness(
+    np.arange(4.0), np.array([1.0, 2]), np.array([0.5, 1.5]), np.array([2.0, 4]), False
+)
+BANDS = np.array([[1, 0, 1, 2], [2, 1, 0, 1]])
+
+
+@pytest.mark.slow
+def test_rates_of_bands_are_learned_as_by_enumeration():
+    problem, random = replace(tiny_problem(24, 2), nearness=NEARNESS), np.random.default_rng(0)
+    data = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    shape, rate = PRIOR.band_entries
+    by_band = np.pad(
+        random.gamma(shape, 1 / (rate * NEARNESS.cells), (40_000, 2)), ((0, 0), (0, 1))
+    )
+    exact = inclusion_probabilities(
+        *data, draw_rates(random, 40_000, [[[0, 1]]], 2) + by_band[:, BANDS]
+    )
+    assert np.abs(exact - inclusion_probabilities(*data)).max() > 0.06
+    np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
+
+
+@pytest.mark.slow
+def test_windows_with_a_learned_prior_are_those_of_enumeration():
+    learned, problem = LearnedPrior(np.array([0.3, 0.9]), 0.2, 0, 1.0), tiny_problem(24, 2)
+    alone = IndexGroups(np.arange(5), np.arange(4))
+    problem = replace(
+        problem,
+        predictors=replace(problem.predictors, groups=alone),
+        nearness=replace(NEARNESS, is_window=True, learned=learned),
+    )
+    data = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    rates = np.append(learned.rates, 0)[None, BANDS]
+    exact, found = inclusion_probabilities(*data, rates, 0.2), sampled_probabilities(problem)
+    assert np.abs(exact - inclusion_probabilities(*data, rates)).max() > 0.05
+    assert not found[BANDS == 2].any()
+    np.testing.assert_allclose(found, exact, atol=0.025)
 
 
 def statistics(support, size, background, variance, slab, loadings, spread, factor_squares):

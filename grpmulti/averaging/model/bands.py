@@ -63,5 +63,4 @@ def redraw_rates(data: Data, rates: Floats, links: Links, random: np.random.Gene
     near = tokens > 0
     counts = np.bincount(nearness.bands_of(predictor[near], target[near]), tokens[near], len(rates))
     shape, rate = data.prior.band_entries
-    drawn = random.gamma(shape + counts) / ((1 + rate) * np.maximum(nearness.cells, 1))
-    rates[:] = np.minimum(drawn, data.prior.highest_rate)
+    rates[:] = random.gamma(shape + counts) / ((1 + rate) * np.maximum(nearness.cells, 1))
