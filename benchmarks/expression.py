@@ -44,7 +44,7 @@ HOTSPOTS = [("15", 150e3), ("14", 450e3), ("12", 650e3), ("2", 500e3), ("3", 50e
 def tables() -> tuple[pd.DataFrame, Any, pd.DataFrame]:
     if not FILES["predictors"].exists():
         geuvadis(FOLDER)
-    Y = gm.read_table(FILES["responses"])
+    Y = gm.read_table(FILES["responses"], transpose=True)
     covariates = gm.read_table(FILES["covariates"], transpose=True).loc[Y.index]
     return Y, gm.read_vcf(FILES["predictors"]), covariates
 

@@ -94,7 +94,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         settings["positions"] = positions
     if arguments.response_positions:
         maps = [inputs.annotation(path, "position") for path in arguments.response_positions]
-        settings["response_positions"] = pd.concat(maps, ignore_index=len(maps) > 1)
+        settings["response_positions"] = pd.concat(maps)
     settings["cis"] = arguments.cis
     settings["weights"] = tables.pop("weights", weights or None)
     settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}

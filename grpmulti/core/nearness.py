@@ -9,7 +9,9 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.places import Places
 
 _KILOBASES = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000])
-_LOCAL = {"bp": 1e6, "Mb": 1.0, "cM": 20.0}  # how far the bands reach without a window
+_KILOBASE = {"bp": 1000.0, "Mb": 0.001, "cM": 0.5}  # the last only sets the bands of a genetic map
+# How far the bands reach without a window: in kilobases, and as a share of the longest chromosome.
+_LOCAL, _LOCAL_SHARE, _LOCAL_IN_CENTIMORGANS = 1000, 0.05, 25
 _LONGEST_GENETIC_MAP = 1000
 
 
@@ -76,7 +78,9 @@ def nearness_of(
     if predictors is None or responses is None:
         return None
     extent = max(np.nanmax(np.abs(each.position)) for each in (predictors, responses))
-    edges = _edges(predictors.unit or ("cM" if extent <= _LONGEST_GENETIC_MAP else "bp"), cis)
+    edges = _edges(
+        predictors.unit or ("cM" if extent <= _LONGEST_GENETIC_MAP else "bp"), cis, extent
+    )
     span = 2.0 ** np.ceil(np.log2(4 * (extent + edges[-1])))
     number = {name: at for at, name in enumerate(predictors.chromosome_names)}
     theirs = np.array([*(number.get(name, np.nan) for name in responses.chromosome_names), np.nan])
@@ -88,9 +92,12 @@ def nearness_of(
     return replace(in_order, x=x, cells=by_band(in_order.bounds()).sum(axis=0).astype(float))
 
 
-def _edges(unit: str, cis: float | None) -> Floats:
-    usual = _KILOBASES * (1.0 if unit == "cM" else _LOCAL[unit] / 1000)
+def _edges(unit: str, cis: float | None, extent: float) -> Floats:
+    """Without a window, a compact genome such as yeast's has a shorter reach."""
+    usual = _KILOBASES * _KILOBASE[unit]
+    if cis is not None:
+        return np.append(usual[usual < 0.8 * cis], float(cis))
     if unit == "cM":
-        usual = usual / 2
-    reach = _LOCAL[unit] if cis is None else float(cis)
-    return np.append(usual[usual < 0.8 * reach], reach)
+        return usual[usual <= _LOCAL_IN_CENTIMORGANS]
+    reach = min(_LOCAL * _KILOBASE[unit], _LOCAL_SHARE * extent)
+    return usual[usual <= max(reach, usual[0])]

@@ -82,6 +82,9 @@ class BlockRanking:
         # By response group, the only predictors that could be leads; None where they are many.
         self._suspects: dict[int, Indices | None] = {}
         self._suspicious = 0.99 * overwhelming_shares(problem)  # with room for rounding
+        groups = problem.responses.groups
+        self._least_suspicious = np.full(len(groups), np.inf)
+        np.minimum.at(self._least_suspicious, groups.owners, self._suspicious[groups.members])
         self._has_cut_groups = problem.predictors.groups.sizes.max() > self._cut_above
         progress.stage("Scoring blocks", "response groups", n_groups)
         for batch in self._batches(range(n_groups)):
@@ -189,7 +192,7 @@ class BlockRanking:
         widths = [len(basis) for basis in bases.values()]
         products = self._traces.products(list(bases.values()))
         bounds = self._traces.upper_bounds(products, widths)
-        end, loose = 0, np.flatnonzero(self._traces.loose)
+        end, loose = 0, self._traces.loose.nonzero()[0]
         for group, width, highest in zip(bases, widths, bounds.max(axis=1).tolist(), strict=True):
             end += width
             self._note_suspects(group, products[:, end - width : end], highest)
@@ -213,14 +216,13 @@ class BlockRanking:
 
     def _note_suspects(self, group: int, products: Singles, highest_trace: float) -> None:
         """No link's squared correlation exceeds its row's ‖Vᵀx‖² / n, or its block's trace."""
-        problem = self._problem
-        least = self._suspicious[problem.responses.groups[group]].min()
+        problem, least = self._problem, self._least_suspicious[group]
         # The basis may be incomplete, or the predictors may have other norms than n.
         if problem.responses.groups.sizes[group] > self._cut_above or problem.whitening:
             self._suspects[group] = None
         elif highest_trace > least or self._has_cut_groups:
             squares = np.einsum("ij,ij->i", products, products)
-            if len(rows := np.flatnonzero(squares > least * problem.n_rows)):
+            if len(rows := (squares > least * problem.n_rows).nonzero()[0]):
                 self._suspects[group] = rows if 8 * len(rows) < len(squares) else None
 
     def _means(self, response_group: int) -> Floats | None:
