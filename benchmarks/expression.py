@@ -202,7 +202,7 @@ def yeast() -> None:
 
 
 def _genome(n_variants: int) -> Path:
-    if not (prefix := FOLDER / f"genome{n_variants}").with_suffix(".parquet").exists():
+    if not (prefix := FOLDER / f"genome{n_variants}").with_suffix(".pickle").exists():
         write_expression(prefix, 500, n_variants, n_variants // 50, 0)
     return prefix
 
@@ -210,14 +210,14 @@ def _genome(n_variants: int) -> Path:
 def fit_genome(prefix: str) -> None:
     results = expression_model(Path(prefix), WINDOW).fit_bayes()
     results.loci()
-    results.by_response.to_pickle(FOLDER / "genome.pickle")
+    results.by_response.to_pickle(FOLDER / "found.pickle")
 
 
 def genome() -> None:
     rows = []
     for p in (10_000,) if QUICK else (100_000, 1_000_000):
         elapsed, peak = _measured(f"fit_genome({str(prefix := _genome(p))!r})")
-        found = genes_found(pd.read_pickle(FOLDER / "genome.pickle"))
+        found = genes_found(pd.read_pickle(FOLDER / "found.pickle"))
         acting = set(pd.read_csv(prefix.with_suffix(".csv")).response)
         rates = len(found - acting) / len(found), len(found & acting) / len(acting)
         rows.append([f"{p:,}", f"{p // 50:,}", f"{elapsed:.0f}", f"{peak:,.0f}", *rates])

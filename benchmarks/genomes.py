@@ -18,9 +18,9 @@ def write_study(prefix: Path, n: int, p: int, q: int, seed: int) -> None:
     """Each response has three variants of its own, which each explain 3% of it on average."""
     random = np.random.default_rng(seed)
     _write_genotypes(prefix, n, p, SPACING, random)
-    _write_responses(
-        prefix, random.choice(p, 3 * q, replace=False).reshape(q, 3), q, 0.12, 0.22, random
-    )
+    causal = random.choice(p, 3 * q, replace=False).reshape(q, 3)
+    y = _planted(prefix, causal, q, 0.12, 0.22, random)
+    y.to_parquet(prefix.with_suffix(".parquet"))
 
 
 def write_expression(prefix: Path, n: int, p: int, q: int, seed: int) -> None:
@@ -31,14 +31,15 @@ def write_expression(prefix: Path, n: int, p: int, q: int, seed: int) -> None:
     causal = chromosome * length + np.clip(
         within + random.laplace(0, 7, q).astype(int), 0, length - 1
     )
-    _write_responses(prefix, causal[: q // 2, None], q, 0.12, 0.4, random)
+    y = _planted(prefix, causal[: q // 2, None], q, 0.12, 0.4, random)
+    y.to_pickle(prefix.with_suffix(".pickle"))  # reading so many columns of Parquet takes 2 GB
     genes = pd.DataFrame({"chromosome": chromosome + 1, "position": 1 + within * 3 * SPACING})
     genes.rename(index="y{}".format).to_csv(prefix.with_suffix(".genes"))
 
 
 def expression_model(prefix: Path, cis: float) -> gm.MultiGroupModel:
     return gm.MultiGroupModel(
-        pd.read_parquet(prefix.with_suffix(".parquet")),
+        pd.read_pickle(prefix.with_suffix(".pickle")),
         gm.read_plink(prefix),
         response_positions=pd.read_csv(prefix.with_suffix(".genes"), index_col=0),
         cis=cis,
@@ -59,9 +60,9 @@ def _write_genotypes(
     prefix.with_suffix(".bim").write_text("".join(lines))
 
 
-def _write_responses(
+def _planted(
     prefix: Path, causal: np.ndarray, q: int, least: float, most: float, random: np.random.Generator
-) -> None:
+) -> pd.DataFrame:
     """`causal` has a row of variants for each of the first responses."""
     truth = pd.DataFrame({"predictor": [f"rs{j}" for j in causal.ravel()]})
     truth["response"] = [f"y{j}" for j in np.repeat(np.arange(len(causal)), causal.shape[1])]
@@ -71,8 +72,8 @@ def _write_responses(
     signal = (x.to_numpy() * effects).reshape(len(x), *causal.shape).sum(axis=2)
     signal = np.pad(signal, ((0, 0), (0, q - len(causal))))
     y = pd.DataFrame(signal + 0.95 * random.standard_normal(signal.shape), x.index).add_prefix("y")
-    y.to_parquet(prefix.with_suffix(".parquet"))
     truth.to_csv(prefix.with_suffix(".csv"), index=False)
+    return y
 
 
 def _genotypes(p: int, n: int, random: np.random.Generator) -> np.ndarray:

@@ -40,7 +40,7 @@ def test_the_rates_of_bands_are_recovered():
         rows.append(evidence_in(t**2, bounds))
     prior = learned_prior([Evidence.stacked(rows, 3)])
     np.testing.assert_allclose(prior.rates / prior.rates[0], [1, 0.1, 0.0125], rtol=0.3)
-    assert prior.n_linked == pytest.approx(600, rel=0.1)
+    assert 0.75 * 600 < prior.n_linked < 600  # the faintest do not count
 
 
 @pytest.mark.parametrize(

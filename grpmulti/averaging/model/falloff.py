@@ -1,4 +1,4 @@
-"""Learns the prior of cis windows from single predictors, as TORUS does (Wen 2016).
+"""Learns the prior of cis windows from single predictors.
 
 A response either has no entry, or is taken to have one. Its likelihood is then a sum of Bayes
 factors over each band of distance, so the whole genome comes down to a small table.
@@ -17,6 +17,7 @@ from grpmulti.core.nearness import LearnedPrior, by_band
 
 _N_SLABS = 12  # the larger ones count as the last
 _MOST_LINKED = 0.8  # as a share of the responses: faint effects everywhere cannot be told from none
+_FEWEST_LINKED, _ROUNDS = 0.5, 30
 _MOST_FURTHER = 0.5  # entries, that a response with one is expected to have besides
 # The standard deviations of the log rates: of their trend from band to band, and around it.
 _TREND, _ROUGHNESS = 1.0, 0.5
@@ -45,6 +46,19 @@ def evidence_in(squares: Floats, bounds: Indices) -> tuple[Floats, float, Floats
     middle = len(bounds) // 2 - 1
     sums = runs[:, middle:] + np.pad(runs[:, :middle][:, ::-1], ((0, 0), (1, 0)))
     return sums * ratios**1.5, scale, by_band(np.append(0, np.cumsum(usable))[bounds])
+
+
+def _clear_odds(found: Floats, none: Floats, odds: float) -> float:
+    """The odds of any entry, counting only responses that more likely have one than not.
+
+    The likelihood's own estimate is higher, by effects too faint to see. Their number rests on the
+    shape of the slab alone, and would let noise pass. `found / none` are the Bayes factors.
+    """
+    for _ in range(_ROUNDS):
+        chances = odds * found / (odds * found + none)
+        n_clear = max(chances[chances > 0.5].sum(), _FEWEST_LINKED)
+        odds = min(odds, n_clear / max(len(found) - n_clear, _FEWEST_LINKED))
+    return odds
 
 
 def learned_prior(parts: Sequence[Evidence]) -> LearnedPrior:
@@ -80,6 +94,8 @@ def learned_prior(parts: Sequence[Evidence]) -> LearnedPrior:
         start = fits[-1].x
     best = int(np.argmin([each.fun for each in fits]))
     rates, odds = rates_at(fits[best].x), np.exp(fits[best].x[0])
+    found = (rows[best] @ sums) @ rates
+    rates, odds = rates * (lower := _clear_odds(found / odds, none, odds)) / odds, lower
     # Further entries add to the odds of having any, so the first entry's are lowered to match.
     further = min(np.log1p(odds), _MOST_FURTHER)
     first = further / np.expm1(further)
