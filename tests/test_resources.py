@@ -143,3 +143,19 @@ with concurrent.futures.ThreadPoolExecutor(3) as pool:
 print(all(library in threadpoolctl.threadpool_info() for library in before))
 """
     assert run(code, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}) == "True\n"
+
+
+@pytest.mark.parametrize("show", [True, False])
+def test_compiling_is_announced_once_to_whoever_watches(show, capsys, monkeypatch):
+    from grpmulti.core import jit
+
+    monkeypatch.setattr(jit._OptionalCache, "load_overload", lambda *_: None)
+
+    def doubled(value):
+        return 2 * value
+
+    doubled.__module__ = jit.__name__
+    kernel = jit.kernel(doubled)
+    with progress.Progress(show):
+        assert (kernel(1), kernel(1.5)) == (2, 3)
+    assert capsys.readouterr().err.count("is compiling") == show

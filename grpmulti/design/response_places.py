@@ -93,8 +93,8 @@ def _on_the_map_of(predictors: Places, rows: pd.DataFrame) -> Places | None:
     if unit and predictors.unit and unit != predictors.unit:
         if "cM" in (unit, predictors.unit):
             raise GrpmultiError(
-                f"The responses' positions are in {unit}, and the predictors' in {predictors.unit}. "
-                "Give both on one map."
+                f"The responses' positions are in {unit}, and the predictors' in "
+                f"{predictors.unit}. Give both on one map."
             )
         rows = rows.assign(position=rows.position * _BASES[unit] / _BASES[predictors.unit])
     ends = (

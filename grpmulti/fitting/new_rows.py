@@ -23,7 +23,7 @@ from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.new_genotypes import as_in_model, has_variants, needed_variants
 from grpmulti.fitting.new_values import share_of, warn_of_new_values, warn_of_other_alleles
-from grpmulti.genome.alleles import NO_ALLELES
+from grpmulti.genome.alleles import are_bases
 from grpmulti.genome.variants import Variants
 from grpmulti.sources.kinds import as_source
 
@@ -182,11 +182,7 @@ def _alleles_of_calls(needed: Variants, places: Places | None) -> dict[Hashable,
     if places is not None and places.ploidy is not None:
         return {}
     pairs = zip(needed.names, needed.alleles, strict=True)
-    return {
-        name: pair
-        for name, pair in pairs
-        if set(pair.upper()) - set("0./") <= set("ACGT") and pair != NO_ALLELES
-    }
+    return {name: pair for name, pair in pairs if are_bases(pair)}
 
 
 def _read(

@@ -28,6 +28,11 @@ def orientation(ours: str, theirs: str) -> int:
     return max(support, key=support.__getitem__, default=UNLIKE)
 
 
+def are_bases(pair: str) -> bool:
+    """Unlike a cross's A and B, or alleles that are not known."""
+    return bool(letters := set(pair.upper()) - {"/", *UNSEEN}) and letters <= set("ACGT")
+
+
 def look_swapped(dosages: Floats, means: Floats) -> Flags:
     """Which columns have a mean that clearly belongs to the other allele than `means` does."""
     called = np.maximum(np.sum(~np.isnan(dosages), axis=0), 1)

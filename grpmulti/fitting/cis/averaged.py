@@ -1,4 +1,4 @@
-"""Model averaging in cis windows. Each stretch has its own chains, under what all have in common."""
+"""Model averaging in cis windows. Each stretch has its own chains, under one shared prior."""
 
 from dataclasses import replace
 from functools import partial
@@ -67,7 +67,8 @@ def fit_average_in_cis(
     posterior = joined_posterior(
         [each.piece for each in found], responses, shared.factors, whole.scaled.problem.dimension
     )
-    assert (places := design.predictors.layout.places) is not None
+    places = design.predictors.layout.places
+    assert places is not None
     candidates = found[0].candidates.followed_by([each.candidates for each in found[1:]])
     withheld = [
         np.concatenate(column)
@@ -99,7 +100,8 @@ def _average(
 ) -> tuple[Regressions, _Found | None]:
     """`scales` are those of all responses, with the hidden factors still in them."""
     loaded = study.load(stretch)
-    assert (nearness := stretch.nearness) is not None
+    nearness = stretch.nearness
+    assert nearness is not None
     design = with_factors(loaded.design, shared.factors)
     design = replace(design, nearness=replace(nearness, learned=shared.prior))
     scaled, none = design.standardized(), np.empty(0, np.int64)

@@ -11,7 +11,7 @@ from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.design.design import Design, Standardized, StoredSide
 from grpmulti.design.rows import notes_on_fills
 from grpmulti.design.standardize import measured_means
-from grpmulti.fitting.cis.stretches import Genome, Loaded, Stretch
+from grpmulti.fitting.cis.stretches import Genome, Loaded, Part, Stretch, Within
 from grpmulti.fitting.equations import Equations, in_user_units
 from grpmulti.fitting.fit import facts_of
 from grpmulti.fitting.notes import notes_on_columns
@@ -52,8 +52,7 @@ def regressions_of(
     )
 
 
-def among_all(cells: Cells, predictors: Any, responses: Any) -> Cells:
-    """From positions in two `Part`s."""
+def among_all(cells: Cells, predictors: Part | Within, responses: Part | Within) -> Cells:
     return replace(
         cells,
         predictor=predictors.columns[cells.predictor],

@@ -21,7 +21,7 @@ from grpmulti.execution.workers import Workers
 from grpmulti.fitting.cautions import most_involved
 from grpmulti.fitting.cis.evidence import shared_by
 from grpmulti.fitting.cis.regressions import Regressions, Whole, among_all, regressions_of
-from grpmulti.fitting.cis.stretches import Genome, Stretch, Study
+from grpmulti.fitting.cis.stretches import Genome, Part, Stretch, Study, Within
 from grpmulti.fitting.equations import in_user_units
 from grpmulti.fitting.notes import notes_on_limits, notes_on_twins
 from grpmulti.fitting.search import SearchFit
@@ -32,17 +32,12 @@ from grpmulti.selection.select import select
 _BY_ENTRY = ("std_coef", "std_err", "t", "fragile", "predictor_means")
 
 
-class _Within(NamedTuple):
-    columns: Indices
-    groups: Indices
-
-
 class Window(NamedTuple):
     """One response's problem, with the places of its columns and groups in a larger one."""
 
     problem: Problem
-    predictors: _Within
-    responses: _Within
+    predictors: Within
+    responses: Within
 
 
 class _Found(NamedTuple):
@@ -81,8 +76,8 @@ def windows_in(problem: Problem, responses: Indices) -> Iterator[Window]:
                 discrete=None if problem.discrete is None else problem.discrete[own],
                 nearness=problem.nearness.take(window, own),
             ),
-            _Within(columns, numbers),
-            _Within(own, holding[[y.groups.sizes[holding].argmin()]]),
+            Within(columns, numbers),
+            Within(own, holding[[y.groups.sizes[holding].argmin()]]),
         )
 
 
@@ -182,7 +177,7 @@ def _search(
     return regressions_of(stretch, loaded, equations, scaled.predictors.usable, ratios), found
 
 
-def _restated(search: Search, x: Any, y: Any) -> Search:
+def _restated(search: Search, x: Part | Within, y: Part | Within) -> Search:
     def blocks(values: dict[tuple[int, int], float]) -> dict[tuple[int, int], float]:
         return {
             (int(x.groups[row]), int(y.groups[column])): v for (row, column), v in values.items()

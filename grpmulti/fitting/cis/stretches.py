@@ -24,8 +24,15 @@ _WIDER_THAN_A_WINDOW = 1.5  # at least, so that not every predictor is read many
 _NONE = np.empty(0, np.int64)
 
 
+class Within(NamedTuple):
+    """Where some columns of one side, and their groups, lie in a larger problem."""
+
+    columns: Indices
+    groups: Indices
+
+
 class Part(NamedTuple):
-    """Some columns of one side, and their places in the whole."""
+    """The same within the whole study, with their own layout."""
 
     columns: Indices
     groups: Indices
@@ -122,7 +129,8 @@ class Genome:
 
     def stretches(self) -> list[Stretch]:
         """Responses with nothing in their windows are in none."""
-        assert (nearness := self.design.nearness) is not None
+        nearness = self.design.nearness
+        assert nearness is not None
         order = np.lexsort((self._ranks[0], nearness.x))
         windows = nearness.take(order, slice(None)).windows()
         responses = np.lexsort((self._ranks[1], nearness.y))
