@@ -30,7 +30,7 @@ def digested(posterior: Posterior, usual_sets: list[CredibleSet]) -> Posterior:
         posterior,
         digest=Digest(correlations, *typical_unknowns(posterior)),
         background=posterior.background and posterior.background.without_trace(),
-        x=posterior.x[:, :0],
+        x=posterior.x[:, :0].copy(),  # a view would keep the whole alive
         weights=None,
         covariance=replace(posterior.covariance, eigenvalues=np.empty(0)),
         factors=None,
