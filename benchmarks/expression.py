@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import r_peers
 from genomes import expression_model, write_expression
-from reading import measure, seconds
+from reading import measure
 from scipy.stats import false_discovery_control
 from studies import geuvadis, read
 from support import QUICK, over_seeds, publish, repetitions
@@ -235,7 +235,9 @@ def cluster() -> None:
         )
         with local, Client(local) as client:
             expression_model(_genome(20_000), WINDOW).fit_bayes(client=client, sweeps=20)
-            times.append(seconds(lambda client=client: model.fit_bayes(client=client)))
+            start = time.perf_counter()
+            model.fit_bayes(client=client)
+            times.append(time.perf_counter() - start)
     row = {"Seconds, one worker": times[0], "Two workers": times[1]}
     row = {key: f"{value:.0f}" for key, value in row.items()} | {
         "Ratio": f"{times[0] / times[1]:.2f}"

@@ -149,12 +149,11 @@ print(all(library in threadpoolctl.threadpool_info() for library in before))
 def test_compiling_is_announced_once_to_whoever_watches(show, capsys, monkeypatch):
     from grpmulti.core import jit
 
-    monkeypatch.setattr(jit._OptionalCache, "load_overload", lambda *_: None)
+    monkeypatch.setattr(jit.FunctionCache, "load_overload", lambda *_: None)
 
     def doubled(value):
         return 2 * value
 
-    doubled.__module__ = jit.__name__
     kernel = jit.kernel(doubled)
     with progress.Progress(show):
         assert (kernel(1), kernel(1.5)) == (2, 3)
