@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.places import Places
+from grpmulti.core.places import LONGEST_GENETIC_MAP, Places
 
 _KILOBASES = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000])
 _KILOBASE = {"bp": 1000.0, "Mb": 0.001, "cM": 0.5}  # the last only sets the bands of a genetic map
 # How far the bands reach without a window: in kilobases, and as a share of the longest chromosome.
 _LOCAL, _LOCAL_SHARE, _LOCAL_IN_CENTIMORGANS = 1000, 0.05, 25
-_LONGEST_GENETIC_MAP = 1000
 
 
 class LearnedPrior(NamedTuple):
@@ -79,7 +78,7 @@ def nearness_of(
         return None
     extent = max(np.nanmax(np.abs(each.position)) for each in (predictors, responses))
     edges = _edges(
-        predictors.unit or ("cM" if extent <= _LONGEST_GENETIC_MAP else "bp"), cis, extent
+        predictors.unit or ("cM" if extent <= LONGEST_GENETIC_MAP else "bp"), cis, extent
     )
     span = 2.0 ** np.ceil(np.log2(4 * (extent + edges[-1])))
     number = {name: at for at, name in enumerate(predictors.chromosome_names)}

@@ -7,6 +7,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices
 
 UNITS = ("bp", "Mb", "cM", "")  # the last is for a map that does not say
+LONGEST_GENETIC_MAP = 1000  # of a chromosome, in cM or in Mb
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, examples, warn
-from grpmulti.core.places import UNITS, Places
+from grpmulti.core.places import LONGEST_GENETIC_MAP, UNITS, Places
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import Labels
 from grpmulti.design.map_columns import (
@@ -25,7 +25,6 @@ from grpmulti.genome.variants import Variants
 _DETAILS = ("counted_allele", "other_allele", "ploidy", "strand")
 _UNIT_ENDINGS = {"cm": "cM", "mb": "Mb", "mbp": "Mb", "bp": "bp", "basepair": "bp"}
 _FEWEST_BASES = 10_000  # a map that reaches this far is in no other unit
-_LONGEST_GENETIC_MAP = 1000  # of a chromosome, in cM or in Mb
 _MISSING_CODES = (-9, -99, -999)
 _MARKER_NAMES = ["marker", "snp", "variant", "variantid", "rsid", "probe", "feature"]
 _OTHER_NAMES = ["id", "name", "gene", "geneid", "genename", "symbol", "region", "rowname"]
@@ -122,7 +121,7 @@ def best_matching(table: pd.DataFrame, known: Collection[Hashable]) -> Hashable 
 def _are_places(positions: np.ndarray, unit: str) -> np.ndarray:
     """A genetic map may start at 0. In base pairs, 0 is a code, as -9 is in any unit."""
     known = positions[~np.isnan(positions)]
-    is_long = known.max(initial=0) > _LONGEST_GENETIC_MAP and (known % 1 == 0).all()
+    is_long = known.max(initial=0) > LONGEST_GENETIC_MAP and (known % 1 == 0).all()
     if unit == "bp" or (unit == "" and (is_long or known.max(initial=0) <= 0)):
         return np.asarray(positions > 0)
     return np.asarray(~np.isnan(positions) & ~np.isin(positions, _MISSING_CODES))

@@ -77,13 +77,10 @@ def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[Evidence, Si
         squares = np.where(
             problem.predictors.usable[window], _squared_t(problem, own, window), np.nan
         )
-        for response, row in zip(own.tolist(), squares, strict=True):
+        for response, in_batch in zip(own.tolist(), squares, strict=True):
             first, end = bounds[response, [0, -1]]
-            found.append(
-                evidence_in(
-                    row := row[first - window.start : end - window.start], bounds[response] - first
-                )
-            )
+            row = in_batch[first - window.start : end - window.start]
+            found.append(evidence_in(row, bounds[response] - first))
             if np.fmax.reduce(row) > 2 * np.log(len(row)) + _CLEAR:
                 lead = plain.gaps.confined(x[[first + np.nanargmax(row)]], response)[0]
                 left[response] -= lead * (lead @ left[response]) / max(lead @ lead, 1e-9)
