@@ -8,16 +8,16 @@ from grpmulti.core.errors import count
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import axes
 from grpmulti.reporting.axes import FONT_POINTS
-from grpmulti.reporting.posterior_tables import predictors_table, variance_table
+from grpmulti.reporting.posterior_tables import PART_LABELS, predictors_table, variance_table
 
 _MOST_PREDICTORS = 30
 _MOST_NAMED_RESPONSES = 70
-_PARTS = {
-    "covariates": ("covariates", axes.GREEN),
-    "entries": ("single links", axes.VERMILION),
-    "background": ("background", axes.ORANGE),
-    "factors": ("hidden factors", axes.BLUE),
-    "noise": ("noise", "0.85"),
+_PART_COLORS = {
+    "covariates": axes.GREEN,
+    "entries": axes.VERMILION,
+    "background": axes.ORANGE,
+    "factors": axes.BLUE,
+    "noise": "0.85",
 }
 _TERM_COLORS = ["#CC79A7", "#56B4E9", "#F0E442", "0.4"]
 
@@ -49,7 +49,8 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
     edges, left = np.arange(len(table) + 1), np.zeros(len(table))
     terms = iter(_TERM_COLORS * len(table.columns))
     for column in table.columns:
-        label, color = _PARTS.get(column) or (axes.shortened(column, 15), next(terms))
+        label = PART_LABELS.get(column) or axes.shortened(column, 15)
+        color = _PART_COLORS.get(column) or next(terms)
         right = left + table[column].to_numpy()
         if table[column].max() > 1e-9:
             style = {"color": color, "label": label, "orientation": "horizontal"}
@@ -60,7 +61,7 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
     ax.set_ylabel("" if names else f"{len(table):,} responses, best explained first")
     legend = {"frameon": False, "fontsize": FONT_POINTS, "handlelength": 1, "columnspacing": 1}
     ax.legend(
-        ncols=len(_PARTS) if fit.random is None else 4,
+        ncols=len(_PART_COLORS) if fit.random is None else 4,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         **legend,

@@ -72,7 +72,7 @@ def summarize(
 
 
 def _variance(fit: PosteriorFit) -> Section:
-    shares = tables.variance_table(fit).mean().rename({"factors": "hidden factors"})
+    shares = tables.variance_table(fit).mean().rename(tables.PART_LABELS)
     pairs = [
         (str(part)[0].upper() + str(part)[1:], f"{share:.0%}") for part, share in shares.items()
     ]

@@ -17,6 +17,8 @@ from grpmulti.reporting.tables import (
 )
 
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
+# The share in the column "entries" counts every link, also one too doubtful to be an entry.
+PART_LABELS = {"entries": "links, sure or not", "factors": "hidden factors"}
 
 
 def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:

@@ -229,8 +229,9 @@ class PosteriorResults(Results[PosteriorFit]):
     def variance(self) -> pd.DataFrame:
         """Each response's shares of variance: covariates, entries, background, factors and noise.
 
-        What the predictors explain of a factor counts as entries or background. Each random term,
-        and any kinship, has a column too.
+        The column `entries` counts all links, also those too doubtful to be listed. What the
+        predictors explain of a factor counts there or as background. Each random term, and any
+        kinship, has a column too.
         """
         return posterior_tables.variance_table(self._fit)
 
