@@ -16,14 +16,22 @@ from tests.released import (
     interface_867db26,
     interface_a5fb296,
     interface_a57a8ac,
+    interface_b921520,
     interface_c07f01b,
 )
 from tests.released.interface_867db26 import FIT_OPTIONS
 
+RELEASES = [
+    interface_867db26,
+    interface_a5fb296,
+    interface_a57a8ac,
+    interface_c07f01b,
+    interface_b921520,
+]
+
 
 def released(kind):
-    releases = interface_867db26, interface_a5fb296, interface_a57a8ac, interface_c07f01b
-    return [pair for release in releases for pair in getattr(release, kind).items()]
+    return [pair for release in RELEASES for pair in getattr(release, kind).items()]
 
 
 @pytest.mark.parametrize(("name", "arguments"), released("SIGNATURES"))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.released import saved_posteriors
+from tests.released import saved_posteriors, saved_with_windows
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
 
 
@@ -70,3 +70,9 @@ def test_a_version_3_posterior(name, with_data, saved_again, tmp_path):
     if with_data and not saved_again:
         loaded.report(tmp_path / "report.html")
         assert "y1" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_version_6_posterior_with_windows():
+    expected = json.loads(saved_with_windows.FILE.with_suffix(".json").read_text())
+    for name, table in saved_with_windows.tables_of(gm.load(saved_with_windows.FILE)).items():
+        assert_holds(table, expected[name], rtol=1e-6)
