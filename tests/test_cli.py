@@ -293,3 +293,40 @@ def test_letters_are_counted_on_request_and_predicted_from(run):
     for name in ("calls", "copies"):
         assert run(f"predict out/model.grpm {name}.csv --out from_{name}.csv")[0] == 0
     assert pd.read_csv("from_calls.csv").equals(pd.read_csv("from_copies.csv"))
+
+
+@pytest.mark.parametrize(("levels", "baseline"), [(["CD", "UC", "well"], "well"), ([1, 2, 3], "2")])
+def test_a_baseline(run, levels, baseline):
+    data = pd.DataFrame({"kind": np.resize(levels, 90)}).rename(index="s{}".format)
+    shifts = dict(zip(map(str, levels), [3, 7, 12], strict=True))
+    y = data.kind.astype(str).map(shifts) + np.random.default_rng(0).normal(0, 0.1, 90)
+    for name, table in {"x": data, "y": y.rename("y"), "both": data.assign(y=y)}.items():
+        table.to_csv(f"{name}.csv")
+    expected = {f"kind[T.{k}]": v - shifts[baseline] for k, v in shifts.items() if k != baseline}
+    for tables in ("--responses y.csv --predictors x.csv", "--data both.csv --formula 'y ~ kind'"):
+        status, out, _ = run(f"fit {tables} --baseline kind={baseline} --out out --overwrite")
+        assert status == 0
+        assert f"baseline: '{baseline}' for kind" in out
+        found = pd.read_csv("out/entries.csv", index_col="predictor").coef.to_dict()
+        assert found == pytest.approx(expected, abs=0.1)
+        assert run("predict out/model.grpm x.csv --out p.csv --overwrite")[0] == 0
+        np.testing.assert_allclose(pd.read_csv("p.csv").y, y, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "remedy"),
+    [
+        ("kind", "pairs such as"),
+        ("kind=a kind=b", "each column once"),
+        ("kind=c", "one of 'a', 'b'"),
+        ("y=a", "no predictor or covariate"),
+        ("kinds=a", "kinds"),
+    ],
+)
+def test_a_baseline_that_cannot_be(run, pairs, remedy):
+    data = pd.DataFrame({"kind": ["a", "b"] * 10, "y": range(20)}).rename(index="s{}".format)
+    data.kind.to_csv("x.csv")
+    data.y.to_csv("y.csv")
+    status, _, errors = run(f"fit --responses y.csv --predictors x.csv --baseline {pairs} --out o")
+    assert status == 1
+    assert remedy in errors

@@ -154,6 +154,13 @@ def _add_data(parser: Any) -> None:
             metavar="COLUMN",
             help=f"use only these {role}s",
         )
+    group.add_argument(
+        "--baseline",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN=LEVEL",
+        help="the level that a column's others are compared with; by default the first in order",
+    )
     _file(group, "--data", "one table, for --formula")
     group.add_argument("--formula", metavar="TEXT", help="'responses ~ predictors | covariates'")
     group.add_argument(
@@ -162,8 +169,9 @@ def _add_data(parser: Any) -> None:
     group.add_argument(
         "--missing",
         choices=CHOICES["missing"],
-        help="what to do with gaps: 'available' fits each response where it was measured. The "
-        "default is 'raise', or 'available' for a cross and for the phenotypes of a PLINK set",
+        help="what to do with gaps: 'available' fits each response where it was measured, and "
+        "gives a predictor its mean. The default is 'raise', or 'available' for a cross and for "
+        "the phenotypes of a PLINK set",
     )
     group.add_argument(
         "--dosages",

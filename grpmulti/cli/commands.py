@@ -205,7 +205,7 @@ def example(arguments: Namespace) -> None:
             write_atomically(stage / name, content)
     print(
         f"Wrote to {out}: {', '.join(files)}\nIn that folder, try:\n"
-        "  grpmulti fit --responses metabolites.csv --predictors genes.csv \\\n"
+        "  grpmulti fit --responses metabolites.csv --predictors genes.csv --method bayes \\\n"
         "    --response-groups metabolite_classes.gmt --predictor-groups pathways.gmt --out results"
     )
 

@@ -124,9 +124,10 @@ class Inputs:
         phenotypes, genotypes, positions = found.cross
         self._headings += phenotypes.columns.tolist()
         self.cross_map = positions
+        n_markers = sum(not name.endswith(":dominance") for name in positions.index)
         self.account.append(
             f"Read {path.name} as {KINDS[found.kind]}: {count(len(genotypes), 'sample')}, and "
-            f"{count(len(positions), 'marker')} on "
+            f"{count(n_markers, 'marker')} on "
             f"{count(positions.chromosome.nunique(), 'chromosome')}. The "
             f"{found.missing_share:.0%} of genotypes that are missing have their expected dosages."
         )

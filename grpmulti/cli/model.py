@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from grpmulti.cli.arguments import TABLES
+from grpmulti.cli.baselines import baselines_in, with_baselines
 from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs, sample_names_of
@@ -58,6 +59,8 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     has_depths = bool(exposure) and exposure != FROM_TOTALS
     has_file_of_depths = has_depths and Path(exposure).is_file()
     inputs.numbers = [exposure] if has_depths and not has_file_of_depths else []
+    baselines = baselines_in(arguments.baseline)
+    arguments.text = [*arguments.text, *baselines]
     for role, files in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
         refuse_turning(files, role in named_to_turn)
@@ -78,6 +81,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         tables_of_cross(arguments, inputs, tables) if arguments.cross else inputs.paired(tables)
     )
     inputs.check_named_columns()
+    tables = with_baselines(tables, baselines)
 
     settings = {name: getattr(arguments, name) for name in (*CHOICES, "dosages")}
     settings["missing"] = arguments.missing or (

@@ -82,7 +82,7 @@ def _dropped_for_gaps(rows: Flags, columns: list[Hashable], missing: str) -> str
         raise GrpmultiError(
             f"There are missing values in {examples(columns)}, in {rows_text}. Pass ",
             Option("missing", "available"),
-            " to fit each response on the rows where it was measured, or ",
+            " to fit each response where it was measured and give a predictor its mean, or ",
             Option("missing", "drop"),
             " to leave those rows out.",
         )

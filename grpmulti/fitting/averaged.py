@@ -53,9 +53,11 @@ def fit_average(
             ratios = _ratios_beside(scaled.problem, posterior, ratios)
         posterior, rests_on = with_fragile_links(whitened(scaled.problem, ratios), posterior)
     equations = _mean_equations(design, scaled, posterior, effects, ratios)
+    findings = findings_of(scaled.problem, posterior, options.fdr, rests_on, design.index)
+    listed = findings["candidates"].passing(options.fdr)
     return PosteriorFit(
         **facts_of(design, scaled, standardized_rss(design, scaled, equations), ratios),
-        **findings_of(scaled.problem, posterior, options.fdr, rests_on, design.index),
+        **findings,
         options=options,
         equations=equations,
         posterior=posterior,
@@ -65,7 +67,7 @@ def fit_average(
             *notes_on_columns(design, scaled),
             *notes_on_full_responses(design, *_full_responses(scaled.problem, posterior)),
             *notes_on_factors(n_clear, len(posterior.loadings)),
-            *notes_on_passed_over(design, scaled.problem, posterior),
+            *notes_on_passed_over(design, scaled.problem, posterior, listed),
         ),
     )
 

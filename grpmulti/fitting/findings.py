@@ -94,7 +94,9 @@ def _blocks_and_candidates(
         lower=links.lower,
         upper=links.upper,
     )
-    return blocks, candidates[np.lexsort((-np.abs(links.mean), -links.probability))]
+    # Among equally probable links, the strongest is the one that is most precisely known.
+    strength = np.abs(links.mean) / np.maximum(links.upper - links.lower, 1e-12)
+    return blocks, candidates[np.lexsort((-strength, -links.probability))]
 
 
 def _among_usable(columns: Columns) -> IndexGroups:

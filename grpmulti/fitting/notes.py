@@ -84,6 +84,7 @@ def notes_on_factors(n_clear: int, n_fitted: int) -> list[str]:
         Doubt(
             f"The responses share at least {count(n_clear, 'hidden factor')}, and the fit has "
             f"{n_fitted}. A predictor that resembles one of the rest by chance can get many false "
-            "entries. Fit more factors, or add known causes, such as the batch, as covariates."
+            f"entries. Fit {n_clear} with the argument factors, or add known causes, such as the "
+            "batch, as covariates."
         )
     ]

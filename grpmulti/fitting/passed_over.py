@@ -1,4 +1,4 @@
-"""A safety net: predictors with overwhelming evidence on their own, and yet in no credible set."""
+"""A safety net: predictors with overwhelming evidence on their own, and yet in no finding."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from grpmulti.averaging.summaries.findings import mean_effects
 from grpmulti.averaging.summaries.growth import PURITY
 from grpmulti.core.arrays import Floats
 from grpmulti.core.correlation import t_from_shares
+from grpmulti.core.entries import Entries
 from grpmulti.core.errors import count, examples
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design
@@ -28,10 +29,14 @@ class _Case(NamedTuple):
     leads: list[int]
 
 
-def notes_on_passed_over(design: Design, problem: Problem, posterior: Posterior) -> list[str]:
+def notes_on_passed_over(
+    design: Design, problem: Problem, posterior: Posterior, listed: Entries
+) -> list[str]:
     if problem.is_windowed:  # it has no background that could hide a link
         return []
-    cases = sorted(_cases(problem, posterior), key=lambda case: (case.is_proxy, -case.share))
+    cases = sorted(
+        _cases(problem, posterior, listed), key=lambda case: (case.is_proxy, -case.share)
+    )
     if not cases:
         return []
     x_names, y_names = design.predictors.layout.names, design.responses.layout.names
@@ -49,7 +54,7 @@ def notes_on_passed_over(design: Design, problem: Problem, posterior: Posterior)
     return [" ".join([opening, *sentences])]
 
 
-def _cases(problem: Problem, posterior: Posterior) -> Iterator[_Case]:
+def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[_Case]:
     """Each response's strongest, where a predictor that is no proxy goes first."""
     x, y, n = problem.predictors.values, problem.responses.values, problem.n_rows
     least, members = overwhelming_shares(problem), defaultdict(list)
@@ -59,6 +64,7 @@ def _cases(problem: Problem, posterior: Posterior) -> Iterator[_Case]:
         columns = posterior.responses[start : start + problem.most_columns]
         batch = np.square(y[columns] @ x.T) / (n * np.square(y[columns]).sum(axis=1, keepdims=True))
         for response, column in enumerate(columns.tolist(), start):
+            batch[response - start, listed.predictor[listed.response == column]] = 0
             shares = batch[response - start, posterior.predictors]
             for known in (*members[response], posterior.fragile[response]):
                 shares[known] = 0

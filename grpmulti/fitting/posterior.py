@@ -9,13 +9,14 @@ import scipy.sparse
 from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Mixing, Posterior
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
-from grpmulti.core.errors import Option, count, examples
+from grpmulti.core.errors import Message, Option, count, examples
 from grpmulti.core.families import with_limits
 from grpmulti.design.table import Table
 from grpmulti.fitting.cautions import Caution
 from grpmulti.fitting.equations import Background
 from grpmulti.fitting.fit import Fit
 
+_LONG_RUN = 2000  # sweeps
 _MOST_NAMED = 4
 
 
@@ -32,6 +33,9 @@ class Candidates(Entries):
     @property
     def qvalue(self) -> Floats:
         return qvalues(self.probability)
+
+    def passing(self, fdr: float) -> "Candidates":
+        return self[self.qvalue <= fdr + 1e-12]
 
 
 def qvalues(descending: Floats) -> Floats:
@@ -130,12 +134,9 @@ class PosteriorFit(Fit):
             None if self.random is None else beside_background(self.random.ratios, self.posterior)
         )
 
-    def passing(self, fdr: float) -> Candidates:
-        return self.candidates[self.candidates.qvalue <= fdr + 1e-12]
-
     @cached_property
     def entries(self) -> Candidates:
-        return self.passing(self.options.fdr)
+        return self.candidates.passing(self.options.fdr)
 
     @property
     def coef(self) -> Floats:
@@ -216,25 +217,29 @@ class PosteriorFit(Fit):
         if len(unmixed := np.flatnonzero(mixing.unmixed)):
             worst = unmixed[np.argsort(-mixing.spread[unmixed], kind="stable")]
             x, y = self.predictors.names, self.responses.names
-            predictors = posterior.predictors[mixing.predictor[worst[:_MOST_NAMED]]]
-            responses = posterior.responses[mixing.response[worst[:_MOST_NAMED]]]
+            predictors = posterior.predictors[mixing.predictor[worst]]
+            responses = posterior.responses[mixing.response[worst]]
+            cells = list(zip(predictors, responses, strict=True))
             named = ", ".join(
-                f"{examples([x[i]])} on {examples([y[j]])}"
-                for i, j in zip(predictors, responses, strict=True)
+                f"{examples([x[i]])} on {examples([y[j]])}" for i, j in cells[:_MOST_NAMED]
             )
+            listed = {*cells} & {*zip(self.entries.predictor, self.entries.response, strict=True)}
             fact += (
                 f" They settled on different explanations for {count(len(worst), 'link')}, such as "
-                f"{named}. Such a link's probability is only the share of chains that found it."
+                f"{named}. Such a link's probability is only the share of chains that found it. "
+                f"The findings include {len(listed) or 'none'} of them."
             )
         else:
             fact += f" Probabilities are uncertain by up to {posterior.agreement.errors.max():.2f}."
         fact += " Predictions are much less affected."
         # Given sweeps, a fit adds no chains of its own.
         chains = Option("chains", max(posterior.agreement.n_chains, 2 * self.options.chains))
-        advice = (
+        advice: Message = (
             *("Run longer, with ", Option("sweeps", 5 * posterior.sweeps), " and ", chains),
-            ". If the same links still disagree, report them as alternatives.",
+            ". If the same links still disagree, report them as uncertain.",
         )
+        if len(unmixed) and posterior.sweeps >= _LONG_RUN:
+            advice = ("This run was long already, so report those links as uncertain.",)
         return [Caution("The chains disagreed on which entries there are.", fact, advice)]
 
     def margins(

@@ -227,6 +227,11 @@ def _column_widths(section: Section, rows: list[list[str]]) -> list[int]:
     headers = section.headers or [""] * len(section.aligns)
     widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
     spare = WIDTH - _GAP * (len(widths) - 1) - sum(widths)
+    # A column that can still break at a space goes first. Two spaces indent its further lines.
+    words = [
+        max(map(len, " ".join(column).split()), default=0) + 2
+        for column in zip(headers, *rows, strict=True)
+    ]
     while spare < 0:
         names = [
             column
@@ -235,7 +240,7 @@ def _column_widths(section: Section, rows: list[list[str]]) -> list[int]:
         ]
         if not names:
             break
-        widths[max(names, key=widths.__getitem__)] -= 1
+        widths[max(names, key=lambda at: (widths[at] > words[at], widths[at]))] -= 1
         spare += 1
     for extra in range(spare):
         widths[extra % len(widths)] += 1

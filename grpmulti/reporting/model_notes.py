@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from grpmulti.core.errors import Doubt, as_text, count
+from grpmulti.core.errors import Doubt, as_text, count, examples
 from grpmulti.design.relations import KINSHIP
 from grpmulti.fitting.fit import Fit
 
 _LONGEST_FORMULA = 300
+_MOST_DESCRIBED = 10
 
 
 def formula_note(fit: Fit) -> list[str]:
@@ -17,7 +18,26 @@ def formula_note(fit: Fit) -> list[str]:
     return [f"Formula: {formula[:_LONGEST_FORMULA]}{cut}"]
 
 
-def covariates_note(fit: Fit) -> list[str]:
+def coding_notes(fit: Fit) -> list[str]:
+    return [*_baselines_note(fit), *_covariates_note(fit)]
+
+
+def _baselines_note(fit: Fit) -> list[str]:
+    """A baseline has no coefficient, so no table shows it."""
+    described = []
+    for factor in fit.equations.predictor_encoder.factors:
+        if factor.levels and factor.suffixes[0].startswith("[T."):
+            baseline = [each for each in factor.levels if f"[T.{each}]" not in factor.suffixes]
+            described.append(f"{examples(baseline)} for {factor.name}")
+    return [f"Levels are compared with a baseline: {_some(described)}."] if described else []
+
+
+def _some(described: list[str]) -> str:
+    more = len(described) - _MOST_DESCRIBED
+    return ", ".join(described[:_MOST_DESCRIBED]) + f" and {more:,} more" * (more > 0)
+
+
+def _covariates_note(fit: Fit) -> list[str]:
     """Their names and coding, since a batch number taken for a slope is easy to miss."""
     encoder = fit.equations.covariate_encoder
     plain = [name for column, name in enumerate(encoder.names) if column not in encoder.recipes]
@@ -25,9 +45,7 @@ def covariates_note(fit: Fit) -> list[str]:
     for factor in encoder.factors:
         kind = "numeric" if factor.levels is None else count(len(factor.levels), "level")
         described.append(f"{factor.name} ({kind})")
-    more = f" and {len(described) - 10:,} more" if len(described) > 10 else ""
-    listed = ", ".join(described[:10]) + more
-    return [f"Every regression has the covariates {listed}."] if described else []
+    return [f"Every regression has the covariates {_some(described)}."] if described else []
 
 
 def random_note(fit: Fit) -> list[str]:

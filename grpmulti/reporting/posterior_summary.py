@@ -13,7 +13,7 @@ from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sections_on
-from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
+from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note, warnings_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
 
@@ -63,7 +63,7 @@ def summarize(
         _ON_LOCI if loci else _ON_SETS,
         *formula_note(fit),
         *window_note(fit),
-        *covariates_note(fit),
+        *coding_notes(fit),
         *random_note(fit),
         *family_wording.family_notes(fit),
         *sentences.other_notes(fit),

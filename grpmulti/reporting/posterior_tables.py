@@ -22,7 +22,7 @@ PART_LABELS = {"entries": "links, sure or not", "factors": "hidden factors"}
 
 
 def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
-    entries = fit.passing(fdr)
+    entries = fit.candidates.passing(fdr)
     units = fit.units(entries)
     table = cells_table(fit, entries).assign(
         coef=entries.std_coef * units,

@@ -22,7 +22,7 @@ from grpmulti.reporting import (
 )
 from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section
-from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note
+from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note
 from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
 from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables import cells_table, pick
@@ -76,7 +76,7 @@ def page_of(
     notes = [
         *formula_note(fit),
         *window_note(fit),
-        *covariates_note(fit),
+        *coding_notes(fit),
         *random_note(fit),
         *family_wording.family_notes(fit),
         *sentences.other_notes(fit),

@@ -12,7 +12,7 @@ from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import family_wording, sentences
 from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
-from grpmulti.reporting.model_notes import covariates_note, formula_note, random_note, warnings_of
+from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note, warnings_of
 from grpmulti.reporting.search_tables import blocks_table, entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
@@ -45,7 +45,7 @@ def summarize(
         *formula_note(fit),
         *window_note(fit),
         stop_reason(fit),
-        *covariates_note(fit),
+        *coding_notes(fit),
         *random_note(fit),
         *family_wording.family_notes(fit),
         *on_adjustments(fit),

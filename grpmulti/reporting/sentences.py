@@ -18,6 +18,7 @@ from grpmulti.reporting.search_tables import entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement, held_out_of
 
 _MOST_NAMED = 5
+_RARELY = 0.25  # direct; near a half, the data cannot tell the two routes apart
 
 
 def listed(items: Sequence[object]) -> str:
@@ -58,6 +59,11 @@ def of_posterior(
         sentences = [*sentences_on(fit, loci), _on_entries(fit)]
         if len(sets) and not len(fit.entries):
             sentences[-1] = "The data do not single out one marker of any locus."
+    if 3 * (indirect := int(np.sum(fit.entries.direct < _RARELY))) > len(fit.entries):
+        sentences.append(
+            f"Hidden factors carry {indirect:,} of the links: a predictor shifts many responses "
+            "together. Report those as shifts of the whole, since each may not show on its own."
+        )
     shares = variance_table(fit).mean()
     if shares.background > max(0.05, shares.entries):
         sentences.append(

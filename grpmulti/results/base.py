@@ -322,6 +322,8 @@ class Results(Plots[Kind]):
     ) -> None:
         """Write one HTML page that leads with the findings, for a reader without Python.
 
+        It plots single samples and names some, unless the results were loaded without their rows.
+
         Parameters
         ----------
         path : str or Path

@@ -1,4 +1,4 @@
-"""The model of docs/averaging.md, written out plainly for four predictors and two responses."""
+"""The model of docs/model.md, written out plainly for four predictors and two responses."""
 
 from itertools import product
 

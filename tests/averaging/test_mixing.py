@@ -44,6 +44,9 @@ def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
     assert (diagnostics.rhat > 1.1) == (diagnostics.ess < 100) == is_stuck
     said = "".join(str(part) for caution in fit.cautions for part in caution.message)
     assert ("'a' on 'y1', 'b' on 'y1'" in said) == ("sweeps=500 and chains=32" in said) == is_stuck
+    assert ("The findings include 2 of them" in said) == is_stuck
+    longer = replace(fit, posterior=replace(fit.posterior, sweeps=5000))
+    assert ["long already" in each.advice[0] for each in longer.cautions] == [True] * is_stuck
 
 
 def test_chains_go_on_although_no_single_link_is_probable():

@@ -89,6 +89,17 @@ def test_a_note_names_the_sets_that_explain_a_predictor():
     assert gm.MultiGroupModel(y, X.drop(columns="sum")).fit_bayes(sweeps=100).notes == []
 
 
+def test_a_listed_link_is_not_said_to_be_passed_over():
+    """The seed gives the sum a probability that is enough for an entry, but not for a set."""
+    random = np.random.default_rng(6)
+    X = pd.DataFrame(random.normal(size=(300, 20))).add_prefix("x")
+    X["sum"] = X.iloc[:, :6].sum(axis=1) + random.normal(size=300)
+    y = X.iloc[:, :6].sum(axis=1).rename("y") + 0.13 * X["sum"] + random.normal(size=300)
+    results = gm.MultiGroupModel(y, X).fit_bayes(fdr=0.2)
+    assert "sum" in set(results.entries.predictor) - set(results.credible_sets().lead)
+    assert results.notes == []
+
+
 def test_a_locus_that_ancestry_masks_is_found_on_disk(tmp_path):
     random = np.random.default_rng(2)
     X, population = two_populations(random, 300, 3000)

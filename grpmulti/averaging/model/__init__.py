@@ -1,1 +1,1 @@
-"""The priors and the Bayes factor: the equations of docs/averaging-method.md."""
+"""The priors and the Bayes factor: the equations of docs/model.md."""
