@@ -180,6 +180,12 @@ class Design:
         """Of the predictors."""
         return len(self.index), len(self.predictors.layout.names)
 
+    @property
+    def some_predictors(self) -> Floats:
+        """The values of all, or of a sample of those that stay in their source."""
+        side = self.predictors
+        return side.values if isinstance(side, Side) else side.table.sample().numbers
+
     def take(self, rows: Indices) -> "Design":
         """Some of the rows, with every transform learned from them alone."""
         part = replace(

@@ -10,6 +10,7 @@ import pandas as pd
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
 from grpmulti.core.errors import Doubt, Option, count, doubt, examples
 from grpmulti.design.design import Design, Side
+from grpmulti.design.drift import notes_on_drift
 from grpmulti.design.repeats import notes_on_alike_rows, scaled
 from grpmulti.io.vocabulary import names_batches, names_clusters
 
@@ -29,15 +30,15 @@ def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Doub
     y, covariates = _some_responses(design), design.covariates
     notes = list(_numbered_batches(design, y))
     if design.relations is not None:
-        return notes
+        return notes + notes_on_drift(
+            design.relations, design.some_predictors, y, covariates.values
+        )
     index, candidates = design.given_index, list(_label_columns(design, frames))
     if not (index.is_unique or _are_stacked_row_numbers(index)):
         candidates.append((index.name, _codes(design.index)))
     if note := next(_repeating_labels(candidates, covariates, y), None):
         return [*notes, note]
-    side = design.predictors
-    x = side.values if isinstance(side, Side) else side.table.sample().numbers
-    return notes + notes_on_alike_rows(x, y, covariates.values)
+    return notes + notes_on_alike_rows(design.some_predictors, y, covariates.values)
 
 
 def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Doubt]:

@@ -6,7 +6,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Floats, evenly_spaced
 from grpmulti.core.errors import Doubt, Option, count, doubt, examples
 from grpmulti.core.families import BINOMIAL, NEGATIVE_BINOMIAL
-from grpmulti.design.design import Design, Side
+from grpmulti.design.design import Design
 from grpmulti.design.response_transform import notes_on_skew
 from grpmulti.design.standardize import measured_means
 
@@ -92,8 +92,7 @@ def _rare_events(values: Floats, binary: Flags, design: Design) -> list[Doubt]:
     events = _minority_shares(_some(values, binary))
     if not (rare := events < _RARE).any():
         return []
-    side = design.predictors
-    x = side.values if isinstance(side, Side) else side.table.sample().numbers
+    x = design.some_predictors
     carriers = _minority_shares(_some(x, np.ones(x.shape[1], dtype=bool)))
     few = (carriers > 0) & (carriers < _RARE) & (carriers * events.min() * len(x) < _FEW_OVERLAPS)
     if not few.any():

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import grpmulti as gm
 from tests.dependence.studies import siblings, study
@@ -80,3 +81,29 @@ def test_real_studies_of_independent_samples(name, data_folder):
     text = said(Y.set_axis(X.index), X, missing="available")
     assert "independent" not in text
     assert "batch" not in text
+
+
+def visits(seed, x_memory, y_memory, q, effect=0):
+    """Eight visits of each of 60 people, in no order, with skewed responses."""
+    random = np.random.default_rng(seed)
+    X, Y = (
+        lfilter([1], [1, -memory], random.normal(size=(60, 8, size)), 1).reshape(-1, size)
+        + random.normal(size=(60, size)).repeat(8, axis=0)
+        for memory, size in ((x_memory, 5), (y_memory, q))
+    )
+    order = random.permutation(480)
+    Y = np.exp((Y + effect * X[:, :1]) / 3)
+    return gm.MultiGroupModel(Y[order], X[order], random=order // 8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_visits_that_drift(seed):
+    assert "Warning: Within each level" in str(visits(seed, 0.9, 0.9, 10).fit().summary())
+
+
+@pytest.mark.parametrize("q", [1, 10])
+@pytest.mark.parametrize(("x_memory", "y_memory"), [(0, 0), (0.9, 0), (0, 0.9)])
+def test_a_drift_on_one_side_does_no_harm(x_memory, y_memory, q):
+    for seed in range(5):
+        notes = visits(seed, x_memory, y_memory, q, effect=0.5).fit().notes
+        assert "drift" not in " ".join(notes)
