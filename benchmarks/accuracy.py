@@ -1,4 +1,4 @@
-"""Our three methods beside abess, the lasso and the true entries, for docs/choosing.md."""
+"""Our three methods beside abess, the lasso and the true entries."""
 
 import sys
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from support import (
     model_of,
     publish,
     repetitions,
+    show,
     squared_error,
     with_noise,
 )
@@ -24,7 +25,6 @@ from tqdm import tqdm
 
 import grpmulti as gm
 
-PAGE = "choosing.md"
 simulate = partial(gm.datasets.simulate, p=400, q=20 if QUICK else 200)
 
 
@@ -59,7 +59,7 @@ def table(measures: pd.DataFrame, name: str) -> pd.DataFrame:
     return measures[name].drop(columns="true entries").reset_index()
 
 
-def paper_cells() -> None:
+def discovery_rates() -> None:
     cells = product([0.95, 0.9, 0.7, 0.5], ["equal", "unequal"], [200, 400])
     measures = measure(
         {
@@ -70,12 +70,8 @@ def paper_cells() -> None:
         }
     )
     measures = measures.groupby(lambda setting: setting.split(",")[0], sort=False).mean()
-    publish(PAGE, "cells", table(measures, "DR"))
-    publish(PAGE, "errors", measures["L2"].round().astype(int).reset_index())
-
-
-def hard_settings() -> None:
-    settings = {
+    show("squared errors", measures["L2"].round().astype(int).reset_index())
+    hard = {
         "signal-to-noise 0.5": partial(simulate, snr=0.5),
         "n = 60, signal-to-noise 1": partial(simulate, n=60, snr=1),
         "predictor correlation 0.9": partial(simulate, correlation=0.9),
@@ -83,7 +79,7 @@ def hard_settings() -> None:
         "n = 60, sparsity 0.7": partial(simulate, n=60, sparsity=0.7),
         "predictor groups assigned at random": with_random_groups,
     }
-    publish(PAGE, "hard", table(measure(settings), "DR"))
+    publish("discovery rates", table(pd.concat([measures, measure(hard)]), "DR"))
 
 
 def with_random_groups(seed: int) -> Any:
@@ -104,8 +100,8 @@ def false_entries() -> None:
             with_noise, "correlated", **simulate.keywords
         ),
     }
-    publish(PAGE, "noise", table(measure(settings), "FDR"))
-    publish(PAGE, "null", table(measure({"pure noise": partial(simulate, sparsity=1)}), "entries"))
+    show("noise", table(measure(settings), "FDR"))
+    show("null", table(measure({"pure noise": partial(simulate, sparsity=1)}), "entries"))
 
 
 def arabidopsis() -> None:
@@ -123,14 +119,10 @@ def arabidopsis() -> None:
     runs = pd.DataFrame(rows, columns=["method", "arrays", "error", "entries"])
     means = runs.groupby(["method", "arrays"], sort=False).mean()
     cells = means.apply(lambda row: f"{row.error:.3f} ({row.entries:.0f})", axis=1)
-    publish(
-        PAGE, "arabidopsis", cells.unstack(sort=False).add_suffix(" training arrays").reset_index()
-    )
+    show("arabidopsis", cells.unstack(sort=False).add_suffix(" training arrays").reset_index())
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (paper_cells, hard_settings, false_entries, arabidopsis)
-    }
+    parts = {part.__name__: part for part in (discovery_rates, false_entries, arabidopsis)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,4 +1,4 @@
-"""Model averaging on real studies and known effects, for docs/averaging-figures.md."""
+"""Model averaging on real studies and known effects."""
 
 import sys
 import warnings
@@ -12,13 +12,12 @@ import pandas as pd
 import peers
 import r_peers
 import studies
-from support import QUICK, model_of, publish, repetitions, squared_error
+from support import QUICK, model_of, publish, repetitions, show, squared_error
 from tqdm import tqdm
 
 import grpmulti as gm
 from grpmulti.averaging.mcmc import chain
 
-PAGE = "averaging-figures.md"
 CELL_CYCLE = ["SWI4", "SWI5", "SWI6", "MBP1", "ACE2", "NDD1", "FKH2", "MCM1", "STB1"]
 warnings.filterwarnings("ignore", ".*chains still disagree")
 
@@ -79,18 +78,16 @@ def rates(counts: list[dict[str, int]]) -> dict[str, float]:
 
 
 def planted() -> None:
-    ours, beside = [], []
+    rows = []
     for name in tqdm(studies.PLANTED):
         problems = [studies.planted(name, seed) for seed in repetitions(10)]
         counts = [our_counts(data, fit(data, seed=seed)) for seed, data in enumerate(problems)]
-        total = pd.DataFrame(counts).sum()
-        limits = {"interval coverage": total["within limits"] / total["found"]}
-        ours.append({"problem": name} | rates(counts) | limits | {"warnings": int(total["warned"])})
         theirs = rates([susie_counts(data, name) for data in problems])
-        both = rates(counts).items()
-        beside.append({"problem": name} | {k: f"{v:.2f} / {theirs[k]:.2f}" for k, v in both})
-    publish(PAGE, "planted", pd.DataFrame(ours))
-    publish(PAGE, "susie", pd.DataFrame(beside))
+        both = {key: f"{ours:.2f} / {theirs[key]:.2f}" for key, ours in rates(counts).items()}
+        total = pd.DataFrame(counts).sum()
+        limits = f"{total['within limits'] / total['found']:.2f}"
+        rows.append({"problem": name} | both | {"limits hold": limits, "warned": total["warned"]})
+    publish("planted effects", pd.DataFrame(rows))
 
 
 def errors_on(data: Any, rows: Any, r_methods: Any, **options: Any) -> dict[str, float]:
@@ -112,13 +109,13 @@ def errors_on(data: Any, rows: Any, r_methods: Any, **options: Any) -> dict[str,
 
 def prediction() -> None:
     rows = {}
-    for name in tqdm(studies.STUDIES):
+    for name in tqdm(studies.STUDIES + studies.FURTHER_STUDIES):
         data = studies.study(name)
         splits = studies.splits(name, len(data.X))[: 1 if QUICK else None]
         rows[name] = pd.DataFrame(
             [errors_on(data, each, r_peers.METHODS) for each in splits]
         ).mean()
-    publish(PAGE, "prediction", pd.DataFrame(rows).rename_axis("method").reset_index())
+    publish("prediction", pd.DataFrame(rows).rename_axis("method").reset_index())
 
 
 def few_rows() -> None:
@@ -128,7 +125,7 @@ def few_rows() -> None:
         sizes = [40, 45] * 9 if name == "multidrug" else [40, 50, 60] * 6
         splits = studies.subsamples(len(data.X), sizes[: 1 if QUICK else None])
         rows[name] = pd.DataFrame([errors_on(data, each, (), sweeps=300) for each in splits]).mean()
-    publish(PAGE, "few rows", pd.DataFrame(rows).rename_axis("method").reset_index())
+    publish("few rows", pd.DataFrame(rows).rename_axis("method").reset_index())
 
 
 def known_answer(name: str, results: gm.PosteriorResults) -> str:
@@ -172,7 +169,7 @@ def known_answers() -> None:
                 ),
             }
         )
-    publish(PAGE, "known", pd.DataFrame(rows))
+    show("known", pd.DataFrame(rows))
 
 
 def simulations() -> None:
@@ -196,7 +193,7 @@ def simulations() -> None:
     table = cells.groupby("sparsity", sort=False).agg({"FDR": "max", "power": "min"})
     table = table.set_axis(["highest FDR", "lowest power"], axis=1)
     table = table.join(ratios.groupby("sparsity").max().add_prefix("highest error of "))
-    publish(PAGE, "simulations", table.reset_index())
+    show("simulations", table.reset_index())
 
 
 def shortlists() -> None:
@@ -211,9 +208,7 @@ def shortlists() -> None:
     for first, second in combinations(table, 2):
         pair = " and ".join("complete" if run[0] else "usual" for run in (first, second))
         rows.append({"samplers": pair, "difference": np.mean((table[first] - table[second]) ** 2)})
-    publish(
-        PAGE, "shortlists", (pd.DataFrame(rows).groupby("samplers").mean() ** 0.5).reset_index()
-    )
+    show("shortlists", (pd.DataFrame(rows).groupby("samplers").mean() ** 0.5).reset_index())
 
 
 PARTS = [planted, prediction, few_rows, known_answers, simulations, shortlists]

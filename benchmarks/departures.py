@@ -1,4 +1,4 @@
-"""Measures each departure from the printed paper, for docs/departures.md."""
+"""Measures each departure from the printed paper."""
 
 import math
 import warnings
@@ -7,13 +7,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from support import DOCS, model_of, publish, repetitions
+from support import DOCS, model_of, publish, repetitions, show
 from tqdm import tqdm
 
 import grpmulti as gm
 from grpmulti.metrics import recovery
 
-PAGE = "departures.md"
 PRINTED = {"score": "trace", "criterion": "group", "lambda1": 0.1, "lambda2": 0.1}
 
 
@@ -54,7 +53,7 @@ def scores() -> None:
         ].to_dict()
         for method, score in product(["sess", "sccs"], ["trace", "calibrated"])
     ]
-    publish(PAGE, "score", pd.DataFrame(rows))
+    show("score", pd.DataFrame(rows))
 
 
 def options_table(name: str, variants: list[dict]) -> None:
@@ -62,7 +61,7 @@ def options_table(name: str, variants: list[dict]) -> None:
     with warnings.catch_warnings(action="ignore", category=gm.GrpmultiWarning):
         found = [mean_recovery(datasets, **options)[["PDR", "FDR", "DR"]] for options in variants]
     labels = [f"`{', '.join(f'{k}={v!r}' for k, v in options.items())}`" for options in variants]
-    publish(PAGE, name, pd.DataFrame(found, pd.Index(labels, name="options")).reset_index())
+    show(name, pd.DataFrame(found, pd.Index(labels, name="options")).reset_index())
 
 
 def as_printed() -> None:
@@ -78,7 +77,7 @@ def as_printed() -> None:
                 f"{ours[measure]:.{digits}f} / {getattr(cell, measure.lower()):.{digits}f}"
             )
         rows.append(row)
-    publish(PAGE, "printed", pd.DataFrame(rows))
+    publish("as printed", pd.DataFrame(rows))
 
 
 def defaults() -> None:
@@ -100,7 +99,7 @@ def defaults() -> None:
             rows.append({"method": method, "sparsity": str(sparsity)} | changes)
     cells = pd.DataFrame(rows).groupby(["method", "sparsity"], sort=False)
     ranges = cells.agg(lambda changes: f"{changes.min():+.3f} to {changes.max():+.3f}")
-    publish(PAGE, "defaults", ranges.sort_index(ascending=False).reset_index())
+    show("defaults", ranges.sort_index(ascending=False).reset_index())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The figures of docs/dependent-samples.md."""
+"""Repeated and related samples: noise, intervals, peers, a real microbiome study, and speed."""
 
 import resource
 import subprocess
@@ -26,28 +26,13 @@ from support import (
     over_seeds,
     publish,
     repetitions,
+    show,
 )
 
 import grpmulti as gm
 
-PAGE = "dependent-samples.md"
 USUAL = list(PROBLEMS)[:5]
 TRAITS = ["diagnosis", "age", "antibiotics"]
-
-
-def _errors(name: str, seed: int) -> list[list[float]]:
-    data = PROBLEMS[name](seed)
-    told = data.model()
-    fits = [data.model(told=False).fit(), *(told.fit(method) for method in ALL_METHODS.values())]
-    return [error_rates(data.B, fit) for fit in fits]
-
-
-def errors() -> None:
-    rows = []
-    for name in PROBLEMS:
-        means = over_seeds(_errors, name, repetitions(10)).mean(axis=0)
-        rows.append([name, *(f"{fdr:.3f} / {power:.2f}" for fdr, power in means)])
-    publish(PAGE, "errors", pd.DataFrame(rows, columns=["problem", "SeSS, not told", *ALL_METHODS]))
 
 
 def _entries_in_noise(name: str, seed: int) -> list[int]:
@@ -72,7 +57,7 @@ def noise() -> None:
         passed = (f"{size:.0f} of {len(tests)}" for size in tests.sum(axis=0))
         rows.append([name, *(f"{mean:.1f}" for mean in entries), *passed])
     columns = ["problem", *ALL_METHODS, "`permutation`", "`multi_split`"]
-    publish(PAGE, "noise", pd.DataFrame(rows, columns=columns))
+    show("noise", pd.DataFrame(rows, columns=columns))
 
 
 def _powers_without_dependence(name: str, seed: int) -> list[list[float]]:
@@ -92,7 +77,7 @@ def needless() -> None:
     for name in USUAL:
         means = over_seeds(_powers_without_dependence, name, repetitions(10)).mean(axis=0)
         rows.append([name, *(f"{told - plain:+.3f}" for plain, told in means)])
-    publish(PAGE, "needless", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
+    show("needless", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
 
 
 def _coverage(name: str, seed: int) -> list[float]:
@@ -122,7 +107,7 @@ def intervals() -> None:
     names = ["visits", "sites", "lines", "relatives", "nested"]
     rows = [[name, *over_seeds(_coverage, name, repetitions(5)).mean(axis=0)] for name in names]
     columns = ["problem", "known subjects", "new subjects", "true effects"]
-    publish(PAGE, "intervals", pd.DataFrame(rows, columns=columns))
+    show("intervals", pd.DataFrame(rows, columns=columns))
 
 
 def _by_mixedlm(y: Any, x: Any, labels: Any) -> Any:
@@ -165,7 +150,7 @@ def agreement() -> None:
             differences.append([abs(ours - share), np.abs(own.coef - coef).max()])
         rows.append([name, peer, len(differences), *map("{:.0e}".format, np.max(differences, 0))])
     columns = ["problem", "peer", "responses", "share", "coefficient"]
-    publish(PAGE, "agreement", pd.DataFrame(rows, columns=columns))
+    show("agreement", pd.DataFrame(rows, columns=columns))
 
 
 def _microbiome(seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -182,7 +167,9 @@ def _microbiome(seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
             ]
         )
         samples[TRAITS] = samples[TRAITS].iloc[taken].set_axis(samples.index)
-    return taxa.loc[samples.index], samples[[*TRAITS, "subject"]]
+    samples["diagnosis"] = pd.Categorical(samples.diagnosis, ["nonIBD", "CD", "UC"])
+    taxa = taxa[taxa.index.isin(samples.index)]  # in the file's order, as the command has them
+    return taxa, samples.loc[taxa.index, [*TRAITS, "subject"]]
 
 
 def microbiome_links(seed: int | None) -> dict[str, pd.DataFrame]:
@@ -219,7 +206,7 @@ def microbiome() -> None:
         [name, *(f"{found} ({false:.1f})" for found, false in zip(*pair, strict=True))]
         for name, *pair in zip(names, real, shuffled, strict=True)
     ]
-    publish(PAGE, "microbiome", pd.DataFrame(rows, columns=["method", *TRAITS]))
+    publish("microbiome", pd.DataFrame(rows, columns=["method", *TRAITS]))
 
 
 def _seconds(data: PlantedDependence, told: bool, method: str) -> float:
@@ -270,13 +257,10 @@ def speed() -> None:
     rows.append(["the paper's groups", *(f"{ratio:.1f}" for ratio in ratios), ""])
     runs = [[sys.executable, __file__, "--large", method] for method in ALL_METHODS.values()]
     rows.append(["50,000 rows", *(subprocess.check_output(run, text=True).strip() for run in runs)])
-    publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
+    show("speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
 
 
-PARTS = {
-    part.__name__: part
-    for part in (errors, noise, needless, intervals, agreement, microbiome, speed)
-}
+PARTS = {part.__name__: part for part in (noise, needless, intervals, agreement, microbiome, speed)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -1,6 +1,6 @@
-"""Expression studies, for docs/expression.md: Geuvadis, a yeast cross and a simulated genome.
+"""Expression studies: Geuvadis, a yeast cross and a simulated genome.
 
-python benchmarks/expression.py [people] [shuffled] [planted] [yeast] [genome] [cluster] [first_fit]
+python benchmarks/expression.py [people] [shuffled] [planted] [yeast] [genome] [cluster]
 
 It needs Debian's qtltools, qtltools-example and r-cran-susier, and an idle Linux machine.
 """
@@ -22,12 +22,12 @@ from genomes import expression_model, write_expression
 from reading import measure
 from scipy.stats import false_discovery_control
 from studies import geuvadis, read
-from support import QUICK, over_seeds, publish, repetitions
+from support import QUICK, over_seeds, publish, repetitions, show
 
 import grpmulti as gm
 from grpmulti.core import nearness
 
-PAGE, WINDOW = "expression.md", 1_000_000
+WINDOW = 1_000_000
 FOLDER = Path(tempfile.gettempdir()) / "grpmulti-expression"
 FILES = {
     "responses": FOLDER / "genes.50percent.chr22.bed.gz",
@@ -85,7 +85,7 @@ def people() -> None:
         shared = f"{len(own & found) / len(own):.1%}"
         rows.append([f"QTLtools, {name}", len(own), shared, f"{theirs:.0f}", f"{their_peak:,.0f}"])
     columns = ["Tool", "Genes at 5%", "Also found by `fit_bayes`", "Seconds", "MB"]
-    publish(PAGE, "people", pd.DataFrame(rows, columns=columns))
+    publish("Geuvadis", pd.DataFrame(rows, columns=columns))
 
 
 def _timed(command: list[Any]) -> tuple[float, float]:
@@ -130,7 +130,7 @@ def _null_genes(_: None, seed: int) -> int:
 def shuffled() -> None:
     counts = over_seeds(_null_genes, None, repetitions(2))
     row = {"Genes found in each shuffle": ", ".join(f"{each:.0f}" for each in counts)}
-    publish(PAGE, "shuffled", pd.DataFrame([row]))
+    show("shuffled", pd.DataFrame([row]))
 
 
 def _tallies(case: tuple[str, bool], seed: int) -> list[int]:
@@ -154,7 +154,7 @@ def planted() -> None:
         rates = 1 - true / max(found, 1), true / acting, int(sets), covered / max(sets, 1)
         rows.append([label, n_seeds, int(found), *rates])
     columns = ["Effects", "Seeds", "Genes found", "FDR", "Power", "Sets", "Coverage"]
-    publish(PAGE, "planted", pd.DataFrame(rows, columns=columns))
+    publish("planted genes", pd.DataFrame(rows, columns=columns))
 
 
 def fit_yeast(has_places: bool) -> None:
@@ -187,7 +187,7 @@ def yeast() -> None:
         figures = f"{ours:.0f}", f"{theirs / ours:.0f}", f"{peak:,.0f}", f"{found['sets']:,}"
         rows.append([label, *figures, "yes" if found["agree"] else "no"])
     columns = ["Fit", "Seconds", "Times as fast as susieR", "MB", "Sets", "Chains agree"]
-    publish(PAGE, "yeast", pd.DataFrame(rows, columns=columns))
+    show("yeast", pd.DataFrame(rows, columns=columns))
     local, first = set(found["loci"].query("cis").response), found["by_locus"][:10]
     near = [
         f"{name}:{at / 1e3:.0f} kb"
@@ -198,7 +198,7 @@ def yeast() -> None:
         f"Local loci, of {', '.join(LOCAL)}": ", ".join(gene for gene in LOCAL if gene in local),
         "Known hotspots within 75 kb of one of the first ten loci": ", ".join(near),
     }
-    publish(PAGE, "yeast findings", pd.DataFrame([row]))
+    show("yeast findings", pd.DataFrame([row]))
 
 
 def _genome(n_variants: int) -> Path:
@@ -222,7 +222,7 @@ def genome() -> None:
         rates = len(found - acting) / len(found), len(found & acting) / len(acting)
         rows.append([f"{p:,}", f"{p // 50:,}", f"{elapsed:.0f}", f"{peak:,.0f}", *rates])
     columns = ["Variants", "Genes", "Seconds", "MB", "FDR", "Power"]
-    publish(PAGE, "genome", pd.DataFrame(rows, columns=columns))
+    show("genome", pd.DataFrame(rows, columns=columns))
 
 
 def cluster() -> None:
@@ -242,20 +242,13 @@ def cluster() -> None:
     row = {key: f"{value:.0f}" for key, value in row.items()} | {
         "Ratio": f"{times[0] / times[1]:.2f}"
     }
-    publish(PAGE, "cluster", pd.DataFrame([row]))
-
-
-def first_fit() -> None:
-    call = "gm.MultiGroupModel((d := gm.datasets.simulate(q=40, seed=0)).Y, d.X).fit_bayes()"
-    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-        first, later = (f"{measure(call)[0]:.0f}" for _ in range(2))
-    publish("speed.md", "first fit", pd.DataFrame([{"First fit, seconds": first, "Later": later}]))
+    show("cluster", pd.DataFrame([row]))
 
 
 if __name__ == "__main__":
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     FOLDER.mkdir(exist_ok=True)
     fit_genome(str(_genome(2000)))  # compiles, if need be
-    for part in (people, shuffled, planted, yeast, genome, cluster, first_fit):
+    for part in (people, shuffled, planted, yeast, genome, cluster):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

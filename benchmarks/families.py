@@ -1,4 +1,4 @@
-"""The figures of docs/families.md."""
+"""Binary responses and counts: noise, limits, three real studies, and speed."""
 
 import sys
 import timeit
@@ -12,30 +12,9 @@ import studies
 from planted_families import NOISE, PROBLEMS, noise, planted
 from scipy.special import expit
 from sklearn.metrics import log_loss, mean_poisson_deviance
-from support import ALL_METHODS, error_rates, over_seeds, publish, repetitions
+from support import ALL_METHODS, over_seeds, publish, repetitions, show
 
 import grpmulti as gm
-
-PAGE = "families.md"
-
-
-def _errors(variant: tuple[str, bool], seed: int) -> list[list[float]]:
-    name, clustered = variant
-    data = planted(name.removesuffix(", estimated"), seed, clustered)
-    model = data.model(**({"exposure": "total"} if name.endswith("estimated") else {}))
-    fits = [data.linear_model().fit_bayes(), *map(model.fit, ALL_METHODS.values())]
-    return [error_rates(data.B, fit) for fit in fits]
-
-
-def errors() -> None:
-    rows = []
-    variants = [(name, False) for name in (*PROBLEMS, "uneven depth, estimated")]
-    for name, clustered in [*variants, *((name, True) for name in PROBLEMS)]:
-        means = over_seeds(_errors, (name, clustered), repetitions(10)).mean(axis=0)
-        cells = (f"{fdr:.3f} / {power:.2f}" for fdr, power in means)
-        rows.append([name + ", in clusters" * clustered, *cells])
-    columns = ["problem", "`fit_bayes`, no family", *ALL_METHODS]
-    publish(PAGE, "errors", pd.DataFrame(rows, columns=columns))
 
 
 def _entries_in_noise(name: str, seed: int) -> list[int]:
@@ -49,7 +28,7 @@ def in_noise() -> None:
         [name, *map("{:.1f}".format, over_seeds(_entries_in_noise, name, repetitions(10)).mean(0))]
         for name in NOISE
     ]
-    publish(PAGE, "noise", pd.DataFrame(rows, columns=["noise", "SeSS, no family", *ALL_METHODS]))
+    show("noise", pd.DataFrame(rows, columns=["noise", "SeSS, no family", *ALL_METHODS]))
 
 
 def _covered(variant: tuple[str, bool], seed: int) -> list[int]:
@@ -69,7 +48,7 @@ def limits() -> None:
         ]
         rows.append([name, *(covered / total for covered, total in counts)])
     columns = ["problem", "without hidden factors", "with them"]
-    publish(PAGE, "limits", pd.DataFrame(rows, columns=columns))
+    show("limits", pd.DataFrame(rows, columns=columns))
 
 
 def _study(name: str) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
@@ -110,7 +89,7 @@ def real() -> None:
         wins = f"{np.sum(found['bayes'] <= found['glmnet'])} of {len(found['bayes'])}"
         rows.append([name, *(f"{each.mean():.4g}" for each in found.values()), wins])
     columns = ["study", *methods, "responses on which `fit_bayes` beats glmnet"]
-    publish(PAGE, "real", pd.DataFrame(rows, columns=columns))
+    publish("deviance", pd.DataFrame(rows, columns=columns))
 
 
 def _seconds(makers: list[Any], method: str) -> float:
@@ -138,10 +117,10 @@ def speed() -> None:
         [name, *(f"{_seconds(ours, m) / _seconds(plain, m):.1f}" for m in ALL_METHODS.values())]
         for name, (ours, plain) in pairs.items()
     ]
-    publish(PAGE, "speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
+    show("speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))
 
 
-PARTS = {part.__name__: part for part in (errors, in_noise, limits, real, speed)}
+PARTS = {part.__name__: part for part in (in_noise, limits, real, speed)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -9,7 +9,6 @@ import gzip
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import cyvcf2
@@ -18,7 +17,7 @@ import pandas as pd
 from genomes import write_study
 from reading import measure, seconds
 from studies import STUDIES, geuvadis, read, study
-from support import QUICK, model_of, over_seeds, publish, repetitions
+from support import QUICK, model_of, over_seeds, publish, repetitions, show
 
 import grpmulti as gm
 
@@ -46,7 +45,7 @@ def vcf(folder: Path) -> None:
         ours, fetching, empty = np.min([list(map(seconds, tasks)) for _ in repetitions(3)], axis=0)
         rows.append([name, *(f"{each:.2f}" for each in (ours, ours / fetching, ours / empty))])
     columns = ["File", "Seconds", "Time / a loop that fetches the calls", "Time / an empty loop"]
-    publish("genotypes.md", "vcf", pd.DataFrame(rows, columns=columns))
+    show("vcf", pd.DataFrame(rows, columns=columns))
 
     rows = []
     for p in (5_000, 50_000) if QUICK else (50_000, 500_000):
@@ -60,7 +59,7 @@ def vcf(folder: Path) -> None:
         sizes = [f"{(each - before) / 1e6:,.0f}" for each in (peak, whole_peak)]
         rows.append([f"{p:,}", f"{elapsed:.1f}", *sizes])
     columns = ["Variants", "Seconds to read", "MB to read", "MB with an adaptive search"]
-    publish("genotypes.md", "vcf growth", pd.DataFrame(rows, columns=columns))
+    show("vcf growth", pd.DataFrame(rows, columns=columns))
 
 
 def mice(folder: Path) -> None:
@@ -68,19 +67,15 @@ def mice(folder: Path) -> None:
         (folder / f"m.{suffix}").write_bytes(
             gzip.decompress(Path(f"{MICE}.{suffix}.gz").read_bytes())
         )
-    start, flags = time.perf_counter(), "--predictors m.bed --kinship predictors --method bayes"
-    run(
-        f"{sys.executable} -m grpmulti fit {flags} --out o",
-        folder,
-    )
-    print(f"The command took {time.perf_counter() - start:.0f} s.")
-    loci, genotypes, rows = pd.read_csv(folder / "o/loci.csv"), gm.read_plink(folder / "m"), []
+    flags = "--predictors m.bed --kinship predictors --method bayes --out o --overwrite"
+    genotypes, rows = gm.read_plink(folder / "m"), []
     run("gemma -bfile m -gk -o k", folder)
     for trait in (1, 6):
         run(f"gemma -bfile m -n {trait} -k output/k.cXX.txt -lmm 1 -o t", folder)
         scan = pd.read_csv(folder / "output/t.assoc.txt", sep="\t").set_index("rs")
         peaks = scan[scan.p_wald < 0.05 / len(scan)].groupby("chr").p_wald.idxmin()
-        own = loci[loci.response == f"PHENO{trait}"]
+        run(f"{sys.executable} -m grpmulti fit {flags} --response-columns PHENO{trait}", folder)
+        own = pd.read_csv(folder / "o/loci.csv")
         for chromosome in sorted({*peaks.index, *own.chromosome}):
             peak = scan[scan.chr == chromosome].p_wald.idxmin()
             leads = own.lead[own.chromosome == chromosome].tolist()
@@ -94,7 +89,7 @@ def mice(folder: Path) -> None:
         "its p-value",
         "our leads (r² with it)",
     ]
-    publish("genotypes.md", "mice", pd.DataFrame(rows, columns=columns))
+    publish("mice", pd.DataFrame(rows, columns=columns))
 
 
 def saved(results: gm.PosteriorResults) -> gm.PosteriorResults:
@@ -131,9 +126,9 @@ def likeness(q: int, seed: int) -> list[float]:
 def sharing(_: Path) -> None:
     rows = [[name, *over_seeds(coverage, name, repetitions(3)).mean(axis=0)] for name in STUDIES]
     columns = ["study", "coverage, as fitted", "coverage, loaded", "width, loaded / fitted"]
-    publish("sharing.md", "intervals", pd.DataFrame(rows, columns=columns))
+    show("intervals", pd.DataFrame(rows, columns=columns))
     rows = [[f"{q:,}", over_seeds(likeness, q, repetitions(3)).mean()] for q in (1, 10, 100, 1000)]
-    publish("sharing.md", "likeness", pd.DataFrame(rows, columns=["responses", "correlation"]))
+    show("likeness", pd.DataFrame(rows, columns=["responses", "correlation"]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Predictors that stay sparse or on disk, for docs/speed.md.
+"""Predictors that stay sparse or on disk.
 
 Each measured fit has a process of its own, so that its peak is that of the whole process.
 """
@@ -19,7 +19,7 @@ import genomes
 import numpy as np
 import pandas as pd
 import scipy.sparse
-from support import METHODS, QUICK, publish
+from support import METHODS, QUICK, publish, show
 from threadpoolctl import threadpool_limits
 
 import grpmulti as gm
@@ -88,7 +88,7 @@ def genome() -> None:
             figures = f"{seconds:.0f}", f"{seconds / floor:.1f}", f"{peak / 1e9:.2f}"
             rows.append((f"{p:,}", name, *figures, len(links), len(links & truth)))
     columns = ["variants", "task", "seconds", "bare passes", "peak GB", "entries", "true, of 600"]
-    publish("speed.md", "plink", pd.DataFrame(rows, columns=columns))
+    publish("plink", pd.DataFrame(rows, columns=columns))
 
 
 def cluster() -> None:
@@ -125,7 +125,7 @@ def cluster() -> None:
         "times as fast as one",
         "identical entries and coefficients",
     ]
-    publish("speed.md", "cluster", pd.DataFrame(rows, columns=columns))
+    show("cluster", pd.DataFrame(rows, columns=columns))
 
 
 def write_cells(path: Path) -> int:
@@ -168,7 +168,7 @@ def sparse() -> None:
         "entries",
         "true, of 300",
     ]
-    publish("speed.md", "sparse", pd.DataFrame(rows, columns=columns))
+    show("sparse", pd.DataFrame(rows, columns=columns))
 
 
 if __name__ == "__main__":

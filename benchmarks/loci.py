@@ -1,4 +1,4 @@
-"""Planted and known loci, for docs/loci.md."""
+"""Planted and known loci."""
 
 import os
 import subprocess
@@ -14,11 +14,10 @@ import numpy as np
 import pandas as pd
 import studies
 from planted_loci import PROBLEMS, planted_loci, study_file
-from support import QUICK, publish, repetitions
+from support import QUICK, publish, repetitions, show
 
 import grpmulti as gm
 
-PAGE = "loci.md"
 STRONG = 4.5  # a locus's effect times the root of the number of samples
 WITHOUT_MAP = ("cross", "stock, unseen")
 FIFTHS = np.linspace(0, 1, 6)
@@ -88,13 +87,13 @@ def planted() -> None:
             }
         )
         print(rows[-1], flush=True)
-    publish(PAGE, "planted", pd.DataFrame(rows))
+    publish("planted loci", pd.DataFrame(rows))
     calibration = [{"problems": "loci, with a map"} | by_fifth(pd.concat(links))]
     for source in ("tcga", "genotypes"):
         names = [name for name in studies.PLANTED if name.startswith(source)]
         found = [each for name in names for each in each_seed(scored_links, repetitions(5), name)]
         calibration.append({"problems": source} | by_fifth(pd.concat(found)))
-    publish(PAGE, "calibration", pd.DataFrame(calibration))
+    show("calibration", pd.DataFrame(calibration))
 
 
 def scored_links(name: str, seed: int) -> pd.DataFrame:
@@ -124,7 +123,7 @@ def blocks() -> None:
         counts = [int(each) for own in found for each in np.sum(own, axis=0)]
         headings = ["identical: a set", "it holds the cause", "alike: a set", "it holds the cause "]
         rows.append({"variants": size} | dict(zip(headings, counts, strict=True)))
-    publish(PAGE, "blocks", pd.DataFrame(rows))
+    show("blocks", pd.DataFrame(rows))
 
 
 def scanned_by_rqtl(name: str, alleles: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -165,7 +164,7 @@ def crosses() -> None:
                     "our locus, cM": "; ".join(ours) or "none",
                 }
             )
-    publish(PAGE, "crosses", pd.DataFrame(rows))
+    publish("crosses", pd.DataFrame(rows))
 
 
 def rice() -> None:
@@ -179,7 +178,7 @@ def rice() -> None:
         ours = [f"{e.position / 1e6:.2f} ({e.start / 1e6:.2f} to {e.end / 1e6:.2f})" for e in near]
         found = {"known, Mb": f"{known:.2f}", "our locus, Mb": "; ".join(ours) or "none"}
         rows.append({"trait": trait, "chromosome": chromosome} | found)
-    publish(PAGE, "rice", pd.DataFrame(rows))
+    show("rice", pd.DataFrame(rows))
 
 
 PARTS = [planted, blocks, crosses, rice]

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from support import publish
+from support import show
 
 import grpmulti as gm
 
@@ -78,7 +78,7 @@ def tables(folder):
             where = "columns" if transpose else "rows"
             rows.append([kind, where, ours, ours / theirs, (peak - before) / values.nbytes])
     headers = ["Values", "Samples in", "Seconds", "Time / pandas", "Peak / frame"]
-    publish("files.md", "reading", pd.DataFrame(rows, columns=headers).map(two_decimals))
+    show("reading", pd.DataFrame(rows, columns=headers).map(two_decimals))
 
 
 def refusals(folder):
@@ -112,7 +112,7 @@ def refusals(folder):
         if not refused:
             raise RuntimeError(f"{name} was not refused.")
         rows.append([name, two_decimals(elapsed), round(peak / 1e6)])
-    publish("files.md", "refusals", pd.DataFrame(rows, columns=["Input", "Seconds", "Peak, MB"]))
+    show("refusals", pd.DataFrame(rows, columns=["Input", "Seconds", "Peak, MB"]))
 
 
 if __name__ == "__main__":

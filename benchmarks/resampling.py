@@ -1,4 +1,4 @@
-"""Error rates, coverage and parallel speed, for docs/resampling.md."""
+"""Error rates, coverage and parallel speed."""
 
 import sys
 import time
@@ -13,15 +13,14 @@ from support import (
     QUICK,
     arabidopsis_split,
     model_of,
-    publish,
     repetitions,
+    show,
     with_noise,
 )
 from tqdm import tqdm
 
 import grpmulti as gm
 
-PAGE = "resampling.md"
 SIZE = {"p": 40, "q": 20} if QUICK else {}
 simulate = partial(gm.datasets.simulate, **SIZE)
 
@@ -49,7 +48,7 @@ def error_rates(method: str) -> None:
             powers.append(sum(true) / (np.count_nonzero(data.B) or np.nan))
         rows.append((setting, len(errors), np.mean(errors), np.mean(powers)))
     columns = ["setting", "data sets", "family-wise error", "power"]
-    publish(PAGE, f"errors {method}", pd.DataFrame(rows, columns=columns))
+    show(f"errors {method}", pd.DataFrame(rows, columns=columns))
 
 
 def simulated_split(seed: int) -> tuple[Any, Any]:
@@ -77,7 +76,7 @@ def coverage() -> None:
             lower, upper = folds.predict_interval(test.X)
             row[name] = (test.Y.ge(lower) & test.Y.le(upper)).mean(axis=None)
         rows.append(row)
-    publish(PAGE, "coverage", pd.DataFrame(rows).groupby("data", sort=False).mean().reset_index())
+    show("coverage", pd.DataFrame(rows).groupby("data", sort=False).mean().reset_index())
 
 
 def workers() -> None:
@@ -95,7 +94,7 @@ def workers() -> None:
     one, two = np.min([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
     times = {"1": one, "2": two, "2, with the time to start them": cold}
     rows = [(name, f"{value:.1f}", f"{one / value:.2f}") for name, value in times.items()]
-    publish(PAGE, "workers", pd.DataFrame(rows, columns=["workers", "seconds", "speed-up"]))
+    show("workers", pd.DataFrame(rows, columns=["workers", "seconds", "speed-up"]))
 
 
 if __name__ == "__main__":

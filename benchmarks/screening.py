@@ -1,4 +1,4 @@
-"""What a fit loses when it holds only a working set of the predictors, for docs/large-data.md."""
+"""What a fit loses when it holds only a working set of the predictors."""
 
 import tempfile
 import warnings
@@ -10,12 +10,11 @@ import genomes
 import numpy as np
 import pandas as pd
 import studies
-from support import METHODS, QUICK, publish, repetitions, squared_error
+from support import METHODS, QUICK, repetitions, show, squared_error
 
 import grpmulti as gm
 
 ALL_METHODS = METHODS | {"`fit_bayes`": "bayes"}
-PAGE = "large-data.md"
 
 
 def fits(data: Any, method: str, share: float) -> Iterator[Any]:
@@ -73,7 +72,7 @@ def findings(seeds: range) -> None:
     cells["identical"] = [
         f"{round(share * len(seeds))} of {len(seeds)}" for share in means.identical
     ]
-    publish(PAGE, "screened findings", cells.reset_index())
+    show("screened findings", cells.reset_index())
 
 
 def predictions(seed: int) -> None:
@@ -89,7 +88,7 @@ def predictions(seed: int) -> None:
             whole, part = np.mean(errors, axis=0)
             row[label] = f"{100 * (part / whole - 1):+.1f}%"
         rows.append(row)
-    publish(PAGE, "screened predictions", pd.DataFrame(rows))
+    show("screened predictions", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

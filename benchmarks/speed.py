@@ -1,7 +1,6 @@
-"""Time and memory from DataFrames to results, for docs/speed.md. Run it on an idle machine."""
+"""Time and memory from DataFrames to results. Run it on an idle machine."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -11,19 +10,19 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import peers
+import r_peers
+import studies
 from sklearn.linear_model import OrthogonalMatchingPursuit
-from support import METHODS, QUICK, model_of, publish, repetitions
+from support import ALL_METHODS, METHODS, QUICK, model_of, publish, repetitions, show
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import grpmulti as gm
 
-PAGE = "speed.md"
 SHRINK = 10 if QUICK else 1
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -63,15 +62,15 @@ def paper_size() -> None:
         for name, seconds in timed.items()
     ]
     rows.append(("XᵀY alone", f"{1000 * bare_product(data, 50):.1f}", ""))
-    publish(PAGE, "paper", pd.DataFrame(rows, columns=["method", "ms", "times as fast as abess"]))
+    publish("paper size", pd.DataFrame(rows, columns=["method", "ms", "times as fast as abess"]))
 
 
 def genome_size() -> None:
     data = gm.datasets.simulate(n=500, p=20_000 // SHRINK, q=2_000 // SHRINK, seed=0)
     floor, input_bytes = bare_product(data), 8 * (data.X.size + data.Y.size)
     rows = []
-    for name, method in METHODS.items():
-        seconds, B = best_of(4, partial(fit, data, method))
+    for name, method in ALL_METHODS.items():
+        seconds, B = best_of(1 if method == "bayes" else 4, partial(fit, data, method))
         tracemalloc.start()
         fit(data, method)
         peak = tracemalloc.get_traced_memory()[1]
@@ -80,7 +79,7 @@ def genome_size() -> None:
         rows.append((name, f"{seconds:.2f}", *ratios, gm.metrics.recovery(B, data.B).DR))
     rows.append(("XᵀY alone", f"{floor:.2f}", "1.0", "", ""))
     columns = ["method", "seconds", "times XᵀY", "extra memory, times the input", "DR"]
-    publish(PAGE, "genome", pd.DataFrame(rows, columns=columns))
+    publish("genome size", pd.DataFrame(rows, columns=columns))
 
 
 def overlapping(data: Any) -> Any:
@@ -119,41 +118,7 @@ def scaling() -> None:
                 cells = (times[grown] / times[None]).map("× {:.1f}".format)
             size = f"10 {grown}" if grown else "base"
             rows.append({"predictor groups": layout, "size": size} | cells.to_dict())
-    publish(PAGE, "scaling", pd.DataFrame(rows))
-
-
-FIRST_RELEASE = "867db26"
-TIMED = """
-import pickle, sys, timeit
-sys.path.insert(0, {package!r})
-import grpmulti as gm
-with open({data!r}, "rb") as file:
-    cases = pickle.load(file)
-for method in {methods!r}:
-    for Y, X, groups in cases:
-        job = lambda: gm.MultiGroupModel(Y, X, **groups).fit(method, progress=False).sparse_params
-        print(min(timeit.repeat(job, number=1, repeat=2)))
-"""
-
-
-def against_first_release() -> None:
-    """Needs a git checkout."""
-    cases = []
-    for seed in repetitions(5):
-        data = overlapping(gm.datasets.simulate(n=200, p=2000 // SHRINK, q=100, seed=seed))
-        groups = {name: getattr(data, name) for name in ("response_groups", "predictor_groups")}
-        cases.append((data.Y, data.X, groups))
-    root, seconds = Path(__file__).parents[1], []
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "cases").write_bytes(pickle.dumps(cases))
-        old = subprocess.check_output(["git", "-C", root, "archive", FIRST_RELEASE, "grpmulti"])
-        subprocess.run(["tar", "-x", "-C", folder], input=old, check=True)
-        for package in (folder, str(root)) * 6:
-            code = TIMED.format(package=package, data=str(path), methods=list(METHODS.values()))
-            seconds.append(np.array(output_of(code).split(), float).reshape(len(METHODS), -1))
-    ratios = np.min(seconds[::2], axis=0) / np.min(seconds[1::2], axis=0)
-    table = pd.DataFrame(ratios, list(METHODS)).map("{:.1f}".format).add_prefix("seed ")
-    publish(PAGE, "release", table.reset_index(names="times as fast"))
+    show("scaling", pd.DataFrame(rows))
 
 
 HUGE = """
@@ -196,7 +161,7 @@ def huge() -> None:
         delay = best_of(1, process.communicate)[0]
         rows.append((name, f"{seconds:.0f}", f"{peak / 1e9:.1f}", rate, f"{delay:.1f}"))
     columns = ["method", "seconds", "peak GB", "DR", "seconds to exit on Ctrl-C"]
-    publish(PAGE, "huge", pd.DataFrame(rows, columns=columns))
+    show("huge", pd.DataFrame(rows, columns=columns))
 
 
 def overheads() -> None:
@@ -229,12 +194,12 @@ def overheads() -> None:
     for task, jobs in pairs.items():
         ours, other = (best_of(10, job)[0] for job in jobs)
         rows.append((task, f"{1000 * ours:.1f}", f"{1000 * other:.1f}", f"{ours / other:.2f}"))
-    publish(PAGE, "overheads", pd.DataFrame(rows, columns=["task", "ms", "against, ms", "ratio"]))
+    show("overheads", pd.DataFrame(rows, columns=["task", "ms", "against, ms", "ratio"]))
 
 
 FIRST = """
 import time, grpmulti as gm
-data = gm.datasets.simulate(seed=0)
+data = gm.datasets.simulate(q=40, seed=0)
 start = time.perf_counter()
 gm.MultiGroupModel(
     data.Y, data.X, response_groups=data.response_groups, predictor_groups=data.predictor_groups
@@ -245,12 +210,25 @@ print(time.perf_counter() - start)
 
 def first_call() -> None:
     rows = []
-    for name, method in METHODS.items():
+    for name, method in ALL_METHODS.items():
         with tempfile.TemporaryDirectory() as cache:
             runs = [output_of(FIRST.format(method=method), NUMBA_CACHE_DIR=cache) for _ in range(2)]
         rows.append((name, *(f"{float(seconds):.1f}" for seconds in runs)))
     columns = ["method", "first fit ever, seconds", "first fit of a later process, seconds"]
-    publish(PAGE, "first", pd.DataFrame(rows, columns=columns))
+    show("first", pd.DataFrame(rows, columns=columns))
+
+
+def beside_susie() -> None:
+    rows = []
+    for name, (source, _, n_factors) in studies.PLANTED.items():
+        if source == "genotypes" and not (QUICK and rows):
+            data = studies.planted(name, 0)
+            fits = [partial(model_of(data).fit_bayes, seed=s, progress=False) for s in range(3)]
+            ours = np.mean([best_of(1, each)[0] for each in fits])
+            theirs = r_peers.fit("susieR", data.X.to_numpy(), data.Y.to_numpy(), n_factors).seconds
+            rows.append((name, f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.0f}"))
+    columns = ["problem", "fit_bayes, seconds", "susieR, seconds", "ratio"]
+    show("beside susieR", pd.DataFrame(rows, columns=columns))
 
 
 if __name__ == "__main__":
@@ -260,15 +238,15 @@ if __name__ == "__main__":
             paper_size,
             genome_size,
             scaling,
-            against_first_release,
             huge,
             overheads,
             first_call,
+            beside_susie,
         )
     }
     print("BLAS kernels:", {library.get("architecture") for library in threadpool_info()} - {None})
-    for method in METHODS.values():  # load the compiled kernels before anything is timed
-        fit(gm.datasets.simulate(seed=0), method)
+    for method in ALL_METHODS.values():  # load the compiled kernels before anything is timed
+        fit(gm.datasets.simulate(q=20, seed=0), method)
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()

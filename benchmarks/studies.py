@@ -14,6 +14,7 @@ import grpmulti as gm
 from grpmulti.datasets import Dataset, SimulatedDataset
 
 STUDIES = ("multitrait", "yeast", "tcga", "multidrug", "Arabidopsis")
+FURTHER_STUDIES = ("rice", "eqtl", "beetle")  # on which no prediction was tuned
 # Each planted problem's predictors, number of hubs in a block, and number of hidden factors.
 PLANTED = {
     "tcga": ("tcga", 0, 0),
@@ -60,13 +61,19 @@ def study(name: str) -> Dataset:
     classes = np.zeros(Y.shape[1], dtype=int)
     if name == "multitrait":
         Y = np.log1p(Y.dropna())
-        X, classes = X.loc[Y.index], np.repeat(["glucosinolates", "flavonols"], [18, 6])
+        classes = np.repeat(["glucosinolates", "flavonols"], [18, 6])
     elif name == "yeast":
         classes = np.arange(18) // 3
     elif name == "multidrug":
         Y = Y.dropna(axis=1).iloc[:, ::3]
-        classes = classes[: Y.shape[1]]
-    X = _scaled(X.fillna(X.mean()))
+    elif name == "rice":
+        Y = Y.loc[:, Y.notna().mean() > 0.9].dropna()
+    elif name == "eqtl":
+        Y = Y.iloc[:, ::150]
+    elif name == "beetle":
+        Y = np.log1p(Y.loc[:, (Y > 0).mean() > 0.2])
+    X, classes = X.loc[Y.index] if len(Y) < len(X) else X, classes[: Y.shape[1]]
+    X = _scaled(X.fillna(X.mean()).loc[:, X.std() > 0])
     if name == "multitrait":
         groups = _grouped(X.columns, read("multitrait_map").chr.to_numpy())
     else:

@@ -62,19 +62,22 @@ def squared_error(predicted: Any, test: Any) -> float:
     return float(np.mean((np.asarray(predicted) - test.Y.to_numpy()) ** 2))
 
 
-def publish(page: str, name: str, table: pd.DataFrame) -> None:
-    """Print a table, and put it between its markers on a page of the manual."""
+def show(name: str, table: pd.DataFrame) -> str:
+    """Print a table. The manual sums these up in words."""
     cells = table.map(lambda value: f"{value:.3f}" if isinstance(value, float) else value)
     text = cells.replace("nan", "").to_markdown(index=False, disable_numparse=True)
     print(f"\n{name}\n{text}", flush=True)
+    return text
+
+
+def publish(name: str, table: pd.DataFrame) -> None:
+    """Print a table, and put it between its markers in the manual."""
+    text = show(name, table)
     markers = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    updated, found = markers.subn(
-        lambda m: f"{m[1]}\n{text}\n\n{m[2]}", (DOCS / page).read_text("utf-8")
-    )
-    if found != 1:
-        raise LookupError(f"{page} has no place for the table {name!r}.")
+    [page] = [page for page in DOCS.glob("*.md") if markers.search(page.read_text("utf-8"))]
     if not QUICK:
-        (DOCS / page).write_text(updated, encoding="utf-8")
+        updated = markers.sub(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", page.read_text("utf-8"))
+        page.write_text(updated, encoding="utf-8")
 
 
 def _quietly(task: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What the fits find in noise, in skewed data and with gaps, for docs/messy-data.md."""
+"""What the fits find in noise, in skewed data and with gaps."""
 
 import sys
 import warnings
@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 import studies
 from speed import best_of
-from support import METHODS, QUICK, model_of, publish, repetitions
+from support import METHODS, QUICK, model_of, repetitions, show
 from tqdm import tqdm
 
 import grpmulti as gm
 from grpmulti.datasets import SimulatedDataset
 
-PAGE = "messy-data.md"
 ALL_METHODS = METHODS | {"bayes": "bayes"}
 warnings.simplefilter("ignore", gm.GrpmultiWarning)
 
@@ -55,7 +54,7 @@ def noise() -> None:
         "worst cell": cells.max(),
         "its n × p × q": cells.idxmax().where(cells.max() > 0, ""),
     }
-    publish(PAGE, "noise", pd.DataFrame(table).rename_axis("method").reset_index())
+    show("noise", pd.DataFrame(table).rename_axis("method").reset_index())
 
 
 def skewed_study(kind: str, seed: int) -> SimulatedDataset:
@@ -95,7 +94,7 @@ def skewed() -> None:
                 "any q ≤ 0.05": (model.permutation(40, **quiet).entries.qvalue <= 0.05).any(),
             }
         )
-    publish(PAGE, "skewed", pd.DataFrame(rows).groupby("data", sort=False).mean().reset_index())
+    show("skewed", pd.DataFrame(rows).groupby("data", sort=False).mean().reset_index())
 
 
 def are_true(data: Any, entries: pd.DataFrame) -> np.ndarray:
@@ -120,36 +119,12 @@ def permutations() -> None:
         rows.append((setting, *counts))
     columns = ["data", "entries", "false", "with q ≤ 0.05", "false of those"]
     totals = pd.DataFrame(rows, columns=columns).groupby("data", sort=False).sum()
-    publish("resampling.md", "permutation", totals.reset_index())
+    show("permutation", totals.reset_index())
 
 
 def with_gaps(data: Any, share: float, seed: int) -> Any:
     missing = np.random.default_rng([seed, 3]).random(data.Y.shape) < share
     return replace(data, Y=data.Y.mask(missing))
-
-
-def gaps() -> None:
-    rows = []
-    for name, share, seed in tqdm(
-        list(product(["tcga, hubs", "genotypes, both"], [0, 0.05, 0.3], repetitions(5)))
-    ):
-        whole = studies.planted(name, seed)
-        held_out = whole.X.index % 10 == 0
-        data = with_gaps(studies.rows_of(whole, ~held_out), share, seed)
-        results = model_of(data, missing="available").fit_bayes(seed=seed, progress=False)
-        true, new = are_true(data, results.entries), whole.Y[held_out]
-        lower, upper = results.predict_interval(whole.X[held_out])
-        rows.append(
-            {
-                "problem": name,
-                "missing": f"{share:.0%}",
-                "FDR": np.mean(~true),
-                "power": true.sum() / np.count_nonzero(data.B),
-                "90% intervals cover": ((lower <= new) & (new <= upper)).mean(axis=None),
-            }
-        )
-    means = pd.DataFrame(rows).groupby(["problem", "missing"], sort=False).mean()
-    publish(PAGE, "gaps", means.reset_index())
 
 
 def gap_speed() -> None:
@@ -167,10 +142,10 @@ def gap_speed() -> None:
             whole, gappy = (best_of(2 if options else 5, partial(fit, each))[0] for each in both)
             row[name] = f"{gappy / whole:.1f}"
         rows.append(row)
-    publish(PAGE, "gap speed", pd.DataFrame(rows))
+    show("gap speed", pd.DataFrame(rows))
 
 
-PARTS = [noise, skewed, permutations, gaps, gap_speed]
+PARTS = [noise, skewed, permutations, gap_speed]
 
 if __name__ == "__main__":
     for part in PARTS:

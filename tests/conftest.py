@@ -49,6 +49,13 @@ def arabidopsis(data_folder):
 
 
 @pytest.fixture(scope="session")
+def debian_examples():
+    files = "gemma/example/mouse_hs1940.bed.gz", "qtltools/examples/examples.tar.xz"
+    if not all(Path("/usr/share/doc", name).exists() for name in files):
+        pytest.skip("needs Debian's gemma-doc and qtltools-example")
+
+
+@pytest.fixture(scope="session")
 def chromium():
     return shutil.which("chromium") or pytest.skip("needs chromium on the PATH")
 

@@ -37,7 +37,7 @@ model = gm.MultiGroupModel.from_formula(
 sess = model.fit("sess")
 print(sess.summary(max_entries=10))
 
-# %%
+# %% alt="Heatmap of the SeSS entries of 30 genes. Most act on only a few responses."
 sess.plot_heatmap()
 plt.show()
 
@@ -51,7 +51,7 @@ print(sccs.summary(max_entries=10))
 # %% [markdown]
 # ## Which pathways link to each isoprenoid pathway
 
-# %%
+# %% alt="Seven pathways linked to the two routes. The Calvin cycle has the most links."
 sccs.plot_network()
 plt.show()
 
@@ -69,7 +69,7 @@ for name, results in (("SeSS", sess), ("SCCS", sccs)):
 # Refitting on random halves of the arrays shows how much of a fit is luck. Here we use the adaptive
 # search, which is not bound to the blocks that happen to score first.
 
-# %%
+# %% alt="Selection frequencies of the 20 most stable links, from about 0.3 to 0.6."
 RESAMPLES = 10 if QUICK else 100
 stable = model.stability(RESAMPLES, method="adaptive", seed=0)
 stable.plot(max_entries=20)
@@ -104,7 +104,7 @@ say(
 posterior = model.fit_bayes(sweeps=100 if QUICK else None)
 print(posterior.summary(max_blocks=5, max_entries=10))
 
-# %%
+# %% alt="Each response's shares of variance. Links and background explain most of it."
 posterior.plot_variance()
 plt.show()
 

@@ -44,7 +44,7 @@ print(results.summary(max_entries=8))
 # %%
 show(results.entries.head())
 
-# %%
+# %% alt="The selected coefficients, which fall in three blocks along the diagonal."
 results.plot_coefficients()
 plt.show()
 
@@ -60,7 +60,7 @@ show(block.loc[block.any(axis=1), block.any()], index=True)
 # The search adds entries while the extended Bayesian information criterion (EBIC) falls. That
 # rewards a close fit and penalises each entry. SeSS then drops the weak entries.
 
-# %%
+# %% alt="The EBIC falls with each added entry, and again as the threshold drops some."
 results.plot_ebic_path()
 plt.show()
 

@@ -52,11 +52,11 @@ print(posterior.summary(max_entries=5))
 # `GA1` on chromosome 4 lies at the AOP locus, and `GH.117C` on chromosome 5 at the MAM locus. Both
 # are known to control glucosinolates.
 
-# %%
+# %% alt="Each marker's highest probability along five chromosomes, with sets as bars."
 posterior.plot_genome()
 plt.show()
 
-# %%
+# %% alt="Heatmap of entries. GH.117C acts on glucosinolates, and GD.160C on flavonols."
 posterior.plot_heatmap()
 plt.show()
 
@@ -67,7 +67,7 @@ plt.show()
 # %%
 show(posterior.by_locus.head())
 
-# %%
+# %% alt="LOD scores of X3.Butenyl, with a peak on chromosome 4 and a lower one on 5."
 posterior.plot_manhattan("X3.Butenyl")
 plt.show()
 

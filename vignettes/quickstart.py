@@ -1,19 +1,16 @@
-"""Fit SeSS to simulated data, print the summary and predict. Needs no download."""
+"""The README's first analysis, on the copy of its simulated study that is in data/example."""
+
+from pathlib import Path
 
 import grpmulti as gm
 
-data = gm.datasets.simulate(n=200, seed=1)
-train, test = data.frame[:150], data.frame[150:]
-
+study = Path(__file__).parents[1] / "data" / "example"
 model = gm.MultiGroupModel(
-    train[data.Y.columns],
-    train[data.X.columns],
-    response_groups=data.response_groups,
-    predictor_groups=data.predictor_groups,
+    gm.read_table(study / "metabolites.csv"),
+    gm.read_table(study / "genes.csv"),
+    response_groups=gm.read_groups(study / "metabolite_classes.gmt"),
+    predictor_groups=gm.read_groups(study / "pathways.gmt"),
 )
-results = model.fit()
-print(results.summary(max_entries=10))
-
-errors = test[data.Y.columns] - results.predict(test)
-explained = 1 - (errors**2).mean().sum() / test[data.Y.columns].var().sum()
-print(f"\nVariance explained in {len(test)} held-out samples: {explained:.0%}")
+posterior = model.fit_bayes(fdr=0.05)
+links = posterior.entries[["predictor", "response", "coef", "lower", "upper", "probability"]]
+print(links.query("response == 'met05'").sort_values("predictor").round(2).to_string(index=False))

@@ -19,6 +19,7 @@ class Page:
         self.parts = [f"<!-- Made from {name}.py by render.py. Edit the script. -->"]
         self.printed = io.StringIO()
         self.n_figures = 0
+        self.cell_metadata: dict[str, str] = {}
 
     def add(self, markdown: str) -> None:
         self.flush()
@@ -36,9 +37,7 @@ class Page:
         (FOLDER / path).parent.mkdir(exist_ok=True)
         figure = plt.gcf()
         figure.savefig(FOLDER / path, dpi=110, metadata={"Software": None})
-        ax = figure.axes[0]
-        description = " ".join(f"{ax.get_ylabel()} against {ax.get_xlabel()}".split())
-        self.add(f"![{description}]({path.as_posix()})")
+        self.add(f"![{self.cell_metadata['alt']}]({path.as_posix()})")
         plt.close(figure)
 
 
@@ -52,6 +51,7 @@ def render(name: str) -> None:
             continue
         if "hide" not in cell.metadata.get("tags", []):
             page.add(f"```python\n{cell.source}\n```")
+        page.cell_metadata = cell.metadata
         with contextlib.redirect_stdout(page.printed):
             exec(compile(cell.source, f"{name}.py", "exec"), variables)
         page.flush()

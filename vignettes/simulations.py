@@ -2,13 +2,13 @@
 # # Simulations
 #
 # This page repeats Tables 1 and 2 of Liang and Yang's SeSS paper, with grpmulti's default options.
-# [Departures from the paper](../docs/departures.md) explains where those differ from the text.
+# [The design choices](../docs/searches.md#design-choices) say where those differ from the text.
 #
 # Each data set has 150 samples, 200 responses, and p = 200 or 400 correlated predictors. Groups
 # have 20 members ("equal"), or 20 and 30 ("unequal"). Predictor group k acts on response group k
 # alone, and *sparsity* is the share of that block that is zero.
 
-# %%
+# %% alt="The selected coefficients, which fall in seven blocks along the diagonal."
 import matplotlib.pyplot as plt
 
 import grpmulti as gm
@@ -100,7 +100,7 @@ show(side_by_side(ours[~sparse], paper, {key: ERRORS[key] for key in ("l1", "l2"
 # %% [markdown]
 # ## Against the paper
 
-# %% tags=["hide"]
+# %% tags=["hide"] alt="Our discovery rates against the paper's. Every point is above the diagonal."
 rates = pd.DataFrame({"ours": ours["dr"], "paper": paper["dr"]}).dropna()
 _, ax = plt.subplots(figsize=(5, 4.5), layout="constrained")
 ax.axline((2, 2), slope=1, color="0.6", linewidth=0.8)
