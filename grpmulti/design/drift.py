@@ -11,8 +11,9 @@ from grpmulti.design.repeats import scaled
 
 _MOST_COLUMNS, _MOST_ROWS = 40, 4000  # that are looked at
 _FEWEST_CLUSTERS = 8
+_ROWS_FOR_EACH = 20  # predictor that is looked at
 _HARMFUL = 1.2  # an inflation of the variance
-_BY_CHANCE = 1e-4
+_BY_CHANCE = 1e-3
 _INDEPENDENT = 4  # the most columns of a side that count as independent evidence
 
 
@@ -59,14 +60,13 @@ def _clear_inflation(clusters: Indices, x: Floats, y: Floats, covariates: Floats
         return centred[:, np.square(centred).mean(axis=0) > 0.01]
 
     fixed = within(scaled(covariates[rows]))
-    x, y, ratios = ranked(x), ranked(y), []
+    x, y = ranked(x)[:, : len(rows) // _ROWS_FOR_EACH], ranked(y)
     if not (x.size and y.size):
         return 1.0
-    for column in x.T:
-        scores = column[:, None] * (y - np.outer(column, column @ y / (column @ column)))
-        # Centring makes the rows of a cluster of m alike by itself, by a factor of m / (m - 1).
-        by_row = (sizes / (sizes - 1))[codes] @ np.square(scores)
-        ratios.append(np.square(members @ scores).sum(axis=0) / np.maximum(by_row, 1e-12))
+    y -= x @ np.linalg.lstsq(x, y, rcond=None)[0]  # a true effect drifts with its predictor
+    by_cluster = np.array([np.square(members @ (column[:, None] * y)).sum(0) for column in x.T])
+    # Centring makes the rows of a cluster of m alike by itself, by a factor of m / (m - 1).
+    by_row = np.square(x).T * (sizes / (sizes - 1))[codes] @ np.square(y)
     freedom = len(used) * min(x.shape[1], _INDEPENDENT) * min(y.shape[1], _INDEPENDENT)
-    typical = float(np.median(ratios))
+    typical = float(np.median(by_cluster / np.maximum(by_row, 1e-12)))
     return typical if typical > chdtri(freedom, _BY_CHANCE) / freedom else 1.0
