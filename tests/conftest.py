@@ -35,6 +35,12 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.fixture
+def without_pixels(monkeypatch):
+    """Plots are still made. Drawing them is most of a command's time, and has tests of its own."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder of public data. With GRPMULTI_DATA set, a test that lacks its files fails."""

@@ -24,11 +24,9 @@ OUTPUT = {
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, capsys, without_pixels):
     """Runs a command in a folder with the example files, and gives its status and output."""
     monkeypatch.chdir(tmp_path)
-    # Plots are still made. Turning them into pixels is most of a run, and has tests of its own.
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
     def run(command):
         try:

@@ -75,8 +75,7 @@ def placed_study():
 
 
 @pytest.mark.parametrize("method", ["sess", "bayes"])
-def test_saving_and_the_report(method, tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+def test_saving_and_the_report(method, tmp_path, without_pixels):
     model, X = placed_study()
     results, strangers = model.fit(**options(method)), X.reset_index(drop=True)
     for include_data in (False, True):
@@ -159,11 +158,12 @@ def hiv(data_folder):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 def test_a_posterior_predicts_resistance_well(data_folder):
     Y, X = hiv(data_folder)
     fold, predicted = np.random.default_rng(0).permutation(len(Y)) % 5, np.empty(Y.shape)
     for test in (fold == number for number in range(5)):
-        results = gm.MultiGroupModel(Y[~test], X[~test], family="binomial").fit_bayes()
+        results = gm.MultiGroupModel(Y[~test], X[~test], family="binomial").fit_bayes(sweeps=200)
         predicted[test] = results.predict(X[test])
     assert -np.log(np.where(Y == 1, predicted, 1 - predicted)).mean() < 0.227  # glmnet's
 

@@ -62,7 +62,10 @@ def test_a_failure_at_any_step_leaves_the_earlier_run(folder, monkeypatch, call)
 
 
 @pytest.mark.parametrize("call", range(1, 8))
-def test_an_interruption_leaves_one_whole_run(folder, monkeypatch, call):
+def test_an_interruption_leaves_one_whole_run(folder, monkeypatch, call, request):
+    # A job in the background starts with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     fail_at(monkeypatch, Path, "replace", call, lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         run(folder)

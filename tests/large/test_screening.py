@@ -168,7 +168,7 @@ def test_resampling_agrees_with_the_frame():
 
 
 @pytest.mark.parametrize("method", ["adaptive", "bayes"])
-def test_a_saved_fit_keeps_the_columns_that_it_uses(method, tmp_path):
+def test_a_saved_fit_keeps_the_columns_that_it_uses(method, tmp_path, without_pixels):
     results = screened(CASE).fit(method)
     results.save(tmp_path / "model.grpm", include_data=True)
     loaded = gm.load(tmp_path / "model.grpm")

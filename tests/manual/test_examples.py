@@ -84,7 +84,7 @@ def write_studies():
 @pytest.mark.parametrize(
     "flags", re.findall(r"\| `(--(?:cross|responses) .*?)`", README.read_text("utf-8"))
 )
-def test_each_kind_of_study_in_the_readme(flags):
+def test_each_kind_of_study_in_the_readme(flags, without_pixels):
     write_studies()
     arguments = ["fit", "--method", "bayes", "--sweeps", "40", "--out", "results"]
     assert main([*arguments, *shlex.split(flags)]) == 0

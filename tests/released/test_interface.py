@@ -79,7 +79,7 @@ def test_columns_keep_their_places(objects, table, columns):
 
 
 @pytest.mark.parametrize(("flags", "files"), interface_a5fb296.FILES.items())
-def test_files_keep_their_columns(flags, files, tmp_path, monkeypatch):
+def test_files_keep_their_columns(flags, files, tmp_path, monkeypatch, without_pixels):
     monkeypatch.chdir(tmp_path)
     clear_case().X.to_csv("x.csv")
     clear_case().Y.to_csv("y.csv")

@@ -21,7 +21,7 @@ def assert_holds(table, expected, rtol=1e-9):
 @pytest.mark.parametrize("saved_again", [False, True])
 @pytest.mark.parametrize("with_data", [False, True])
 @pytest.mark.parametrize("name", ["frames", "covariates", "formula"])
-def test_a_version_1_file(name, with_data, saved_again, tmp_path):
+def test_a_version_1_file(name, with_data, saved_again, tmp_path, without_pixels):
     expected = json.loads((FOLDER / f"{name}.json").read_text())
     loaded = gm.load(FOLDER / f"{name}{'_with_data' * with_data}.grpm")
     if saved_again:
@@ -43,7 +43,7 @@ def test_a_version_1_file(name, with_data, saved_again, tmp_path):
 @pytest.mark.parametrize("saved_again", [False, True])
 @pytest.mark.parametrize("with_data", [False, True])
 @pytest.mark.parametrize("name", ["frames", "formula", "plink", "screened"])
-def test_a_version_3_posterior(name, with_data, saved_again, tmp_path):
+def test_a_version_3_posterior(name, with_data, saved_again, tmp_path, without_pixels):
     pinned = saved_posteriors
     expected = json.loads((pinned.FOLDER / f"{name}.json").read_text())
     loaded = gm.load(pinned.FOLDER / f"{name}{'_with_data' * with_data}.grpm")
