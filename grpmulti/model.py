@@ -14,6 +14,7 @@ from grpmulti.design.frames import TableLike
 from grpmulti.design.groups import GroupsLike
 from grpmulti.design.routes import design_from_formula, design_from_frames
 from grpmulti.design.settings import Settings
+from grpmulti.design.terms import sources_of
 from grpmulti.design.undeclared import notes_on_sheets
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.methods import fit_design
@@ -532,3 +533,10 @@ def noting_unused_labels(model: MultiGroupModel, sheets: list[pd.DataFrame]) -> 
     design = model._design
     model._design = replace(design, notes=(*design.notes, *notes_on_sheets(design, sheets)))
     return model
+
+
+def baselines_of(model: MultiGroupModel) -> set[tuple[Hashable, Any]]:
+    """For the command line: each column that is coded against a baseline, with that level."""
+    sides = model._design.predictors, model._design.covariates
+    factors = [factor for side in sides for factor in side.layout.encoder.factors]
+    return {(column, each.baseline) for each in factors for column in sources_of([(each.source,)])}

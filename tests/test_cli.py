@@ -328,3 +328,14 @@ def test_a_baseline_that_cannot_be(run, pairs, remedy):
     status, _, errors = run(f"fit --responses y.csv --predictors x.csv --baseline {pairs} --out o")
     assert status == 1
     assert remedy in errors
+
+
+@pytest.mark.parametrize(
+    "terms", ["age", "age + (1 | kind)", "C(kind, contr.sum)", "C(kind, contr.treatment('a'))"]
+)
+def test_a_baseline_that_would_be_ignored(run, terms):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["y", "age"])
+    data.assign(kind=list("abcdef") * 10).rename(index="s{}".format).to_csv("d.csv")
+    status, _, errors = run(f'fit --data d.csv --formula "y ~ {terms}" --baseline kind=c --out o')
+    assert status == 1
+    assert "--baseline kind=c would have no effect" in errors

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.model import MultiGroupModel, baselines_of
 
 
 def baselines_in(given: list[str] | None) -> dict[str, str]:
@@ -33,6 +34,16 @@ def with_baselines(tables: dict[str, Any], baselines: dict[str, str]) -> dict[st
             ordered = _starting_with(baseline, tables[role][column])
             tables[role] = tables[role].assign(**{column: ordered})
     return tables
+
+
+def refuse_unused(baselines: dict[str, str], model: MultiGroupModel) -> None:
+    for column, baseline in baselines.items():
+        if (column, baseline) not in baselines_of(model):
+            raise GrpmultiError(
+                f"--baseline {column}={baseline} would have no effect: no term compares the other "
+                "levels with that one. The column may be unused or a random term, have contrasts "
+                "of its own, or have that level only in dropped rows. Leave the flag out."
+            )
 
 
 def _starting_with(baseline: str, values: pd.Series) -> pd.Categorical:

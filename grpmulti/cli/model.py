@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from grpmulti.cli.arguments import TABLES
-from grpmulti.cli.baselines import baselines_in, with_baselines
+from grpmulti.cli.baselines import baselines_in, refuse_unused, with_baselines
 from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs, sample_names_of
@@ -107,6 +107,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         model = MultiGroupModel.from_formula(arguments.formula, tables["data"], **settings)
     else:
         model = MultiGroupModel(**tables, **settings, working_memory=arguments.working_memory)
+    refuse_unused(baselines, model)
     return noting_unused_labels(model, inputs.unused)
 
 

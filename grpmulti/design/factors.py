@@ -38,6 +38,13 @@ class Factor:
     def name(self) -> Hashable:
         return factor_name(self.source)
 
+    @property
+    def baseline(self) -> Any:
+        """The level that the others are compared with. None unless that is how it is coded."""
+        if not self.levels or not self.suffixes[0].startswith("[T."):
+            return None
+        return next((level for level in self.levels if f"[T.{level}]" not in self.suffixes), None)
+
     def columns(self, reduced: bool) -> range:
         """Which of its columns a term uses."""
         if self.contrasts is None:

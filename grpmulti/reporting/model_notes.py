@@ -24,11 +24,11 @@ def coding_notes(fit: Fit) -> list[str]:
 
 def _baselines_note(fit: Fit) -> list[str]:
     """A baseline has no coefficient, so no table shows it."""
-    described = []
-    for factor in fit.equations.predictor_encoder.factors:
-        if factor.levels and factor.suffixes[0].startswith("[T."):
-            baseline = [each for each in factor.levels if f"[T.{each}]" not in factor.suffixes]
-            described.append(f"{examples(baseline)} for {factor.name}")
+    described = [
+        f"{examples([factor.baseline])} for {factor.name}"
+        for factor in fit.equations.predictor_encoder.factors
+        if factor.baseline is not None
+    ]
     return [f"Levels are compared with a baseline: {_some(described)}."] if described else []
 
 
