@@ -13,7 +13,7 @@ from grpmulti.cli.joining import Data, side_by_side
 from grpmulti.core.arguments import check_number
 from grpmulti.core.errors import GrpmultiError, count, examples, warn
 from grpmulti.crosses.inheritance import KINDS
-from grpmulti.crosses.reading import CrossOptions, ReadCross, read_cross_as
+from grpmulti.crosses.reading import DOMINANCE, CrossOptions, ReadCross, read_cross_as
 from grpmulti.genome.frames import variants_in
 from grpmulti.genome.variants import Variants
 from grpmulti.io.groups.columns import Choice
@@ -124,7 +124,7 @@ class Inputs:
         phenotypes, genotypes, positions = found.cross
         self._headings += phenotypes.columns.tolist()
         self.cross_map = positions
-        n_markers = sum(not name.endswith(":dominance") for name in positions.index)
+        n_markers = sum(not name.endswith(DOMINANCE) for name in positions.index)
         self.account.append(
             f"Read {path.name} as {KINDS[found.kind]}: {count(len(genotypes), 'sample')}, and "
             f"{count(n_markers, 'marker')} on "

@@ -20,6 +20,7 @@ from grpmulti.io.reading import Reading
 from grpmulti.io.tables import as_words
 
 _FINEST_STEP = 0.1  # cM
+DOMINANCE = ":dominance"  # ends the name of a term for heterozygotes
 
 
 class Cross(NamedTuple):
@@ -221,9 +222,7 @@ def _expected(
         dosages[:, samples] = found @ np.array(states) * copies / 2
         ploidy += [copies] * int(samples.sum())
         if dominance and len(states) == 3:
-            more = [
-                (markers.rename(index="{}:dominance".format).assign(ploidy=np.nan), found[..., 1])
-            ]
+            more = [(markers.add_suffix(DOMINANCE, axis=0).assign(ploidy=np.nan), found[..., 1])]
     return [(markers.assign(ploidy=np.mean(ploidy)), dosages), *more]
 
 

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
 from grpmulti.core.errors import Doubt, examples
-from grpmulti.design.relations import Relations
+from grpmulti.design.design import Design
 from grpmulti.design.repeats import scaled
 
 _MOST_COLUMNS, _MOST_ROWS = 40, 4000  # that are looked at
@@ -17,11 +17,12 @@ _BY_CHANCE = 1e-3
 _INDEPENDENT = 4  # the most columns of a side that count as independent evidence
 
 
-def notes_on_drift(relations: Relations, x: Floats, y: Floats, covariates: Floats) -> list[Doubt]:
-    if not relations.terms:
+def notes_on_drift(design: Design, y: Floats) -> list[Doubt]:
+    if (relations := design.relations) is None or not relations.terms:
         return []
-    finest = int(np.argmax(relations.n_clusters))
-    if (inflation := _clear_inflation(relations.clusters[finest], x, y, covariates)) < _HARMFUL:
+    finest, x = int(np.argmax(relations.n_clusters)), design.some_predictors
+    inflation = _clear_inflation(relations.clusters[finest], x, y, design.covariates.values)
+    if inflation < _HARMFUL:
         return []
     return [
         Doubt(

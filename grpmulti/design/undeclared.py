@@ -30,9 +30,7 @@ def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Doub
     y, covariates = _some_responses(design), design.covariates
     notes = list(_numbered_batches(design, y))
     if design.relations is not None:
-        return notes + notes_on_drift(
-            design.relations, design.some_predictors, y, covariates.values
-        )
+        return notes + notes_on_drift(design, y)
     index, candidates = design.given_index, list(_label_columns(design, frames))
     if not (index.is_unique or _are_stacked_row_numbers(index)):
         candidates.append((index.name, _codes(design.index)))
