@@ -14,6 +14,7 @@ from tests.large.genotypes import write_plink
 from tests.problems import clear_case
 from tests.released import (
     interface_867db26,
+    interface_5463184,
     interface_a5fb296,
     interface_a57a8ac,
     interface_b921520,
@@ -27,6 +28,7 @@ RELEASES = [
     interface_a57a8ac,
     interface_c07f01b,
     interface_b921520,
+    interface_5463184,
 ]
 
 
@@ -51,7 +53,10 @@ def objects(tmp_path_factory):
     case = clear_case()
     model, simulated = case.model(), gm.datasets.simulate(p=20, q=20, seed=0)
     options = eval(f"dict(method='sccs', {FIT_OPTIONS})")
+    cross = tmp_path_factory.mktemp("cross") / "cross.csv"
+    cross.write_text("y,m1,m2\n,1,1\n,0,9\n1.5,A,H\n2.5,H,H\n0.5,A,A\n3.5,H,A\n")
     return {
+        "cross": gm.read_cross(cross),
         "model": model,
         "sess": model.fit(),
         "adaptive": model.fit("adaptive"),

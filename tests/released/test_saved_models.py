@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.released import saved_posteriors, saved_with_windows
+from tests.released import saved_posteriors, saved_studies, saved_with_windows
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
 
 
@@ -76,3 +76,19 @@ def test_a_version_6_posterior_with_windows():
     expected = json.loads(saved_with_windows.FILE.with_suffix(".json").read_text())
     for name, table in saved_with_windows.tables_of(gm.load(saved_with_windows.FILE)).items():
         assert_holds(table, expected[name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("with_data", [False, True])
+@pytest.mark.parametrize("name", saved_studies.NAMES)
+def test_a_version_6_study(name, with_data, saved_again, tmp_path):
+    path = saved_studies.FOLDER / f"{name}{'_with_data' * with_data}.grpm"
+    expected, loaded = json.loads(path.with_suffix(".json").read_text()), gm.load(path)
+    if saved_again:
+        loaded.save(tmp_path / "again.grpm", include_data=with_data)
+        loaded = gm.load(tmp_path / "again.grpm")
+    for key, table in saved_studies.tables_of(name, loaded, with_data).items():
+        assert_holds(table, expected[key], rtol=1e-5)
+    assert loaded.notes == expected["notes"]
+    if name == "looks_binary":  # the advice on its fragile link follows from a note
+        assert "properly with family='binomial'" in " ".join(str(loaded.summary()).split())
