@@ -1,4 +1,5 @@
 import os
+import runpy
 import shutil
 from pathlib import Path
 
@@ -26,6 +27,9 @@ plt.switch_backend("agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores
 # Processes that the tests start use this copy of the package, and so its compiled kernels.
 os.environ["PYTHONPATH"] = str(Path(gm.__file__).parents[1])
+if os.environ.get("GRPMULTI_SEED_SHIFT"):
+    runpy.run_path(str(shifter := Path(__file__).parent / "seed_shift" / "sitecustomize.py"))
+    os.environ["PYTHONPATH"] += os.pathsep + str(shifter.parent)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 

@@ -48,11 +48,19 @@ def draw_rates(random, n_draws, target_kinds, n_targets):
     return rates
 
 
-def log_marginal(X, y, fixed, gaps, support, background, slab):
+def whole_backgrounds(X, prior=PRIOR, kernels=()):
+    """The n × n covariance at each place of the grid. `kernels` are the random terms' Z Zᵀ."""
+    parts = [X @ X.T / X.shape[1], *kernels]
+    return [
+        (np.eye(len(X)) + h * np.tensordot(mix, parts, 1)) / (1 + h)
+        for mix, h in product(prior.mixes, prior.backgrounds)
+    ]
+
+
+def log_marginal(X, y, fixed, gaps, support, covariance, slab):
     """log p(y), with the effects integrated by quadrature and the variance on a fine grid."""
     free = linalg.null_space(fixed)
-    X, y, (N, share) = free.T @ X, free.T @ y, (free.shape[1], background / (1 + background))
-    covariance = (1 - share) * np.eye(N) + share * X @ X.T / X.shape[1]
+    X, y, covariance, N = free.T @ X, free.T @ y, free.T @ covariance @ free, free.shape[1]
     inverse = np.linalg.inv(covariance)
     width = slab / N * np.trace(X.T @ X) / np.trace(X.T @ inverse @ X)
     # Integrating over the gaps' values leaves the directions that do not involve those rows.
@@ -81,8 +89,12 @@ def log_marginal(X, y, fixed, gaps, support, background, slab):
     return special.logsumexp(logs)
 
 
-def inclusion_probabilities(X, Y, fixed, gaps, rates=None, further=1.0):
-    """(2, 4), by summing over all 256 models. The gaps are those of the first response."""
+def inclusion_probabilities(X, Y, fixed, gaps, rates=None, further=1.0, model=None):
+    """(2, 4), by summing over all 256 models. The gaps are those of the first response.
+
+    `model` is another prior than `PRIOR`, with its covariances.
+    """
+    scales, covariances = model or (PRIOR, whole_backgrounds(X))
     supports = np.array(list(product([0, 1], repeat=4)))
     if rates is None:
         rates = draw_rates(np.random.default_rng(0), 40_000, [[[0, 1]]], 2)
@@ -92,7 +104,7 @@ def inclusion_probabilities(X, Y, fixed, gaps, rates=None, further=1.0):
     by_support *= further ** np.maximum(supports.sum(axis=1) - 1, 0)
     prior = by_support[:, 0].T @ by_support[:, 1]
 
-    grid = list(product(supports, PRIOR.backgrounds, PRIOR.slabs))
+    grid = list(product(supports, covariances, PRIOR.slabs))
     logs = np.array(
         [
             [log_marginal(X, y, fixed, rows, *point) for point in grid]
@@ -100,9 +112,9 @@ def inclusion_probabilities(X, Y, fixed, gaps, rates=None, further=1.0):
         ]
     )
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True)).reshape(
-        2, 16, len(PRIOR.backgrounds), -1
+        2, 16, len(covariances), -1
     )
-    hyperpriors = PRIOR.background_hyperprior, PRIOR.slab_hyperprior
+    hyperpriors = scales.background_hyperprior, scales.slab_hyperprior
     by_hyperprior = np.einsum("lshg,ah,bg->lsab", likelihoods, *hyperpriors).reshape(2, 16, -1)
     posterior = prior * (by_hyperprior[0] @ by_hyperprior[1].T)
     return np.stack([posterior.sum(1) @ supports, posterior.sum(0) @ supports]) / posterior.sum()

@@ -18,9 +18,13 @@ CASE = clear_case().but(response_groups=None, predictor_groups=None)
 
 
 def short_fit(case, **options):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*chains still disagree")
-        return case.model().fit_bayes(**{"sweeps": 40, "chains": 2} | options)
+    """For what holds after any sweep. It must warn if its chains disagree, and only then."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", ".*chains still disagree")
+        results = case.model().fit_bayes(**{"sweeps": 40, "chains": 2} | options)
+    warned = any("chains still disagree" in str(each.message) for each in caught)
+    assert warned != results.diagnostics.agree
+    return results
 
 
 def assert_sound(results, case):
@@ -68,13 +72,13 @@ DEGENERATE = {
 @pytest.mark.parametrize(("case", "expected"), DEGENERATE.values(), ids=list(DEGENERATE))
 @IGNORE_CAUTIONS
 def test_degenerate_data(case, expected):
-    results = short_fit(case, sweeps=100)
+    results = case.model().fit_bayes()
     assert_sound(results, case)
     assert pairs(results.select(0.01)) == expected
 
 
 def test_twins_share_a_set_and_neither_is_an_entry():
-    results = short_fit(CASE.but(X=CASE.X.assign(twin=-3 * CASE.X.d)), sweeps=300)
+    results = CASE.but(X=CASE.X.assign(twin=-3 * CASE.X.d)).model().fit_bayes()
     assert pairs(results.select(0.01)) == CLEAR_ENTRIES - {("d", "y3")}
     (members,) = results.credible_sets().query("response == 'y3'").predictors
     assert set(members) == {"d", "twin"}
@@ -82,7 +86,7 @@ def test_twins_share_a_set_and_neither_is_an_entry():
 
 def test_identical_responses():
     case = CASE.but(Y=pd.DataFrame(dict.fromkeys("uvwxyz", CASE.Y.y2)))
-    results = short_fit(case, sweeps=100)
+    results = case.model().fit_bayes()
     assert_sound(results, case)
     assert pairs(results.select(0.01)) == {("c", name) for name in "uvwxyz"}
 

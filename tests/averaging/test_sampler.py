@@ -7,14 +7,26 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.averaging.mcmc import chain, shortlists
+from grpmulti.averaging.mcmc import chain, sampler, shortlists
 from grpmulti.averaging.mcmc.starts import starting_chains
 from grpmulti.averaging.model.data import rotated
 from grpmulti.averaging.model.links import MOST_TOKENS, listed
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.nearness import LearnedPrior, Nearness
 from grpmulti.core.rotation import Rotation
-from tests.averaging.exact import PREDICTOR_GROUPS, PRIOR, draw_rates, inclusion_probabilities
+from tests.averaging.exact import (
+    PREDICTOR_GROUPS,
+    PRIOR,
+    draw_rates,
+    inclusion_probabilities,
+    whole_backgrounds,
+)
+
+NO_JOINT_POSTERIOR = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="entries are drawn under one background and the variances under another",
+)
 
 
 @pytest.fixture(autouse=True)
@@ -36,13 +48,14 @@ def tiny_problem(n, q, gaps=slice(0), **settings):
     return model._design.standardized().with_unit_variances().problem
 
 
-def sweeper_for(problem, n_factors):
-    """Under the whole background, where the sweeps have one joint posterior to compare with."""
-    data = rotated(problem, Rotation(problem), PRIOR)
-    data = replace(data, geometry=data.whole_geometry)
+def sweeper_for(problem, n_factors, data=None):
+    """By default under the whole background, as in the run that predicts."""
+    if data is None:
+        data = rotated(problem, Rotation(problem), PRIOR)
+        data = replace(data, geometry=data.whole_geometry)
     (start,) = starting_chains(data, np.empty((3, 0), dtype=int), 1, n_factors)
     start.early = -1
-    sweeper = chain.Sweeper(data, start, np.random.SeedSequence(0))
+    sweeper = chain.Sweeper(data, start, sampler.seeds_of(0))
     sweeper.settle()
     return sweeper
 
@@ -66,12 +79,42 @@ def test_inclusion_probabilities_are_those_of_enumeration(gaps):
     np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
 
 
-def sampled_probabilities(problem):
-    sweeper, supports = sweeper_for(problem, 0), []
-    for _ in range(12_000):
+def sampled_probabilities(problem, data=None, n_sweeps=12_000):
+    sweeper, supports = sweeper_for(problem, 0, data), []
+    for _ in range(n_sweeps):
         sweeper.sweep()
         supports.append(support_of(sweeper.chain.links))
     return np.mean(supports, axis=0)
+
+
+@pytest.mark.parametrize(
+    "tolerance", [0.07, pytest.param(0.025, marks=NO_JOINT_POSTERIOR)], ids=["nearly", "exactly"]
+)
+@pytest.mark.slow
+def test_the_default_background_is_that_of_enumeration(tolerance):
+    """Entries are judged under a background without their linked predictors' part."""
+    problem = tiny_problem(24, 2)
+    data = rotated(problem, rotation := Rotation(problem), PRIOR)
+    assert data.geometry is not data.whole_geometry
+    axes = rotation.restore(np.eye(problem.dimension))
+    model = PRIOR, [axes.T / weights @ axes for weights in data.geometry.weights]
+    values = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    exact = inclusion_probabilities(*values, model=model)
+    np.testing.assert_allclose(sampled_probabilities(problem, data, 30_000), exact, atol=tolerance)
+
+
+@pytest.mark.parametrize("mixes", [[(0.4, 0.6)], [(0, 1), (0.4, 0.6)]], ids=["own", "leaning"])
+@pytest.mark.slow
+def test_a_random_term_is_that_of_enumeration(mixes):
+    subject = np.arange(24) // 4
+    problem, prior = tiny_problem(24, 2, random=subject), replace(PRIOR, mixes=tuple(mixes))
+    data = rotated(problem, Rotation(problem, np.array(mixes[-1])), prior)
+    values = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    model = prior, whole_backgrounds(values[0], prior, [np.equal.outer(subject, subject)])
+    exact = inclusion_probabilities(*values, model=model)
+    found = sampled_probabilities(problem, replace(data, geometry=data.whole_geometry), 40_000)
+    assert np.abs(exact - inclusion_probabilities(*values)).max() > 0.05
+    np.testing.assert_allclose(found, exact, atol=0.025)
 
 
 # Each response has one predictor in the first band, two in the second, and one beyond both.

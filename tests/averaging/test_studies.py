@@ -17,11 +17,10 @@ def multitrait(data_folder):
     return Y, X.fillna(X.mean()).loc[Y.index]
 
 
-@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 @pytest.mark.slow
 def test_both_loci_are_found_and_none_after_shuffling(multitrait):
     Y, X = multitrait
-    results = gm.MultiGroupModel(Y, X).fit_bayes(sweeps=300)
+    results = gm.MultiGroupModel(Y, X).fit_bayes()
     assert {"GA1", "GH.117C"} <= set(results.credible_sets().lead)
     shuffled = Y.sample(frac=1, random_state=0).set_axis(Y.index)
-    assert gm.MultiGroupModel(shuffled, X).fit_bayes(sweeps=300).entries.empty
+    assert gm.MultiGroupModel(shuffled, X).fit_bayes().entries.empty

@@ -82,11 +82,10 @@ def test_a_term_that_the_covariates_hold_has_no_share():
     assert not results.random_shares.to_numpy().any()
 
 
-@pytest.mark.filterwarnings("ignore:After 150 sweeps")
 @pytest.mark.parametrize("kind", ["nested", "kinship"])
 def test_a_posterior_has_the_same_shares_and_its_variance_adds_up(kind):
     case = study(kind, 3, n=240, messy=True)
-    posterior = case.model().fit_bayes(sweeps=150)
+    posterior = case.model().fit_bayes()
     assert len(posterior.entries) == 4
     for response, own in posterior.entries.groupby("response"):
         expected = dense_reml(*case.regression(response, own.predictor))

@@ -62,7 +62,7 @@ def test_intervals_cover_known_and_new_subjects(kind):
     case = study(kind, 1, n=480, q=30)
     row = np.arange(480)
     known, new = (row % 6 == 0) & (row < 360), row >= 370
-    posterior = case.model(~known & (row < 360)).fit_bayes(sweeps=60)
+    posterior = case.model(~known & (row < 360)).fit_bayes()
     labels = {"random": case.settings["random"]} if kind == "subject" else {}
     widths = []
     for rows in (known, new):
@@ -84,7 +84,7 @@ def arrays_in(part):
 def test_saving(method, tmp_path):
     case = study("kinship and cage", 2, p=7, messy=True)
     cages = "the cage of " + case.settings["random"].astype(str)
-    results = case.model(random=cages).fit(method, **({"sweeps": 40} if method == "bayes" else {}))
+    results = case.model(random=cages).fit(method)
     frame = new_rows(case, slice(9))
     strangers = frame.reset_index(drop=True)
     results.save(whole := tmp_path / "whole.grpm", include_data=True)
@@ -135,7 +135,7 @@ def test_resampling_finds_the_true_links_alone(kind):
     for table in (
         model.stability(8, seed=0).entries.query("frequency > 0.8"),
         model.multi_split(5, seed=0).entries.query("pvalue < 0.05"),
-        (shuffled := model.permutation(10, seed=0)).entries[:4].query("qvalue < 0.05"),
+        (shuffled := model.permutation(10, seed=0)).entries.query("qvalue < 0.05"),
     ):
         assert set(zip(table.predictor, table.response, strict=True)) == true
     assert shuffled.expected < 1

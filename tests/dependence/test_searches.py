@@ -75,12 +75,11 @@ def test_the_order_of_rows_and_the_names_of_labels_do_not_matter(case, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", ["subject", "kinship and cage"])
 def test_noise_gives_next_to_nothing_and_effects_are_found(kind, method):
-    options = {"sweeps": 100} if method == "bayes" else {}
     case = study(kind, 0, n=240, p=40, q=12, effect=0, messy=True)
-    assert len(case.model().fit(method, **options).entries) <= 1
+    assert len(case.model().fit(method).entries) <= 1
     case = study(kind, 0, n=240, p=40, q=12, messy=True)
     found, true = (
-        links(case.model().fit(method, **options)),
+        links(case.model().fit(method)),
         {(f"x{i}", f"y{i}") for i in range(12)},
     )
     assert len(found & true) >= 11
@@ -117,9 +116,8 @@ def test_predictors_that_stay_in_their_source(kind, is_sparse, method, tmp_path)
     case = study(kind, 4, p=300, effect=1.2, messy=True)
     np.save(tmp_path / "x.npy", case.X)
     source = csc_array(case.X) if is_sparse else np.load(tmp_path / "x.npy", mmap_mode="r")
-    options = {"sweeps": 100} if method == "bayes" else {}
     model = gm.MultiGroupModel(case.Y, source, **case.settings, working_memory=room_for(30, 120))
-    stored, held = model.fit(method, **options), case.model().fit(method, **options)
+    stored, held = model.fit(method), case.model().fit(method)
     assert "too many to hold" in stored.notes[-1]
     assert len(held.entries) >= 3
     assert_allclose(stored.sparse_params.toarray(), held.sparse_params.toarray(), atol=0.1)
@@ -146,5 +144,5 @@ def test_on_a_cluster(client):
     model = gm.MultiGroupModel(
         case.Y, csc_array(case.X), **case.settings, working_memory=room_for(20, 120)
     )
-    for options in ({"method": "adaptive"}, {"method": "bayes", "sweeps": 40}):
+    for options in ({"method": "adaptive"}, {"method": "bayes"}):
         assert_allclose(model.fit(**options, client=client).params, model.fit(**options).params)

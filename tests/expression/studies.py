@@ -34,9 +34,5 @@ def model(responses=Y, predictors=X, **changes):
     return gm.MultiGroupModel(responses, predictors, **settings | changes)
 
 
-def fitted(model, method, **options):
-    return model.fit(method, **({"sweeps": 90} if method == "bayes" else {}) | options)
-
-
 def links(results):
     return set(zip(results.entries.predictor, results.entries.response, strict=True))

@@ -11,9 +11,8 @@ from grpmulti.averaging.model.falloff import Evidence, evidence_in, learned_prio
 from grpmulti.cli.main import main
 from grpmulti.core.nearness import nearness_of
 from grpmulti.core.places import Places
-from tests.expression.studies import FAR, GENES, TRUTH, VARIANTS, X, Y, fitted, links, model
+from tests.expression.studies import FAR, GENES, TRUTH, VARIANTS, X, Y, links, model
 
-pytestmark = pytest.mark.filterwarnings("ignore:After .* sweeps")
 PLACES = st.lists(st.tuples(st.integers(0, 1), st.integers(1, 60)), min_size=1, max_size=12)
 
 
@@ -30,17 +29,33 @@ def test_bands_count_the_pairs_that_a_plain_loop_finds(variants, genes, kilobase
     assert nearness.reach == 1000 * kilobases
 
 
-def test_the_rates_of_bands_are_recovered():
+@pytest.fixture(scope="module")
+def learned():
+    """The prior from 1,500 windows, and how many of them have a link."""
     random, bounds, rows = np.random.default_rng(0), np.array([0, 80, 95, 105, 120, 200]), []
     chances = np.repeat([0.0005, 0.004, 0.04, 0.004, 0.0005], np.diff(bounds))
+    n_linked = 0
     for _ in range(1500):
         t = random.normal(size=200)
         if random.random() < 0.4:
+            n_linked += 1
             t[random.choice(200, p=chances / chances.sum())] += np.sqrt(15 * random.chisquare(3))
         rows.append(evidence_in(t**2, bounds))
-    prior = learned_prior([Evidence.stacked(rows, 3)])
+    return learned_prior([Evidence.stacked(rows, 3)]), n_linked
+
+
+def test_the_rates_of_bands_are_recovered(learned):
+    prior, n_linked = learned
     np.testing.assert_allclose(prior.rates / prior.rates[0], [1, 0.1, 0.0125], rtol=0.3)
-    assert 0.75 * 600 < prior.n_linked < 600  # the faintest do not count
+    assert 0.75 * n_linked < prior.n_linked < 1.08 * n_linked
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="the prior counts only clearly linked responses"
+)
+def test_the_number_of_linked_responses_is_recovered(learned):
+    prior, n_linked = learned
+    assert prior.n_linked == pytest.approx(n_linked, rel=0.08)
 
 
 @pytest.mark.parametrize(
@@ -56,13 +71,13 @@ def test_the_rates_of_bands_are_recovered():
 )
 def test_distance_is_from_the_start_of_transcription(columns, distance):
     genes = pd.DataFrame({"chr": "chr" + GENES.chromosome.astype(str)} | columns)
-    loci = fitted(model(response_positions=genes), "bayes", sweeps=40).loci()
+    loci = model(response_positions=genes).fit("bayes").loci()
     assert loci.distance.median() == pytest.approx(distance)
     assert loci.cis.all()
 
 
 def test_without_a_window_distance_is_learned_and_far_links_remain():
-    results = fitted(model(cis=None), "bayes")
+    results = model(cis=None).fit("bayes")
     assert TRUTH | {FAR} <= links(results)
     far = results.loci().set_index("response").loc["g1"]
     assert not far.cis
@@ -87,7 +102,7 @@ def test_learning_distance_finds_more_near_links():
 
 
 def test_without_places_there_is_no_table_and_no_plot():
-    results = fitted(model(cis=None, response_positions=None), "bayes", sweeps=20)
+    results = model(cis=None, response_positions=None).fit("bayes")
     assert results.by_distance.empty
     assert "distance" not in results.loci()
     with pytest.raises(gm.GrpmultiError, match="response_positions"):
@@ -118,9 +133,7 @@ def test_one_command(is_bed, tmp_path, monkeypatch):
         )
         (tmp_path / "genes.gtf").write_text("".join(lines))
         flags = "--responses y.csv --response-positions genes.gtf"
-    flags += (
-        " --predictors x.csv --positions map.csv --cis 20000 --method bayes --sweeps 40 --out out"
-    )
+    flags += " --predictors x.csv --positions map.csv --cis 20000 --method bayes --out out"
     assert not main(["fit", *flags.split()])
     loci = pd.read_csv("out/loci.csv")
     assert set(zip(loci.lead, loci.response, strict=True)) >= TRUTH

@@ -15,14 +15,12 @@ from tests.expression.studies import (
     WINDOW,
     X,
     Y,
-    fitted,
     links,
     model,
     study,
 )
 from tests.large.genotypes import room_for, write_plink
 
-pytestmark = pytest.mark.filterwarnings("ignore:After .* sweeps")
 METHODS = ["sess", "sccs", "adaptive", "bayes"]
 AGE = pd.DataFrame({"age": np.random.default_rng(1).normal(size=len(Y))}, Y.index)
 
@@ -39,7 +37,7 @@ def assert_finds_the_truth(results):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_only_windows_are_searched_and_saved_models_predict_the_same(method, tmp_path):
-    results = fitted(model(Y + 3 * AGE.to_numpy(), covariates=AGE), method)
+    results = model(Y + 3 * AGE.to_numpy(), covariates=AGE).fit(method)
     assert_finds_the_truth(results)
     rows, columns = np.nonzero(results.params.to_numpy())
     x, y = VARIANTS.iloc[rows].to_numpy(), GENES.iloc[columns].to_numpy()
@@ -74,24 +72,24 @@ def test_a_search_gives_least_squares():
 def test_neither_the_source_nor_the_order_of_columns_matters(method, tmp_path):
     gaps = X.mask(np.random.default_rng(2).random(X.shape) < 0.01)
     write_plink(tmp_path / "g", gaps)
-    held = fitted(model(Y, gaps.iloc[:, ::-1], missing="available"), method)
+    held = model(Y, gaps.iloc[:, ::-1], missing="available").fit(method)
     settings = {"missing": "available", "working_memory": room_for(30, len(X))}
-    stored = fitted(model(Y.iloc[:, ::-1], gm.read_plink(tmp_path / "g"), **settings), method)
+    stored = model(Y.iloc[:, ::-1], gm.read_plink(tmp_path / "g"), **settings).fit(method)
     assert_finds_the_truth(stored)
     np.testing.assert_allclose(
         stored.params.loc[held.params.index, Y.columns], held.params, atol=1e-5
     )
     np.testing.assert_allclose(stored.predict(gaps)[Y.columns], held.predict(gaps), atol=1e-4)
     with pytest.raises(gm.GrpmultiError, match="missing values in"):
-        fitted(model(Y, gm.read_plink(tmp_path / "g"), **settings | {"missing": "raise"}), method)
+        model(Y, gm.read_plink(tmp_path / "g"), **settings | {"missing": "raise"}).fit(method)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["sccs", "bayes"])
 def test_workers_give_the_same_result(method, client):
-    alone = fitted(model(), method)
+    alone = model().fit(method)
     for where in ({"n_jobs": 2}, {"client": client}):
-        pd.testing.assert_frame_equal(fitted(model(), method, **where).params, alone.params)
+        pd.testing.assert_frame_equal(model().fit(method, **where).params, alone.params)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -101,17 +99,14 @@ def test_gaps_weights_groups_and_random_terms(method):
         pd.Series(np.arange(len(Y)) // 4, Y.index, name="subject"),
     )
     values = Y + random.normal(size=(len(Y) // 4, Y.shape[1]))[subject]
-    results = fitted(
-        model(
-            values.mask(random.random(Y.shape) < 0.05),
-            missing="available",
-            random=subject,
-            weights=random.uniform(0.8, 1.25, len(Y)),
-            predictor_groups=gm.groups.from_positions(VARIANTS, window=30_000),
-            response_groups={"first": Y.columns[:15], "second": Y.columns[10:]},
-        ),
-        method,
-    )
+    results = model(
+        values.mask(random.random(Y.shape) < 0.05),
+        missing="available",
+        random=subject,
+        weights=random.uniform(0.8, 1.25, len(Y)),
+        predictor_groups=gm.groups.from_positions(VARIANTS, window=30_000),
+        response_groups={"first": Y.columns[:15], "second": Y.columns[10:]},
+    ).fit(method)
     assert_finds_the_truth(results)
     assert results.random_shares.subject.median() == pytest.approx(0.5, abs=0.12)
     for link in results.entries.itertuples():
@@ -124,7 +119,7 @@ def test_gaps_weights_groups_and_random_terms(method):
 @pytest.mark.parametrize("method", ["sess", "bayes"])
 def test_counts(method):
     counts = pd.DataFrame(np.random.default_rng(4).poisson(5 * np.exp(0.4 * Y)), Y.index, Y.columns)
-    results = fitted(model(counts, family="negative_binomial"), method)
+    results = model(counts, family="negative_binomial").fit(method)
     assert_finds_the_truth(results)
     assert results.entries.coef.median() == pytest.approx(0.4 * 1.05, abs=0.06)
 
@@ -146,7 +141,7 @@ def test_responses_share_their_hidden_factors():
     """Without them, the factor's noise would hide the links."""
     random = np.random.default_rng(5)
     factor = random.normal(size=len(Y))
-    results = fitted(model(Y + 5 * np.outer(factor, random.choice([-1, 1], Y.shape[1]))), "bayes")
+    results = model(Y + 5 * np.outer(factor, random.choice([-1, 1], Y.shape[1]))).fit_bayes()
     assert abs(np.corrcoef(results.factors.factor1, factor)[0, 1]) > 0.98
     assert_finds_the_truth(results)
     np.testing.assert_allclose(results.variance.sum(axis=1), 1)
@@ -160,7 +155,7 @@ def test_responses_share_their_hidden_factors():
 def test_responses_with_no_place_or_an_empty_window_are_named(method):
     genes = GENES.drop("g0")
     genes.loc["g2", "bp"] = 5_000_000
-    results = fitted(model(Y.assign(g3=1.0), response_positions=genes), method)
+    results = model(Y.assign(g3=1.0), response_positions=genes).fit(method)
     notes = " ".join(results.notes)
     assert "for lack of a position: 1 response, 'g0'" in notes
     assert "none is in their windows: 1 response, 'g2'" in notes
@@ -190,7 +185,7 @@ def test_what_cannot_be_done_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
+@pytest.mark.filterwarnings("ignore:Left out of the findings")
 def test_the_qvalues_of_genes_hold_with_skewed_and_correlated_noise(monkeypatch):
     monkeypatch.setattr(stretches, "_MOST_RESPONSES", 256)
     found = []
@@ -200,9 +195,7 @@ def test_the_qvalues_of_genes_hold_with_skewed_and_correlated_noise(monkeypatch)
         y += random.gamma(1, 0.7, y.shape) + random.normal(size=(len(y), 2)) @ random.normal(
             size=(2, 120)
         )
-        table = fitted(
-            model(y, x, positions=variants, response_positions=genes), "bayes"
-        ).by_response
+        table = model(y, x, positions=variants, response_positions=genes).fit_bayes().by_response
         found += [int(name[1:]) for name in table.response[table.qvalue <= 0.1]]
     assert len(found) > 120
     assert np.mean(np.array(found) % 2) <= 0.14

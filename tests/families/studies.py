@@ -11,12 +11,8 @@ import grpmulti as gm
 
 DISCRETE = ["binomial", "poisson", "negative_binomial"]
 QUIETLY = pytest.mark.filterwarnings(
-    "ignore:(Marked as fragile|Left out of the findings|After .* sweeps):grpmulti.GrpmultiWarning"
+    "ignore:(Marked as fragile|Left out of the findings):grpmulti.GrpmultiWarning"
 )
-
-
-def options(method):
-    return {"method": method} | ({"sweeps": 200} if method == "bayes" else {})
 
 
 @dataclass

@@ -14,7 +14,7 @@ from scipy.special import expit
 import grpmulti as gm
 from grpmulti.design.exposure import size_factors
 from tests.dependence.studies import METHODS, links
-from tests.families.studies import DISCRETE, QUIETLY, options, study
+from tests.families.studies import DISCRETE, QUIETLY, study
 from tests.large.genotypes import room_for
 
 pytestmark = QUIETLY
@@ -60,7 +60,7 @@ def test_under_separation_the_estimate_is_firths():
         return -np.log(np.where(y, p, 1 - p)).sum() - np.linalg.slogdet(information)[1] / 2
 
     for method in METHODS:
-        entry = gm.MultiGroupModel(y, X, family="binomial").fit(**options(method)).entries.iloc[0]
+        entry = gm.MultiGroupModel(y, X, family="binomial").fit(method).entries.iloc[0]
         assert entry.coef == pytest.approx(minimize(penalised, np.zeros(2)).x[1], abs=0.01)
         assert 0 < entry.lower < entry.upper < 20
         assert entry.odds_ratio == pytest.approx(np.exp(entry.coef))
@@ -70,7 +70,7 @@ def test_under_separation_the_estimate_is_firths():
 @pytest.mark.parametrize("family", DISCRETE)
 def test_each_method_finds_the_links_and_predicts_the_means(family, method):
     case = study(family, 1, n=600, messy=True)
-    results = case.model(slice(400)).fit(**options(method))
+    results = case.model(slice(400)).fit(method)
     assert links(results) >= TRUE
     assert len(results.entries) <= 5
     assert not any(predictor == "x11" for predictor, _ in links(results))  # it follows the depth
@@ -120,7 +120,7 @@ def test_a_mix_of_families(method):
         exposure=counts.settings["exposure"],
         missing="available",
     )
-    results = model.fit(**options(method))
+    results = model.fit(method)
     entries = results.entries.set_index("response").loc[list(Y)]
     assert entries.predictor.tolist() == ["x0", "x1", "x2"]
     assert_allclose(entries.coef, [1, 1, 2], atol=0.25)
@@ -150,9 +150,7 @@ def test_with_clusters(family, method):
         else random.poisson(np.exp(linear))
     )
     Y, train = Y * 1.0, np.arange(600) % 10 > 1
-    results = gm.MultiGroupModel(Y[train], X[train], family=family, random=site[train]).fit(
-        **options(method)
-    )
+    results = gm.MultiGroupModel(Y[train], X[train], family=family, random=site[train]).fit(method)
     assert len(links(results) & {(i, i) for i in range(10)}) == 10
     assert len(results.entries) <= 11
     errors = [
@@ -182,7 +180,7 @@ def test_predictors_that_stay_in_their_source(method):
     stored = gm.MultiGroupModel(
         case.Y, csc_array(case.X), **case.settings, working_memory=room_for(25, 400)
     )
-    ours, held = (model.fit(**options(method)).sparse_params for model in (stored, case.model()))
+    ours, held = (model.fit(method).sparse_params for model in (stored, case.model()))
     assert held.nnz >= 4
     assert_allclose(ours.toarray(), held.toarray(), atol=0.01)
 
@@ -210,10 +208,29 @@ def test_depths_are_not_swayed_by_a_few_abundant_features():
     assert len(found) <= 5
 
 
+def test_a_posterior_predicts_a_mutation_that_nearly_decides_the_outcome():
+    random = np.random.default_rng(0)
+    X = pd.DataFrame(random.normal(size=(600, 10))).add_prefix("x")
+    X["x0"] = 1.0 * (random.random(600) < 0.3)
+    Y = (7 * X.x0 + X.x1 - 1 + random.logistic(size=600) > 0).rename("y")
+    results = gm.MultiGroupModel(Y, X, family="binomial").fit_bayes()
+    assert results.params.y.x0 == pytest.approx(results.entries.set_index("predictor").coef.x0, 0.2)
+    assert results.predict(X).y.mean() == pytest.approx(Y.mean(), abs=0.005)
+
+
+@pytest.mark.parametrize("family", DISCRETE)
+def test_the_params_of_a_posterior_are_near_the_refit(family):
+    results = study(family, 0, messy=True).model().fit_bayes()
+    entries = results.entries.query("probability > 0.99")
+    found = [results.params.at[each.predictor, each.response] for each in entries.itertuples()]
+    assert len(found) >= 4
+    assert_allclose(found, entries.coef, rtol=0.2)
+
+
 def test_single_cells_of_the_background():
     case = study("binomial", 0)
     case.Y["y0"] = 0.0  # is left out, so that positions among the usable responses differ
-    background = case.model().fit_bayes(sweeps=50)._fit.equations.background
+    background = case.model().fit_bayes()._fit.equations.background
     found = background.at(np.array([5, 0, 11]), np.array([1, 3, 2]))
     assert_allclose(
         found,

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import grpmulti as gm
 from tests.dependence.test_warnings import said
-from tests.families.studies import QUIETLY, options, study
+from tests.families.studies import QUIETLY, study
 
 pytestmark = QUIETLY
 BINARY, COUNTS = study("binomial", 0, q=2), study("poisson", 0, p=6, q=6, messy=True)
@@ -43,7 +43,7 @@ def test_a_categorical_has_its_own_order():
 @pytest.mark.parametrize("shift", [0, 1])
 def test_a_response_without_events_is_named(shift, method):
     Y = BINARY.Y.assign(never=0) + shift
-    results = gm.MultiGroupModel(Y, BINARY.X, family="binomial").fit(**options(method))
+    results = gm.MultiGroupModel(Y, BINARY.X, family="binomial").fit(method)
     assert "Left out of the selection, since they have no events: 'never'." in results.notes
     assert 0 < results.fittedvalues.never.max() < 0.01
 
@@ -96,7 +96,7 @@ def test_mistakes(Y, settings, message):
 
 def test_what_is_refused_after_a_fit():
     model = BINARY.model()
-    for results in (model.fit_bayes(sweeps=20), model.cross_validate(2)):
+    for results in (model.fit_bayes(), model.cross_validate(2)):
         with pytest.raises(gm.GrpmultiError, match="Gaussian models only"):
             results.predict_interval(BINARY.X)
     with pytest.raises(gm.GrpmultiError, match="fitted without one"):

@@ -11,7 +11,7 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 
 import grpmulti as gm
 from grpmulti.resampling.folds import make_folds
-from tests.families.studies import QUIETLY, options, study
+from tests.families.studies import QUIETLY, study
 from tests.test_cli import run  # noqa: F401
 
 pytestmark = QUIETLY
@@ -50,7 +50,7 @@ def test_the_other_resamplings_are_on_the_links_scale():
     for table in (
         stable.entries.query("frequency == 1"),
         model.multi_split(4, seed=0).entries.query("pvalue < 0.05"),
-        model.permutation(10, seed=0).entries[:4].query("qvalue < 0.05"),
+        model.permutation(10, seed=0).entries.query("qvalue < 0.05"),
     ):
         assert sorted(table.predictor + table.response) == ["x0y0", "x1y1", "x2y2", "x3y3"]
         assert_allclose(table.coef, 1, atol=0.15)
@@ -77,7 +77,7 @@ def placed_study():
 @pytest.mark.parametrize("method", ["sess", "bayes"])
 def test_saving_and_the_report(method, tmp_path, without_pixels):
     model, X = placed_study()
-    results, strangers = model.fit(**options(method)), X.reset_index(drop=True)
+    results, strangers = model.fit(method), X.reset_index(drop=True)
     for include_data in (False, True):
         results.save(tmp_path / "model.grpm", include_data=include_data)
         loaded = gm.load(tmp_path / "model.grpm")
@@ -158,12 +158,11 @@ def hiv(data_folder):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 def test_a_posterior_predicts_resistance_well(data_folder):
     Y, X = hiv(data_folder)
     fold, predicted = np.random.default_rng(0).permutation(len(Y)) % 5, np.empty(Y.shape)
     for test in (fold == number for number in range(5)):
-        results = gm.MultiGroupModel(Y[~test], X[~test], family="binomial").fit_bayes(sweeps=200)
+        results = gm.MultiGroupModel(Y[~test], X[~test], family="binomial").fit_bayes()
         predicted[test] = results.predict(X[test])
     assert -np.log(np.where(Y == 1, predicted, 1 - predicted)).mean() < 0.227  # glmnet's
 

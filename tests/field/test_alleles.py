@@ -122,7 +122,7 @@ def test_raw_names_match_maps_and_groups(suffixed):
     for flag in ("--positions map.csv", "--predictor-groups sets.csv"):
         results = fit_command("--responses y.csv --predictors", raw("set", CALLS), flag)
         assert list(results.predictor_groups.values()) == [list(X)[:4], list(X)[4:]]
-    results = gm.MultiGroupModel(Y, opened("set.raw"), positions=sites).fit_bayes(sweeps=40)
+    results = gm.MultiGroupModel(Y, opened("set.raw"), positions=sites).fit_bayes()
     assert results.loci().position.tolist() == [2000, 7000]
 
 

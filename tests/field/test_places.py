@@ -59,7 +59,7 @@ def test_a_position_that_is_none(position):
     with pytest.warns(gm.GrpmultiWarning, match="lack of a position: 1 feature, 'rs1'"):
         groups = gm.groups.from_positions(table, window=8000)
     assert set().union(*groups.values()) == set(X) - {"rs1"}
-    results = gm.MultiGroupModel(Y, X, positions=table).fit_bayes(sweeps=40)
+    results = gm.MultiGroupModel(Y, X, positions=table).fit_bayes()
     assert "Fitted, but without a position: 1 predictor, 'rs1'." in results.notes
     assert results.loci().set_index("lead").position.isna().to_dict() == {"rs1": True, "rs6": False}
     assert "on chromosome 1 at rs1 (position unknown)" in " ".join(str(results.summary()).split())

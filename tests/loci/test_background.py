@@ -52,7 +52,7 @@ def test_a_block_of_alike_variants_gets_a_set_that_holds_the_cause(size, changed
     X = random.binomial(2, 0.3, (200, size + 200))
     X[:, 1:size] = np.where(random.random((200, size - 1)) < changed, (X[:, :1] + 1) % 3, X[:, :1])
     y = 9 * (X[:, :1] - X[:, 0].mean()) / X[:, 0].std() / 200**0.5 + random.normal(size=(200, 1))
-    (found,) = gm.MultiGroupModel(y, X).fit_bayes(sweeps=300).credible_sets().itertuples()
+    (found,) = gm.MultiGroupModel(y, X).fit_bayes().credible_sets().itertuples()
     assert 0 in found.predictors
     assert max(found.predictors) < size
     assert list(found.pips) == sorted(found.pips, reverse=True)
@@ -63,14 +63,14 @@ def test_a_block_that_rests_on_one_sample_is_fragile_however_large():
     X, y = random.normal(size=(100, 330)), random.normal(size=(100, 1))
     X[:, :300], y[0] = np.arange(100)[:, None] == 0, 30
     with pytest.warns(gm.GrpmultiWarning, match="fragile"):
-        assert gm.MultiGroupModel(y, X).fit_bayes(sweeps=200).credible_sets().empty
+        assert gm.MultiGroupModel(y, X).fit_bayes().credible_sets().empty
 
 
 def test_ancestry_gives_no_locus_and_a_note_says_what_it_explains():
     random = np.random.default_rng(1)
     X, population = two_populations(random)
     Y = pd.DataFrame({"height": 3 * population + random.normal(size=200)})
-    results = gm.MultiGroupModel(Y, X).fit_bayes(sweeps=200)
+    results = gm.MultiGroupModel(Y, X).fit_bayes()
     assert results.loci().empty
     strongest = np.abs(np.corrcoef(X.T, Y.height)[-1, :-1]).argmax()
     (note,) = results.notes
@@ -83,10 +83,10 @@ def test_a_note_names_the_sets_that_explain_a_predictor():
     X = pd.DataFrame(random.normal(size=(300, 20))).add_prefix("x")
     X["sum"] = X.iloc[:, :6].sum(axis=1) + random.normal(size=300)
     y = X.iloc[:, :6].sum(axis=1).rename("y") + random.normal(size=300)
-    (note,) = gm.MultiGroupModel(y, X).fit_bayes(sweeps=100).notes
+    (note,) = gm.MultiGroupModel(y, X).fit_bayes().notes
     assert "'sum' to 'y'" in note
     assert "explained by its correlation with 'x" in note
-    assert gm.MultiGroupModel(y, X.drop(columns="sum")).fit_bayes(sweeps=100).notes == []
+    assert gm.MultiGroupModel(y, X.drop(columns="sum")).fit_bayes().notes == []
 
 
 def test_a_listed_link_is_not_said_to_be_passed_over():
@@ -108,7 +108,7 @@ def test_a_locus_that_ancestry_masks_is_found_on_disk(tmp_path):
     y = (X.rs1234 + 20 * population + random.normal(size=300)).rename("y")
     genotypes = gm.read_plink(write_plink(tmp_path / "set", X))
     model = gm.MultiGroupModel(y, genotypes, working_memory=room_for(1000, 300))
-    loci = model.fit_bayes(sweeps=300).loci()
+    loci = model.fit_bayes().loci()
     assert loci[["lead", "position", "effect_allele"]].to_numpy().tolist() == [
         ["rs1234", 123500, "A"]
     ]

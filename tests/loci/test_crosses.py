@@ -193,7 +193,7 @@ def test_the_command_allows_for_sex_and_writes_the_loci(path, monkeypatch, capsy
     monkeypatch.chdir(path.parent)
     phenotypes, calls, markers, _ = with_x(path)
     write_cross(path, phenotypes.assign(y1=Y.y1.mask(Y.index < 3)), calls, markers)
-    assert run("--cross cross.csv --method bayes --sweeps 150 --out o") == 0
+    assert run("--cross cross.csv --method bayes --out o") == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "as an intercross" in printed
     assert "y1 has a locus on chromosome 1 at 40.0 cM" in printed

@@ -18,7 +18,7 @@ PLACED = MARKERS.assign(counted_allele="B", other_allele="A")
 
 
 def fitted(X=X, **settings):
-    return gm.MultiGroupModel(Y, X, **settings).fit_bayes(sweeps=200)
+    return gm.MultiGroupModel(Y, X, **settings).fit_bayes()
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +100,7 @@ def test_without_a_map_or_alleles_those_columns_are_empty(results):
 
 
 def test_a_fit_without_a_locus(tmp_path):
-    results = gm.MultiGroupModel(Y[["y3"]], X, positions=PLACED).fit_bayes(sweeps=100)
+    results = gm.MultiGroupModel(Y[["y3"]], X, positions=PLACED).fit_bayes()
     assert results.loci().empty
     assert results.by_locus.empty
     assert "No locus was found." in text_of(results)
@@ -119,7 +119,7 @@ def test_a_fit_without_a_locus(tmp_path):
 )
 def test_the_summary_leads_with_loci_in_the_unit_of_the_map(heading, scale, place):
     positions = MARKERS[["chromosome"]].assign(**{heading: MARKERS.cM * scale})
-    text = text_of(gm.MultiGroupModel(Y[["y1"]], X, positions=positions).fit_bayes(sweeps=60))
+    text = text_of(gm.MultiGroupModel(Y[["y1"]], X, positions=positions).fit_bayes())
     assert text.split("= ")[1].startswith("y1 has a locus on chromosome")
     assert f"y1 has a locus on chromosome 1 {place}" in text
     assert "the fit found 2 loci" in text
@@ -163,7 +163,7 @@ def test_a_file_of_format_version_4_opens():
 
 def test_the_manhattan_plot_has_the_lod_scores_of_marker_regression():
     model = gm.MultiGroupModel(Y, X, positions=PLACED)
-    ax = model.fit_bayes(sweeps=60, background=False).plot_manhattan("y1")
+    ax = model.fit_bayes(background=False).plot_manhattan("y1")
     points = np.array(sorted(map(tuple, ax.collections[0].get_offsets())))
     scores = -(len(X) - 1) / 2 * np.log10(1 - X.corrwith(Y.y1) ** 2)
     np.testing.assert_allclose(points[:, 1], scores, atol=1e-3)
@@ -243,14 +243,14 @@ def test_dosages_without_any_genotypes_are_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
+@pytest.mark.filterwarnings("ignore:Left out of the findings")
 def test_the_qvalues_of_responses_hold_with_skewed_and_correlated_noise():
     found = []
     for seed in range(8):
         random, genotypes = np.random.default_rng(seed), intercross(seed)[1].to_numpy()
         noise = random.gamma(2, 0.7, (200, 40)) + random.normal(size=(200, 1)) * random.random(40)
         noise[:, :15] += 0.4 * genotypes[:, random.integers(54, size=15)]
-        table = gm.MultiGroupModel(noise, genotypes).fit_bayes(sweeps=300).by_response
+        table = gm.MultiGroupModel(noise, genotypes).fit_bayes().by_response
         found += table.response[table.qvalue <= 0.1].tolist()
     assert len(found) > 60
     assert np.mean(np.array(found) >= 15) <= 0.15

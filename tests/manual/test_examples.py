@@ -80,12 +80,11 @@ def write_studies():
     formats.write("genes.bed", [header, gene])
 
 
-@pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
 @pytest.mark.parametrize(
     "flags", re.findall(r"\| `(--(?:cross|responses) .*?)`", README.read_text("utf-8"))
 )
 def test_each_kind_of_study_in_the_readme(flags, without_pixels):
     write_studies()
-    arguments = ["fit", "--method", "bayes", "--sweeps", "40", "--out", "results"]
+    arguments = ["fit", "--method", "bayes", "--out", "results"]
     assert main([*arguments, *shlex.split(flags)]) == 0
     assert {"rs1", "c1m4"} & set(gm.load("results/model.grpm").credible_sets().lead)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tests.expression.studies import X, fitted, model
+from tests.expression.studies import X, model
 from tests.released.saved_models import as_plain
 
 FILE = Path(__file__).parent / "posteriors" / "cis.grpm"
@@ -20,7 +20,7 @@ def tables_of(posterior):
 
 
 if __name__ == "__main__":
-    posterior = fitted(model(), "bayes")
+    posterior = model().fit_bayes(sweeps=90)
     posterior.save(FILE)
     tables = {name: as_plain(table) for name, table in tables_of(posterior).items()}
     FILE.with_suffix(".json").write_text(json.dumps(tables))

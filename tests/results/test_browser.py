@@ -97,7 +97,7 @@ def test_nothing_scrolls_sideways_at_1000_pixels(use, tmp_path):
     Y, suffix = Y.add_prefix("Kaempferol.dideoxyhexosyl.dihexoside."), "_chr1_123456789_ACGT_A"
     positions = markers.add_suffix(suffix, axis=0).assign(counted_allele="A", other_allele="G")
     model = gm.MultiGroupModel(Y, X.add_suffix(suffix), positions=positions)
-    model.fit_bayes(sweeps=100).report(tmp_path / "report.html")
+    model.fit_bayes().report(tmp_path / "report.html")
     script = """const parts = [document.documentElement, ...document.querySelectorAll(".scrolls")];
         return [innerWidth, parts.map(part => part.scrollWidth - part.clientWidth)];"""
     width, excess = use((tmp_path / "report.html").read_text("utf-8"), script)

@@ -1,7 +1,6 @@
 """What a user reads off a posterior."""
 
 import json
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -77,10 +76,9 @@ def test_without_a_background_a_fit_is_its_entries():
     )
 
 
-@pytest.fixture(scope="module")
-def study():
+def messy_study(seed, n):
     """Skewed noise, a batch that nobody recorded, and correlated predictors."""
-    random, n = np.random.default_rng(0), 1150
+    random = np.random.default_rng(seed)
     X = random.normal(size=(n, 40)) + np.repeat(random.normal(size=(n, 10)), 4, axis=1)
     B = (random.random((40, 30)) < 0.08) * random.choice([-0.3, 0.3], (40, 30))
     batch = random.choice([-1, 1], n)
@@ -89,8 +87,22 @@ def study():
         "factors": np.outer(batch, random.normal(size=30)),
         "noise": random.gamma(4, 0.5, (n, 30)),
     }
-    case = Case(pd.DataFrame(sum(parts.values())), pd.DataFrame(X))
-    fitted = case.but(Y=case.Y[:150], X=case.X[:150]).model().fit_bayes(0.1, sweeps=300)
+    return Case(pd.DataFrame(sum(parts.values())), pd.DataFrame(X)), B, batch, parts
+
+
+@pytest.mark.slow
+def test_the_default_fit_keeps_its_error_rate():
+    """The mean's standard error is about 0.006, so a rate that doubled would fail."""
+    studies = [messy_study(seed, 150) for seed in range(1, 17)]
+    found = [gm.metrics.recovery(case.model().fit_bayes(), B) for case, B, *_ in studies]
+    assert np.mean([each.FDR for each in found]) <= 0.07
+    assert np.mean([each.PDR for each in found]) >= 0.6
+
+
+@pytest.fixture(scope="module")
+def study():
+    case, B, batch, parts = messy_study(0, 1150)
+    fitted = case.but(Y=case.Y[:150], X=case.X[:150]).model().fit_bayes(0.1)
     return fitted, case, B, batch, parts
 
 
@@ -125,7 +137,7 @@ def test_many_tiny_effects_are_predicted_as_by_ridge_with_the_true_penalty():
     random = np.random.default_rng(0)
     X = random.normal(size=(500, 150))
     Y = X @ random.normal(size=(150, 12)) * np.sqrt(2 / 150) + random.normal(size=(500, 12))
-    results = gm.MultiGroupModel(Y[:100], X[:100]).fit_bayes(sweeps=100)
+    results = gm.MultiGroupModel(Y[:100], X[:100]).fit_bayes()
     centred = X - X[:100].mean(axis=0)
     ridge = np.linalg.solve(centred[:100].T @ centred[:100] + 75 * np.eye(150), centred[:100].T)
     best = np.mean((centred[100:] @ ridge @ Y[:100] + Y[:100].mean(axis=0) - Y[100:]) ** 2)
@@ -234,9 +246,8 @@ def test_the_method_by_name_is_the_same_fit():
 def test_cross_validation_refits_each_fold():
     case, rows = clear_case(), np.arange(60)
     folds = [(rows[:30], rows[30:]), (rows[30:], rows[:30])]
-    checked = case.model().cross_validate(folds, method="bayes", sweeps=100)
-    with warnings.catch_warnings(action="ignore"):
-        half = case.but(Y=case.Y[:30], X=case.X[:30]).fit("bayes", sweeps=100)
+    checked = case.model().cross_validate(folds, method="bayes")
+    half = case.but(Y=case.Y[:30], X=case.X[:30]).fit("bayes")
     expected = ((half.predict(case.X[30:]) - case.Y[30:]) ** 2).mean()
     np.testing.assert_allclose(checked.errors.loc[1], expected)
     lower, upper = checked.predict_interval(case.X)

@@ -78,7 +78,7 @@ def test_findings_come_first_and_settings_last(method, page_of):
 
 
 @IGNORE_CAUTIONS
-@pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
+@pytest.mark.filterwarnings("ignore:(Dropped 15 of 60|.*value -9|.*absent)")
 @pytest.mark.parametrize("method", ["sess", "adaptive", "bayes"])
 def test_a_messy_study_gets_warnings_at_the_top_and_no_python_names(method, page_of, tmp_path):
     frame = clear_frame().assign(rare=np.eye(60)[30], dose=np.resize([0, 1, 2, -9], 60))

@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 
 import grpmulti as gm
 from grpmulti.core import product
+from tests.problems import IGNORE_CAUTIONS
 from tests.released import saved_with_rows
 from tests.released.saved_with_rows import cohort
 from tests.results.test_storage import SAVED
 
-pytestmark = pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
+pytestmark = IGNORE_CAUTIONS
 Y, X, SITES = cohort()
 
 
@@ -65,7 +66,7 @@ def assert_holds_nobody(path, n):
     ],
 )
 def test_no_training_row_can_be_rebuilt(settings, tmp_path):
-    results = gm.MultiGroupModel(Y, X, **settings).fit_bayes(chains=2, sweeps=60)
+    results = gm.MultiGroupModel(Y, X, **settings).fit_bayes()
     results.save(whole := tmp_path / "whole.grpm", include_data=True)
     assert rows_rebuilt(whole, X) >= 10  # so the attempt does work where there are rows
     results.save(bare := tmp_path / "bare.grpm")
@@ -117,7 +118,7 @@ def test_a_loaded_posterior_has_the_same_sets_at_any_level(in_factors, tmp_path,
     y, x, _ = linked(0, 150)
     if in_factors:  # with more responses than predictors
         y, x = pd.concat([y, y**2, y.abs()], axis=1, ignore_index=True), x.iloc[:, :10]
-    results = gm.MultiGroupModel(y, x).fit_bayes(chains=2, sweeps=200)
+    results = gm.MultiGroupModel(y, x).fit_bayes()
     results.save(path := tmp_path / "model.grpm")
     loaded = gm.load(path)
     assert (loaded._fit.posterior.background.right is not None) == in_factors
@@ -136,7 +137,7 @@ def test_its_intervals_cover(n, tmp_path):
     covered = []
     for seed in range(4):
         y, x, z = linked(seed, n + 500)
-        results = gm.MultiGroupModel(y[:n], x[:n], covariates=z[:n]).fit_bayes(chains=2, sweeps=100)
+        results = gm.MultiGroupModel(y[:n], x[:n], covariates=z[:n]).fit_bayes()
         results.save(tmp_path / "model.grpm")
         lower, upper = gm.load(tmp_path / "model.grpm").predict_interval(x.join(z)[n:])
         covered.append(((lower <= y[n:]) & (y[n:] <= upper)).to_numpy().mean())

@@ -105,13 +105,12 @@ def test_a_rare_variant_with_a_real_effect_in_several_carriers_is_sound():
 
 @IGNORE_CAUTIONS
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 def test_rare_variants_and_skewed_noise_give_no_findings():
     cases = [rare_and_skewed(seed) for seed in range(4)]
     entries = pd.concat(case.fit().entries for case in cases)
     assert len(entries) > 100
     assert (~entries.fragile).sum() <= 4
-    assert sum(len(case.model().fit_bayes(sweeps=200).entries) for case in cases) <= 4
+    assert sum(len(case.model().fit_bayes().entries) for case in cases) <= 4
     assert sum(len(case.model(response_transform="rank").fit().entries) for case in cases) <= 1
     for case in cases:
         assert case.model().multi_split(10, seed=0).entries.pvalue.min() > 0.05

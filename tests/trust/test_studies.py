@@ -38,11 +38,10 @@ def test_multidrug_runs_whole_from_the_command_line(find, tmp_path):
     assert pd.read_csv(tmp_path / "by_predictor.csv").predictor[0] == "ABCB1"
 
 
-@pytest.mark.filterwarnings("ignore:.*chains still disagree")
 @pytest.mark.slow
 def test_one_command_gives_a_report_that_names_both_loci(find, tmp_path):
     tables = f"--responses {find('multitrait_y')} --predictors {find('multitrait_x')}"
-    flags = f"--positions {find('multitrait_map')} --missing available --method bayes --sweeps 450"
+    flags = f"--positions {find('multitrait_map')} --missing available --method bayes"
     assert main(f"fit {tables} {flags} --out {tmp_path}".split()) == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     headline = page.split("What was found")[1].split("</section>")[0]

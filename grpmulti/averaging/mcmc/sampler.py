@@ -141,7 +141,7 @@ def _run_round(
     for first in sweeps[::step]:
         end = min(first + step, sweeps.stop)
         jobs = [
-            _Job(chain, np.random.SeedSequence([*seed, number, first]), end, recorded)
+            _Job(chain, seeds_of(*seed, number, first), end, recorded)
             for number, chain in enumerate(chains)
         ]
         finished = {}
@@ -155,6 +155,11 @@ def _run_round(
             result.draws[number] += draws
             result.sums.absorb(sums)
     return result
+
+
+def seeds_of(*key: int) -> np.random.SeedSequence:
+    """All of a task's chance comes from these."""
+    return np.random.SeedSequence(key)
 
 
 def _task_length(data: Data) -> int:
