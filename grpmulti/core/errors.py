@@ -54,16 +54,6 @@ def warn(*message: str | Option) -> None:
     warnings.warn(GrpmultiWarning(*message), stacklevel=level)
 
 
-class Doubt(str):
-    """A note that casts doubt on the data. Like any note, it names no argument."""
-
-
-def doubt(fact: str, *advice: str | Option) -> Doubt:
-    """Warn of a fact, with advice, and return the fact as a note."""
-    warn(f"{fact} " if advice else fact, *advice)
-    return Doubt(fact)
-
-
 def examples(names: Collection[object], most: int = 5) -> str:
     """Quote the first few names, and count the rest."""
     shown = ", ".join(

@@ -15,6 +15,7 @@ from grpmulti.core.errors import (
     warn,
 )
 from grpmulti.core.families import NEGATIVE_BINOMIAL, POISSON, Families
+from grpmulti.core.notes import Note
 from grpmulti.design.codes import doubtful_values
 from grpmulti.design.declared import Declared, without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
@@ -66,7 +67,7 @@ def assemble(
     settings: Settings,
     functions: Functions,
     formula: str | None,
-    notes: list[str],
+    notes: list[Note],
     stored: tuple[Source, int] | None = None,
 ) -> Design:
     """`stored` holds predictors that stay in their source, with the size of a working set."""
@@ -87,7 +88,10 @@ def assemble(
     alleles = alleles_of(tables[1], settings.dosages)
     if alleles and not settings.dosages:
         calls = count(len(alleles), "predictor")
-        notes = [*notes, f"The genotype calls of {calls} were counted as copies of one allele."]
+        notes = [
+            *notes,
+            Note(f"The genotype calls of {calls} were counted as copies of one allele."),
+        ]
     tables[1] = with_dosages(tables[1], alleles)
     refuse_responses_on_the_right(matched, tables)
     tables[0], families = _with_families(tables[0], matched[0], settings)
@@ -135,12 +139,17 @@ def assemble(
         if settings.estimates_exposure:
             exposure = size_factors(sides[0].values[:, families.counts], index[keep])
             notes.append(
-                "Each sample's exposure was estimated from its counts, with 1 for a typical one."
+                Note(
+                    "Each sample's exposure was estimated from its counts, with 1 for a typical "
+                    "one."
+                )
             )
     if kind := settings.response_transform:
         notes.append(
-            f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
-            "errors are on that scale."
+            Note(
+                f"The responses were transformed to {SCALES[kind]}. Coefficients, predictions and "
+                "errors are on that scale."
+            )
         )
     design = Design(
         *sides,
@@ -197,23 +206,23 @@ def _with_families(
 
 def _remarks_on_columns(
     matched: list[TermGroups], sides: Sequence[Side | StoredSide], missing: str
-) -> list[str]:
+) -> list[Note]:
     """Notes, of which those that point to a mistake are also given as warnings."""
     tables = [side.table for side in sides]
     tables = [table.sample() for table in tables]
-    notes: list[str] = [*doubtful_values(tables, missing == "raise")]
+    notes = doubtful_values(tables, missing == "raise")
     if absent := matched[0].absent + matched[1].absent:
         absent = (*absent[:-1], str(absent[-1]).rstrip())
         warn(*absent)
         words = (f"the {p.name.replace('_', ' ')}" if isinstance(p, Option) else p for p in absent)
-        notes.append("".join(words))
+        notes.append(Note("".join(words)))
     notes += [
-        f"Left out for being in no group: {count(groups.n_left_out, role)}."
+        Note(f"Left out for being in no group: {count(groups.n_left_out, role)}.")
         for role, groups in zip(("response", "predictor"), matched, strict=False)
         if groups.n_left_out
     ]
     return notes + [
-        f"{examples([factor.name])} has a single level, so it is left out."
+        Note(f"{examples([factor.name])} has a single level, so it is left out.")
         for side in sides
         for factor in side.layout.encoder.factors
         if factor.levels is not None and len(factor.levels) == 1

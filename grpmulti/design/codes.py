@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import Doubt, Message, Option, doubt, examples
+from grpmulti.core.errors import Message, Option, examples
+from grpmulti.core.notes import Note, doubt
 from grpmulti.design.table import Table
 
 _LOW_CODES = (-1, -9, -99, -999, -9999, -99999, -888, -8888)
@@ -20,7 +21,7 @@ _MISSING_WORDS = {
 _FEWEST_OTHERS = 8  # values, to judge a code by
 
 
-def doubtful_values(tables: list[Table], refuses_gaps: bool) -> list[Doubt]:
+def doubtful_values(tables: list[Table], refuses_gaps: bool) -> list[Note]:
     """Warn once of each kind that occurs, naming the columns and values."""
     columns_by_code: dict[object, dict[Hashable, None]] = defaultdict(dict)
     spellings: dict[Hashable, list[str]] = {}

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Flags, Floats
-from grpmulti.core.errors import GrpmultiError, Option, count, doubt, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples
+from grpmulti.core.notes import Note, doubt
 from grpmulti.design.design import Side, StoredSide
 from grpmulti.design.frames import Named
 from grpmulti.design.kinship import (
@@ -36,14 +37,14 @@ class Declared:
     terms: list[Term]
     labels: RowLabels
     kinship: pd.DataFrame | str | None
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def of(
         cls, terms: list[Term], frame: pd.DataFrame, kinship: Any, row_names: pd.Index
     ) -> "Declared":
         """`frame` holds the labels, and `row_names` are the order of a kinship without names."""
-        terms, notes = list({term_key(term): term for term in terms}.values()), list[str]()
+        terms, notes = list({term_key(term): term for term in terms}.values()), list[Note]()
         if kinship is not None and not (isinstance(kinship, str) and kinship == FROM_PREDICTORS):
             kinship, notes = as_kinship_frame(kinship, row_names)
         return cls(terms, labels_in(frame, sources_of(terms)), kinship, notes)
@@ -59,7 +60,7 @@ class Declared:
         """A row without a label is as incomplete as one without a covariate."""
         return Table({}, np.empty((n_rows, 0)), self.labels, {})
 
-    def in_kinship(self, index: pd.Index, keep: Flags) -> tuple[Flags, list[str]]:
+    def in_kinship(self, index: pd.Index, keep: Flags) -> tuple[Flags, list[Note]]:
         """For join="inner". Where none is, the error on lacking samples says more."""
         if not isinstance(self.kinship, pd.DataFrame):
             return keep, []
@@ -68,14 +69,14 @@ class Declared:
         found = places_among(self.kinship.index, names) >= 0
         if not (lost := keep & ~found).any() or not found.any():
             return keep, []
-        note = f"Left out {count(int(lost.sum()), 'row')} that the kinship lacks."
-        if lost.sum() > MOST_LOST * keep.sum():
-            note = doubt(note, "Check that it spells the samples' names as the tables do.")
-        return keep & found, [note]
+        fact = f"Left out {count(int(lost.sum()), 'row')} that the kinship lacks."
+        advice = "Check that it spells the samples' names as the tables do."
+        is_many = lost.sum() > MOST_LOST * keep.sum()
+        return keep & found, [doubt(fact, advice) if is_many else Note(fact)]
 
     def relations(
         self, index: pd.Index, keep: Flags, weights: Floats | None, predictors: Side | StoredSide
-    ) -> tuple[Relations | None, list[str]]:
+    ) -> tuple[Relations | None, list[Note]]:
         if not self.terms and self.kinship is None:
             return None, []
         labels, index = {name: each[keep] for name, each in self.labels.items()}, index[keep]
@@ -90,7 +91,7 @@ class Declared:
         return relations, [*self.notes, *notes]
 
 
-def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[str]]:
+def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[Note]]:
     """A response that never varies within a cluster counts once for each."""
     if relations is None or not (copies := repeated_values(responses.values, relations)).any():
         return responses, []
@@ -99,7 +100,7 @@ def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, 
         "These responses have only one value in each cluster, so each is fitted on the first row "
         f"of each cluster: {examples(names)}."
     )
-    return replace(responses, values=np.where(copies, np.nan, responses.values)), [note]
+    return replace(responses, values=np.where(copies, np.nan, responses.values)), [Note(note)]
 
 
 def moved_to_labels(frames: dict[str, pd.DataFrame], columns: list[Hashable]) -> pd.DataFrame:

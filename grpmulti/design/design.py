@@ -14,6 +14,7 @@ from grpmulti.core.families import Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed.dependence import Dependence
 from grpmulti.core.nearness import Nearness
+from grpmulti.core.notes import Note
 from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.design.encoding import Encoder
@@ -150,7 +151,7 @@ class Design:
     kept_rows: Flags  # which of those the sides hold
     formula: str | None
     separate_covariates: bool  # some share a label, but not their values, with a predictor
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     untransformed: Floats  # the responses' values, before the next
     response_transform: ResponseTransform | None
     relations: Relations | None = None

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
-from grpmulti.core.errors import Doubt, examples
+from grpmulti.core.errors import examples
+from grpmulti.core.notes import Note
 from grpmulti.design.design import Design
 from grpmulti.design.repeats import scaled
 
@@ -17,7 +18,7 @@ _BY_CHANCE = 1e-3
 _INDEPENDENT = 4  # the most columns of a side that count as independent evidence
 
 
-def notes_on_drift(design: Design, y: Floats) -> list[Doubt]:
+def notes_on_drift(design: Design, y: Floats) -> list[Note]:
     if (relations := design.relations) is None or not relations.terms:
         return []
     finest, x = int(np.argmax(relations.n_clusters)), design.some_predictors
@@ -25,12 +26,13 @@ def notes_on_drift(design: Design, y: Floats) -> list[Doubt]:
     if inflation < _HARMFUL:
         return []
     return [
-        Doubt(
+        Note(
             f"Within each level of {examples([relations.names[finest]])}, some samples are more "
             "alike than others, in the predictors and the responses, as when visits drift over "
             "time. A random intercept does not allow for that, and overstates a link's evidence by "
             f"about {inflation - 1:.0%}. Weak links of predictors that vary within a level may "
-            "be false. Samples that lie further apart would be safer."
+            "be false. Samples that lie further apart would be safer.",
+            is_doubt=True,
         )
     ]
 

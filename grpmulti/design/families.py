@@ -10,6 +10,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Floats
 from grpmulti.core.errors import GrpmultiError, Option, check_choice, examples, suggestion
 from grpmulti.core.families import BINOMIAL, FAMILIES, GAUSSIAN, Families
+from grpmulti.core.notes import Note
 from grpmulti.design.groups import TermGroups
 from grpmulti.design.labels import Labels, as_text
 from grpmulti.design.table import Table
@@ -131,7 +132,7 @@ def families_of(
     return Families(np.array(kinds), own, has_exposure, np.zeros(len(kinds)))
 
 
-def check_values(values: Floats, families: Families, names: list[Hashable]) -> list[str]:
+def check_values(values: Floats, families: Families, names: list[Hashable]) -> list[Note]:
     """Refuse values that their family cannot have, and return notes."""
     if len(names) != len(families.kinds):
         raise GrpmultiError("With a family, each response term must be one column. Simplify them.")
@@ -160,7 +161,7 @@ def check_values(values: Floats, families: Families, names: list[Hashable]) -> l
         "only events": families.binary & constant & known.any(axis=0),
     }
     return [
-        f"Left out of the selection, since they have {what}: {named(flags)}."
+        Note(f"Left out of the selection, since they have {what}: {named(flags)}.")
         for what, flags in texts.items()
         if flags.any()
     ]

@@ -5,14 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import (
-    GrpmultiError,
-    Message,
-    Option,
-    count,
-    doubt,
-    examples,
-)
+from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
+from grpmulti.core.notes import Note, doubt
 from grpmulti.design.foreign import Unlabelled, as_pandas
 from grpmulti.design.rows import MOST_LOST
 from grpmulti.design.spelling import spelling_difference
@@ -127,7 +121,7 @@ def rows_for(sheet: Any, frame: Any) -> Any:
     return sheet[sheet.index.isin(frame.index)] if frame.index.isin(sheet.index).all() else sheet
 
 
-def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
+def on_shared_rows(named: Named) -> tuple[Named, list[Note]]:
     """The inputs with only the samples that all of them have, and a note that counts the others."""
     named = _in_pandas(named)
     labelled = {r: d for r, (d, _) in named.items() if isinstance(d, pd.DataFrame | pd.Series)}
@@ -148,17 +142,17 @@ def on_shared_rows(named: Named) -> tuple[Named, list[str]]:
             names += data.index[~keep].tolist()
     if not lost:
         return named, []
-    note = (
+    fact = (
         f"Kept the {count(len(shared), 'sample')} that all tables share, and left out "
         f"{' and '.join(lost)}."
     )
     first, *others = (set(data.index) - shared for data in labelled.values())
     if difference := spelling_difference(first, set().union(*others) - first):
-        note = doubt(note, difference)
-    elif len(shared) < (1 - MOST_LOST) * min(map(len, labelled.values())):
+        return kept, [doubt(fact, difference)]
+    if len(shared) < (1 - MOST_LOST) * min(map(len, labelled.values())):
         advice = "Check that the tables spell the samples' names alike"
-        note = doubt(note, f"{advice}, such as {examples(names, 3)}.")
-    return kept, [note]
+        return kept, [doubt(fact, f"{advice}, such as {examples(names, 3)}.")]
+    return kept, [Note(fact)]
 
 
 def _reordered(frame: pd.DataFrame, role: str, model: pd.DataFrame, leader: str) -> pd.DataFrame:

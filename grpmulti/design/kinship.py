@@ -10,6 +10,7 @@ import pandas as pd
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
 from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
 from grpmulti.core.memory import require_memory
+from grpmulti.core.notes import Note
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.labels import as_text
 from grpmulti.design.relations import Kinship, Relations, RowLabels
@@ -27,7 +28,7 @@ _ASYMMETRY = 1e-3  # of the largest value; text files round
 _NEGATIVE, _NEGATIVE_OF_LARGEST = 0.2, 0.005
 
 
-def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, list[str]]:
+def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, list[Note]]:
     """A square frame labelled by text. A bare matrix is in the order of `row_names`."""
     notes = []
     if isinstance(given, str | PathLike):
@@ -51,7 +52,9 @@ def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, lis
                 "Label it by sample, or compute it for exactly these samples."
             )
         given = pd.DataFrame(given, row_names, row_names)
-        notes.append("The kinship has no names, so it was taken in the order of the predictors.")
+        notes.append(
+            Note("The kinship has no names, so it was taken in the order of the predictors.")
+        )
     return _in_one_order(given), notes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError, Option, count, examples, suggestion
+from grpmulti.core.notes import Note
 from grpmulti.design.labels import Labels, as_text, label_array
 from grpmulti.design.relations import KINSHIP, Relations, RowLabels
 from grpmulti.design.terms import Term, term_name
@@ -62,7 +63,7 @@ def labels_in(frame: pd.DataFrame, columns: Sequence[Hashable]) -> RowLabels:
     return found
 
 
-def check_terms(relations: Relations) -> list[str]:
+def check_terms(relations: Relations) -> list[Note]:
     """Refuse terms that the data cannot inform, and return notes on the others."""
     names, n_rows = list(map(term_name, relations.terms)), len(relations.roots)
     sizes = relations.n_clusters
@@ -94,8 +95,10 @@ def check_terms(relations: Relations) -> list[str]:
             f"{others:,}. Leave one out."
         )
     return [
-        f"The random term {examples([name])} has only {count(size, 'level')}, so its share is very "
-        "uncertain. As a covariate it would be safer."
+        Note(
+            f"The random term {examples([name])} has only {count(size, 'level')}, so its share is "
+            "very uncertain. As a covariate it would be safer."
+        )
         for name, size in zip(names, sizes, strict=True)
         if size < _FEWEST_FOR_A_SHARE
     ]

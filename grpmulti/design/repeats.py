@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
-from grpmulti.core.errors import Doubt, Option, doubt
+from grpmulti.core.errors import Option
+from grpmulti.core.notes import Note, doubt
 
 _FEWEST_PREDICTORS = 10
 _FEWEST_TWINS = 10
@@ -27,7 +28,7 @@ _HARM = (
 )
 
 
-def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> list[Doubt]:
+def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> list[Note]:
     """`y` holds `scaled` responses."""
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, Option, count, doubt, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples
 from grpmulti.core.nearness import Nearness, nearness_of
+from grpmulti.core.notes import Note, doubt
 from grpmulti.core.places import Places
 from grpmulti.design.design import Design
 from grpmulti.design.map_columns import HEADINGS, as_map_table, headed, numbers_in, plain
@@ -110,7 +111,7 @@ def _on_the_map_of(predictors: Places, rows: pd.DataFrame) -> Places | None:
     return places and replace(places, strand=rows.strand.fillna(1).to_numpy(float))
 
 
-def _notes(names: list[Any], places: Places, nearness: Nearness) -> list[str]:
+def _notes(names: list[Any], places: Places, nearness: Nearness) -> list[Note]:
     def named(flags: np.ndarray) -> str:
         own = [names[at] for at in np.flatnonzero(flags).tolist()]
         return f"{count(len(own), 'response')}, {examples(own)}"
@@ -122,9 +123,11 @@ def _notes(names: list[Any], places: Places, nearness: Nearness) -> list[str]:
         outcome = (
             "Given no predictors, for lack of" if nearness.is_window else "Fitted, but without"
         )
-        notes.append(f"{outcome} a position: {named(~places.placed)}.")
+        notes.append(Note(f"{outcome} a position: {named(~places.placed)}."))
     if nearness.is_window and is_empty.any():
-        notes.append(f"Given no predictors, since none is in their windows: {named(is_empty)}.")
+        notes.append(
+            Note(f"Given no predictors, since none is in their windows: {named(is_empty)}.")
+        )
     if len(strays := np.unique(places.chromosome[places.placed & np.isnan(nearness.y)])):
         chromosomes = examples([places.chromosome_names[at] for at in strays.tolist()], 8)
         fact = f"No predictor is on the chromosomes {chromosomes}, where some responses lie."

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.errors import Doubt, GrpmultiError, Option, count, examples
+from grpmulti.core.errors import GrpmultiError, Option, count, examples
+from grpmulti.core.notes import Note
 from grpmulti.design.standardize import measured_means
 
 # Each transform, and the scale that it leads to.
@@ -99,16 +100,17 @@ def _spread_out(means: Floats, sizes: Indices) -> Floats:
     return np.asarray(np.interp(np.arange(sizes.sum()), middles, means))
 
 
-def notes_on_skew(values: Floats) -> list[Doubt]:
+def notes_on_skew(values: Floats) -> list[Note]:
     """A note, and no warning, since the findings are guarded either way."""
     sample = values[:, :: max(1, values.shape[1] // 50)]  # enough to tell, and quick
     if len(values) < 30 or not values.size or np.mean(_skewness(sample) > _SKEWED) < 0.25:
         return []
     skewed = f"{np.sum(_skewness(values) > _SKEWED):,} of {count(values.shape[1], 'response')}"
     return [
-        Doubt(
+        Note(
             f"Strongly skewed: {skewed}. Their few highest values weigh most in this fit, so a "
-            "logarithm or ranks may suit them better."
+            "logarithm or ranks may suit them better.",
+            is_doubt=True,
         )
     ]
 

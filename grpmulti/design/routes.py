@@ -11,6 +11,7 @@ from grpmulti.core.errors import (
     GrpmultiError,
     suggestion,
 )
+from grpmulti.core.notes import Note
 from grpmulti.design.assembly import Part, Rows, assemble
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
@@ -60,7 +61,7 @@ def design_from_frames(
         )
     if weights is not None:
         given["weights"] = (weights, "weights")
-    given, notes = given | settings.by_row(responses), list[str]()
+    given, notes = given | settings.by_row(responses), list[Note]()
     if variants is not None:
         given, notes = spelt_alike(given)
         predictors = given["predictors"][0]

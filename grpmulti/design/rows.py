@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Flags, Floats, Indices
-from grpmulti.core.errors import GrpmultiError, Message, Option, count, doubt, examples
+from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
+from grpmulti.core.notes import Note, doubt
 from grpmulti.design.table import Table, read_columns
 
 MOST_LOST = 0.2  # of the rows, without a warning
@@ -29,7 +30,7 @@ def read_weights(frame: pd.DataFrame) -> Floats:
 
 def rows_to_keep(
     tables: list[Table], weights: Floats | None, index: pd.Index, missing: str
-) -> tuple[Flags, list[str]]:
+) -> tuple[Flags, list[Note]]:
     """Flag the rows that take part, with notes on the others.
 
     The tables are those of the responses, the predictors, the covariates and any labels.
@@ -42,7 +43,9 @@ def rows_to_keep(
     if missing == "available":
         incomplete |= np.isnan(tables[0].numbers).all(axis=1) & (not tables[0].text)
         if incomplete.any():
-            notes.append(f"Dropped {count(int(incomplete.sum()), 'row')} without any response.")
+            notes.append(
+                Note(f"Dropped {count(int(incomplete.sum()), 'row')} without any response.")
+            )
         # A filled-in covariate would leave its confounding in those rows.
         found = found[2:]
     columns = list(dict.fromkeys(label for _, labels in found for label in labels))
@@ -55,7 +58,7 @@ def rows_to_keep(
         incomplete |= lacking
     weightless = np.zeros_like(incomplete) if weights is None else (weights == 0) & ~incomplete
     if weightless.any():
-        notes.append(f"Dropped {count(int(weightless.sum()), 'row')} with a weight of zero.")
+        notes.append(Note(f"Dropped {count(int(weightless.sum()), 'row')} with a weight of zero."))
     return ~(incomplete | weightless), notes
 
 
@@ -75,7 +78,7 @@ def _worst_first(columns: list[Hashable], tables: list[Table]) -> list[Hashable]
     return sorted(columns, key=lambda label: -sizes.get(label, 0))
 
 
-def _dropped_for_gaps(rows: Flags, columns: list[Hashable], missing: str) -> str:
+def _dropped_for_gaps(rows: Flags, columns: list[Hashable], missing: str) -> Note:
     """The note on incomplete rows. It refuses them, or warns, where that is due."""
     rows_text = f"{rows.sum():,} of {count(len(rows), 'row')}"
     if missing == "raise":
@@ -100,31 +103,35 @@ def _dropped_for_gaps(rows: Flags, columns: list[Hashable], missing: str) -> str
         )
     if rows.mean() > MOST_LOST:
         return doubt(f"Dropped {cause}, so the fit has only {(~rows).sum():,}.", *remedy)
-    return f"Dropped {cause}."
+    return Note(f"Dropped {cause}.")
 
 
-def notes_on_gaps(responses: Floats, predictors: Table) -> list[str]:
+def notes_on_gaps(responses: Floats, predictors: Table) -> list[Note]:
     """What missing="available" did."""
     notes = []
     measured = np.sum(~np.isnan(responses), axis=0)
     if measured.min() < len(responses):
         notes.append(
-            f"Of the responses' values, {_percent(1 - measured.mean() / len(responses))} are "
-            f"missing. Each response uses the rows where it was measured, at least "
-            f"{measured.min():,} of {len(responses):,}."
+            Note(
+                f"Of the responses' values, {_percent(1 - measured.mean() / len(responses))} are "
+                f"missing. Each response uses the rows where it was measured, at least "
+                f"{measured.min():,} of {len(responses):,}."
+            )
         )
     sizes = predictors.gaps_by_column()
     return notes + notes_on_fills(list(sizes), np.array(list(sizes.values())), len(predictors))
 
 
-def notes_on_fills(names: list[Hashable], sizes: Indices, n_rows: int) -> list[str]:
+def notes_on_fills(names: list[Hashable], sizes: Indices, n_rows: int) -> list[Note]:
     """From each predictor's number of gaps."""
     if not sizes.any():
         return []
     return [
-        f"Filled {count(int(sizes.sum()), 'missing value')} in "
-        f"{count(int(np.count_nonzero(sizes)), 'predictor')} with each one's training mean. "
-        f"The most are in {examples([names[sizes.argmax()]])}: {sizes.max():,} of {n_rows:,}."
+        Note(
+            f"Filled {count(int(sizes.sum()), 'missing value')} in "
+            f"{count(int(np.count_nonzero(sizes)), 'predictor')} with each one's training mean. "
+            f"The most are in {examples([names[sizes.argmax()]])}: {sizes.max():,} of {n_rows:,}."
+        )
     ]
 
 

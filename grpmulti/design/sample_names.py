@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from grpmulti.core.errors import count, examples, warn
+from grpmulti.core.notes import Note
 from grpmulti.design.foreign import as_pandas
 from grpmulti.design.frames import Named
 from grpmulti.genome.samples import paired_samples
 
 
-def spelt_alike(named: Named) -> tuple[Named, list[str]]:
+def spelt_alike(named: Named) -> tuple[Named, list[Note]]:
     """All inputs with the samples' names of the first that has any, and a note if any changed."""
     named = {role: (as_pandas(data, role), name) for role, (data, name) in named.items()}
     labelled = {role: data for role, (data, _) in named.items() if _has_names(data)}
@@ -24,8 +25,10 @@ def spelt_alike(named: Named) -> tuple[Named, list[str]]:
             data.index = renamed
             named[role] = data, named[role][1]
             notes.append(
-                f"Matched {count(changed, 'sample')} of the {role} with the {leader} by IID, since "
-                "one table has the family before it, as FID_IID."
+                Note(
+                    f"Matched {count(changed, 'sample')} of the {role} with the {leader} by IID, "
+                    "since one table has the family before it, as FID_IID."
+                )
             )
     return named, notes
 

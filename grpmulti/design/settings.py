@@ -13,6 +13,7 @@ from grpmulti.core.errors import (
     check_choice,
     suggestion,
 )
+from grpmulti.core.notes import Note
 from grpmulti.design.declared import spread_over_repeats
 from grpmulti.design.exposure import FROM_TOTALS
 from grpmulti.design.frames import Named, aligned_frames, on_shared_rows, rows_for
@@ -65,7 +66,7 @@ class Settings:
             if name != "response_transform" or self.response_transform is not None:
                 check_choice(name, getattr(self, name), choices)
 
-    def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    def aligned(self, named: Named) -> tuple[dict[str, pd.DataFrame], list[Note]]:
         named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
         if self.random is not None or self.kinship is not None:
             named = spread_over_repeats(named)

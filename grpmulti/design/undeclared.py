@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Floats, Indices, evenly_spaced
-from grpmulti.core.errors import Doubt, Option, count, doubt, examples
+from grpmulti.core.errors import Option, count, examples
+from grpmulti.core.notes import Note, doubt
 from grpmulti.design.design import Design, Side
 from grpmulti.design.drift import notes_on_drift
 from grpmulti.design.repeats import notes_on_alike_rows, scaled
@@ -25,7 +26,7 @@ _CLEAR = 1e-6  # a p-value
 _COMMON = 0.1  # of the responses
 
 
-def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Doubt]:
+def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Note]:
     """`frames` are the tables as they were given, with the columns that the model does not use."""
     y, covariates = _some_responses(design), design.covariates
     notes = list(_numbered_batches(design, y))
@@ -39,7 +40,7 @@ def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Doub
     return notes + notes_on_alike_rows(design.some_predictors, y, covariates.values)
 
 
-def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Doubt]:
+def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Note]:
     """The same for further tables, whose rows are matched by name."""
     index = design.given_index
     frames = [
@@ -95,7 +96,7 @@ def _codes(labels: pd.Series | pd.Index) -> Indices:
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
-def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) -> Iterator[Doubt]:
+def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) -> Iterator[Note]:
     factors = covariates.layout.encoder.factors
     adjusted = {factor.name for factor in factors if factor.levels is not None}
     for name, codes in candidates:
@@ -117,7 +118,7 @@ def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) 
             )
 
 
-def _numbered_batches(design: Design, y: Floats) -> Iterator[Doubt]:
+def _numbered_batches(design: Design, y: Floats) -> Iterator[Note]:
     covariates, declared = design.covariates, design.relations.labels if design.relations else {}
     encoder = covariates.layout.encoder
     for column, name in enumerate(encoder.names[:_MOST_COLUMNS]):

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Flags, Floats, evenly_spaced
-from grpmulti.core.errors import Doubt, Option, count, doubt, examples
+from grpmulti.core.errors import Option, count, examples
 from grpmulti.core.families import BINOMIAL, NEGATIVE_BINOMIAL
+from grpmulti.core.notes import Note, NoteKind, doubt
 from grpmulti.design.design import Design
 from grpmulti.design.response_transform import notes_on_skew
 from grpmulti.design.standardize import measured_means
 
-LOOKS_BINARY = "Fitted as measurements, though they look binary"
 _FIRST_ROWS = 20  # are enough to rule most responses out
 _MOST_COLUMNS = 200  # that are looked at for a depth or a rarity
 _FEWEST_FOR_DEPTH = 10
@@ -20,18 +20,19 @@ _RARE = 0.05  # of the rows
 _FEW_OVERLAPS = 1.0  # the number of events expected among a predictor's carriers
 
 
-def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[str]:
+def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[Note]:
     values, families = design.untransformed, design.families
     gaussian = np.ones(values.shape[1], dtype=bool) if families is None else ~families.discrete
     binary, counts = (flags & gaussian for flags in _binary_and_counts(values))
-    names, notes = design.responses.layout.names, list[str]()
-    for flags, opening, family in (
-        (binary, LOOKS_BINARY, BINOMIAL),
-        (counts, "Fitted as measurements, though they look like counts", NEGATIVE_BINOMIAL),
+    names, notes = design.responses.layout.names, list[Note]()
+    for flags, look, family, kind in (
+        (binary, "binary", BINOMIAL, NoteKind.LOOKS_BINARY),
+        (counts, "like counts", NEGATIVE_BINOMIAL, NoteKind.REMARK),
     ):
         if flags.any():
             listed = examples([names[at] for at in np.flatnonzero(flags)])
-            notes.append(f"{opening}: {listed}. The argument family={family!r} would suit them.")
+            fact = f"Fitted as measurements, though they look {look}: {listed}."
+            notes.append(Note(f"{fact} The argument family={family!r} would suit them.", kind=kind))
     if not is_transformed:
         measured = gaussian & ~binary & ~counts  # a family is the better advice for the others
         notes += notes_on_skew(values if measured.all() else values[:, measured])
@@ -61,7 +62,7 @@ def _some(values: Floats, flags: Flags) -> Floats:
     return values[:, columns[evenly_spaced(len(columns), _MOST_COLUMNS)]]
 
 
-def _unequal_depth(values: Floats, counts: Flags, design: Design) -> list[Doubt]:
+def _unequal_depth(values: Floats, counts: Flags, design: Design) -> list[Note]:
     if counts.sum() < _FEWEST_FOR_DEPTH or len(values) < 10:
         return []
     y = _some(values, counts)
@@ -86,7 +87,7 @@ def _unequal_depth(values: Floats, counts: Flags, design: Design) -> list[Doubt]
     return [doubt(fact, *advice, Option("exposure"), ".")]
 
 
-def _rare_events(values: Floats, binary: Flags, design: Design) -> list[Doubt]:
+def _rare_events(values: Floats, binary: Flags, design: Design) -> list[Note]:
     if not binary.any():
         return []
     events = _minority_shares(_some(values, binary))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.errors import count, examples
+from grpmulti.core.notes import Note
 from grpmulti.design.design import Design, Layout
 from grpmulti.design.groups import GroupsLike, as_members
 from grpmulti.design.positions import as_positions, matched_positions, places_in
@@ -38,9 +39,13 @@ def with_variants(
         layout = replace(layout, places=places_in(as_positions(own).reindex(layout.names)))
     if layout.places is not None and len(lost := np.flatnonzero(~layout.places.placed)):
         names = examples([layout.names[column] for column in lost.tolist()])
-        notes += (f"Fitted, but without a position: {count(len(lost), 'predictor')}, {names}.",)
+        notes += (
+            Note(f"Fitted, but without a position: {count(len(lost), 'predictor')}, {names}."),
+        )
     elif layout.places is None and positions is not None:
-        notes += ("The map has no position for any predictor, so all are fitted without one.",)
+        notes += (
+            Note("The map has no position for any predictor, so all are fitted without one."),
+        )
     covariates = _counting(design.covariates.layout, of_covariates)
     return replace(
         design,

@@ -4,32 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Indices
 from grpmulti.core.errors import Message, Option, count, examples
+from grpmulti.core.notes import Note
 
 _HIGHEST_BY_CHANCE = 0.85  # correlation, without a warning
 _FEWEST_DIMENSIONS = 5
 
 
-class Caution(NamedTuple):
-    brief: str  # free of figures, so that resamples with the same caution can be counted
-    fact: str  # in plain words, for any reader
-    advice: Message = ()  # for whoever runs the fit
-    on_samples: str = ""  # kept apart, since a summary and a file without its rows name no sample
-
-    @property
-    def message(self) -> Message:
-        return (f"{self.fact} ", *self.advice) if self.advice else (self.fact,)
-
-
-def few_rows(
-    names: list[Hashable], sizes: Indices, n_fixed: int, n_predictors: int
-) -> list[Caution]:
+def few_rows(names: list[Hashable], sizes: Indices, n_fixed: int, n_predictors: int) -> list[Note]:
     """`sizes` are the responses' numbers of rows, and `n_fixed` the rank of the covariates."""
     n_cells = max(2, n_predictors * len(names))
     freedom = np.maximum(sizes - n_fixed - 1, 1e-3)
@@ -50,12 +37,16 @@ def few_rows(
         "links can be found, and R-squared overstates the fit."
     )
     advice = ("Add samples, or use fewer columns.",)
-    return [Caution("There were so few rows that noise fits well.", fact, advice)]
+    return [
+        Note(
+            fact, is_doubt=True, advice=advice, brief="There were so few rows that noise fits well."
+        )
+    ]
 
 
 def fragile_links(
     finding: str, samples: Sequence[Hashable], option: Option | None, by_events: bool
-) -> Caution:
+) -> Note:
     """`samples` are those that the links rest on, the most often involved first."""
     named = f" The samples are {examples(samples)}." if samples else ""
     remedy: Message = ("Check those samples, and leave out very rare predictors.",)
@@ -68,7 +59,13 @@ def fragile_links(
         f"{finding} the evidence rests on {few}. An outlier or a skewed response gives such links "
         "by chance, mostly with rare variants."
     )
-    return Caution(f"Some links were fragile: they rested on {few}.", fact, remedy, named)
+    return Note(
+        fact,
+        is_doubt=True,
+        advice=remedy,
+        brief=f"Some links were fragile: they rested on {few}.",
+        on_samples=named,
+    )
 
 
 def most_involved(rows: Indices, index: pd.Index) -> tuple[Hashable, ...]:

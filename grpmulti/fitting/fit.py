@@ -12,12 +12,12 @@ from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option
 from grpmulti.core.families import BINOMIAL
 from grpmulti.core.nearness import Nearness, nearness_of
+from grpmulti.core.notes import Note, NoteKind
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design, Layout, Standardized
 from grpmulti.design.response_transform import ResponseTransform
 from grpmulti.design.standardize import measured_means
-from grpmulti.design.undeclared_families import LOOKS_BINARY
-from grpmulti.fitting.cautions import Caution, few_rows, fragile_links
+from grpmulti.fitting.cautions import few_rows, fragile_links
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.random_effects import (
     LinkedEffects,
@@ -43,7 +43,7 @@ class Fit:
     response_transform: ResponseTransform | None
     fragile_samples: tuple[Hashable, ...]  # that fragile links rest on; saved only with the rows
     weighted: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     random: RandomTerms | None
     cis: float | None
 
@@ -96,7 +96,12 @@ class Fit:
         raise NotImplementedError
 
     @property
-    def cautions(self) -> list[Caution]:
+    def doubts(self) -> list[Note]:
+        return [note for note in self.notes if note.is_doubt] + self.cautions
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The doubts that follow from the findings, and so are not saved."""
         n_fixed = 1 + int(self.equations.kept_covariates.sum())
         found = few_rows(
             self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
@@ -109,7 +114,7 @@ class Fit:
     @property
     def _remedy(self) -> Option | None:
         """An argument that would give fewer fragile links."""
-        if any(note.startswith(LOOKS_BINARY) for note in self.notes):
+        if any(note.kind is NoteKind.LOOKS_BINARY for note in self.notes):
             return Option("family", BINOMIAL)
         transform = self.response_transform
         if self.equations.families is not None or (transform and transform.kind == "rank"):
@@ -122,7 +127,7 @@ class Fit:
         return None
 
     @property
-    def _own_cautions(self) -> list[Caution]:
+    def _own_cautions(self) -> list[Note]:
         return []
 
     def text_sources(self) -> tuple[list[Hashable], list[Hashable]]:

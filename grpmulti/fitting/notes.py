@@ -5,7 +5,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Indices
-from grpmulti.core.errors import Doubt, count, examples
+from grpmulti.core.errors import count, examples
+from grpmulti.core.notes import Note
 from grpmulti.design.design import Design, Side, Standardized, StoredSide
 
 
@@ -13,22 +14,22 @@ def _names(names: list[Hashable], flags: Flags) -> str:
     return examples([names[position] for position in np.flatnonzero(flags)])
 
 
-def _listed(side: Side | StoredSide, kept: Flags, text: str) -> list[str]:
-    return [] if kept.all() else [f"{text}: {_names(side.layout.names, ~kept)}."]
+def _listed(side: Side | StoredSide, kept: Flags, text: str) -> list[Note]:
+    return [] if kept.all() else [Note(f"{text}: {_names(side.layout.names, ~kept)}.")]
 
 
 def _spent(design: Design) -> str:
     return "constant" + " or explained by the covariates" * bool(design.covariates.layout.names)
 
 
-def notes_on_spent_predictors(design: Design, usable: Flags) -> list[str]:
+def notes_on_spent_predictors(design: Design, usable: Flags) -> list[Note]:
     text = f"Predictors that are {_spent(design)}, so never selected"
     return _listed(design.predictors, usable, text)
 
 
 def notes_on_columns(
     design: Design, scaled: Standardized, usable: Flags | None = None
-) -> list[str]:
+) -> list[Note]:
     """`usable` tells of all predictors, where `scaled` does not hold them."""
     gaps, responses = scaled.problem.gaps, design.responses
     measured = gaps.dimensions >= 2
@@ -51,40 +52,45 @@ def notes_on_columns(
     ]
 
 
-def notes_on_limits(design: Design, exact: Flags, full: Flags, dimensions: Indices) -> list[str]:
+def notes_on_limits(design: Design, exact: Flags, full: Flags, dimensions: Indices) -> list[Note]:
     text = "Responses fitted exactly, whose standard errors and t values mean nothing"
-    notes = [f"{text}: {_names(design.responses.layout.names, exact)}."] if exact.any() else []
+    notes = (
+        [Note(f"{text}: {_names(design.responses.layout.names, exact)}.")] if exact.any() else []
+    )
     for limit in np.unique(dimensions[full & ~exact] // 2).tolist():
         notes += notes_on_full_responses(design, full & ~exact & (dimensions // 2 == limit), limit)
     return notes
 
 
-def notes_on_full_responses(design: Design, full: Flags, limit: int) -> list[str]:
+def notes_on_full_responses(design: Design, full: Flags, limit: int) -> list[Note]:
     text = f"Responses that reached the limit of {count(limit, 'predictor')}"
-    return [f"{text}: {_names(design.responses.layout.names, full)}."] if full.any() else []
+    return [Note(f"{text}: {_names(design.responses.layout.names, full)}.")] if full.any() else []
 
 
-def notes_on_twins(names: list[Hashable], twins: dict[int, list[int]]) -> list[str]:
+def notes_on_twins(names: list[Hashable], twins: dict[int, list[int]]) -> list[Note]:
     most = 10
     notes = [
-        f"The data cannot tell the selected predictor {examples([names[predictor]])} from "
-        f"{examples([names[other] for other in others])}: they are exact twins."
+        Note(
+            f"The data cannot tell the selected predictor {examples([names[predictor]])} from "
+            f"{examples([names[other] for other in others])}: they are exact twins."
+        )
         for predictor, others in list(twins.items())[:most]
     ]
     if len(twins) > most:
         rest = [names[predictor] for predictor in list(twins)[most:]]
-        notes.append(f"Other selected predictors with exact twins: {examples(rest)}.")
+        notes.append(Note(f"Other selected predictors with exact twins: {examples(rest)}."))
     return notes
 
 
-def notes_on_factors(n_clear: int, n_fitted: int) -> list[str]:
+def notes_on_factors(n_clear: int, n_fitted: int) -> list[Note]:
     if n_clear <= n_fitted:
         return []
     return [
-        Doubt(
+        Note(
             f"The responses share at least {count(n_clear, 'hidden factor')}, and the fit has "
             f"{n_fitted}. A predictor that resembles one of the rest by chance can get many false "
             f"entries. Fit {n_clear} with the argument factors, or add known causes, such as the "
-            "batch, as covariates."
+            "batch, as covariates.",
+            is_doubt=True,
         )
     ]

@@ -13,6 +13,7 @@ from grpmulti.core.arrays import Floats
 from grpmulti.core.correlation import t_from_shares
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import count, examples
+from grpmulti.core.notes import Note
 from grpmulti.core.problem import Problem
 from grpmulti.design.design import Design
 from grpmulti.selection.fragility import strengths
@@ -31,7 +32,7 @@ class _Case(NamedTuple):
 
 def notes_on_passed_over(
     design: Design, problem: Problem, posterior: Posterior, listed: Entries
-) -> list[str]:
+) -> list[Note]:
     if problem.is_windowed:  # it has no background that could hide a link
         return []
     cases = sorted(
@@ -51,7 +52,7 @@ def notes_on_passed_over(
     more = len(cases) - len(sentences)
     sentences += [f"There are such predictors for {count(more, 'more response')}."] * bool(more)
     opening = "Some predictors have overwhelming evidence on their own, but are in no credible set."
-    return [" ".join([opening, *sentences])]
+    return [Note(" ".join([opening, *sentences]))]
 
 
 def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[_Case]:

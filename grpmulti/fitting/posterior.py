@@ -11,8 +11,8 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Message, Option, count, examples
 from grpmulti.core.families import with_limits
+from grpmulti.core.notes import Note
 from grpmulti.design.table import Table
-from grpmulti.fitting.cautions import Caution
 from grpmulti.fitting.equations import Background
 from grpmulti.fitting.fit import Fit
 
@@ -206,7 +206,7 @@ class PosteriorFit(Fit):
         return f"Left out of the findings as fragile: {count(size, 'link')} for which"
 
     @property
-    def _own_cautions(self) -> list[Caution]:
+    def _own_cautions(self) -> list[Note]:
         if self.chains_agree:
             return []
         posterior, mixing = self.posterior, self.mixing
@@ -240,7 +240,14 @@ class PosteriorFit(Fit):
         )
         if len(unmixed) and posterior.sweeps >= _LONG_RUN:
             advice = ("This run was long already, so report those links as uncertain.",)
-        return [Caution("The chains disagreed on which entries there are.", fact, advice)]
+        return [
+            Note(
+                fact,
+                is_doubt=True,
+                advice=advice,
+                brief="The chains disagreed on which entries there are.",
+            )
+        ]
 
     def margins(
         self, predictors: Table, covariates: Table, level: float, random: Floats | None = None

@@ -12,6 +12,7 @@ import numpy as np
 from grpmulti.averaging.model.prior import prior_for
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.covariance import Covariance
+from grpmulti.core.notes import Note
 from grpmulti.core.options import METHOD_NAMES, Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
@@ -261,4 +262,4 @@ def _noted(fit: FitKind, narrowed: Narrowed) -> FitKind:
             f"{METHOD_NAMES[method]} searched a screened set. Its penalty counts all of them, but "
             "it may have missed weak entries."
         )
-    return replace(fit, notes=(*fit.notes, note))
+    return replace(fit, notes=(*fit.notes, Note(note)))

@@ -12,11 +12,12 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option, count
 from grpmulti.core.memory import require_memory
+from grpmulti.core.notes import Note
 from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import blas_threads_for
 from grpmulti.design.design import Design, Standardized
-from grpmulti.fitting.cautions import Caution, most_involved
+from grpmulti.fitting.cautions import most_involved
 from grpmulti.fitting.equations import in_user_units
 from grpmulti.fitting.fit import Fit, facts_of, standardized_rss
 from grpmulti.fitting.notes import notes_on_columns, notes_on_limits, notes_on_twins
@@ -68,7 +69,7 @@ class SearchFit(Fit):
         return f"Marked as fragile: {self.fragile.sum():,} of {links}, for which"
 
     @property
-    def _own_cautions(self) -> list[Caution]:
+    def _own_cautions(self) -> list[Note]:
         if self.search.stop is not Stop.ROUND_LIMIT:
             return []
         fact = (
@@ -76,7 +77,14 @@ class SearchFit(Fit):
             "rounds. No single move improves its result, but its rates had not settled."
         )
         advice = "Compare the result with that of ", Option("method", "sccs"), "."
-        return [Caution("The adaptive search stopped at its limit of rounds.", fact, advice)]
+        return [
+            Note(
+                fact,
+                is_doubt=True,
+                advice=advice,
+                brief="The adaptive search stopped at its limit of rounds.",
+            )
+        ]
 
     @cached_property
     def ebic_path(self) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.errors import Doubt
+from grpmulti.core.notes import Note, NoteKind
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit, Scales
 
@@ -28,11 +28,10 @@ def shareable(fit: Fit) -> Fit:
     )
 
 
-def _without_names(note: str) -> str:
-    if not (note.startswith("Kept the ") and "all tables share" in note):
+def _without_names(note: Note) -> Note:
+    if note.kind is not NoteKind.NAMES_SAMPLES:
         return note
-    counts = _NAMES_IN_JOIN.sub(r"\1", note)
-    return Doubt(counts) if isinstance(note, Doubt) else counts
+    return Note(_NAMES_IN_JOIN.sub(r"\1", note.fact), note.is_doubt)
 
 
 def without_slopes(scales: Scales, n_rows: int) -> Scales:

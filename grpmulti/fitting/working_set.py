@@ -10,6 +10,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.core.notes import Note
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import n_blas_threads
@@ -174,7 +175,7 @@ class WorkingSet:
             layout = replace(layout, encoder=replace(layout.encoder, fills=self.survey.fills))
         return Narrowed(design, columns, groups, layout, sizes, outsiders.n_columns)
 
-    def _notes(self) -> list[str]:
+    def _notes(self) -> list[Note]:
         names, notes = self._side.layout.names, []
         if not self._side.is_resample:
             notes = notes_on_fills(names, self.survey.n_missing, len(self._table))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.core.errors import Doubt, as_text, count, examples
+from grpmulti.core.errors import as_text, count, examples
 from grpmulti.design.relations import KINSHIP
 from grpmulti.fitting.fit import Fit
 
@@ -65,5 +65,4 @@ def random_note(fit: Fit) -> list[str]:
 
 def warnings_of(fit: Fit) -> list[str]:
     """For a summary, whose reader can act on the advice."""
-    doubts = [note for note in fit.notes if isinstance(note, Doubt)]
-    return [f"Warning: {text}" for text in [*doubts, *(as_text(c.message) for c in fit.cautions)]]
+    return [f"Warning: {as_text(note.message)}" for note in fit.doubts]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Indices
-from grpmulti.core.errors import Doubt, examples
+from grpmulti.core.errors import examples
 from grpmulti.design.design import Design
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import (
@@ -68,11 +68,8 @@ def page_of(
     supplements: Sequence[Supplement],
     title: str | None,
 ) -> Page:
-    cautions = [
-        caution.fact
-        + (f" The samples are {examples(fit.fragile_samples)}." * bool(caution.on_samples))
-        for caution in fit.cautions
-    ]
+    named = f" The samples are {examples(fit.fragile_samples)}."
+    warnings = [note.fact + named * bool(note.on_samples) for note in fit.doubts]
     notes = [
         *formula_note(fit),
         *window_note(fit),
@@ -97,7 +94,6 @@ def page_of(
         "Checks": checks,
         "Data and settings": [Facts(view.settings, notes), *view.on_settings],
     }
-    warnings = [*(note for note in fit.notes if isinstance(note, Doubt)), *cautions]
     return Page(
         title or f"Results of {view.method}",
         view.findings,

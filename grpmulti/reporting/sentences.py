@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import Doubt, count
+from grpmulti.core.errors import count
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.search import SearchFit
@@ -186,4 +186,4 @@ def on_prediction(fit: Fit, supplements: Sequence[Supplement]) -> str:
 
 
 def other_notes(fit: Fit) -> list[str]:
-    return [note for note in fit.notes if not isinstance(note, Doubt)]
+    return [note.fact for note in fit.notes if not note.is_doubt]

@@ -52,7 +52,7 @@ class Resampled(Generic[Value]):
     @property
     def notes(self) -> list[str]:
         """Remarks on the data, on failures, and on single resamples."""
-        return list(map(str, self._run.notes))
+        return list(self._run.notes)
 
     @property
     def _response_names(self) -> pd.Index:
@@ -99,7 +99,7 @@ class Resampled(Generic[Value]):
     def _page_notes(self, *own: str) -> list[str]:
         """The page of the fit already has the notes on the data."""
         changed = ", ".join(f"{_PLAIN.get(k, k)} {v}" for k, v in self._changed_options().items())
-        others = [note for note in self._run.notes if note not in self._design.notes]
+        others = self._run.notes[len(self._design.notes) :]
         return [*own, *([f"Each fit used these settings: {changed}."] if changed else []), *others]
 
 

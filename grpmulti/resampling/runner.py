@@ -9,7 +9,8 @@ import numpy as np
 
 from grpmulti.core.arguments import check_whole_number
 from grpmulti.core.arrays import Indices
-from grpmulti.core.errors import GrpmultiError, Option, count, doubt
+from grpmulti.core.errors import GrpmultiError, Option, count
+from grpmulti.core.notes import doubt
 from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design
@@ -114,13 +115,16 @@ def run(
     outcomes = dict(sorted(finished.items()))
 
     failures = {n: each.failure for n, each in outcomes.items() if each.failure is not None}
-    total, notes = count(len(jobs), noun), [*design.notes, *([note] if note else [])]
+    total, notes = (
+        count(len(jobs), noun),
+        [each.fact for each in design.notes] + ([note] if note else []),
+    )
     if failures:
         number, cause = next(iter(failures.items()))
         if len(failures) == len(jobs):
             raise GrpmultiError(f"All {total} failed. The first: {cause}")
         fact = f"{len(failures)} of {total} failed. In {noun} {number}: {cause}"
-        notes.append(doubt(fact, "All causes are in .failures."))
+        notes.append(doubt(fact, "All causes are in .failures.").fact)
     remarks = Counter(note for outcome in outcomes.values() for note in outcome.notes)
     notes += [f"In {times} of {total}: {text}" for text, times in remarks.most_common(5)]
     if len(remarks) > 5:
@@ -135,8 +139,8 @@ def _attempt(design: Design, job: _Job) -> _Outcome:
         value = job.task(design, job.split, fit)
     except Exception as error:  # worded here, since a user's exception may not survive pickling
         return _failed(error)
-    notes = [note for note in fit.notes if note not in design.notes]
-    return _Outcome(value, (*notes, *(caution.brief for caution in fit.cautions)))
+    notes = [note for note in (*fit.notes, *fit.cautions) if note not in design.notes]
+    return _Outcome(value, tuple(note.brief or note.fact for note in notes))
 
 
 def _failed(error: Exception) -> _Outcome:

@@ -78,7 +78,7 @@ class Results(Plots[Kind]):
     @property
     def notes(self) -> list[str]:
         """Remarks on the data: dropped rows, constant columns, exact twins and the like."""
-        return list(map(str, self._fit.notes))
+        return [note.fact for note in self._fit.notes]
 
     @property
     def method(self) -> str:

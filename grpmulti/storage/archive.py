@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, warn
+from grpmulti.core.errors import GrpmultiError, examples, warn
 from grpmulti.io.files import is_oversized, is_zip, open_file, open_zip, start_of
 
-FORMAT, VERSION = "grpmulti-model", 6
+FORMAT, VERSION = "grpmulti-model", 7
+# The parts, added within this version, that a reader must not pass over. A file lists those it has.
+_KNOWN_NEEDS: tuple[str, ...] = ()
 _DOCUMENT = "model.json"
 
 
 def pack(document: dict[str, Any]) -> bytes:
     """Arrays anywhere in the document become files beside it."""
     files: dict[str, bytes] = {}
-    encoded = _encode({"format": FORMAT, "version": VERSION} | document, files)
+    encoded = _encode({"format": FORMAT, "version": VERSION, "needs": []} | document, files)
     files[_DOCUMENT] = json.dumps(encoded, allow_nan=False).encode()
     content = io.BytesIO()
     # The limit on unpacking does not apply to what was never packed.
@@ -56,6 +58,11 @@ def unpack(path: Path) -> dict[str, Any]:
         raise GrpmultiError(
             f"{path.name} has format version {document['version']}, and this grpmulti reads up to "
             f"{VERSION}. Upgrade grpmulti to open it."
+        )
+    if unknown := [each for each in document.get("needs", ()) if each not in _KNOWN_NEEDS]:
+        raise GrpmultiError(
+            f"{path.name} holds a model with {examples(unknown)}, which this grpmulti does not "
+            "know. Upgrade grpmulti to open it."
         )
     return dict(_decode(document, archive))
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import Doubt
 from grpmulti.core.families import FAMILIES, Families
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.notes import Note, NoteKind
 from grpmulti.core.options import Options
 from grpmulti.core.places import UNITS, Places
 from grpmulti.design.declared import without_copies
@@ -67,11 +67,25 @@ def read_shared(
         "random": document.get("random") and _random(document["random"], q),
         "cis": cis,
         "weighted": bool(document["weighted"]),
-        "notes": tuple(
-            Doubt(note) if at in document.get("doubts", ()) else str(note)
-            for at, note in enumerate(document["notes"])
-        ),
+        "notes": _notes(document),
     }
+
+
+def _notes(document: dict[str, Any]) -> tuple[Note, ...]:
+    facts, doubts = list(map(str, document["notes"])), document.get("doubts", ())
+    kinds = document["note_kinds"] if document["version"] >= 7 else map(_kind_by_wording, facts)
+    return tuple(
+        Note(fact, at in doubts, kind=NoteKind(kind if kind in list(NoteKind) else NoteKind.REMARK))
+        for at, (fact, kind) in enumerate(zip(facts, kinds, strict=True))
+    )
+
+
+def _kind_by_wording(fact: str) -> NoteKind:
+    """Before format 7, a file had only the words of its notes."""
+    if fact.startswith("Kept the ") and "all tables share" in fact:
+        return NoteKind.NAMES_SAMPLES
+    is_binary = fact.startswith("Fitted as measurements, though they look binary")
+    return NoteKind.LOOKS_BINARY if is_binary else NoteKind.REMARK
 
 
 def read_cells(part: dict[str, Any], predictors: Layout, responses: Layout) -> dict[str, Any]:

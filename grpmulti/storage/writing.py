@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from grpmulti.core.entries import Entries
-from grpmulti.core.errors import Doubt
 from grpmulti.core.families import Families
 from grpmulti.core.places import Places
 from grpmulti.design.design import Design, Layout, StoredSide
@@ -32,8 +31,9 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
         "weighted": fit.weighted,
         "random": fit.random
         and {key: getattr(fit.random, key) for key in ("names", "n_levels", "ratios")},
-        "notes": list(fit.notes),
-        "doubts": [at for at, note in enumerate(fit.notes) if isinstance(note, Doubt)],
+        "notes": [note.fact for note in fit.notes],
+        "note_kinds": [note.kind.value for note in fit.notes],
+        "doubts": [at for at, note in enumerate(fit.notes) if note.is_doubt],
         "responses": _layout(fit.responses)
         | {
             "intercept": equations.intercept,
