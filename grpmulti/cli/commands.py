@@ -169,7 +169,7 @@ def predict(arguments: Namespace) -> None:
         predictions = results.inverse_transform(predictions)
     elif saved.response_transform:
         scale = f", as {SCALES[saved.response_transform.kind]}; --original-scale undoes that"
-    if families := equations.families:
+    if not (families := saved.families).are_gaussian:
         scale = ", as " + " or ".join(
             ["probabilities"] * bool(families.binary.any())
             + ["expected counts"] * bool(families.counts.any())

@@ -1,6 +1,8 @@
 """What kind of number each response is, with the link and the variance that go with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,24 +29,36 @@ class Families:
     has_exposure: bool
     dispersions: Floats  # (q,): α in the variance μ + α μ², once a negative binomial is fitted
     # (q,): of a fit's linear predictors. An exponential would extrapolate to absurd counts.
-    ceilings: Floats | None = None
+    ceilings: Floats
+    stand_ins: Flags  # (q,): the working responses, which stand for binary values or counts
 
-    @property
+    @classmethod
+    def of(cls, kinds: Sequence[str]) -> "Families":
+        q, names = len(kinds), np.array(kinds, dtype=str)
+        return cls(names, [None] * q, False, np.zeros(q), np.full(q, np.inf), np.zeros(q, bool))
+
+    @cached_property
     def binary(self) -> Flags:
         return np.asarray(self.kinds == BINOMIAL)
 
-    @property
+    @cached_property
     def counts(self) -> Flags:
-        return np.isin(self.kinds, (POISSON, NEGATIVE_BINOMIAL))
+        return self.discrete & ~self.binary
 
-    @property
+    @cached_property
     def discrete(self) -> Flags:
         return np.asarray(self.kinds != GAUSSIAN)
 
+    @property
+    def are_gaussian(self) -> bool:
+        return not self.discrete.any()
+
     def take(self, responses: Indices) -> "Families":
         """For fitting, and so without ceilings."""
-        events, dispersions = [self.events[at] for at in responses], self.dispersions[responses]
-        return Families(self.kinds[responses], events, self.has_exposure, dispersions)
+        own = Families.of(self.kinds[responses].tolist())
+        return replace(
+            own, dispersions=self.dispersions[responses], stand_ins=self.stand_ins[responses]
+        )
 
     def with_ceilings(self, observed: Floats, exposure: Floats | None) -> "Families":
         """At the highest rate that any row's count could well have come from."""
@@ -58,14 +72,14 @@ class Families:
         return np.where(self.counts, logs[:, None], 0)
 
     def bounded(self, linear: Floats) -> Floats:
-        return linear if self.ceilings is None else np.minimum(linear, self.ceilings)
+        return np.minimum(linear, self.ceilings)
 
     def means(self, linear: Floats, exposure: Floats | None = None) -> Floats:
-        means, binary, counts = (
-            self.bounded(linear) + self.offsets(exposure),
-            self.binary,
-            self.counts,
-        )
+        """The expected responses. Without an exposure, it is one unit."""
+        if self.are_gaussian:  # spares a copy
+            return linear
+        binary, counts = self.binary, self.counts
+        means = self.bounded(linear) + self.offsets(exposure)
         logits = np.clip(means[:, binary], -_LARGEST_LOGIT, _LARGEST_LOGIT)
         means[:, binary] = 1 / (1 + np.exp(-logits))
         means[:, counts] = np.exp(np.clip(means[:, counts], -_LARGEST_LOG, _LARGEST_LOG))
@@ -114,8 +128,8 @@ def with_limits(coef: Floats, std_err: Floats) -> Floats:
     return coef[:, None] + std_err[:, None] * np.array([0, -1.959964, 1.959964])
 
 
-def refuse_intervals(families: Families | None) -> None:
-    if families is not None:
+def refuse_intervals(families: Families) -> None:
+    if not families.are_gaussian:
         raise GrpmultiError(
             "Prediction intervals are for Gaussian models only, and this one has a family. Use "
             "predict for probabilities and expected counts, or fit any Gaussian responses apart."

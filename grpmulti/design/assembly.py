@@ -14,7 +14,7 @@ from grpmulti.core.errors import (
     examples,
     warn,
 )
-from grpmulti.core.families import NEGATIVE_BINOMIAL, POISSON, Families
+from grpmulti.core.families import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Families
 from grpmulti.core.notes import Note
 from grpmulti.design.codes import doubtful_values
 from grpmulti.design.declared import Declared, without_copies
@@ -134,7 +134,9 @@ def assemble(
     sides = (responses_once, *sides[1:])
     notes += on_relations + on_copies
     exposure = None if exposure is None else exposure[keep]
-    if families is not None:
+    if families is None:
+        families = Families.of([GAUSSIAN] * len(sides[0].layout.names))
+    else:
         notes += check_values(sides[0].values, families, sides[0].layout.names)
         if settings.estimates_exposure:
             exposure = size_factors(sides[0].values[:, families.counts], index[keep])

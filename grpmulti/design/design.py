@@ -154,10 +154,9 @@ class Design:
     notes: tuple[Note, ...]
     untransformed: Floats  # the responses' values, before the next
     response_transform: ResponseTransform | None
+    families: Families
     relations: Relations | None = None
-    families: Families | None = None  # where any response is not Gaussian
     exposure: Floats | None = None
-    discrete: Flags | None = None  # in their place, once the responses are working responses
     nearness: Nearness | None = None
 
     @cached_property
@@ -276,7 +275,7 @@ class Design:
             responses,
             gaps,
             self.dependence,
-            discrete=self.discrete,
+            discrete=self.families.stand_ins,
             nearness=self.nearness,
         )
         return Standardized(problem, x_scaling, y_scaling, standardizer)

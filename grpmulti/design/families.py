@@ -129,7 +129,7 @@ def families_of(
 ) -> Families:
     named = zip(map(term_name, responses.terms), kinds, strict=True)
     own = [events.get(name, "1") if kind == BINOMIAL else None for name, kind in named]
-    return Families(np.array(kinds), own, has_exposure, np.zeros(len(kinds)))
+    return replace(Families.of(kinds), events=own, has_exposure=has_exposure)
 
 
 def check_values(values: Floats, families: Families, names: list[Hashable]) -> list[Note]:

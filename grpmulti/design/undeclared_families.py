@@ -22,7 +22,7 @@ _FEW_OVERLAPS = 1.0  # the number of events expected among a predictor's carrier
 
 def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[Note]:
     values, families = design.untransformed, design.families
-    gaussian = np.ones(values.shape[1], dtype=bool) if families is None else ~families.discrete
+    gaussian = ~families.discrete
     binary, counts = (flags & gaussian for flags in _binary_and_counts(values))
     names, notes = design.responses.layout.names, list[Note]()
     for flags, look, family, kind in (
@@ -37,9 +37,7 @@ def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[Note]:
         measured = gaussian & ~binary & ~counts  # a family is the better advice for the others
         notes += notes_on_skew(values if measured.all() else values[:, measured])
     if design.exposure is None:
-        notes += _unequal_depth(
-            values, counts if families is None else counts | families.counts, design
-        )
+        notes += _unequal_depth(values, counts | families.counts, design)
     return notes + _rare_events(values, binary, design)
 
 
@@ -82,7 +80,7 @@ def _unequal_depth(values: Floats, counts: Flags, design: Design) -> list[Note]:
         "and fall together, as with an unequal sequencing depth. A predictor that follows the "
         "depth then gets false links, also after a logarithm."
     )
-    family = () if design.families else (Option("family", NEGATIVE_BINOMIAL), " and ")
+    family = (Option("family", NEGATIVE_BINOMIAL), " and ") * design.families.are_gaussian
     advice = "Use ", *family, Option("exposure", "total"), ", or give each sample's depth with "
     return [doubt(fact, *advice, Option("exposure"), ".")]
 

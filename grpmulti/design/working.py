@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grpmulti.core.arrays import Floats
+from grpmulti.core.families import GAUSSIAN, Families
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 
@@ -17,7 +18,7 @@ def working_design(design: Design) -> Design:
     A count y with the expectation m becomes ln((y + c) / (m + c)), with c = 1 + m / 2. A zero then
     says little where little was expected. What is left of the depth goes to two more covariates.
     """
-    if (families := design.families) is None:
+    if (families := design.families).are_gaussian:
         return design
     values, counts = design.responses.values.copy(), families.counts
     expected, cushions = _expected_counts(design)
@@ -26,14 +27,12 @@ def working_design(design: Design) -> Design:
         _with_depth(design),
         responses=replace(design.responses, values=values),
         untransformed=values,
-        families=None,
+        families=replace(Families.of([GAUSSIAN] * len(counts)), stand_ins=families.discrete),
         exposure=None,
-        discrete=families.discrete,
     )
 
 
 def _expected_counts(design: Design) -> tuple[Floats, Floats]:
-    assert design.families is not None
     y = design.responses.values[:, design.families.counts]
     depths = np.ones((len(y), 1)) if design.exposure is None else design.exposure[:, None]
     expected = depths * np.nan_to_num(measured_means(y / depths, np.sqrt(depths[:, 0])))
@@ -45,7 +44,6 @@ def count_slopes(design: Design) -> Floats:
 
     For any mixture of Poisson laws and any f, that is the mean of y (f(y) − f(y − 1)).
     """
-    assert design.families is not None
     y, cushions = design.responses.values[:, design.families.counts], _expected_counts(design)[1]
     return measured_means(y * np.log1p(1 / (np.maximum(y, 1) - 1 + cushions)), design.weights)
 

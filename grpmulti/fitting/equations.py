@@ -67,8 +67,8 @@ class Equations:
     intercept: Floats  # (q,)
     covariate_coef: Floats  # (covariates, q)
     kept_covariates: Flags  # False for those set aside as redundant
+    families: Families  # the equations are on the scale of their links
     background: Background | None = None
-    families: Families | None = None  # with which the equations are on the scale of the links
 
     @property
     def used_predictors(self) -> Indices:
@@ -108,14 +108,10 @@ class Equations:
             predictions[gaps @ (self.covariate_coef[kept] != 0)] = np.nan
         return np.asarray(predictions)
 
-    def means(self, linear: Floats, exposure: Floats | None = None) -> Floats:
-        """The expected responses, from what `predict` gives. Without an exposure, it is 1."""
-        return linear if self.families is None else self.families.means(linear, exposure)
-
     def residuals(self, design: Design) -> Floats:
         """(n, q): of the training rows. They still hold any random effects."""
         linear = self.predict(design.predictors.table, design.covariates.table)
-        return design.responses.values - self.means(linear, design.exposure)
+        return design.responses.values - self.families.means(linear, design.exposure)
 
     def coefficients(self) -> Floats:
         """A dense predictors × responses matrix."""
@@ -155,6 +151,7 @@ def in_user_units(
         np.zeros_like(y.means),
         np.zeros_like(y.slopes.T),
         standardizer.kept_covariates,
+        design.families,
         background,
     )
     # With gaps, the predictors' means and slopes are those of other rows.

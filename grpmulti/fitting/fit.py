@@ -10,7 +10,7 @@ import numpy as np
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option
-from grpmulti.core.families import BINOMIAL
+from grpmulti.core.families import BINOMIAL, Families
 from grpmulti.core.nearness import Nearness, nearness_of
 from grpmulti.core.notes import Note, NoteKind
 from grpmulti.core.options import Options
@@ -47,6 +47,10 @@ class Fit:
     random: RandomTerms | None
     cis: float | None
 
+    @property
+    def families(self) -> Families:
+        return self.equations.families
+
     @cached_property
     def nearness(self) -> Nearness | None:
         return nearness_of(self.predictors.places, self.responses.places, self.cis)
@@ -60,8 +64,8 @@ class Fit:
         """`design` holds the training rows."""
         if (ratios := self.predictive_ratios) is None:
             return None
-        residuals, families = self.equations.residuals(design), self.equations.families
-        if families is None:
+        residuals, families = self.equations.residuals(design), self.families
+        if families.are_gaussian:
             return RandomEffects(design, residuals, ratios)
         return LinkedEffects(design, residuals, ratios, families)
 
@@ -70,7 +74,7 @@ class Fit:
         values = self.equations.predict(design.predictors.table, design.covariates.table)
         effects = self.random_effects(design)
         values = values if effects is None else values + effects.of_training_rows()
-        return self.equations.means(values, design.exposure)
+        return self.families.means(values, design.exposure)
 
     @property
     def entries(self) -> Entries:
@@ -107,7 +111,7 @@ class Fit:
             self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
         )
         if finding := self._fragile_finding:
-            by_events = self.equations.families is not None
+            by_events = not self.families.are_gaussian
             found.append(fragile_links(finding, self.fragile_samples, self._remedy, by_events))
         return found + self._own_cautions
 
@@ -117,7 +121,7 @@ class Fit:
         if any(note.kind is NoteKind.LOOKS_BINARY for note in self.notes):
             return Option("family", BINOMIAL)
         transform = self.response_transform
-        if self.equations.families is not None or (transform and transform.kind == "rank"):
+        if not self.families.are_gaussian or (transform and transform.kind == "rank"):
             return None
         return Option("response_transform", "rank")
 

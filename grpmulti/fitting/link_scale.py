@@ -47,7 +47,6 @@ def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> Sear
 
 
 def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations:
-    assert design.families is not None
     families = design.families.with_ceilings(design.responses.values, design.exposure)
     return replace(
         equations,
@@ -62,7 +61,6 @@ def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations
 def _facts(design: Design, equations: Equations) -> dict[str, Any]:
     """The fields of a `Fit` that change."""
     families, observed = equations.families, design.responses.values
-    assert families is not None
     overall = families.link(families.overall_means(observed, design.weights, design.exposure))
     fitted = equations.predict(design.predictors.table, design.covariates.table)
     ours, plain = (
@@ -83,7 +81,6 @@ def _calibrated_posterior(
     fit: PosteriorFit, design: Design, working: Design, refitter: Refitter
 ) -> PosteriorFit:
     """Each working prediction becomes the one predictor of a generalised linear model."""
-    assert design.families is not None
     scores, errors = _as_if_held_out(fit, working)
     families, slopes = design.families, _expected_slopes(design, scores, errors)
     doubts = np.where(families.discrete, _SLOPE_DOUBT * slopes, 1e-6)
@@ -117,7 +114,6 @@ def _calibrated_posterior(
 
 def _expected_slopes(design: Design, scores: Floats, errors: Floats) -> Floats:
     """Of each link, by the working prediction."""
-    assert design.families is not None
     slopes, binary, counts = np.ones(len(errors)), design.families.binary, design.families.counts
     slopes[binary] = 1 / np.maximum(errors[binary], 1e-3)  # as in linear discriminant analysis
     slopes[counts] = 1 / np.maximum(np.nan_to_num(count_slopes(design)), 1e-6)
@@ -144,7 +140,6 @@ def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]
 
 def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
     """One slope for a whole response is too rough for the effect of a single link."""
-    assert design.families is not None
     links, posterior, discrete = fit.candidates, fit.posterior, design.families.discrete
     cells = dict.fromkeys(zip(links.predictor.tolist(), links.response.tolist(), strict=True))
     for each in fit.sets():
@@ -171,7 +166,6 @@ def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> P
     One slope for all links is too rough where probabilities reach their bounds, and so where R² is
     high. Where it is low, the refit's lack of shrinkage costs more than that.
     """
-    assert design.families is not None
     equations, links = fit.equations, fit.candidates
     links = links[(links.probability > 0.5) & design.families.binary[links.response]]
     if not len(links.predictor):

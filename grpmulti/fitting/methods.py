@@ -13,7 +13,7 @@ def fit_design(
     design: Design, options: Options, progress: Progress, workers: Workers = IN_TURN
 ) -> Fit:
     """`workers` run chains, or stretches of the genome. Their client also runs any passes."""
-    if design.families is not None:
+    if not design.families.are_gaussian:
         from grpmulti.fitting.link_scale import on_link_scale
 
         working = working_design(design)

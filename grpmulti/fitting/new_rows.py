@@ -111,7 +111,7 @@ def _tolerated(
 def exposure_for(fit: Fit, exposure: Any, index: pd.Index) -> Floats | None:
     if exposure is None:
         return None
-    if fit.equations.families is None or not fit.equations.families.has_exposure:
+    if not fit.families.has_exposure:
         raise GrpmultiError(Option("exposure"), " has no effect: the model was fitted without one.")
     if isinstance(exposure, str):
         raise GrpmultiError(

@@ -38,7 +38,6 @@ class Refit(NamedTuple):
 class Refitter:
     def __init__(self, design: Design, ratios: Floats | None) -> None:
         """`ratios` give the working correlations of any random terms."""
-        assert design.families is not None
         self._families, self._standardizer = design.families, design.standardizer()
         observed, n_rows = design.responses.values, len(design.index)
         self._observed, measured = np.nan_to_num(observed.T), ~np.isnan(observed.T)

@@ -20,15 +20,13 @@ _MOST_LEVELS = 8
 
 def plot_fitted_calibration(fit: Fit, design: Design, response: Hashable | None, ax: Any) -> Any:
     values = design.responses.values, fit.fitted(design)
-    return plot_calibration(
-        *values, fit.equations.families, fit.responses.names, response, "Fitted", ax
-    )
+    return plot_calibration(*values, fit.families, fit.responses.names, response, "Fitted", ax)
 
 
 def plot_calibration(
     observed: Floats,
     predicted: Floats,
-    families: Families | None,
+    families: Families,
     names: list[Hashable],
     response: Hashable | None,
     word: str,
@@ -36,9 +34,9 @@ def plot_calibration(
 ) -> Any:
     """Points on the diagonal mean that a prediction can be taken at its word."""
     column = None if response is None else position_of(response, names, "response")
-    if families is None or (column is not None and not families.discrete[column]):
+    if families.are_gaussian or (column is not None and not families.discrete[column]):
         subject = (
-            "this model has none" if families is None else f"{examples([response])} is neither"
+            "this model has none" if families.are_gaussian else f"{examples([response])} is neither"
         )
         raise GrpmultiError(
             f"A calibration plot is for binary responses and counts, and {subject}. Use "
@@ -94,10 +92,9 @@ def _binned(x: Floats, y: Floats, edges: Floats, binary: bool) -> tuple[Floats, 
 
 def plot_link(fit: Fit, design: Design, predictor: int, response: int, ax: Any) -> Any:
     """The observed and the fitted means, along a predictor."""
-    assert fit.equations.families is not None
     rows, binary = (
         ~np.isnan(design.responses.values[:, response]),
-        fit.equations.families.binary[response],
+        fit.families.binary[response],
     )
     x = fit.predictors.encoder.encode(design.predictors.table, [predictor])[rows, 0]
     if len(x) < 3 or not np.ptp(x):

@@ -34,7 +34,7 @@ def terms_of(fit: Fit) -> dict[str, str]:
 
 def measure_of(fit: Fit) -> str:
     """Of which R-squared is a share."""
-    return "variance" if fit.equations.families is None else "deviance"
+    return "variance" if fit.families.are_gaussian else "deviance"
 
 
 def with_ratio_column(section: Section, entries: pd.DataFrame, fit: Fit) -> Section:
@@ -68,7 +68,7 @@ def trend_of(fit: Fit, entry: pd.Series) -> str:
 
 
 def family_notes(fit: Fit) -> list[str]:
-    if (families := fit.equations.families) is None:
+    if (families := fit.families).are_gaussian:
         return []
     table, parts = families_table(fit), []
     for kind in FAMILIES:

@@ -160,7 +160,7 @@ def _on_links(
     fit: Fit, design: Design | None, view: View, supplements: Sequence[Supplement]
 ) -> list[Item]:
     items: list[Item] = []
-    entries, shown, is_linear = fit.entries, {}, fit.equations.families is None
+    entries, shown, is_linear = fit.entries, {}, fit.families.are_gaussian
     if len(entries):
         headings = {"predictor": "Predictor", "response": "Response"} | group_columns(fit)
         table = _named(cells_table(fit, entries)[list(headings)], headings).join(view.links.frame)
@@ -197,7 +197,7 @@ def _on_prediction(
             table.insert(len(table.columns) - 1, f"Share of {name} in unexplained variance", shares)
     caption = "Each point is one response of one sample, in standard deviations of that response."
     plot_fitted = sample_plots.plot_fitted
-    if fit.equations.families is not None:
+    if not fit.families.are_gaussian:
         caption = (
             "Each point is a bin of predictions, with 95% limits. On the line, they are right."
         )

@@ -63,7 +63,7 @@ def plot_predictions(
 
 def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any) -> Any:
     """The response less its other terms, against the predictor. An entry has the fit's slope."""
-    if fit.equations.families is not None and fit.equations.families.discrete[response]:
+    if fit.families.discrete[response]:
         return plot_link(fit, design, predictor, response, ax)
     rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
     own = fit.entries.predictor[fit.entries.response == response]

@@ -15,7 +15,7 @@ def entries_table(fit: SearchFit) -> pd.DataFrame:
     numbers = {"coef": coef, "std_coef": fit.std_coef, "std_err": fit.std_err, "t": fit.t}
     fragile = pd.array([None] * len(coef), "boolean") if fit.fragile is None else fit.fragile
     table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
-    if fit.equations.families is not None:
+    if not fit.families.are_gaussian:
         _, table["lower"], table["upper"] = with_limits(coef, fit.std_err).T
     return with_ratios(with_effect_alleles(table, fit, fit.entries), fit, fit.entries.response)
 

@@ -175,7 +175,7 @@ def on_prediction(fit: Fit, supplements: Sequence[Supplement]) -> str:
         return "No response varies, so there is nothing to predict."
     covariates = fit.covariate_share[known].mean()
     theirs = ""
-    is_linear = fit.equations.families is None
+    is_linear = fit.families.are_gaussian
     if is_linear and fit.equations.kept_covariates.any() and not np.isnan(covariates):
         theirs = f" The covariates alone explain {covariates:.0%}."
     return (

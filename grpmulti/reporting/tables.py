@@ -9,7 +9,7 @@ import pandas as pd
 from grpmulti.core.arrays import Flags, Indices
 from grpmulti.core.entries import Entries
 from grpmulti.core.errors import GrpmultiError, examples, suggestion
-from grpmulti.core.families import GAUSSIAN, NEGATIVE_BINOMIAL
+from grpmulti.core.families import NEGATIVE_BINOMIAL
 from grpmulti.core.memory import require_memory
 from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels
@@ -102,9 +102,7 @@ def random_shares_table(fit: Fit) -> pd.DataFrame:
 
 
 def families_table(fit: Fit) -> pd.DataFrame:
-    index, families = as_index(fit.responses.names, "response"), fit.equations.families
-    if families is None:
-        return pd.DataFrame({"family": GAUSSIAN, "event": None, "dispersion": np.nan}, index)
+    index, families = as_index(fit.responses.names, "response"), fit.families
     dispersions = np.where(families.kinds == NEGATIVE_BINOMIAL, families.dispersions, np.nan)
     columns = {"family": families.kinds, "event": families.events, "dispersion": dispersions}
     return pd.DataFrame(columns, index)
@@ -112,9 +110,7 @@ def families_table(fit: Fit) -> pd.DataFrame:
 
 def ratio_names(fit: Fit) -> dict[str, Flags]:
     """What exp(coef) is called, and for which responses."""
-    if (families := fit.equations.families) is None:
-        return {}
-    kinds = {"odds_ratio": families.binary, "fold_change": families.counts}
+    kinds = {"odds_ratio": fit.families.binary, "fold_change": fit.families.counts}
     return {name: flags for name, flags in kinds.items() if flags.any()}
 
 

@@ -172,4 +172,4 @@ class Ensemble:
         index, *new = read_new_rows(
             self._members, frame, covariates, self._separate_covariates, self._places
         )
-        return index, (member.means(member.predict(*new)) for member in self._members)
+        return index, (member.families.means(member.predict(*new)) for member in self._members)

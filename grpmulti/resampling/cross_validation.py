@@ -112,13 +112,13 @@ class CrossValidation(Resampled[Fold]):
             }
 
         table, loss = pd.DataFrame(scores("mspe", _squared_errors), self._response_names), "mspe"
-        if families is not None:
+        if not families.are_gaussian:
             # One dispersion for every fold and method, so that their deviances can be compared.
             dispersions = Refitter(self._design, None).without_terms().dispersions
             table = table.assign(
                 **scores(loss := "deviance", replace(families, dispersions=dispersions).deviances)
             )
-        if families is not None and families.binary.any():
+        if families.binary.any():
             in_order, pairs = np.sum(
                 [ordered_pairs(f.observed, f.predicted) for f in folds], axis=0
             )
@@ -257,11 +257,11 @@ class CrossValidation(Resampled[Fold]):
 
     @property
     def _loss(self) -> str:
-        return "mspe" if self._design.families is None else "deviance"
+        return "mspe" if self._design.families.are_gaussian else "deviance"
 
     @property
     def _note(self) -> str:
-        return _NOTE if self._design.families is None else _NOTE_ON_DEVIANCE
+        return _NOTE if self._design.families.are_gaussian else _NOTE_ON_DEVIANCE
 
     @property
     def _is_adjusted(self) -> bool:

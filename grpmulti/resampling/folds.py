@@ -86,7 +86,7 @@ def _random_folds(
         raise GrpmultiError(f"folds={n_folds} is more than the {available}. Use at most {n_units}.")
     turns = np.random.default_rng(seed).permutation(n_units)
     fold_of = turns % n_folds
-    if design.families is not None:
+    if not design.families.are_gaussian:
         fold_of = _spreading_rare_events(
             _rare_events(design, units, n_folds), fold_of, turns, n_folds
         )
@@ -96,7 +96,6 @@ def _random_folds(
 
 def _rare_events(design: Design, units: Indices, n_folds: int) -> Flags:
     """(kinds, units): which hold each rare event or non-event, the rarest first."""
-    assert design.families is not None
     values, families = design.responses.values, design.families
     by_row = np.hstack([values[:, families.discrete] > 0, values[:, families.binary] == 0])
     held = np.zeros((units.max() + 1, by_row.shape[1]), dtype=bool)

@@ -30,18 +30,22 @@ def evaluate(design: Design, split: Split, fit: Fit) -> Fold:
     observed, effects = responses_in(design, rows, fit), _random_effects(design, split, fit)
     exposure = None if design.exposure is None else design.exposure[rows]
     tables = design.predictors.table.take(rows), design.covariates.table.take(rows)
-    predicted = equations.means(equations.predict(*tables) + effects, exposure)
+    predicted = equations.families.means(equations.predict(*tables) + effects, exposure)
     overall = fit.response_means[None]
-    if (families := design.families) is not None:
+    if not (families := design.families).are_gaussian:
         weights, depths = (
             None if each is None else each[training] for each in (design.weights, design.exposure)
         )
         overall = families.link(
             families.overall_means(design.responses.values[training], weights, depths)
         )
-    by_covariates = baseline = equations.means(np.broadcast_to(overall, observed.shape), exposure)
+    by_covariates = baseline = equations.families.means(
+        np.broadcast_to(overall, observed.shape), exposure
+    )
     if equations.kept_covariates.any():
-        by_covariates = equations.means(_from_covariates_alone(design, split, fit), exposure)
+        by_covariates = equations.families.means(
+            _from_covariates_alone(design, split, fit), exposure
+        )
     predictions = predicted, baseline, by_covariates
     return Fold(without_names(equations), len(fit.entries), rows, observed, *predictions, effects)
 
@@ -57,7 +61,7 @@ def _random_effects(design: Design, split: Split, fit: Fit) -> Floats | float:
 
 def _from_covariates_alone(design: Design, split: Split, fit: Fit) -> Floats:
     new = fit.equations.covariate_encoder.encode(design.covariates.table.take(split[1]))
-    if design.families is not None:
+    if not design.families.are_gaussian:
         refit = Refitter(design.take(split[0]), None).without_terms()
         return np.asarray(refit.intercept + new @ refit.covariate_coef)
     standardizer = standardizer_in(design, split[0], fit)

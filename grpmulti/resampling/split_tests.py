@@ -37,7 +37,7 @@ def working_half(design: Design, split: Split) -> Design:
 
 def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     tested = _tested(working_design(design), split, fit)
-    if design.families is None:
+    if design.families.are_gaussian:
         return tested
     half, cells = design.take(split[1]), (tested.predictor, tested.response)
     refitter = Refitter(half, None if fit.random is None else fit.random.ratios)

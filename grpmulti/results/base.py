@@ -242,7 +242,7 @@ class Results(Plots[Kind]):
         values = self._fit.equations.predict(rows.predictors, rows.covariates)
         if rows.related is not None:
             values += self._random_effects.of(rows.related)
-        values = self._fit.equations.means(values, exposure)
+        values = self._fit.families.means(values, exposure)
         return pd.DataFrame(values, rows.labels, as_index(self._fit.responses.names))
 
     @property
@@ -359,4 +359,4 @@ class Results(Plots[Kind]):
 
 def means_of(results: Results[Any], linear: Floats) -> Floats:
     """The expected responses, from (rows, q) linear predictors."""
-    return results._fit.equations.means(linear)
+    return results._fit.families.means(linear)

@@ -288,7 +288,7 @@ class PosteriorResults(Results[PosteriorFit]):
             New rows × responses.
         """
         check_number("level", level, 0.5, 0.9999)
-        refuse_intervals(self._fit.equations.families)
+        refuse_intervals(self._fit.families)
         rows = self._new_rows(frame, covariates, random)
         left = None if rows.related is None else self._random_effects.variance_left(rows.related)
         centres = self._predicted(rows)

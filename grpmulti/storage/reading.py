@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Floats
-from grpmulti.core.families import FAMILIES, Families
+from grpmulti.core.families import FAMILIES, GAUSSIAN, Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.notes import Note, NoteKind
 from grpmulti.core.options import Options
@@ -45,7 +45,7 @@ def read_shared(
         array(y, "intercept", "f", q),
         array(z, "coef", "f", c, q),
         array(z, "kept", "b", c),
-        families=y.get("families") and _families(y["families"], q),
+        _families(y["families"], q) if y.get("families") else Families.of([GAUSSIAN] * q),
     )
     nobs, shares = int(document["nobs"]), optional_array(y, "covariate_share", "f", q)
     cis = document.get("cis")
@@ -104,7 +104,8 @@ def _families(part: dict[str, Any], q: int) -> Families:
     kinds, events = part["kinds"], part["events"]
     require(len(kinds) == len(events) == q and set(kinds) <= set(FAMILIES), "families")
     dispersions, ceilings = (array(part, key, "f", q) for key in ("dispersions", "ceilings"))
-    return Families(np.array(kinds), events, bool(part["has_exposure"]), dispersions, ceilings)
+    has_exposure, stand_ins = bool(part["has_exposure"]), np.zeros(q, bool)
+    return Families(np.array(kinds), events, has_exposure, dispersions, ceilings, stand_ins)
 
 
 def _random(part: dict[str, Any], q: int) -> RandomTerms:
@@ -234,7 +235,7 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         untransformed=responses.values,
         response_transform=None,
         relations=relations,
-        families=fit.equations.families,
+        families=fit.families,
         exposure=optional_array(training, "exposure", "f", fit.nobs),
         nearness=fit.nearness,
     )

@@ -41,7 +41,7 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
             "rsquared": fit.rsquared,
             "covariate_share": fit.covariate_share,
             "nobs": fit.nobs_by_response,
-            "families": equations.families and _families(equations.families),
+            "families": None if fit.families.are_gaussian else _families(fit.families),
             "transform": transform
             and {key: getattr(transform, key) for key in ("kind", "ordered", "sizes")},
         },

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.families import Families
 from grpmulti.core.nearness import Nearness
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design, Layout, Side
@@ -45,7 +46,7 @@ class Stretch(NamedTuple):
     responses: Part
     y: Floats
     nearness: Nearness | None
-    discrete: Flags | None
+    families: Families
 
 
 class Loaded(NamedTuple):
@@ -81,7 +82,7 @@ class Study:
             responses=_side(stretch.responses, stretch.y),
             untransformed=stretch.y,
             nearness=stretch.nearness,
-            discrete=stretch.discrete,
+            families=stretch.families,
         )
         return Loaded(design, fills, n_missing)
 
@@ -119,7 +120,7 @@ class Genome:
             y,
             design.responses.values[:, responses],
             design.nearness and design.nearness.take(predictors, responses),
-            None if design.discrete is None else design.discrete[responses],
+            design.families.take(responses),
         )
 
     def holding(self, predictors: Indices) -> Design:
