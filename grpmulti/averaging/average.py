@@ -18,14 +18,14 @@ from grpmulti.averaging.mcmc.starts import Start, residuals_of, starting_chains
 from grpmulti.averaging.model.data import Data, rotated
 from grpmulti.averaging.model.prior import Prior, prior_for
 from grpmulti.averaging.model.random_terms import mixed_model
-from grpmulti.averaging.record import Posterior, Scan
+from grpmulti.averaging.record import LodScan, Posterior
 from grpmulti.averaging.summaries.findings import mean_effects
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.covariance import Covariance
+from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
-from grpmulti.core.product import Product
 from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
 
@@ -91,7 +91,7 @@ def average(
     )
     if data.covariance.shares.any():
         duals = [each.dual / np.float32(draws.n_draws * len(x)) for draws, each in runs]
-        background = Product.of(posterior.basis, np.mean(duals, axis=0))
+        background = FactoredMatrix.of(posterior.basis, np.mean(duals, axis=0))
         posterior = replace(posterior, background=background)
     effects = sum(mean_effects(draws, len(x)) / len(runs) for draws, _ in runs)
     return Average(_without_terms(posterior), coo_array(effects), n_clear)
@@ -131,10 +131,10 @@ def _without_terms(posterior: Posterior) -> Posterior:
     )
 
 
-def _scan_of(data: Data, backgrounds: Indices) -> Scan:
+def _scan_of(data: Data, backgrounds: Indices) -> LodScan:
     precisions, rank = data.geometry.weights[backgrounds], data.covariance.rank
     y = data.y / np.sqrt(np.sum(precisions * np.square(data.y), axis=1, keepdims=True))
-    return Scan(y[:, :rank].copy(), precisions[:, :rank].copy())
+    return LodScan(y[:, :rank].copy(), precisions[:, :rank].copy())
 
 
 def _mean_factors(found: Sample, rotation: Rotation) -> tuple[Floats, Floats]:

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
+from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.product import Product
 
 USUAL_LEVEL = 0.95  # of credible sets
 _CONFIDENT = 0.8
@@ -92,7 +92,7 @@ class CredibleSet(NamedTuple):
     pips: list[float]  # of the members
 
 
-class Scan(NamedTuple):
+class LodScan(NamedTuple):
     """What it takes to test each predictor alone, against each response's background."""
 
     y: Singles  # (q, r): scaled so that yᵀWy is 1
@@ -121,7 +121,7 @@ class Posterior:
     responses: Indices
     draws: Draws
     x: Singles  # (p, r): the predictors, along the directions in which they vary, or none
-    background: Product | None  # (p, q): its mean coefficients
+    background: FactoredMatrix | None  # (p, q): its mean coefficients
     covariance: Covariance
     variance: Floats  # (q, backgrounds): the mean σ², of a response and its factors, at each share
     parts: Floats  # (q, 4): the shares of entries, background, hidden factors and noise
@@ -132,7 +132,7 @@ class Posterior:
     fragile: IndexGroups  # by response: the predictors whose links are left out of all findings
     weights: Floats | None = None  # (p,): of the predictors in the background, if they differ
     chromosomes: Indices | None = None  # (p,): -1 where unknown
-    scan: Scan | None = None  # None where it was saved without its rows, or before format 4
+    scan: LodScan | None = None  # None where it was saved without its rows, or before format 4
     sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
     digest: Digest | None = None
 

@@ -9,7 +9,7 @@ import numpy as np
 from grpmulti.core.arrays import Floats, Indices, Singles
 
 
-class Terms(NamedTuple):
+class TermShares(NamedTuple):
     """Random terms beside the background. Each adds t (Z Zᵀ − I) for its share t."""
 
     eigenvalues: Floats  # (terms, r): the diagonal of each Z Zᵀ
@@ -27,7 +27,7 @@ class Covariance:
     eigenvalues: Floats  # (r,): d
     shares: Floats  # (grid,): s
     dimension: int  # N
-    terms: Terms | None = None
+    terms: TermShares | None = None
 
     @property
     def rank(self) -> int:

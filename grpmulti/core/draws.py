@@ -21,7 +21,7 @@ class Draws(NamedTuple):
         return len(self.loadings)
 
 
-def joined(parts: Sequence[Draws]) -> Draws:
+def pooled(parts: Sequence[Draws]) -> Draws:
     return Draws(
         starts_from_sizes(np.concatenate([np.diff(part.starts) for part in parts])),
         np.concatenate([part.predictor for part in parts]),

@@ -22,7 +22,7 @@ _DISPERSIONS = 1e-5, 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Regressions:
+class Glms:
     """b responses with k columns each, of which some may be zero."""
 
     columns: Floats  # (b, k, n): the first is the intercept
@@ -34,17 +34,17 @@ class Regressions:
     penalties: Floats  # (b, k): its precisions
     precisions: list[Precision] | None = None  # (b,): of the working correlations
 
-    def take(self, members: Indices) -> "Regressions":
+    def take(self, members: Indices) -> "Glms":
         arrays = {
             key: value[members]
             for key, value in vars(self).items()
             if isinstance(value, np.ndarray)
         }
         precisions = self.precisions and [self.precisions[at] for at in members]
-        return Regressions(**arrays, families=self.families.take(members), precisions=precisions)
+        return Glms(**arrays, families=self.families.take(members), precisions=precisions)
 
 
-class Estimates(NamedTuple):
+class GlmEstimates(NamedTuple):
     coef: Floats  # (b, k)
     std_err: Floats
     dispersions: Floats  # (b,)
@@ -59,7 +59,7 @@ class _State(NamedTuple):
     scale: Floats  # (b,): of the variance; 1 unless the data show more
 
 
-def fit_glms(problem: Regressions, learns_dispersion: bool = True) -> Estimates:
+def fit_glms(problem: Glms, learns_dispersion: bool = True) -> GlmEstimates:
     coef, dispersions = problem.start.copy(), problem.families.dispersions.copy()
     learns = (problem.families.kinds == NEGATIVE_BINOMIAL) & learns_dispersion
     dispersions[learns & (dispersions == 0)] = 0.5
@@ -78,10 +78,10 @@ def fit_glms(problem: Regressions, learns_dispersion: bool = True) -> Estimates:
         if 2 * len(moving) <= len(active):
             active, part = active[moving], part.take(moving)
     problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
-    return Estimates(coef, _standard_errors(problem, _state(problem, coef)), dispersions)
+    return GlmEstimates(coef, _standard_errors(problem, _state(problem, coef)), dispersions)
 
 
-def _state(problem: Regressions, coef: Floats) -> _State:
+def _state(problem: Glms, coef: Floats) -> _State:
     families = problem.families
     means = families.means(((coef[:, None] @ problem.columns)[:, 0] + problem.offsets).T)
     roots = np.sqrt(problem.weights / families.variances(means).T)
@@ -122,7 +122,7 @@ def _leverages(rows: Floats, inverse: Floats) -> Floats:
     return np.asarray(np.einsum("bkn,bkn->bn", inverse @ rows, rows))
 
 
-def _step(problem: Regressions, state: _State, coef: Floats) -> tuple[Floats, Floats]:
+def _step(problem: Glms, state: _State, coef: Floats) -> tuple[Floats, Floats]:
     """Newton's, and its length in standard errors."""
     families, penalties = problem.families, problem.penalties * state.scale[:, None]
     plain = (
@@ -147,7 +147,7 @@ def _step(problem: Regressions, state: _State, coef: Floats) -> tuple[Floats, Fl
     return step / np.maximum(changes * families.discrete / _LONGEST_STEP, 1)[:, None], length
 
 
-def _dispersion_step(problem: Regressions, means: Floats) -> tuple[Floats, Floats]:
+def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
     """Towards the likeliest α: a factor, and the step's length in standard errors."""
     from scipy.special import digamma
 
@@ -165,7 +165,7 @@ def _dispersion_step(problem: Regressions, means: Floats) -> tuple[Floats, Float
     return np.exp(np.clip(total / information, -1.5, 1.5)), length
 
 
-def _standard_errors(problem: Regressions, state: _State) -> Floats:
+def _standard_errors(problem: Glms, state: _State) -> Floats:
     """Counts seldom have their family's variance, so theirs are at least the sandwich's."""
     inverse = _inverse(state.information)
     variances = np.diagonal(inverse, axis1=1, axis2=2) * state.scale[:, None]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.datasets.dataset import Dataset
-from grpmulti.datasets.files import Source, locate
+from grpmulti.datasets.files import DataFile, locate
 
-SOURCE = Source(
+SOURCE = DataFile(
     folder="wille2004",
     address=(
         "https://raw.githubusercontent.com/INFORMSJoC/2022.0181/"

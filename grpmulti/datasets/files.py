@@ -12,13 +12,13 @@ _TIMEOUT_SECONDS = 5
 
 
 @dataclass(frozen=True)
-class Source:
+class DataFile:
     folder: str  # under GRPMULTI_DATA and in the cache
     address: str
     hashes: dict[str, str]  # SHA-256, by file name
 
 
-def locate(source: Source, path: str | os.PathLike[str] | None) -> Path:
+def locate(source: DataFile, path: str | os.PathLike[str] | None) -> Path:
     """The folder with the files: `path`, else under GRPMULTI_DATA, else the cache."""
     if path is not None:
         given = Path(path).expanduser()
@@ -33,11 +33,11 @@ def locate(source: Source, path: str | os.PathLike[str] | None) -> Path:
     return _from_cache(source)
 
 
-def _holds_files(source: Source, folder: Path) -> bool:
+def _holds_files(source: DataFile, folder: Path) -> bool:
     return all((folder / name).is_file() for name in source.hashes)
 
 
-def _verified(source: Source, folder: Path) -> Path:
+def _verified(source: DataFile, folder: Path) -> Path:
     for name, expected in source.hashes.items():
         found = hashlib.sha256((folder / name).read_bytes()).hexdigest()
         if found != expected:
@@ -49,7 +49,7 @@ def _verified(source: Source, folder: Path) -> Path:
     return folder
 
 
-def _from_cache(source: Source) -> Path:
+def _from_cache(source: DataFile) -> Path:
     import pooch
 
     folder = Path(pooch.os_cache("grpmulti")) / source.folder
@@ -78,7 +78,7 @@ def _from_cache(source: Source) -> Path:
     return folder
 
 
-def _check_writable(source: Source, folder: Path) -> None:
+def _check_writable(source: DataFile, folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -89,5 +89,5 @@ def _check_writable(source: Source, folder: Path) -> None:
         ) from error
 
 
-def _instructions(source: Source, folder: Path | str) -> str:
+def _instructions(source: DataFile, folder: Path | str) -> str:
     return f"Get {' and '.join(source.hashes)} from {source.address} and put them in {folder}."

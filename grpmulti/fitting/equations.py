@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.families import Families
-from grpmulti.core.product import Product
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.table import Table
@@ -23,7 +23,7 @@ class Background:
 
     predictors: Indices
     responses: Indices
-    standardized: Product
+    standardized: FactoredMatrix
     predictor_scales: Floats
     response_scales: Floats
 

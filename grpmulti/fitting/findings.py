@@ -9,14 +9,14 @@ import pandas as pd
 
 from grpmulti.averaging.record import USUAL_LEVEL, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.findings import ProbableLinks, block_tallies, probable_links
+from grpmulti.averaging.summaries.findings import Marginals, block_tallies, probable_links
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.fitting.cautions import most_involved
 from grpmulti.fitting.fragile import Rows
-from grpmulti.fitting.posterior import Blocks, Candidates, Withheld, qvalues
+from grpmulti.fitting.posterior import Blocks, ProbableLinks, Withheld, qvalues
 
 _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q of them
 
@@ -52,13 +52,13 @@ def _acts(problem: Problem, posterior: Posterior) -> Floats:
     return acts
 
 
-def _are_fragile(posterior: Posterior, links: ProbableLinks) -> Flags:
+def _are_fragile(posterior: Posterior, links: Marginals) -> Flags:
     p, fragile = len(posterior.predictors), posterior.fragile
     return np.isin(links.response * p + links.predictor, fragile.owners * p + fragile.members)
 
 
 def _withheld_links(
-    posterior: Posterior, links: ProbableLinks, fdr: float
+    posterior: Posterior, links: Marginals, fdr: float
 ) -> dict[tuple[int, int], float]:
     """The probability of each fragile link that would have been an entry, or in a credible set."""
     order, fragile = np.argsort(-links.probability), posterior.fragile
@@ -79,12 +79,12 @@ def _withheld_links(
 
 
 def _blocks_and_candidates(
-    problem: Problem, posterior: Posterior, links: ProbableLinks
-) -> tuple[Blocks, Candidates]:
+    problem: Problem, posterior: Posterior, links: Marginals
+) -> tuple[Blocks, ProbableLinks]:
     blocks, sound = _blocks(problem, posterior), ~_are_fragile(posterior, links)
-    links = ProbableLinks._make(column[sound] for column in links)
+    links = Marginals._make(column[sound] for column in links)
     predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
-    candidates = Candidates(
+    candidates = ProbableLinks(
         predictor,
         response,
         *_credited(problem, blocks, predictor, response),

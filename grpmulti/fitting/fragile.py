@@ -18,7 +18,7 @@ from grpmulti.selection.fragility import either, judged
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import Influence, influence_on
-from grpmulti.selection.saddlepoint import evidence_of, joined
+from grpmulti.selection.saddlepoint import all_tests, evidence_of
 
 _LEAST_THROUGH_FACTORS = 0.1  # a probability; every response inherits hundreds of fainter links
 _FEW_EVENTS = 15  # as an effective number: the rows over the kurtosis
@@ -85,7 +85,7 @@ def _least_exact_evidence(problem: Problem, posterior: Posterior) -> float:
         left, freedom = np.tile(view.y, (len(own), 1)), gaps.dimensions[[response]]
         found = evidence_of(gaps.confined(view.x, response), left, view.y, gaps.fixed, freedom)
         parts.append(found if problem.discrete[response] else found._replace(exact=found.apparent))
-    return joined(parts).least(problem.n_cells)
+    return all_tests(parts).least(problem.n_cells)
 
 
 def _views(

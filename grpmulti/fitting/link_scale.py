@@ -14,7 +14,7 @@ from grpmulti.design.working import count_slopes
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit, Refitted
-from grpmulti.fitting.refit import Refit, Refitter, Terms, links_as_terms
+from grpmulti.fitting.refit import Refit, Refitter, Regressors, links_as_regressors
 from grpmulti.fitting.search import SearchFit
 
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
@@ -33,7 +33,7 @@ def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
 
 def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> SearchFit:
     entries = fit.entries
-    terms = links_as_terms(design, entries.predictor, entries.response, fit.predictors.encoder)
+    terms = links_as_regressors(design, entries.predictor, entries.response, fit.predictors.encoder)
     final = plain = refitter.fit(terms)
     if fit.options.shrinkage:  # by the same penalty as in `selection.shrinkage`
         strength = fit.options.shrinkage * 2 * math.log(max(2, fit.n_usable_predictors))
@@ -88,7 +88,7 @@ def _calibrated_posterior(
     kinds = np.where(families.counts, POISSON, families.kinds)
     calibrator = Refitter(replace(design, families=replace(families, kinds=kinds)), None)
     refit = calibrator.fit(
-        Terms(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0)
+        Regressors(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0)
     )
     slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
 
@@ -150,7 +150,7 @@ def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) 
         if not any((member, response) in cells for member in members):
             cells[members[0], response] = None
     x, y = np.array([cell for cell in cells if discrete[cell[1]]], dtype=np.int64).reshape(-1, 2).T
-    refit = refitter.fit(links_as_terms(design, x, y, fit.predictors.encoder), np.unique(y))
+    refit = refitter.fit(links_as_regressors(design, x, y, fit.predictors.encoder), np.unique(y))
     refitted = Refitted(x, y, refit.coef, refit.std_err)
     units = fit.units(links)
     effects = np.column_stack([links.std_coef, links.lower, links.upper]) * units[:, None]

@@ -21,7 +21,7 @@ _MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates(Entries):
+class ProbableLinks(Entries):
     """The links with a probability of a half or more, most probable first."""
 
     probability: Floats
@@ -34,7 +34,7 @@ class Candidates(Entries):
     def qvalue(self) -> Floats:
         return qvalues(self.probability)
 
-    def passing(self, fdr: float) -> "Candidates":
+    def passing(self, fdr: float) -> "ProbableLinks":
         return self[self.qvalue <= fdr + 1e-12]
 
 
@@ -121,7 +121,7 @@ def beside_background(ratios: Floats, posterior: Posterior) -> Floats:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorFit(Fit):
     posterior: Posterior
-    candidates: Candidates
+    candidates: ProbableLinks
     blocks: Blocks
     acts: Floats  # (predictors,): the probability of a link to any response
     scales: Scales
@@ -135,7 +135,7 @@ class PosteriorFit(Fit):
         )
 
     @cached_property
-    def entries(self) -> Candidates:
+    def entries(self) -> ProbableLinks:
         return self.candidates.passing(self.options.fdr)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.gaps import gaps_of
-from grpmulti.core.glm import Regressions, fit_glms
+from grpmulti.core.glm import Glms, fit_glms
 from grpmulti.core.mixed.dependence import patterns_of
 from grpmulti.core.mixed.precision import Precision, precisions_of
 from grpmulti.core.mixed.reml import on_grid
@@ -18,7 +18,7 @@ from grpmulti.design.encoding import Encoder
 _BATCH_VALUES = 1_000_000
 
 
-class Terms(NamedTuple):
+class Regressors(NamedTuple):
     """The columns of the regressions, beside the intercept and the covariates."""
 
     response: Indices  # (terms,)
@@ -57,7 +57,7 @@ class Refitter:
             distinct, which = precisions_of(patterns, shared)
             self._precisions = [distinct[place] for place in which]
 
-    def fit(self, terms: Terms, responses: Indices | None = None) -> Refit:
+    def fit(self, terms: Regressors, responses: Indices | None = None) -> Refit:
         """Of all responses, or of some, which must include those of the terms."""
         q, n_fixed = len(self._observed), len(self._fixed)
         order, sizes = (
@@ -87,7 +87,9 @@ class Refitter:
         return Refit(found[0], found[1], intercept, slopes.T, dispersions)
 
     def without_terms(self) -> Refit:
-        return self.fit(Terms(np.empty(0, np.int64), lambda _: np.empty((0, len(self._weights)))))
+        return self.fit(
+            Regressors(np.empty(0, np.int64), lambda _: np.empty((0, len(self._weights))))
+        )
 
     def intercepts_beside(self, linear: Floats, dispersions: Floats | None) -> Refit:
         """With these (n, q) predictors as offsets. Without dispersions, it learns them too.
@@ -122,12 +124,12 @@ class Refitter:
             yield order[first:end]
             first = end
 
-    def _regressions(self, members: Indices, n_terms: int) -> Regressions:
+    def _regressions(self, members: Indices, n_terms: int) -> Glms:
         columns = np.zeros((len(members), len(self._fixed) + n_terms, len(self._weights)))
         columns[:, : len(self._fixed)] = self._fixed
         start, measured = np.zeros(columns.shape[:2]), self._measured[members]
         start[:, 0] = self._intercepts[members]
-        return Regressions(
+        return Glms(
             columns,
             self._observed[members],
             measured * self._weights,
@@ -139,10 +141,10 @@ class Refitter:
         )
 
 
-def links_as_terms(
+def links_as_regressors(
     design: Design, predictor: Indices, response: Indices, encoder: Encoder
-) -> Terms:
+) -> Regressors:
     """`encoder` is that of a fit, which knows how gaps were filled."""
     used, slots = np.unique(predictor, return_inverse=True)
     values = np.ascontiguousarray(encoder.encode(design.predictors.table, used.tolist()).T)
-    return Terms(response, lambda own: values[slots[own]])
+    return Regressors(response, lambda own: values[slots[own]])

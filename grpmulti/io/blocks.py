@@ -34,7 +34,7 @@ def _plain_starts() -> Flags:
 _PLAIN_STARTS = _plain_starts()
 
 
-class Block:
+class NumberBlock:
     """The cells of some rows, which should all have `width` of them.
 
     Each cell is taken with the joiner before it, so that Arrow can use the bytes where they lie.

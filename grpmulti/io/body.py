@@ -8,7 +8,7 @@ import numpy as np
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.core.memory import require_memory
-from grpmulti.io.blocks import Block
+from grpmulti.io.blocks import NumberBlock
 from grpmulti.io.grid import Grid, Row
 from grpmulti.io.head import Head
 from grpmulti.io.numbers import NumberReader, looks_numeric
@@ -79,7 +79,7 @@ def read_body(grid: Grid, head: Head, reader: NumberReader, likely_names: Collec
     return Body(blocks, lines, set(np.flatnonzero(wordy).tolist()), reader, read_text, by_column)
 
 
-def _blocks(grid: Grid, head: Head, warns: bool) -> Iterator[tuple[list[Row], Block]]:
+def _blocks(grid: Grid, head: Head, warns: bool) -> Iterator[tuple[list[Row], NumberBlock]]:
     rows, size, commented = [], 0, []
     for row in grid.rows():
         if head.holds_data(row):
@@ -104,12 +104,12 @@ def _could_be_data(row: Row, head: Head) -> bool:
     return row.width == len(head.names) and any(map(looks_numeric, row.raw_cells()[1:]))
 
 
-def _block(rows: list[Row], head: Head, source: str) -> Block:
-    block = Block(rows, len(head.names))
+def _block(rows: list[Row], head: Head, source: str) -> NumberBlock:
+    block = NumberBlock(rows, len(head.names))
     if block.is_even:
         return block
     needed = max((at + 1 for at, name in enumerate(head.names) if name), default=1)
-    return Block([_evened(row, head, needed, source) for row in rows], len(head.names))
+    return NumberBlock([_evened(row, head, needed, source) for row in rows], len(head.names))
 
 
 def _evened(row: Row, head: Head, needed: int, source: str) -> Row:

@@ -13,7 +13,7 @@ from grpmulti.genome.samples import sample_names, without_families
 from grpmulti.genome.variants import Variants
 from grpmulti.io.body import Body
 from grpmulti.io.head import Head
-from grpmulti.io.layouts import PHENOTYPE_BED, RAW, SUMMARY_COUNT, TRAW, Layout
+from grpmulti.io.layouts import PHENOTYPE_BED, RAW, SUMMARY_COUNT, TRAW, FileLayout
 from grpmulti.io.names import refuse_repeats
 from grpmulti.io.plink_tables import (
     lists_samples_of_set,
@@ -23,7 +23,7 @@ from grpmulti.io.plink_tables import (
     without_alleles,
 )
 from grpmulti.io.reading import Reading
-from grpmulti.io.row_names import Candidates, are_distinct, are_row_numbers
+from grpmulti.io.row_names import NameColumns, are_distinct, are_row_numbers
 from grpmulti.io.stray_text import check_text_column, warn_of_thousands
 from grpmulti.io.text_rows import with_text_rows
 from grpmulti.io.vocabulary import is_annotation, is_identifier, is_total, names_clusters
@@ -37,7 +37,7 @@ _KINDS_OF = {"responses": "PB", "covariates": "DC"}  # in an Oxford sample file
 class FrameMaker:
     head: Head
     body: Body
-    layout: Layout | None
+    layout: FileLayout | None
     reading: Reading
     source: str
     left_out: list[str] = field(default_factory=list)
@@ -99,9 +99,9 @@ class FrameMaker:
         return columns
 
     @cached_property
-    def _candidates(self) -> Candidates:
+    def _candidates(self) -> NameColumns:
         text = frozenset([*self.reading.text, *(self.reading.columns or ())])
-        return Candidates(self.names, self.columns, self.body, text, self.source)
+        return NameColumns(self.names, self.columns, self.body, text, self.source)
 
     def _index_at(self) -> int | None:
         for name in self.reading.index_names:

@@ -1,6 +1,6 @@
 """The field's published layouts: how each is recognised, and what its specification says.
 
-To add one, add a `Layout` to `LAYOUTS`, and a row to the table in docs/files.md.
+To add one, add a `FileLayout` to `LAYOUTS`, and a row to the table in docs/files.md.
 """
 
 import re
@@ -13,7 +13,7 @@ from grpmulti.io.signatures import Signature, Top
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     name: str
     recognise: Signature
     row_names: tuple[str | int, ...] = ()  # the first of these headings or positions that it has
@@ -39,7 +39,7 @@ PHENOTYPE_BED = "phenotype BED"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
 
-_SAMPLE_TABLE = Layout(
+_SAMPLE_TABLE = FileLayout(
     SAMPLE_TABLE,
     signatures.headed("#?FID IID|#IID"),
     ("IID", "#IID"),
@@ -49,8 +49,8 @@ _SAMPLE_TABLE = Layout(
 )
 
 LAYOUTS = (
-    Layout("GCT", signatures.gct, (0,), features_in_rows=True),
-    Layout(
+    FileLayout("GCT", signatures.gct, (0,), features_in_rows=True),
+    FileLayout(
         PHENOTYPE_BED,
         signatures.headed(
             r"#?chr(om|omosome)? (chrom_?)?start (chrom_?)?end (\S*id|gene|name|phenotype) \S+"
@@ -59,7 +59,7 @@ LAYOUTS = (
         "#?chr(om|omosome)?|(chrom_?)?(start|end)|gid|group_id|strand|strd|length|score|info",
         features_in_rows=True,
     ),
-    Layout(
+    FileLayout(
         RAW,
         signatures.headed("FID IID PAT MAT SEX PHENOTYPE"),
         ("IID",),
@@ -67,7 +67,7 @@ LAYOUTS = (
         missing=("-9",),
         has_families=True,
     ),
-    Layout(
+    FileLayout(
         TRAW,
         signatures.headed(r"CHR SNP \(C\)M POS COUNTED ALT"),
         ("SNP",),
@@ -75,47 +75,47 @@ LAYOUTS = (
         features_in_rows=True,
         has_families=True,
     ),
-    Layout(
+    FileLayout(
         "Oxford sample file",
         signatures.oxford_sample,
         ("ID_2", 0),
         missing=("-9",),
         has_families=True,
     ),
-    Layout("BED regions", signatures.bed_regions, has_row_names=False),
+    FileLayout("BED regions", signatures.bed_regions, has_row_names=False),
     _SAMPLE_TABLE,
-    Layout("PLINK variant map", signatures.plink_map, ("variant",)),
-    Layout("R/qtl CSV", signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
-    Layout(
+    FileLayout("PLINK variant map", signatures.plink_map, ("variant",)),
+    FileLayout("R/qtl CSV", signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
+    FileLayout(
         "featureCounts",
         signatures.headed("Geneid Chr Start End Strand Length"),
         (0,),
         "Chr|Start|End|Strand|Length",
         features_in_rows=True,
     ),
-    Layout("STAR counts", signatures.star, (0,), features_in_rows=True, one_sample=True),
-    Layout("HTSeq counts", signatures.htseq, (0,), features_in_rows=True),
-    Layout("MetaboAnalyst", signatures.metaboanalyst, (0,), features_in_rows=True),
-    Layout(
+    FileLayout("STAR counts", signatures.star, (0,), features_in_rows=True, one_sample=True),
+    FileLayout("HTSeq counts", signatures.htseq, (0,), features_in_rows=True),
+    FileLayout("MetaboAnalyst", signatures.metaboanalyst, (0,), features_in_rows=True),
+    FileLayout(
         "cBioPortal clinical data",
         signatures.cbioportal_clinical,
         ("SAMPLE_ID", "PATIENT_ID"),
         "PATIENT_ID",
         missing=_NOT_AVAILABLE,
     ),
-    Layout(
+    FileLayout(
         "cBioPortal matrix",
         signatures.headed(r"Hugo_Symbol|Entrez_Gene_Id|Composite\.Element\.REF|ENTITY_STABLE_ID"),
         ("Composite.Element.REF", "ENTITY_STABLE_ID", "Hugo_Symbol", 0),
         "Hugo_Symbol|Entrez_Gene_Id|Cytoband|NAME|DESCRIPTION|URL",
         features_in_rows=True,
     ),
-    Layout("GEO series matrix", signatures.headed("ID_REF"), (0,), features_in_rows=True),
+    FileLayout("GEO series matrix", signatures.headed("ID_REF"), (0,), features_in_rows=True),
     replace(_SAMPLE_TABLE, recognise=signatures.plink_without_header),  # the faintest signature
 )
 
 
-def recognise(top: Top, header: int | None) -> tuple[Layout | None, Head]:
+def recognise(top: Top, header: int | None) -> tuple[FileLayout | None, Head]:
     """The first layout that fits. One that puts the header elsewhere than the user does not."""
     for layout in LAYOUTS:
         if (head := layout.recognise(top)) and header in (None, head.line):
@@ -123,7 +123,7 @@ def recognise(top: Top, header: int | None) -> tuple[Layout | None, Head]:
     return None, top.plain
 
 
-def recognise_headings(names: list[str]) -> Layout | None:
+def recognise_headings(names: list[str]) -> FileLayout | None:
     """For a file that has a header, but no lines."""
     header = Row.of(1, names, b"\t")
     top = Top(Grid("", lambda: iter([header]), None, b"", 0), [header], Head(names, 1, 2))

@@ -40,7 +40,7 @@ def _are_words(values: Sequence[str]) -> bool:
 
 
 @dataclass(frozen=True)
-class Candidates:
+class NameColumns:
     """The columns of a table that could name its rows."""
 
     names: Sequence[str]

@@ -17,7 +17,7 @@ from grpmulti.io.frames import FrameMaker
 from grpmulti.io.grid import Grid
 from grpmulti.io.head import Head
 from grpmulti.io.header_search import find_head, refuse_data_as_header
-from grpmulti.io.layouts import RAW, SAMPLE_TABLE, Layout, recognise, recognise_headings
+from grpmulti.io.layouts import RAW, SAMPLE_TABLE, FileLayout, recognise, recognise_headings
 from grpmulti.io.names import warn_of_dates
 from grpmulti.io.numbers import NumberReader, find_decimal, looks_numeric
 from grpmulti.io.opening import read_grid
@@ -182,7 +182,7 @@ def _grid_of(stream: BinaryIO, name: str, reading: Reading) -> Grid:
     return grid
 
 
-def _find_layout(grid: Grid, header: int | None) -> tuple[Layout | None, Head]:
+def _find_layout(grid: Grid, header: int | None) -> tuple[FileLayout | None, Head]:
     rows = sample = grid.sample()
     if not rows:
         raise GrpmultiError(f"{grid.name} is empty. Expected a header line, and rows under it.")
@@ -198,7 +198,7 @@ def _find_layout(grid: Grid, header: int | None) -> tuple[Layout | None, Head]:
     return layout, head
 
 
-def _read_body(grid: Grid, head: Head, layout: Layout | None, reading: Reading) -> Body:
+def _read_body(grid: Grid, head: Head, layout: FileLayout | None, reading: Reading) -> Body:
     declared = {*reading.text, *reading.labels, *reading.index_names}
     likely = [at for at, name in enumerate(head.names) if name in declared or is_identifier(name)]
     # Names such as 1.1 have no say on the decimal mark.
@@ -228,7 +228,7 @@ def _starts_with_words(head: Head) -> bool:
     return all(row.text[:1].isalpha() for row in head.sample[:3]) and bool(head.names[1:])
 
 
-def _is_transposed(layout: Layout | None, head: Head, reading: Reading, source: str) -> bool:
+def _is_transposed(layout: FileLayout | None, head: Head, reading: Reading, source: str) -> bool:
     """Unless the user says so, only a layout whose annotation shows its orientation is turned."""
     if reading.transpose is None and reading.samples and len(head.names) > 3:
         known = set(map(str.casefold, reading.samples))

@@ -9,7 +9,7 @@ from grpmulti.core.errors import GrpmultiError, Option
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import axes
 from grpmulti.reporting.distance_wording import band_names
-from grpmulti.reporting.genome_axis import genome_of
+from grpmulti.reporting.genome_axis import genome_axis_of
 from grpmulti.reporting.loci_tables import Loci
 
 
@@ -20,7 +20,7 @@ def plot_cis_trans(fit: PosteriorFit, loci: Loci, ax: Any) -> Any:
             Option("response_positions"),
             ".",
         )
-    genome = genome_of(fit.predictors)
+    genome = genome_axis_of(fit.predictors)
     names = genome.places.chromosome_names
     chromosome = pd.Index(names, dtype=object).get_indexer(own.names_of(loci.response))
     x = genome.x[loci.lead]

@@ -17,7 +17,7 @@ _TICK_INCHES = 0.3  # the least from one position's label to the next
 
 
 @dataclass(frozen=True, eq=False)
-class Genome:
+class GenomeAxis:
     """The axis runs from 0 to 1."""
 
     places: Places
@@ -81,7 +81,7 @@ def places_of(layout: Layout) -> Places:
     return layout.places
 
 
-def genome_of(layout: Layout) -> Genome:
+def genome_axis_of(layout: Layout) -> GenomeAxis:
     places = places_of(layout)
     own, position = places.chromosome[places.placed], places.position[places.placed]
     spans = np.tile([np.inf, -np.inf], (len(places.chromosome_names), 1))
@@ -91,6 +91,6 @@ def genome_of(layout: Layout) -> Genome:
     gap = (lengths.sum() or 1) * min(0.02, 0.2 / len(spans))
     starts, whole = np.cumsum(lengths + gap) - lengths, np.sum(lengths + gap) + gap
     origins = (starts - spans[:, 0]) / whole
-    return Genome(
+    return GenomeAxis(
         places, origins[places.chromosome] + places.position / whole, origins, spans, 1 / whole
     )

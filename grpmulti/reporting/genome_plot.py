@@ -13,7 +13,7 @@ from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.fitting.scan import scan_of
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import axes
-from grpmulti.reporting.genome_axis import Genome, genome_of
+from grpmulti.reporting.genome_axis import GenomeAxis, genome_axis_of
 from grpmulti.reporting.tables import position_of
 
 _MOST_NAMED = 12
@@ -28,7 +28,7 @@ def _responses(fit: Fit, response: Hashable | None) -> tuple[Indices, str]:
 
 
 def plot_search(fit: SearchFit, design: Design | None, response: Hashable | None, ax: Any) -> Any:
-    genome, (responses, subject) = genome_of(fit.predictors), _responses(fit, response)
+    genome, (responses, subject) = genome_axis_of(fit.predictors), _responses(fit, response)
     alone, selected = np.full((2, len(genome.x)), np.nan)
     if design is not None and not isinstance(design.predictors.table, PartialTable):
         for _, span, t in scan_of(design, fit.random).single_t(responses):
@@ -42,7 +42,7 @@ def plot_search(fit: SearchFit, design: Design | None, response: Hashable | None
 
 
 def plot_posterior(fit: PosteriorFit, response: Hashable | None, ax: Any) -> Any:
-    genome, (responses, subject) = genome_of(fit.predictors), _responses(fit, response)
+    genome, (responses, subject) = genome_axis_of(fit.predictors), _responses(fit, response)
     pips, highest = fit.inclusion_probabilities(responses).tocoo(), np.zeros(len(genome.x))
     np.maximum.at(highest, pips.row, pips.data)
     own = fit.entries.predictor[np.isin(fit.entries.response, responses)]
@@ -64,7 +64,7 @@ def plot_posterior(fit: PosteriorFit, response: Hashable | None, ax: Any) -> Any
     )
 
 
-def _draw_sets(ax: Any, genome: Genome, sets: list[Indices]) -> float:
+def _draw_sets(ax: Any, genome: GenomeAxis, sets: list[Indices]) -> float:
     """Bars below the axis, in as few lanes as keep them apart. Returns the lowest's height."""
     spans = set()
     for members in sets:
@@ -85,7 +85,7 @@ def _draw_sets(ax: Any, genome: Genome, sets: list[Indices]) -> float:
 
 
 def _draw(
-    ax: Any, fit: Fit, genome: Genome, y: Floats, selected: Floats, counts: Indices, label: str
+    ax: Any, fit: Fit, genome: GenomeAxis, y: Floats, selected: Floats, counts: Indices, label: str
 ) -> Any:
     genome.scatter(ax, y)
     ax.scatter(genome.x, selected, 20, axes.VERMILION, linewidths=0, zorder=3)

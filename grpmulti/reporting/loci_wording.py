@@ -12,7 +12,7 @@ from grpmulti.reporting.distance_wording import sections_on_distance, sentences_
 from grpmulti.reporting.family_wording import ratios_in, with_ratio_column
 from grpmulti.reporting.layout import Section, number, shown_of
 from grpmulti.reporting.loci_tables import Loci, by_locus_table
-from grpmulti.reporting.page import Item, Table
+from grpmulti.reporting.page import Item, PageTable
 
 _MOST_NAMED = 3
 _MOST_HOTSPOTS = 10
@@ -156,8 +156,10 @@ def tables_on(fit: PosteriorFit, loci: Loci) -> list[Item]:
         "and is empty if that has one place. The effect is that of "
         + ("one more copy of the allele." if alleles else "a rise of 1 in the lead marker.")
     )
-    items: list[Item] = [Table("loci", caption, pd.DataFrame(columns | {"Markers": table["size"]}))]
+    items: list[Item] = [
+        PageTable("loci", caption, pd.DataFrame(columns | {"Markers": table["size"]}))
+    ]
     if len(shared := by_locus_table(fit, loci).query("count > 1")):
         hotspots = pd.DataFrame(placed(shared) | {"Responses": shared["count"]})
-        items.append(Table("hotspots", "The loci that act on several responses.", hotspots, 5))
+        items.append(PageTable("hotspots", "The loci that act on several responses.", hotspots, 5))
     return items

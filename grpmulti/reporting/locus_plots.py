@@ -11,7 +11,7 @@ from grpmulti.core.errors import GrpmultiError, examples
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.genome.chromosomes import chromosome_name, matched_chromosomes
 from grpmulti.reporting import axes
-from grpmulti.reporting.genome_axis import genome_of, places_of
+from grpmulti.reporting.genome_axis import genome_axis_of, places_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import shown_unit, unit_suffix
 from grpmulti.reporting.tables import position_of
@@ -42,7 +42,7 @@ def _lod_scores(fit: PosteriorFit, column: int) -> Floats | None:
 
 
 def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -> Any:
-    genome, column = genome_of(fit.predictors), _column_of(fit, response)
+    genome, column = genome_axis_of(fit.predictors), _column_of(fit, response)
     scores = _lod_scores(fit, column)
     y = _pips(fit, column) if scores is None else scores
     ax = axes.axes_or_new(ax, 8.2, 2.6)

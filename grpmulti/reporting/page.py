@@ -15,7 +15,7 @@ _DPI = 150
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """The reader can sort and filter it. Columns of objects or text are names."""
 
     kind: ClassVar[str] = "table"
@@ -58,7 +58,7 @@ class Facts:
         return [row[at : at + 2] for at in (0, 2) for row in rows if row[at]]
 
 
-Item = str | Table | Figure | Facts
+Item = str | PageTable | Figure | Facts
 
 
 @dataclass(frozen=True)

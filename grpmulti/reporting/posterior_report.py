@@ -20,7 +20,7 @@ from grpmulti.reporting import posterior_tables as tables
 from grpmulti.reporting.distance_tables import by_distance_table
 from grpmulti.reporting.family_wording import ratios_in
 from grpmulti.reporting.loci_tables import Loci
-from grpmulti.reporting.page import Figure, Item, Table
+from grpmulti.reporting.page import Figure, Item, PageTable
 from grpmulti.reporting.report import View
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
@@ -78,8 +78,10 @@ def view_of(
     return View(
         method="model averaging",
         findings=sentences.of_posterior(fit, sets, loci, supplements),
-        predictors=Table("predictors", f"The leading predictors come first. {counted}", predictors),
-        links=Table(
+        predictors=PageTable(
+            "predictors", f"The leading predictors come first. {counted}", predictors
+        ),
+        links=PageTable(
             "links",
             f"The surest links come first.{lowest}",
             entries[list(headings)].rename(columns=headings).assign(**ratios_in(entries, fit)),
@@ -155,7 +157,7 @@ def _probable_groups(fit: PosteriorFit) -> list[Item]:
         "The groups that probably act. This also adds up links that are too doubtful to list, so "
         "the expected number need not be whole."
     )
-    return [Table("probable-groups", caption, table, 5)] * bool(len(table))
+    return [PageTable("probable-groups", caption, table, 5)] * bool(len(table))
 
 
 def _sets(sets: pd.DataFrame) -> list[Item]:
@@ -171,10 +173,10 @@ def _sets(sets: pd.DataFrame) -> list[Item]:
         }
     ).sort_values("Probability", ascending=False, kind="stable")
     caption = "Credible sets: at least one of these predictors acts on the response."
-    return [Table("sets", caption, table)] * bool(len(table))
+    return [PageTable("sets", caption, table)] * bool(len(table))
 
 
 def _fragile(fit: PosteriorFit) -> list[Item]:
     table = tables.fragile_table(fit).astype({"predictor": object, "response": object})
     caption = "These links were left out because they rest on one or two samples."
-    return [Table("fragile", caption, table.rename(columns=str.title), 5)] * bool(len(table))
+    return [PageTable("fragile", caption, table.rename(columns=str.title), 5)] * bool(len(table))

@@ -23,7 +23,7 @@ from grpmulti.reporting import (
 from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note
-from grpmulti.reporting.page import Facts, Figure, Item, Page, Table
+from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables import cells_table, pick
 
@@ -45,8 +45,8 @@ class View:
 
     method: str
     findings: list[str]
-    predictors: Table
-    links: Table  # its numbers alone, in the order of the fit's entries
+    predictors: PageTable
+    links: PageTable  # its numbers alone, in the order of the fit's entries
     strongest_first: Indices
     fragile: tuple[Indices, Indices]  # predictors and responses, strongest first
     draw_genome: Callable[[], Any]
@@ -139,7 +139,7 @@ def _on_groups(fit: Fit, view: View) -> list[Item]:
     caption = "The groups with links. Where groups overlap, each link counts for only one."
     network = "Which groups act on which. A thicker line stands for more links."
     return [
-        Table("groups", caption, _named(table, keys)),
+        PageTable("groups", caption, _named(table, keys)),
         Figure(network, partial(group_plots.plot_network, fit, None)),
         *view.on_groups,
     ]
@@ -166,7 +166,7 @@ def _on_links(
         table = _named(cells_table(fit, entries)[list(headings)], headings).join(view.links.frame)
         for each in supplements:
             table = table.assign(**each.columns)
-        items.append(Table("links", view.links.caption, table.iloc[view.strongest_first], 15))
+        items.append(PageTable("links", view.links.caption, table.iloc[view.strongest_first], 15))
         flagged = set(zip(*(side.tolist() for side in view.fragile), strict=True))
         cells = ((entries.predictor[at], entries.response[at]) for at in view.strongest_first)
         if sound := next((cell for cell in cells if cell not in flagged), None):
@@ -213,6 +213,6 @@ def _on_prediction(
     table = table.sort_values(table.columns[-1], ascending=False, kind="stable")
     return [
         items[0],
-        Table("responses", "The best explained responses come first.", table, 5),
+        PageTable("responses", "The best explained responses come first.", table, 5),
         *items[1:],
     ]

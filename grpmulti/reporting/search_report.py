@@ -11,7 +11,7 @@ from grpmulti.design.design import Design
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_summary, sentences
 from grpmulti.reporting.family_wording import ratios_in
-from grpmulti.reporting.page import Figure, Table
+from grpmulti.reporting.page import Figure, PageTable
 from grpmulti.reporting.report import View
 from grpmulti.reporting.search_tables import entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement
@@ -55,10 +55,10 @@ def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplem
     return View(
         method="the adaptive search" if name == "Adaptive" else f"the {name} search",
         findings=sentences.of_search(fit, supplements),
-        predictors=Table(
+        predictors=PageTable(
             "predictors", "The predictors with the most links come first.", predictors
         ),
-        links=Table("links", "The strongest links come first.", links),
+        links=PageTable("links", "The strongest links come first.", links),
         strongest_first=order,
         fragile=(fit.entries.predictor[fragile], fit.entries.response[fragile]),
         draw_genome=partial(genome_plot.plot_search, fit, design, None, None),

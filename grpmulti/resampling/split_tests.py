@@ -13,7 +13,7 @@ from grpmulti.design.design import Design
 from grpmulti.design.standardize import Scaling
 from grpmulti.design.working import working_design
 from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.refit import Refitter, links_as_terms
+from grpmulti.fitting.refit import Refitter, links_as_regressors
 from grpmulti.fitting.scan import scan_of
 from grpmulti.resampling.base import responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
@@ -41,7 +41,9 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
         return tested
     half, cells = design.take(split[1]), (tested.predictor, tested.response)
     refitter = Refitter(half, None if fit.random is None else fit.random.ratios)
-    refit = refitter.fit(links_as_terms(half, *cells, fit.predictors.encoder), np.unique(cells[1]))
+    refit = refitter.fit(
+        links_as_regressors(half, *cells, fit.predictors.encoder), np.unique(cells[1])
+    )
     return replace(tested, coef=np.where(np.isnan(tested.coef), np.nan, refit.coef))
 
 

@@ -11,7 +11,7 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.progress import Progress
 from grpmulti.execution.workers import Map, Task, results_in_order
-from grpmulti.screening.probes import Probes, Products
+from grpmulti.screening.probes import ProbeProducts, Probes
 from grpmulti.screening.survey import Survey, survey_of
 from grpmulti.selection.adaptive.prices import Tariff
 from grpmulti.sources.matrix import Matrix
@@ -77,7 +77,7 @@ class Passes:
             np.concatenate([part.too_faint for part in parts]),
         )
 
-    def products(self, probes: Probes, survey: Survey) -> Iterator[tuple[int, Products]]:
+    def products(self, probes: Probes, survey: Survey) -> Iterator[tuple[int, ProbeProducts]]:
         """Each span's first column and its products, one span at a time and in this process."""
         for span in self._spans(len(probes.vectors)):
             yield span.start, probes.products(self._matrix.only(span), survey.part(span))

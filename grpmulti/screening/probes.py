@@ -47,7 +47,7 @@ class _Regression(NamedTuple):
     refunds: Floats
 
 
-class Products(NamedTuple):
+class ProbeProducts(NamedTuple):
     """Of m predictors, each with a sum of squares of n."""
 
     with_probes: Singles  # (probes, m)
@@ -66,7 +66,7 @@ class Probes:
     precisions: list[Precision]
     roots: Floats  # (n,)
 
-    def products(self, matrix: Matrix, survey: Survey) -> Products:
+    def products(self, matrix: Matrix, survey: Survey) -> ProbeProducts:
         (n_rows, n_columns), has_gaps = matrix.shape, len(self.bases) > 1
         products = np.zeros((len(self.vectors), n_columns), np.float32)
         norms = np.tile(np.float32(n_rows) * (survey.sizes > 0), (len(self.bases), 1))
@@ -84,7 +84,7 @@ class Probes:
             own -= np.einsum("ij,ij->j", products[basis], products[basis])
         if self.precisions:
             norms = np.vstack([norms, self._whitened_norms(matrix, survey)], dtype=np.float32)
-        return Products(products, norms)
+        return ProbeProducts(products, norms)
 
     def _whitened_norms(self, matrix: Matrix, survey: Survey) -> Floats:
         """They need whole columns, where a tile may hold only some rows."""
@@ -95,17 +95,17 @@ class Probes:
             parts.append(norms_under(self.precisions, dependence.rotate(values)))
         return np.hstack(parts)
 
-    def too_faint(self, products: Products) -> Flags:
+    def too_faint(self, products: ProbeProducts) -> Flags:
         return np.asarray(products.norms[0] < _TOO_FAINT * self.vectors.shape[1])
 
-    def shares(self, products: Products, target: int) -> Singles:
+    def shares(self, products: ProbeProducts, target: int) -> Singles:
         """Each predictor's squared correlation with a target that has no entries."""
         fit = self.regressions[target]
         norms = products.norms[fit.pattern]
         left = np.where(norms > 2 * _ROUNDING * self.vectors.shape[1], norms, np.float32(np.inf))
         return np.asarray(np.square(products.with_probes[fit.residual]) / left)
 
-    def savings(self, products: Products, target: int) -> Singles:
+    def savings(self, products: ProbeProducts, target: int) -> Singles:
         """How far adding or swapping in each predictor lowers the objective, before its own price.
 
         The algebra is that of `fill_neighbours`. A twin of a selected predictor is infinite.

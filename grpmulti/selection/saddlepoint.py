@@ -21,7 +21,7 @@ _BISECTIONS = 14
 _BATCH_LINKS = 256
 
 
-class Evidence(NamedTuple):
+class ExactTests(NamedTuple):
     """Each link's χ²."""
 
     apparent: Floats
@@ -45,11 +45,11 @@ class Evidence(NamedTuple):
                 return least
 
 
-def joined(parts: list[Evidence]) -> Evidence:
-    return Evidence._make(np.hstack([np.empty((2, 0)), *map(np.array, parts)]))
+def all_tests(parts: list[ExactTests]) -> ExactTests:
+    return ExactTests._make(np.hstack([np.empty((2, 0)), *map(np.array, parts)]))
 
 
-def evidence_of(x: Floats, left: Floats, y: Floats, fixed: Floats, freedom: Indices) -> Evidence:
+def evidence_of(x: Floats, left: Floats, y: Floats, fixed: Floats, freedom: Indices) -> ExactTests:
     """From (links, n): each predictor, what all else leaves of its response, and that response."""
     x, r = _standardized(x), _standardized(left)
     correlations, n_rows = np.mean(x * r, axis=1), x.shape[1]
@@ -68,7 +68,7 @@ def evidence_of(x: Floats, left: Floats, y: Floats, fixed: Floats, freedom: Indi
         swap = (tails[0, own] < tails[1, own])[:, None]
         kept, drawn = np.where(swap, r[own], x[own]), np.where(swap, x[own], r[own])
         exact[own] = np.minimum(exact[own], _equivalent_z(kept, drawn, np.sqrt(exact[own])) ** 2)
-    return Evidence(apparent, exact)
+    return ExactTests(apparent, exact)
 
 
 def _standardized(rows: Floats) -> Floats:

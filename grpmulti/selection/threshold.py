@@ -10,7 +10,7 @@ from grpmulti.core.problem import Problem
 from grpmulti.selection.record import Action, Search, Steps
 from grpmulti.selection.regression.estimates import Models, estimate, models_in, views_of
 from grpmulti.selection.regression.partials import partials
-from grpmulti.selection.saddlepoint import Evidence, evidence_of, joined
+from grpmulti.selection.saddlepoint import ExactTests, all_tests, evidence_of
 
 _BATCH_VALUES = 1_000_000
 
@@ -43,7 +43,7 @@ def apply_exact_tests(problem: Problem, search: Search) -> Search:
     return search
 
 
-def _evidence(models: Models, entries: Indices, discrete: Flags) -> Evidence:
+def _evidence(models: Models, entries: Indices, discrete: Flags) -> ExactTests:
     step, parts = max(1, _BATCH_VALUES // models.y.shape[1]), []
     for own in (entries[start : start + step] for start in range(0, len(entries), step)):
         (x, left), response = partials(models, own), models.response[own]
@@ -52,7 +52,7 @@ def _evidence(models: Models, entries: Indices, discrete: Flags) -> Evidence:
         parts.append(
             found._replace(exact=np.where(discrete[response], found.exact, found.apparent))
         )
-    return joined(parts)
+    return all_tests(parts)
 
 
 def _without(problem: Problem, search: Search, weak: Flags, action: Action) -> Search:

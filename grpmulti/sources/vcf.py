@@ -18,7 +18,7 @@ from grpmulti.sources.matrix import Matrix
 from grpmulti.sources.source import Source
 from grpmulti.sources.spool import SpooledStore
 from grpmulti.sources.vcf_checks import check_file, count_whole_lines, refuse_ragged_lines
-from grpmulti.sources.vcf_records import Batch
+from grpmulti.sources.vcf_records import VariantBatch
 
 _BATCH_VALUES = 100_000  # few enough to stay in the processor's cache
 _SILENT, _WARNINGS = 0, 3  # htslib's levels of logging
@@ -107,10 +107,10 @@ def _opened(path: Path) -> Iterator[Any]:
         set_log_level(_WARNINGS)
 
 
-def _batches(reader: Any, path: Path, n_samples: int, has_dosages: bool) -> Iterator[Batch]:
+def _batches(reader: Any, path: Path, n_samples: int, has_dosages: bool) -> Iterator[VariantBatch]:
     size, place, n_records = max(1, _BATCH_VALUES // n_samples), "its header", 0
     while True:
-        batch = Batch(path.name, n_samples, has_dosages)
+        batch = VariantBatch(path.name, n_samples, has_dosages)
         try:
             batch.fill(reader, size)
         except (GrpmultiError, MemoryError):

@@ -13,7 +13,7 @@ _ABSENT = -2  # htslib's allele in a call that is shorter than the others; a mis
 _ROUNDING = 0.011  # of dosages and probabilities that were written with two decimals
 
 
-class Batch:
+class VariantBatch:
     """Most records are two alleles in diploid calls, and those are counted all at once."""
 
     def __init__(self, source: str, n_samples: int, has_dosages: bool) -> None:

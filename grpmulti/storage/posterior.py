@@ -5,16 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.averaging.record import Agreement, Posterior, Scan
+from grpmulti.averaging.record import Agreement, LodScan, Posterior
 from grpmulti.core.arrays import Floats, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
+from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.places import Places
-from grpmulti.core.product import Product
 from grpmulti.design.design import Layout
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Refitted, Scales, Withheld
+from grpmulti.fitting.posterior import (
+    Blocks,
+    PosteriorFit,
+    ProbableLinks,
+    Refitted,
+    Scales,
+    Withheld,
+)
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.digest import read_digest, read_sets, write_digest
 from grpmulti.storage.reading import read_cells, read_shared
@@ -111,7 +118,7 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
     return PosteriorFit(
         **shared,
         posterior=posterior,
-        candidates=Candidates(
+        candidates=ProbableLinks(
             **read_cells(links, predictors, responses),
             **{key: array(links, key, "f", len(links["predictor"])) for key in _LINK_NUMBERS},
         ),
@@ -193,21 +200,21 @@ def _directions(document: dict[str, Any], p: int) -> tuple[Singles, Floats | Non
     return array(part, "x", "f", p, rank), weights, array(part, "eigenvalues", "f", rank)
 
 
-def _background(part: dict[str, Any], x: Singles, weights: Floats | None, q: int) -> Product:
+def _background(part: dict[str, Any], x: Singles, weights: Floats | None, q: int) -> FactoredMatrix:
     if "dual" in part:
         basis = x if weights is None else x * weights[:, None].astype(np.float32)
-        return Product(basis, array(part, "dual", "f", q, x.shape[1]))
+        return FactoredMatrix(basis, array(part, "dual", "f", q, x.shape[1]))
     part = part["background"]
     width = q if part["right"] is None else part["right"].shape[-1]
-    return Product(
+    return FactoredMatrix(
         array(part, "left", "f", len(x), width), optional_array(part, "right", "f", q, width)
     )
 
 
-def _scan(part: dict[str, Any], q: int, rank: int) -> Scan:
+def _scan(part: dict[str, Any], q: int, rank: int) -> LodScan:
     width = rank if part.get("axes") is None else part["axes"].shape[-1]
     y, precisions = (array(part, key, "f", q, width) for key in ("y", "precisions"))
-    return Scan(y, precisions, optional_array(part, "axes", "f", rank, width))
+    return LodScan(y, precisions, optional_array(part, "axes", "f", rank, width))
 
 
 def _fragile(part: dict[str, Any], p: int, q: int) -> IndexGroups:

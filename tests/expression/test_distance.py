@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.averaging.model.falloff import Evidence, evidence_in, learned_prior
+from grpmulti.averaging.model.falloff import BandEvidence, evidence_in, learned_prior
 from grpmulti.cli.main import main
 from grpmulti.core.nearness import nearness_of
 from grpmulti.core.places import Places
@@ -41,7 +41,7 @@ def learned():
             n_linked += 1
             t[random.choice(200, p=chances / chances.sum())] += np.sqrt(15 * random.chisquare(3))
         rows.append(evidence_in(t**2, bounds))
-    return learned_prior([Evidence.stacked(rows, 3)]), n_linked
+    return learned_prior([BandEvidence.stacked(rows, 3)]), n_linked
 
 
 def test_the_rates_of_bands_are_recovered(learned):

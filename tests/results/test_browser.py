@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.reporting.page import Page, Table, render
+from grpmulti.reporting.page import Page, PageTable, render
 from tests.loci.crosses import intercross
 from tests.results.test_report import MODEL, NAME
 
@@ -77,7 +77,7 @@ def test_a_large_table_draws_only_the_rows_that_it_shows(use):
     frame = pd.DataFrame(
         {"Gene": numbers.astype(object), "Effect": np.where(numbers, numbers, np.nan)}
     )
-    page = render(Page("Large", [], [], {"Links": [Table("links", "", frame, 3)]}, {}))
+    page = render(Page("Large", [], [], {"Links": [PageTable("links", "", frame, 3)]}, {}))
     script = """
         sort("Gene"); more(); const byName = column(0).slice(8, 12);
         sort("Effect"); const lowest = column(1)[0];

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
-from grpmulti.core import product
+from grpmulti.core import factored
 from tests.problems import IGNORE_CAUTIONS
 from tests.released import saved_with_rows
 from tests.released.saved_with_rows import cohort
@@ -114,7 +114,7 @@ def linked(seed, n, p=120, q=4):
 
 @pytest.mark.parametrize("in_factors", [False, True])
 def test_a_loaded_posterior_has_the_same_sets_at_any_level(in_factors, tmp_path, monkeypatch):
-    monkeypatch.setattr(product, "_ALWAYS_WHOLE", 0 if in_factors else 10**6)
+    monkeypatch.setattr(factored, "_ALWAYS_WHOLE", 0 if in_factors else 10**6)
     y, x, _ = linked(0, 150)
     if in_factors:  # with more responses than predictors
         y, x = pd.concat([y, y**2, y.abs()], axis=1, ignore_index=True), x.iloc[:, :10]

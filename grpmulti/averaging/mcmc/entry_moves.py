@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.averaging.mcmc.rng import pick
-from grpmulti.averaging.mcmc.shortlists import Shortlists
+from grpmulti.averaging.mcmc.shortlists import ChainShortlists
 from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model.inclusion_prior import add_token, odds, take_token
 from grpmulti.averaging.model.links import Links, exchange
@@ -38,7 +38,7 @@ class _Turn(NamedTuple):
 
 @kernel
 def redraw_entries(
-    state: State, shortlists: Shortlists, n_unlisted: float, first: int, end: int
+    state: State, shortlists: ChainShortlists, n_unlisted: float, first: int, end: int
 ) -> None:
     links, (p, rank) = state.links, state.geometry.x.shape
     turn = _Turn(
@@ -69,7 +69,7 @@ def redraw_entries(
 @bare_kernel
 def _gather(
     links: Links,
-    shortlists: Shortlists,
+    shortlists: ChainShortlists,
     turn: _Turn,
     target: int,
     share: float,

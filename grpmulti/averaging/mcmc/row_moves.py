@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.averaging.mcmc.rng import pick
-from grpmulti.averaging.mcmc.shortlists import Shortlists
+from grpmulti.averaging.mcmc.shortlists import ChainShortlists
 from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model.inclusion_prior import Urn, add_token, odds, return_token, take_token
 from grpmulti.averaging.model.links import MOST_TOKENS, Links
@@ -44,7 +44,7 @@ class _Scratch(NamedTuple):
 
 
 @kernel
-def move_rows(state: State, shortlists: Shortlists) -> None:
+def move_rows(state: State, shortlists: ChainShortlists) -> None:
     geometry, links = state.geometry, state.links
     (p, rank), (n_targets, most) = geometry.x.shape, links.predictor.shape
     # Each predictor's entries as a linked list, of target × most + entry.

@@ -14,7 +14,7 @@ from grpmulti.averaging.mcmc.convergence import agreement_of
 from grpmulti.averaging.mcmc.tally import Sums, draw_of
 from grpmulti.averaging.model.data import Data
 from grpmulti.averaging.record import Agreement
-from grpmulti.core.draws import Draws, joined
+from grpmulti.core.draws import Draws, pooled
 from grpmulti.core.progress import Progress
 
 # Runs a function of the data and a job on each job, and gives each job's position and result.
@@ -71,7 +71,7 @@ def sample(
     """
     progress.stage("Sampling", "sweeps", sweeps and sweeps * len(starts))
     for end, batches in _checkpoints(data, starts, sweeps, seed, run, progress):
-        draws = joined([part for each in batches for chain in each.draws for part in chain])
+        draws = pooled([part for each in batches for chain in each.draws for part in chain])
         is_cheap = data.y.size <= _CHEAP_CELLS
         agreement, enough = agreement_of(draws, len(batches) * len(starts), is_cheap)
         sums = Sums.total(data, [each.sums for each in batches])
@@ -92,7 +92,7 @@ def go_on_to_predict(
     progress.stage("Refining the predictions", "sweeps", length * len(chains))
     for first, end in pairwise(found.sweeps + each for each in (0, length // 3, length)):
         last = _run_round(data, chains, range(first, end), (seed, _MOST_BATCHES), run, progress)
-    return joined([part for chain in last.draws for part in chain]), last.sums
+    return pooled([part for chain in last.draws for part in chain]), last.sums
 
 
 def _checkpoints(
@@ -188,4 +188,4 @@ def _advance(data: Data, job: _Job) -> tuple[Chain, list[Draws], Sums]:
         if sweep in job.recorded:
             sums.add(sweeper)
             draws.append(draw_of(chain))
-    return chain, [joined(draws)] if draws else [], sums
+    return chain, [pooled(draws)] if draws else [], sums

@@ -25,7 +25,7 @@ _FADING = 1.0  # of an earlier score, at each renewal
 _BATCH_VALUES = 4_000_000
 
 
-class Shortlists(NamedTuple):
+class ChainShortlists(NamedTuple):
     size: Indices  # (targets,)
     predictor: Counts  # (targets, longest)
     score: Singles  # (targets, longest)
@@ -40,9 +40,9 @@ class _Batch(NamedTuple):
     row_of_entry: Indices
 
 
-def empty_shortlists(n_targets: int, n_predictors: int) -> Shortlists:
+def empty_shortlists(n_targets: int, n_predictors: int) -> ChainShortlists:
     shape = n_targets, min(n_predictors, _LONGEST)
-    return Shortlists(
+    return ChainShortlists(
         size=np.zeros(n_targets, dtype=np.int64),
         predictor=np.zeros(shape, dtype=np.int32),
         score=np.zeros(shape, dtype=np.float32),
@@ -50,7 +50,7 @@ def empty_shortlists(n_targets: int, n_predictors: int) -> Shortlists:
     )
 
 
-def renew(shortlists: Shortlists, state: State) -> None:
+def renew(shortlists: ChainShortlists, state: State) -> None:
     """Score all predictors, by one product with the residuals and one with the entries."""
     geometry, targets, links, urn = state
     p, rank = geometry.x.shape
@@ -84,7 +84,7 @@ def _batches(starts: Indices, most_rows: int) -> Iterator[tuple[int, int]]:
 
 
 @kernel
-def _choose(shortlists: Shortlists, state: State, by_column: Floats, batch: _Batch) -> None:
+def _choose(shortlists: ChainShortlists, state: State, by_column: Floats, batch: _Batch) -> None:
     """The scratch arrays count from the start of the target's window."""
     (geometry, targets, links, urn), (first, end, batch_low, products, row_of_entry) = state, batch
     scratch = np.zeros((4, len(geometry.x)), dtype=np.float32)
@@ -137,7 +137,7 @@ def _same_groups(urn: Urn, first: int, second: int) -> bool:
 
 
 @bare_kernel
-def _keep_best(shortlists: Shortlists, target: int, best: Singles, low: int) -> None:
+def _keep_best(shortlists: ChainShortlists, target: int, best: Singles, low: int) -> None:
     listed, scores = shortlists.predictor[target], shortlists.score[target]
     for place in range(shortlists.size[target]):
         best[listed[place] - low] = max(best[listed[place] - low], scores[place] - _FADING)

@@ -9,7 +9,7 @@ from grpmulti.averaging.model.background import replicated
 from grpmulti.averaging.model.prior import Prior, most_entries
 from grpmulti.averaging.model.unmeasured import Unmeasured, unmeasured_of
 from grpmulti.core.arrays import Floats, Singles
-from grpmulti.core.covariance import Covariance, Terms
+from grpmulti.core.covariance import Covariance, TermShares
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.nearness import Nearness
 from grpmulti.core.problem import Columns, Problem
@@ -56,7 +56,7 @@ class Data:
 def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     x, y = problem.predictors, problem.responses
     predictors = _rotated_columns(rotation, x, rotation.rank)
-    terms = Terms(rotation.diagonals[1:], prior.shares_by_part[:, 1:])
+    terms = TermShares(rotation.diagonals[1:], prior.shares_by_part[:, 1:])
     covariance = Covariance(
         rotation.diagonals[0], prior.shares, problem.dimension, terms if terms.shares.size else None
     )

@@ -23,19 +23,19 @@ _MOST_FURTHER = 0.5  # entries, that a response with one is expected to have bes
 _TREND, _ROUGHNESS = 1.0, 0.5
 
 
-class Evidence(NamedTuple):
+class BandEvidence(NamedTuple):
     sums: Floats  # (responses, slabs, bands): of the Bayes factors, over exp(scale)
     scale: Floats  # (responses,)
     cells: Floats  # (responses, bands)
 
     @classmethod
-    def stacked(cls, rows: Sequence[tuple[Floats, float, Floats]], n_bands: int) -> "Evidence":
+    def stacked(cls, rows: Sequence[tuple[Floats, float, Floats]], n_bands: int) -> "BandEvidence":
         shapes = (-1, _N_SLABS, n_bands), (-1,), (-1, n_bands)
         return cls._make(np.reshape([row[at] for row in rows], shapes[at]) for at in range(3))
 
 
 def evidence_in(squares: Floats, bounds: Indices) -> tuple[Floats, float, Floats]:
-    """One response's row of `Evidence`, from its window's t², which are NaN for a constant."""
+    """One response's row of `BandEvidence`, from its window's t², which are NaN for a constant."""
     ratios = 1 / (1 + Prior().slabs[:_N_SLABS, None])
     usable = ~np.isnan(squares)
     shrunk = (1 - ratios).astype(np.float32) * np.where(usable, squares, 0).astype(np.float32)
@@ -61,7 +61,7 @@ def _clear_odds(found: Floats, none: Floats, odds: float) -> float:
     return odds
 
 
-def learned_prior(parts: Sequence[Evidence]) -> LearnedPrior:
+def learned_prior(parts: Sequence[BandEvidence]) -> LearnedPrior:
     sums, scale, cells = map(np.concatenate, zip(*parts, strict=True))
     rows = Prior().slab_hyperprior
     rows = np.column_stack([rows[:, : _N_SLABS - 1], rows[:, _N_SLABS - 1 :].sum(axis=1)])

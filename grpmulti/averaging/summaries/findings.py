@@ -15,7 +15,7 @@ from grpmulti.core.jit import kernel
 INTERVAL = (0.025, 0.975)
 
 
-class ProbableLinks(NamedTuple):
+class Marginals(NamedTuple):
     """Those with a probability of a half or more."""
 
     predictor: Indices
@@ -27,8 +27,8 @@ class ProbableLinks(NamedTuple):
     upper: Floats
 
 
-def probable_links(draws: Draws) -> ProbableLinks:
-    found = [np.empty((len(ProbableLinks._fields), 0))]
+def probable_links(draws: Draws) -> Marginals:
+    found = [np.empty((len(Marginals._fields), 0))]
     for response, predictors, effects, direct in effects_by_response(draws, 0.5):
         probability = _probability(effects)
         means, limits = effects.mean(axis=1, dtype=float), np.quantile(effects, INTERVAL, axis=1)
@@ -36,7 +36,7 @@ def probable_links(draws: Draws) -> ProbableLinks:
         table = np.vstack([predictors, responses, probability, direct.mean(axis=1), means, limits])
         found.append(table[:, probability >= 0.5])
     table = np.hstack(found)
-    return ProbableLinks(table[0].astype(np.int64), table[1].astype(np.int64), *table[2:])
+    return Marginals(table[0].astype(np.int64), table[1].astype(np.int64), *table[2:])
 
 
 def mean_effects(draws: Draws, n_predictors: int) -> scipy.sparse.coo_array:

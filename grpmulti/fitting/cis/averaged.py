@@ -23,7 +23,7 @@ from grpmulti.fitting.cis.regressions import Regressions, Whole, among_all, regr
 from grpmulti.fitting.cis.stretches import Genome, Stretch, Study
 from grpmulti.fitting.equations import in_user_units
 from grpmulti.fitting.notes import notes_on_factors
-from grpmulti.fitting.posterior import Blocks, Candidates, PosteriorFit, Withheld
+from grpmulti.fitting.posterior import Blocks, PosteriorFit, ProbableLinks, Withheld
 from grpmulti.fitting.sharing import without_slopes
 
 _SWEEPS = 450  # the same in all stretches, since their draws are put side by side
@@ -33,7 +33,7 @@ class _Found(NamedTuple):
     """Of one stretch. Positions count among all columns, except within the posterior."""
 
     piece: Piece
-    candidates: Candidates
+    candidates: ProbableLinks
     blocks: Blocks
     withheld: Withheld
     samples: tuple[object, ...]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
-from grpmulti.averaging.model.falloff import Evidence, evidence_in, learned_prior
+from grpmulti.averaging.model.falloff import BandEvidence, evidence_in, learned_prior
 from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.nearness import LearnedPrior
@@ -62,7 +62,7 @@ def _squared_t(problem: Problem, responses: Indices, window: slice) -> Floats:
     return np.log1p(-shares) * -problem.dimensions_of(responses)
 
 
-def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[Evidence, Singles]:
+def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[BandEvidence, Singles]:
     plain = with_factors(study.load(stretch).design, factors).standardized().problem
     problem, x, left = (
         _under_own_ratios(plain),
@@ -84,7 +84,7 @@ def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[Evidence, Si
             if np.fmax.reduce(row) > 2 * np.log(len(row)) + _CLEAR:
                 lead = plain.gaps.confined(x[[first + np.nanargmax(row)]], response)[0]
                 left[response] -= lead * (lead @ left[response]) / max(lead @ lead, 1e-9)
-    return Evidence.stacked(found, len(problem.nearness.edges)), _whitened(problem, left)
+    return BandEvidence.stacked(found, len(problem.nearness.edges)), _whitened(problem, left)
 
 
 def _under_own_ratios(problem: Problem) -> Problem:
