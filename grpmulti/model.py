@@ -17,7 +17,7 @@ from grpmulti.design.settings import Settings
 from grpmulti.design.terms import sources_of
 from grpmulti.design.undeclared import notes_on_sheets
 from grpmulti.execution.workers import Workers
-from grpmulti.fitting.methods import fit_design
+from grpmulti.fitting.run import fit_design
 from grpmulti.io.files import PathLike
 from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
 from grpmulti.resampling.folds import Folds

@@ -9,9 +9,9 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.cli.arguments import as_flag
-from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option, message_of
 from grpmulti.core.options import METHOD_NAMES
+from grpmulti.findings.records import Entries
 from grpmulti.selection.record import Action, Search, Steps, Stop
 from grpmulti.selection.regression.estimates import estimate
 from grpmulti.selection.select import SEARCHES

@@ -1,4 +1,4 @@
-"""A problem in, its posterior out."""
+"""A problem in, its findings out."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
+from grpmulti.averaging.findings import PosteriorFindings
 from grpmulti.averaging.mcmc.factors import (
     clear_factors,
     clear_factors_beside_terms,
@@ -19,33 +20,51 @@ from grpmulti.averaging.model.data import Data, rotated
 from grpmulti.averaging.model.prior import Prior, prior_for
 from grpmulti.averaging.model.random_terms import mixed_model
 from grpmulti.averaging.record import LodScan, Posterior
-from grpmulti.averaging.summaries.findings import mean_effects
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.averaging.summaries.marginals import mean_effects
+from grpmulti.averaging.summarize import findings_of
+from grpmulti.core.arrays import NONE, Floats, Indices
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
+from grpmulti.findings.records import Effects
+from grpmulti.selection.select import select
 
 _NEGLIGIBLE = 1e-9  # of the largest eigenvalue
 
 
 class Average(NamedTuple):
-    posterior: Posterior
-    effects: coo_array  # responses × predictors: those that predict, beside the background
+    """For responses whose measured values have a variance of 1."""
+
+    findings: PosteriorFindings
+    effects: Effects  # that predict, beside the background
     n_clear: int  # the number of hidden factors that the data clearly show
 
 
-def average(
-    problem: Problem,
-    start: Start,
-    options: Options,
-    sharing: Callable[[Data], AbstractContextManager[Map]],
-    progress: Progress,
-) -> Average:
-    """Half of the chains begin at `start`. `sharing` gives the map that runs them."""
+Sharing = Callable[[Data], AbstractContextManager[Map]]  # gives the map that runs the chains
+
+
+def average(problem: Problem, options: Options, sharing: Sharing, progress: Progress) -> Average:
+    """Half of the chains begin at the adaptive search's model."""
+    if problem.is_windowed:  # a response has few entries there, which the chains find at once
+        start, ratios = (NONE, NONE, np.empty(0)), MixedProblem(problem).ratios()
+    else:
+        first = select(problem, Options("adaptive"), progress).findings
+        start = first.links.response, first.links.predictor, first.links.std_coef
+        ratios = first.components.ratios
+    problem = problem.with_unit_variances()
+    posterior, means, n_clear = _sampled(problem, start, options, sharing, progress)
+    effects = Effects(posterior.predictors[means.col], posterior.responses[means.row], means.data)
+    return Average(findings_of(problem, posterior, ratios, options.fdr), effects, n_clear)
+
+
+def _sampled(
+    problem: Problem, start: Start, options: Options, sharing: Sharing, progress: Progress
+) -> tuple[Posterior, coo_array, int]:
     rotation, prior = _basis_and_prior(problem, start, options.background)
     if problem.nearness is not None and problem.nearness.learned is not None:
         prior = replace(prior, slab_row=problem.nearness.learned.slab)
@@ -94,11 +113,11 @@ def average(
         background = FactoredMatrix.of(posterior.basis, np.mean(duals, axis=0))
         posterior = replace(posterior, background=background)
     effects = sum(mean_effects(draws, len(x)) / len(runs) for draws, _ in runs)
-    return Average(_without_terms(posterior), coo_array(effects), n_clear)
+    return _without_terms(posterior), coo_array(effects), n_clear
 
 
 def _basis_and_prior(problem: Problem, start: Start, background: bool) -> tuple[Rotation, Prior]:
-    if problem.dependence is None:
+    if not problem.noise.n_terms:
         p = problem.predictors.n_usable
         rotation = Rotation(problem, plain=not background and p >= problem.dimension)
         return rotation, prior_for(rotation.eigenvalues, p) if background else Prior(

@@ -1,4 +1,4 @@
-"""What model averaging found. It needs no compiled code."""
+"""The draws, and what else the chains leave. It needs no compiled code."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.findings.placing import Predictors, Record, Responses
 
 USUAL_LEVEL = 0.95  # of credible sets
 _CONFIDENT = 0.8
@@ -91,6 +92,10 @@ class CredibleSet(NamedTuple):
     purity: float
     pips: list[float]  # of the members
 
+    def among(self, predictors: Indices, responses: Indices) -> "CredibleSet":
+        members = predictors[self.members].tolist()
+        return self._replace(response=int(responses[self.response]), members=members)
+
 
 class LodScan(NamedTuple):
     """What it takes to test each predictor alone, against each response's background."""
@@ -114,11 +119,11 @@ class Digest(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(Record):
     """On the standardised scale. Its p predictors and q responses are the usable ones."""
 
-    predictors: Indices  # (p,): their positions among all, like the next
-    responses: Indices
+    predictors: Predictors  # (p,): their positions among all, like the next
+    responses: Responses
     draws: Draws
     x: Singles  # (p, r): the predictors, along the directions in which they vary, or none
     background: FactoredMatrix | None  # (p, q): its mean coefficients

@@ -160,7 +160,7 @@ def predict(arguments: Namespace) -> None:
     paired = inputs.paired({"new data": table} | apart)
     results = results_of(saved, training)
     predictions, scale = results.predict(table, **{role: paired[role] for role in apart}), ""
-    if saved.random and not training:
+    if saved.ratios.size and not training:
         inputs.account.append(
             "Each row is predicted as a new subject, since the model was fitted without "
             "--include-data."

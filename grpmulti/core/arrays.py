@@ -10,6 +10,7 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Singles = NDArray[np.float32]
 Counts = NDArray[np.int32]
+NONE: Indices = np.empty(0, np.int64)
 
 
 def starts_from_sizes(sizes: Indices | Sequence[int]) -> Indices:

@@ -1,8 +1,7 @@
 """The arrays that a fit works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,14 +9,10 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.nearness import Nearness
-
-if TYPE_CHECKING:
-    from grpmulti.core.mixed.dependence import Dependence
-    from grpmulti.core.mixed.whitening import Whitening
+from grpmulti.core.noise import Noise
 
 _MOST_GATHERED = 4_000_000  # values, like the next
 _SMALL_PRODUCT = 250_000
-_NOTHING_LEFT = 1e-9  # of a predictor's sum of squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +89,8 @@ class Problem:
 
     predictors: Columns
     responses: Columns
-    gaps: Gaps
-    dependence: "Dependence | None" = None  # of the rows, by random terms
-    whitening: "Whitening | None" = None  # once its ratios are chosen; see `MixedProblem.whitened`
-    discrete: Flags | None = None  # (q,): which stand for binary values or counts
+    noise: Noise
+    discrete: Flags  # (q,): the responses that stand for binary values or counts
     nearness: Nearness | None = None
 
     @property
@@ -105,32 +98,15 @@ class Problem:
         return self.nearness is not None and self.nearness.is_window
 
     @property
-    def weighted_responses(self) -> Floats:
-        """(q, n): their products with the predictors are those of the regressions."""
-        return self.responses.values if self.whitening is None else self.whitening.weighted_y
+    def gaps(self) -> Gaps:
+        return self.noise.gaps
 
-    def norms(self, responses: Indices, predictors: Indices | None = None) -> Floats:
-        """What to divide such products' squares by: (responses, predictors), or n for all."""
-        if self.whitening is None:
-            return np.full((1, 1), float(self.n_rows))
-        norms = self.whitening.norms(responses, predictors)
-        return np.where(norms > _NOTHING_LEFT * self.n_rows, norms, np.inf)
-
-    def shares(self, responses: Indices, span: slice | None = None) -> Floats:
-        """(responses, predictors): their squared correlations, for all predictors or a span."""
-        x, y = self.predictors.values[span or slice(None)], self.weighted_responses[responses]
-        norms = self.norms(responses, span and np.arange(span.start, span.stop))
-        return np.asarray(np.square(y @ x.T) / (self.n_rows * norms))
-
-    def dimensions_of(self, responses: Indices) -> Indices:
-        """(responses, 1): those of the same products, in which a gap is a zero unless whitened."""
-        own = self.gaps.dimensions[responses, None]
-        return np.full_like(own, self.dimension) if self.whitening is None else np.maximum(own, 2)
-
-    @property
-    def fixed(self) -> Floats:
-        """(rank, n): an orthonormal basis of the intercept and covariates."""
-        return self.gaps.fixed
+    def with_unit_variances(self) -> "Problem":
+        """With responses whose *measured* values have a mean square of 1."""
+        if not len(self.gaps.rows):
+            return self
+        values = self.responses.values * np.sqrt(self.noise.measured_shares)[:, None]
+        return replace(self, responses=replace(self.responses, values=values))
 
     @property
     def n_cells(self) -> int:
@@ -141,12 +117,11 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        """N: the number of rows less the rank of the intercept and covariates."""
-        return self.n_rows - len(self.fixed)
+        return self.noise.dimension
 
-    @cached_property
+    @property
     def n_rows(self) -> int:
-        return int(self.responses.values.shape[1])
+        return self.noise.n_rows
 
     @cached_property
     def most_columns(self) -> int:

@@ -25,22 +25,22 @@ class Rotation:
     """
 
     def __init__(self, problem: Problem, mix: Floats | None = None, plain: bool = False) -> None:
-        self._n_fixed = len(problem.fixed)
+        self._n_fixed = len(problem.gaps.fixed)
         if plain:
             self.rank, self.eigenvalues = problem.dimension, np.ones(problem.dimension)
-            self.diagonals, leading = self.eigenvalues[None], problem.fixed.T.copy()
+            self.diagonals, leading = self.eigenvalues[None], problem.gaps.fixed.T.copy()
         else:
             leading = self._leading(problem, mix)
         (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
 
     def _leading(self, problem: Problem, mix: Floats | None) -> Floats:
         """The fixed directions and the eigenvectors, as columns."""
-        predictors, fixed, n_rows = problem.predictors.values, problem.fixed, problem.n_rows
+        predictors, fixed, n_rows = problem.predictors.values, problem.gaps.fixed, problem.n_rows
         if (weights := problem.predictors.background_weights) is not None:
             predictors = predictors * np.sqrt(weights)[:, None]
         factors, scales = [predictors], np.array([1 / problem.predictors.n_usable])
-        if mix is not None and problem.dependence is not None:
-            terms = map(problem.dependence.factor, range(len(mix) - 1))
+        if mix is not None and (dependence := problem.noise.dependence) is not None:
+            terms = map(dependence.factor, range(len(mix) - 1))
             factors += [each - each @ fixed.T @ fixed for each in terms]
             scales = np.append(scales, np.ones(len(mix) - 1))
         amounts = np.ones(1) if mix is None else mix * scales / scales[0]

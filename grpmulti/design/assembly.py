@@ -50,10 +50,10 @@ from grpmulti.design.variants import with_alleles
 from grpmulti.io.names import warn_of_dates
 from grpmulti.sources.source import Source
 
-Part = tuple[pd.DataFrame, list[Term]]
+SideInput = tuple[pd.DataFrame, list[Term]]
 
 
-class Rows(NamedTuple):
+class RowInputs(NamedTuple):
     """What the model knows of each row, beside its terms."""
 
     weights: pd.DataFrame | None
@@ -62,8 +62,8 @@ class Rows(NamedTuple):
 
 
 def assemble(
-    parts: list[Part],
-    rows: Rows,
+    parts: list[SideInput],
+    rows: RowInputs,
     settings: Settings,
     functions: Functions,
     formula: str | None,
@@ -231,7 +231,7 @@ def _remarks_on_columns(
     ]
 
 
-def _match(part: Part, groups: GroupsLike, role: str, ungrouped: str) -> TermGroups:
+def _match(part: SideInput, groups: GroupsLike, role: str, ungrouped: str) -> TermGroups:
     frame, terms = part
     if not terms:
         raise GrpmultiError(f"The model has no {role}s. Give it at least one.")

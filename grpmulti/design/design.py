@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.arrays import NONE, Flags, Floats, Indices
 from grpmulti.core.errors import GrpmultiError, count
 from grpmulti.core.families import Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed.dependence import Dependence
 from grpmulti.core.nearness import Nearness
+from grpmulti.core.noise import Noise
 from grpmulti.core.notes import Note
 from grpmulti.core.places import Places
 from grpmulti.core.problem import Columns, Outsiders, Problem
@@ -22,7 +23,7 @@ from grpmulti.design.labels import label_array
 from grpmulti.design.relations import Relations
 from grpmulti.design.response_transform import ResponseTransform
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
-from grpmulti.design.table import Table
+from grpmulti.design.table import Table, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Layout:
     group_names: list[Hashable]
     groups: IndexGroups
     places: Places | None = None
+
+    @classmethod
+    def plain(cls, names: list[Hashable]) -> "Layout":
+        """Of plain numbers, in no group."""
+        return cls(Encoder(names, {}, [], frozenset(), {}), [], IndexGroups.empty(0))
 
     @property
     def names(self) -> list[Hashable]:
@@ -55,7 +61,7 @@ class Layout:
     def take(self, columns: Indices, name_rank: Indices) -> tuple[Indices, "Layout"]:
         """The groups that hold any of some columns, and the layout of those, as plain numbers."""
         numbers, groups = self._groups_by_column.among(columns, name_rank)
-        encoder = Encoder([self.names[at] for at in columns.tolist()], {}, [], frozenset(), {})
+        encoder = Layout.plain([self.names[at] for at in columns.tolist()]).encoder
         names = [self.group_names[at] for at in numbers.tolist()]
         return numbers, Layout(encoder, names, groups, self.places and self.places.take(columns))
 
@@ -116,25 +122,13 @@ class Standardized:
     responses: Scaling
     standardizer: Standardizer
 
-    @property
-    def measured_shares(self) -> Floats:
-        """(q,): of the rows, by weight."""
-        gaps = self.problem.gaps
-        missing = np.bincount(gaps.responses(), gaps.fixed[0, gaps.rows] ** 2, len(gaps.dimensions))
-        return np.asarray(np.maximum(1 - missing, 1e-12))
-
     def with_unit_variances(self) -> "Standardized":
         """With responses whose *measured* values have a mean square of 1."""
         if not len(self.problem.gaps.rows):
             return self
-        roots, y, scaling = np.sqrt(self.measured_shares), self.problem.responses, self.responses
-        return replace(
-            self,
-            problem=replace(self.problem, responses=replace(y, values=y.values * roots[:, None])),
-            responses=replace(
-                scaling, spreads=scaling.spreads / roots, scales=scaling.scales / roots
-            ),
-        )
+        roots, y = np.sqrt(self.problem.noise.measured_shares), self.responses
+        scaling = replace(y, spreads=y.spreads / roots, scales=y.scales / roots)
+        return replace(self, problem=self.problem.with_unit_variances(), responses=scaling)
 
     def units(self, predictor: Indices, response: Indices) -> Floats:
         """What a standardised coefficient of 1 is in the user's units."""
@@ -216,6 +210,10 @@ class Design:
         )
         return replace(self, covariates=covariates)
 
+    def without_predictors(self) -> "Design":
+        layout, values = Layout.plain([]), np.empty((len(self.index), 0))
+        return replace(self, predictors=Side(layout, table_of([], values), values, NONE))
+
     def transformed(self, kind: str) -> "Design":
         """With the responses on another scale, which is learned from these rows."""
         transform = ResponseTransform.learned(kind, self.untransformed)
@@ -270,14 +268,8 @@ class Design:
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
         predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
-        problem = Problem(
-            predictors,
-            responses,
-            gaps,
-            self.dependence,
-            discrete=self.families.stand_ins,
-            nearness=self.nearness,
-        )
+        noise, discrete = Noise(gaps, self.dependence), self.families.stand_ins
+        problem = Problem(predictors, responses, noise, discrete, self.nearness)
         return Standardized(problem, x_scaling, y_scaling, standardizer)
 
 

@@ -12,7 +12,7 @@ from grpmulti.core.errors import (
     suggestion,
 )
 from grpmulti.core.notes import Note
-from grpmulti.design.assembly import Part, Rows, assemble
+from grpmulti.design.assembly import RowInputs, SideInput, assemble
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
 from grpmulti.design.foreign import as_pandas
@@ -91,10 +91,10 @@ def design_from_frames(
     declared = Declared.of(random, labels, settings.kinship, row_names)
     if variants is not None:
         declared = declared.spelt_as(row_names)
-    parts: list[Part] = [
+    parts: list[SideInput] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
-    by_row = Rows(frames.get("weights"), exposure, declared)
+    by_row = RowInputs(frames.get("weights"), exposure, declared)
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
     design = with_variants(design, variants, variants_in(covariates), settings.positions)
     return with_response_places(
@@ -153,7 +153,7 @@ def design_from_formula(
     labels = moved_to_labels({"data": frame, "random": apart}, sources_of(random))
     declared = Declared.of(random, labels, settings.kinship, row_names)
     design = assemble(
-        parts, Rows(weight_frame, exposure, declared), settings, functions, formula, notes
+        parts, RowInputs(weight_frame, exposure, declared), settings, functions, formula, notes
     )
     design = with_variants(design, variants, variants, settings.positions)
     return with_response_places(design, settings.response_positions, map_in(data), settings.cis)

@@ -33,7 +33,7 @@ def with_variants(
     """A map that is given overrides the genotypes' own, but those know their alleles best."""
     layout, notes = _counting(design.predictors.layout, variants), design.notes
     if positions is not None:
-        layout = placed(layout, positions)
+        layout = with_places(layout, positions)
     elif variants is not None and variants.placed.any():
         own = variants.positions.assign(unit="bp", **variants.table.filter(["ploidy"]))
         layout = replace(layout, places=places_in(as_positions(own).reindex(layout.names)))
@@ -64,7 +64,7 @@ def _counting(layout: Layout, variants: Variants | None) -> Layout:
     return replace(layout, encoder=replace(layout.encoder, alleles=alleles.tolist()))
 
 
-def placed(layout: Layout, positions: Any) -> Layout:
+def with_places(layout: Layout, positions: Any) -> Layout:
     table, encoder = matched_positions(layout.encoder, positions), layout.encoder
     if encoder.alleles is None and {"counted_allele", "other_allele"} <= set(table):
         pairs = zip(table.counted_allele, table.other_allele, strict=True)

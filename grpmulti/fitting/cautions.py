@@ -1,9 +1,7 @@
 """Reasons to doubt a fit of any kind."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Sequence
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -72,8 +70,3 @@ def most_involved(rows: Indices, index: pd.Index) -> tuple[Hashable, ...]:
     """The labels of some rows, which may repeat or be -1 for none; the most frequent first."""
     found, times = np.unique(rows[rows >= 0], return_counts=True)
     return tuple(index[found[np.argsort(-times, kind="stable")]].tolist()) if len(found) else ()
-
-
-def in_any(samples: Sequence[Sequence[Hashable]]) -> tuple[Hashable, ...]:
-    """The labels in several such lists, those in the most lists first."""
-    return tuple(label for label, _ in Counter(chain.from_iterable(samples)).most_common())

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse
 
+from grpmulti.averaging.findings import PosteriorFindings
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.families import Families
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.encoding import Encoder
 from grpmulti.design.table import Table
+from grpmulti.findings.records import Effects
 from grpmulti.fitting.random_effects import RandomEffects
 
 _SLAB_VALUES = 8_000_000
@@ -55,6 +58,14 @@ class Background:
         return self.rows_of(distinct)[rows, np.searchsorted(self.responses, response)]
 
 
+def background_of(findings: PosteriorFindings, x: Floats, y: Floats) -> Background | None:
+    """From the scales of all predictors and responses."""
+    (rows, columns), coefficients = findings.usable, findings.background
+    if coefficients is None:
+        return None
+    return Background(rows, columns, coefficients, x[rows], y[columns])
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
     """One linear equation for each response."""
@@ -69,6 +80,20 @@ class Equations:
     kept_covariates: Flags  # False for those set aside as redundant
     families: Families  # the equations are on the scale of their links
     background: Background | None = None
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        effects: Effects,
+        intercept: Floats,
+        covariate_coef: Floats,
+        kept: Flags,
+        background: Background | None = None,
+    ) -> Self:
+        x, z = design.predictors.layout.encoder, design.covariates.layout.encoder
+        own = effects.predictor, effects.response, effects.coef, intercept, covariate_coef
+        return cls(x, z, *own, kept, design.families, background)
 
     @property
     def used_predictors(self) -> Indices:
@@ -133,31 +158,20 @@ class Equations:
 def in_user_units(
     design: Design,
     scaled: Standardized,
-    predictor: Indices,
-    response: Indices,
-    std_coef: Floats,
+    effects: Effects,
+    ratios: Floats,
     background: Background | None = None,
-    ratios: Floats | None = None,
 ) -> Equations:
     """Undo the standardisation: scale the coefficients, and recover intercept and covariates."""
     x, y, standardizer = scaled.predictors, scaled.responses, scaled.standardizer
-    coef = std_coef * scaled.units(predictor, response)
-    bare = Equations(
-        design.predictors.layout.encoder,
-        design.covariates.layout.encoder,
-        predictor,
-        response,
-        coef,
-        np.zeros_like(y.means),
-        np.zeros_like(y.slopes.T),
-        standardizer.kept_covariates,
-        design.families,
-        background,
-    )
+    predictor, response = effects.predictor, effects.response
+    coef = effects.coef * scaled.units(predictor, response)
+    fixed = np.zeros_like(y.means), np.zeros_like(y.slopes.T), standardizer.kept_covariates
+    bare = Equations.of(design, replace(effects, coef=coef), *fixed, background)
     # With gaps, the predictors' means and slopes are those of other rows.
-    if len(scaled.problem.gaps.rows) or ratios is not None:
+    if len(scaled.problem.gaps.rows) or ratios.size:
         left = bare.residuals(design)
-        if ratios is not None:  # least squares without the random effects is then generalised
+        if ratios.size:  # least squares without the random effects is then generalised
             left -= RandomEffects(design, left, ratios).of_training_rows()
         rest = standardizer.standardize_responses(left)[1]
         means, slopes = rest.means, rest.slopes

@@ -3,27 +3,22 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
-
-import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.entries import Entries
 from grpmulti.core.errors import Option
 from grpmulti.core.families import BINOMIAL, Families
 from grpmulti.core.nearness import Nearness, nearness_of
 from grpmulti.core.notes import Note, NoteKind
 from grpmulti.core.options import Options
-from grpmulti.design.design import Design, Layout, Standardized
+from grpmulti.design.design import Design, Layout
 from grpmulti.design.response_transform import ResponseTransform
-from grpmulti.design.standardize import measured_means
+from grpmulti.findings.records import Findings, Links
 from grpmulti.fitting.cautions import few_rows, fragile_links
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.random_effects import (
     LinkedEffects,
     RandomEffects,
     RandomTerms,
-    random_terms_of,
 )
 
 
@@ -33,6 +28,7 @@ class Fit:
     formula: str | None
     responses: Layout
     predictors: Layout
+    findings: Findings
     equations: Equations
     separate_covariates: bool  # some share a label, but not their values, with a predictor
     response_means: Floats  # (q,)
@@ -44,7 +40,7 @@ class Fit:
     fragile_samples: tuple[Hashable, ...]  # that fragile links rest on; saved only with the rows
     weighted: bool
     notes: tuple[Note, ...]
-    random: RandomTerms | None
+    random_terms: RandomTerms
     cis: float | None
 
     @property
@@ -56,38 +52,41 @@ class Fit:
         return nearness_of(self.predictors.places, self.responses.places, self.cis)
 
     @property
-    def predictive_ratios(self) -> Floats | None:
-        """Those of the random terms, in what the equations leave."""
-        return None if self.random is None else self.random.ratios
+    def ratios(self) -> Floats:
+        """(q, random terms): each one's variance over that of the noise."""
+        return self.findings.components.ratios
 
-    def random_effects(self, design: Design) -> RandomEffects | None:
-        """`design` holds the training rows."""
-        if (ratios := self.predictive_ratios) is None:
-            return None
-        residuals, families = self.equations.residuals(design), self.families
-        if families.are_gaussian:
+    @property
+    def random_shares(self) -> Floats:
+        return self.ratios / (1 + self.ratios.sum(axis=1, keepdims=True))
+
+    @property
+    def predictive_ratios(self) -> Floats:
+        """Those in what the equations leave."""
+        return self.ratios
+
+    def random_effects(self, design: Design) -> RandomEffects:
+        """`design` holds the training rows, with their random terms."""
+        residuals, ratios = self.equations.residuals(design), self.predictive_ratios
+        if self.families.are_gaussian:
             return RandomEffects(design, residuals, ratios)
-        return LinkedEffects(design, residuals, ratios, families)
+        return LinkedEffects(design, residuals, ratios, self.families)
 
     def fitted(self, design: Design) -> Floats:
         """(n, q): of the training rows, with their random effects."""
         values = self.equations.predict(design.predictors.table, design.covariates.table)
-        effects = self.random_effects(design)
-        values = values if effects is None else values + effects.of_training_rows()
+        if self.random_terms.names:
+            values += self.random_effects(design).of_training_rows()
         return self.families.means(values, design.exposure)
 
     @property
-    def entries(self) -> Entries:
+    def entries(self) -> Links:
         """The links that the fit reports."""
         raise NotImplementedError
 
     @property
     def coef(self) -> Floats:
         """The coefficient of each entry, in the user's units."""
-        raise NotImplementedError
-
-    @property
-    def standardized_coef(self) -> Floats:
         raise NotImplementedError
 
     def standardized_rows(self, predictors: Indices) -> Floats:
@@ -143,36 +142,3 @@ class Fit:
             [label for label in equations.predictor_sources if label in levelled],
             [label for label in equations.covariate_sources if label in covariates.text_sources],
         )
-
-
-def standardized_rss(design: Design, scaled: Standardized, equations: Equations) -> Floats:
-    """`scaled` must have unit variances."""
-    scales = np.where(scaled.responses.usable, scaled.responses.scales, np.inf)
-    squares = (equations.residuals(design) / scales) ** 2
-    return len(squares) * measured_means(squares, design.weights)
-
-
-def facts_of(
-    design: Design, scaled: Standardized, rss: Floats, ratios: Floats | None
-) -> dict[str, Any]:
-    """The fields of a `Fit` that follow from its data and its standardised residuals."""
-    scaling = scaled.responses
-    # R² is about the mean, as in statsmodels, so it counts the covariates too. NaN for a constant.
-    left = np.divide(
-        scaling.scales, scaling.spreads, out=np.full(len(rss), np.nan), where=scaling.spreads > 0
-    )
-    return {
-        "formula": design.formula,
-        "responses": design.responses.layout,
-        "predictors": design.predictors.layout,
-        "separate_covariates": design.separate_covariates,
-        "response_means": design.response_means,
-        "rsquared": 1 - left**2 * rss / scaled.problem.n_rows,
-        "covariate_share": np.maximum(1 - left**2, 0),
-        "nobs": scaled.problem.n_rows,
-        "nobs_by_response": scaled.problem.gaps.n_measured(),
-        "response_transform": design.response_transform,
-        "weighted": design.weights is not None,
-        "random": random_terms_of(design, ratios),
-        "cis": design.cis,
-    }

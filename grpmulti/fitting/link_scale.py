@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from grpmulti.core.families import POISSON
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.working import count_slopes
-from grpmulti.fitting.equations import Equations
+from grpmulti.fitting.equations import Equations, background_of
 from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.intervals import leverages
 from grpmulti.fitting.posterior import PosteriorFit, Refitted
 from grpmulti.fitting.refit import Refit, Refitter, Regressors, links_as_regressors
 from grpmulti.fitting.search import SearchFit
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
 
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
 _LEAST_SLOPE = 0.1  # likewise
@@ -24,7 +27,9 @@ _MOST_LEVERAGE = 0.8
 
 def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
     """`fit` is that of `working`."""
-    refitter = Refitter(design, None if fit.random is None else fit.random.ratios)
+    if design.families.are_gaussian:
+        return fit
+    refitter = Refitter(design, fit.ratios)
     if isinstance(fit, SearchFit):
         return _refitted_search(fit, design, refitter)
     assert isinstance(fit, PosteriorFit)
@@ -36,14 +41,15 @@ def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> Sear
     terms = links_as_regressors(design, entries.predictor, entries.response, fit.predictors.encoder)
     final = plain = refitter.fit(terms)
     if fit.options.shrinkage:  # by the same penalty as in `selection.shrinkage`
-        strength = fit.options.shrinkage * 2 * math.log(max(2, fit.n_usable_predictors))
+        strength = fit.options.shrinkage * 2 * math.log(max(2, fit.sizes.n_predictors))
         prior = np.zeros(len(entries)), strength / np.maximum(plain.coef**2, 1e-300)
         final = refitter.fit(terms._replace(start=prior[0], precisions=prior[1]))
     equations = _with_fixed(replace(fit.equations, coef=final.coef), design, final)
     linear = equations.predict(design.predictors.table, design.covariates.table)
     shifts = refitter.intercepts_beside(linear, final.dispersions).intercept
-    facts = _facts(design, replace(equations, intercept=equations.intercept + shifts))
-    return replace(fit, **facts, std_err=plain.std_err, t=plain.coef / plain.std_err)
+    links = replace(entries, std_err=plain.std_err, t=plain.coef / plain.std_err)
+    fit = replace(fit, findings=replace(fit.findings, links=links))
+    return _with(fit, design, replace(equations, intercept=equations.intercept + shifts))
 
 
 def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations:
@@ -58,8 +64,8 @@ def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations
     )
 
 
-def _facts(design: Design, equations: Equations) -> dict[str, Any]:
-    """The fields of a `Fit` that change."""
+def _with(fit: AnyFit, design: Design, equations: Equations) -> AnyFit:
+    """These equations, and the share of the deviance that they explain."""
     families, observed = equations.families, design.responses.values
     overall = families.link(families.overall_means(observed, design.weights, design.exposure))
     fitted = equations.predict(design.predictors.table, design.covariates.table)
@@ -70,11 +76,10 @@ def _facts(design: Design, equations: Equations) -> dict[str, Any]:
         for each in (fitted, np.broadcast_to(overall, observed.shape))
     )
     varies = np.fmin.reduce(observed) < np.fmax.reduce(observed)
-    return {
-        "equations": equations,
-        "response_means": design.response_means,
-        "rsquared": 1 - ours / np.where(varies, plain, np.nan),
-    }
+    rsquared = 1 - ours / np.where(varies, plain, np.nan)
+    return replace(
+        fit, equations=equations, response_means=design.response_means, rsquared=rsquared
+    )
 
 
 def _calibrated_posterior(
@@ -102,13 +107,14 @@ def _calibrated_posterior(
         whitener=standardizer.whitener,
     )
     coef = fit.equations.coef * slopes[fit.equations.response]
-    equations = replace(fit.equations, coef=coef, background=scales.background(fit.posterior))
+    background = background_of(fit.findings, scales.predictor_scales, scales.response_scales)
+    equations = replace(fit.equations, coef=coef, background=background)
     linear = scores * slopes + refit.intercept + design.covariates.values @ refit.covariate_coef
     linear = families.with_ceilings(design.responses.values, design.exposure).bounded(linear)
     shifts = calibrator.intercepts_beside(linear, np.zeros(len(slopes))).intercept
     dispersions = refitter.intercepts_beside(linear + shifts, None).dispersions
     refit = refit._replace(intercept=refit.intercept + shifts, dispersions=dispersions)
-    fit = replace(fit, **_facts(design, _with_fixed(equations, design, refit)), scales=scales)
+    fit = _with(replace(fit, scales=scales), design, _with_fixed(equations, design, refit))
     return _nearer_to_refit(_with_refitted_links(fit, design, refitter), design, refitter)
 
 
@@ -131,33 +137,28 @@ def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]
     equations, tables = fit.equations, (working.predictors.table, working.covariates.table)
     fitted = equations.predict(*tables)
     residuals = working.responses.values - fitted
-    leverages = np.minimum(fit.leverages(*tables), _MOST_LEVERAGE)
+    pulls = np.minimum(leverages(fit, *tables), _MOST_LEVERAGE)
     scores = fitted - equations.intercept - working.covariates.values @ equations.covariate_coef
-    scores -= np.nan_to_num(residuals) * leverages / (1 - leverages)
-    errors = measured_means(np.square(residuals / (1 - leverages)), working.weights)
+    scores -= np.nan_to_num(residuals) * pulls / (1 - pulls)
+    errors = measured_means(np.square(residuals / (1 - pulls)), working.weights)
     return np.nan_to_num(scores), np.nan_to_num(errors)
 
 
 def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
     """One slope for a whole response is too rough for the effect of a single link."""
-    links, posterior, discrete = fit.candidates, fit.posterior, design.families.discrete
-    cells = dict.fromkeys(zip(links.predictor.tolist(), links.response.tolist(), strict=True))
-    for each in fit.sets():
-        members, response = (
-            posterior.predictors[each.members].tolist(),
-            int(posterior.responses[each.response]),
-        )
-        if not any((member, response) in cells for member in members):
-            cells[members[0], response] = None
+    links, discrete = fit.findings.links, design.families.discrete
+    cells = dict.fromkeys(links.pairs())
+    for each in fit.findings.sets():
+        if not any((member, each.response) in cells for member in each.members):
+            cells[each.members[0], each.response] = None
     x, y = np.array([cell for cell in cells if discrete[cell[1]]], dtype=np.int64).reshape(-1, 2).T
     refit = refitter.fit(links_as_regressors(design, x, y, fit.predictors.encoder), np.unique(y))
     refitted = Refitted(x, y, refit.coef, refit.std_err)
     units = fit.units(links)
     effects = np.column_stack([links.std_coef, links.lower, links.upper]) * units[:, None]
-    coef, lower, upper = refitted.in_place_of(effects, links.predictor, links.response).T / units
-    return replace(
-        fit, candidates=replace(links, std_coef=coef, lower=lower, upper=upper), refitted=refitted
-    )
+    coef, lower, upper = refitted.in_place_of(effects, links).T / units
+    links = replace(links, std_coef=coef, lower=lower, upper=upper)
+    return replace(fit, findings=replace(fit.findings, links=links), refitted=refitted)
 
 
 def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
@@ -166,7 +167,7 @@ def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> P
     One slope for all links is too rough where probabilities reach their bounds, and so where R² is
     high. Where it is low, the refit's lack of shrinkage costs more than that.
     """
-    equations, links = fit.equations, fit.candidates
+    equations, links = fit.equations, fit.findings.links
     links = links[(links.probability > 0.5) & design.families.binary[links.response]]
     if not len(links.predictor):
         return fit
@@ -188,4 +189,4 @@ def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> P
         for each in (equations, moved)
     )
     moved = replace(moved, intercept=equations.intercept + (after - before))
-    return replace(fit, **_facts(design, moved))
+    return _with(fit, design, moved)

@@ -1,83 +1,62 @@
 """Remarks on the columns of a fit."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from grpmulti.core.arrays import Flags, Indices
 from grpmulti.core.errors import count, examples
 from grpmulti.core.notes import Note
-from grpmulti.design.design import Design, Side, Standardized, StoredSide
+from grpmulti.design.design import Design, Side, StoredSide
+from grpmulti.findings.records import Remarks
+from grpmulti.fitting.parts import Adjustment
+
+_MOST_TWINS = 10  # that get a note of their own
 
 
-def _names(names: list[Hashable], flags: Flags) -> str:
-    return examples([names[position] for position in np.flatnonzero(flags)])
+def _listed(side: Side | StoredSide, which: Flags | Indices, text: str) -> list[Note]:
+    positions = np.flatnonzero(which) if which.dtype == bool else np.sort(which)
+    names = [side.layout.names[position] for position in positions.tolist()]
+    return [Note(f"{text}: {examples(names)}.")] if names else []
 
 
-def _listed(side: Side | StoredSide, kept: Flags, text: str) -> list[Note]:
-    return [] if kept.all() else [Note(f"{text}: {_names(side.layout.names, ~kept)}.")]
-
-
-def _spent(design: Design) -> str:
-    return "constant" + " or explained by the covariates" * bool(design.covariates.layout.names)
-
-
-def notes_on_spent_predictors(design: Design, usable: Flags) -> list[Note]:
-    text = f"Predictors that are {_spent(design)}, so never selected"
-    return _listed(design.predictors, usable, text)
-
-
-def notes_on_columns(
-    design: Design, scaled: Standardized, usable: Flags | None = None
-) -> list[Note]:
-    """`usable` tells of all predictors, where `scaled` does not hold them."""
-    gaps, responses = scaled.problem.gaps, design.responses
+def notes_on_columns(design: Design, adjustment: Adjustment, usable: Flags) -> list[Note]:
+    """`usable` tells of the predictors."""
+    (standardizer, scaling, gaps), responses = adjustment, design.responses
+    spent = "constant" + " or explained by the covariates" * bool(design.covariates.layout.names)
     measured = gaps.dimensions >= 2
-    kept_covariates = scaled.standardizer.kept_covariates
     return [
-        *_listed(design.covariates, kept_covariates, "Covariates set aside as redundant"),
-        *notes_on_spent_predictors(design, scaled.predictors.usable if usable is None else usable),
         *_listed(
-            responses,
-            scaled.responses.usable | ~measured,
-            f"Responses that are {_spent(design)}, so given no predictors",
+            design.covariates, ~standardizer.kept_covariates, "Covariates set aside as redundant"
         ),
-        *_listed(responses, measured, "Responses measured too rarely to be given predictors"),
+        *_listed(design.predictors, ~usable, f"Predictors that are {spent}, so never selected"),
         *_listed(
             responses,
-            (gaps.n_measured() - gaps.dimensions == len(gaps.fixed)) | ~measured,
+            measured & ~scaling.usable,
+            f"Responses that are {spent}, so given no predictors",
+        ),
+        *_listed(responses, ~measured, "Responses measured too rarely to be given predictors"),
+        *_listed(
+            responses,
+            measured & (gaps.n_measured() - gaps.dimensions != len(gaps.fixed)),
             "Responses whose measured rows do not tell the covariates apart, as when a whole batch "
             "is missing, so that predictions for such rows are guesses",
         ),
     ]
 
 
-def notes_on_limits(design: Design, exact: Flags, full: Flags, dimensions: Indices) -> list[Note]:
+def notes_on_remarks(design: Design, remarks: Remarks) -> list[Note]:
     text = "Responses fitted exactly, whose standard errors and t values mean nothing"
-    notes = (
-        [Note(f"{text}: {_names(design.responses.layout.names, exact)}.")] if exact.any() else []
-    )
-    for limit in np.unique(dimensions[full & ~exact] // 2).tolist():
-        notes += notes_on_full_responses(design, full & ~exact & (dimensions // 2 == limit), limit)
-    return notes
-
-
-def notes_on_full_responses(design: Design, full: Flags, limit: int) -> list[Note]:
-    text = f"Responses that reached the limit of {count(limit, 'predictor')}"
-    return [Note(f"{text}: {_names(design.responses.layout.names, full)}.")] if full.any() else []
-
-
-def notes_on_twins(names: list[Hashable], twins: dict[int, list[int]]) -> list[Note]:
-    most = 10
-    notes = [
-        Note(
-            f"The data cannot tell the selected predictor {examples([names[predictor]])} from "
-            f"{examples([names[other] for other in others])}: they are exact twins."
+    notes, names = _listed(design.responses, remarks.exact, text), design.predictors.layout.names
+    for limit in sorted(set(remarks.limits.tolist())):
+        text = f"Responses that reached the limit of {count(limit, 'predictor')}"
+        notes += _listed(design.responses, remarks.full[remarks.limits == limit], text)
+    twinned = list(dict.fromkeys(remarks.twinned.tolist()))
+    for predictor in twinned[:_MOST_TWINS]:
+        twins = dict.fromkeys(names[at] for at in remarks.twins[remarks.twinned == predictor])
+        selected = f"the selected predictor {examples([names[predictor]])}"
+        notes.append(
+            Note(f"The data cannot tell {selected} from {examples(twins)}: they are exact twins.")
         )
-        for predictor, others in list(twins.items())[:most]
-    ]
-    if len(twins) > most:
-        rest = [names[predictor] for predictor in list(twins)[most:]]
+    if rest := [names[predictor] for predictor in twinned[_MOST_TWINS:]]:
         notes.append(Note(f"Other selected predictors with exact twins: {examples(rest)}."))
     return notes
 

@@ -1,12 +1,12 @@
 """What a fit learned of its random terms, and of single subjects while it has their rows."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import NONE, Floats, Indices
 from grpmulti.core.families import Families
 from grpmulti.core.mixed.dependence import patterns_of
 from grpmulti.core.mixed.precision import norms_under, precisions_of
@@ -18,23 +18,17 @@ _SLAB_VALUES = 4_000_000
 _LEAST_SHARE = 0.05  # of the overall mean, below which no cluster's is predicted
 
 
-@dataclass(frozen=True, eq=False)
-class RandomTerms:
-    """It holds nothing by subject."""
+class RandomTerms(NamedTuple):
+    """A model may have none. This holds nothing by subject."""
 
     names: list[Hashable]
     n_levels: Indices  # (terms,): for a kinship, its rank
-    ratios: Floats  # (q, terms): each term's variance over that of the noise, by REML
-
-    @property
-    def shares(self) -> Floats:
-        return self.ratios / (1 + self.ratios.sum(axis=1, keepdims=True))
 
 
-def random_terms_of(design: Design, ratios: Floats | None) -> RandomTerms | None:
-    if (relations := design.relations) is None or ratios is None:
-        return None
-    return RandomTerms(relations.names, relations.dependence.n_levels, ratios)
+def random_terms_of(design: Design) -> RandomTerms:
+    if (relations := design.relations) is None:
+        return RandomTerms([], NONE)
+    return RandomTerms(relations.names, relations.dependence.n_levels)
 
 
 class RandomEffects:

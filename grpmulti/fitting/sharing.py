@@ -17,13 +17,12 @@ def shareable(fit: Fit) -> Fit:
     notes = tuple(map(_without_names, fit.notes))
     if not isinstance(fit, PosteriorFit):
         return replace(fit, notes=notes)
-    from grpmulti.averaging.summaries.digest import digested
 
     return replace(
         fit,
         notes=notes,
-        posterior=digested(fit.posterior, fit.sets()),
-        scales=without_slopes(fit.scales, fit.nobs),
+        findings=fit.findings.without_rows(),
+        scales=_without_slopes(fit.scales, fit.nobs),
         response_transform=fit.response_transform and fit.response_transform.smoothed(),
     )
 
@@ -34,7 +33,7 @@ def _without_names(note: Note) -> Note:
     return Note(_NAMES_IN_JOIN.sub(r"\1", note.fact), note.is_doubt)
 
 
-def without_slopes(scales: Scales, n_rows: int) -> Scales:
+def _without_slopes(scales: Scales, n_rows: int) -> Scales:
     """The predictors' slopes on a batch of one person are that person's row."""
     if scales.predictor_slopes is None:
         return scales

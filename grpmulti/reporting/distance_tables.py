@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.averaging.summaries.direct import direct_entries
 from grpmulti.core.arrays import Indices
 from grpmulti.fitting.posterior import PosteriorFit
 
@@ -35,10 +34,7 @@ def by_distance_table(fit: PosteriorFit) -> pd.DataFrame:
     """Without windows, the last row holds all other pairs, those on other chromosomes included."""
     if (nearness := fit.nearness) is None:
         return pd.DataFrame(columns=_COLUMNS, dtype=float)
-    posterior, edges = fit.posterior, np.concatenate([[0], nearness.edges, [np.inf]])
-    _, response, predictor = direct_entries(posterior.draws, posterior.fragile)
-    bands = nearness.bands_of(posterior.predictors[predictor], posterior.responses[response])
-    counts = np.bincount(bands, minlength=len(edges) - 1) / posterior.draws.n_draws
+    counts, edges = fit.findings.links_by_band(nearness), np.r_[0, nearness.edges, np.inf]
     others = 0 if nearness.is_window else len(nearness.x) * len(nearness.y) - nearness.cells.sum()
     pairs = np.append(nearness.cells, others).astype(np.int64)
     rates = counts / np.maximum(pairs, 1)

@@ -1,16 +1,13 @@
 """Evidence along the genome."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.design.design import Design
-from grpmulti.design.stored import PartialTable
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.fitting.scan import scan_of
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import axes
 from grpmulti.reporting.genome_axis import GenomeAxis, genome_axis_of
@@ -27,14 +24,14 @@ def _responses(fit: Fit, response: Hashable | None) -> tuple[Indices, str]:
     return np.array([position_of(response, names, "response")]), axes.shortened(response, 30)
 
 
-def plot_search(fit: SearchFit, design: Design | None, response: Hashable | None, ax: Any) -> Any:
+Alone = Callable[[Indices], Floats]  # gives each predictor's highest t with some responses
+
+
+def plot_search(fit: SearchFit, highest: Alone, response: Hashable | None, ax: Any) -> Any:
     genome, (responses, subject) = genome_axis_of(fit.predictors), _responses(fit, response)
-    alone, selected = np.full((2, len(genome.x)), np.nan)
-    if design is not None and not isinstance(design.predictors.table, PartialTable):
-        for _, span, t in scan_of(design, fit.random).single_t(responses):
-            alone[span] = np.fmax(alone[span], t.max(axis=0))
+    alone, selected = highest(responses), np.full(len(genome.x), np.nan)
     own = np.isin(fit.entries.response, responses)
-    np.fmax.at(selected, fit.entries.predictor[own], np.abs(fit.t[own]))
+    np.fmax.at(selected, fit.entries.predictor[own], np.abs(fit.entries.t[own]))
     counts = np.bincount(fit.entries.predictor[own], minlength=len(alone))
     ax = axes.axes_or_new(ax, 9, 3.2)
     ax.set_ylim(0, 1.15 * np.fmax.reduce([1, *alone, *selected]))
@@ -48,12 +45,8 @@ def plot_posterior(fit: PosteriorFit, response: Hashable | None, ax: Any) -> Any
     own = fit.entries.predictor[np.isin(fit.entries.response, responses)]
     counts = np.bincount(own, minlength=len(highest))
     selected = np.where(counts > 0, highest, np.nan)
-    posterior, wanted = fit.posterior, set(responses.tolist())
-    members = [
-        posterior.predictors[each.members]
-        for each in fit.sets()
-        if posterior.responses[each.response] in wanted and len(each.members) > 1
-    ]
+    sets, wanted = fit.findings.sets(), set(responses.tolist())
+    members = [np.array(s.members) for s in sets if s.response in wanted and len(s.members) > 1]
     np.add.at(counts, [each[0] for each in members] or np.empty(0, int), 1)
     ax = axes.axes_or_new(ax, 9, 3.4)
     lowest = _draw_sets(ax, genome, members)

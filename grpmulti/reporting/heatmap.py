@@ -21,7 +21,7 @@ def plot_heatmap(
 ) -> Any:
     check_whole_number("max_predictors", max_predictors, 1)
     check_whole_number("max_responses", max_responses, 1)
-    entries, std_coef = fit.entries, fit.standardized_coef
+    entries, std_coef = fit.entries, fit.entries.std_coef
     sizes = np.abs(std_coef)
     if not len(entries):
         return axes.say_empty(ax)

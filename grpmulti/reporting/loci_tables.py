@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grpmulti.averaging.record import CredibleSet
-from grpmulti.averaging.summaries.direct import any_direct_entry
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.averaging.findings import Signals, qvalues
+from grpmulti.core.arrays import Indices
 from grpmulti.core.places import Places, nowhere
-from grpmulti.fitting.posterior import PosteriorFit, qvalues
+from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting.distance_tables import distances_of
 from grpmulti.reporting.tables import alleles_at, pick, with_ratios
 
@@ -29,25 +28,15 @@ class Loci:
         return np.array([members[0] for members in self.members], dtype=np.int64)
 
 
-def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
+def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
     """In the genome's order, which also numbers the loci."""
-    from grpmulti.averaging.summaries.linkage import linkage_of
-    from grpmulti.averaging.summaries.loci import lead_effects, signals
-
-    posterior, places = fit.posterior, fit.predictors.places or nowhere(len(fit.acts))
-    linkage = linkage_of(posterior)
-    locus_lead = posterior.predictors[signals(linkage, sets)]
+    places, leads = fit.predictors.places or nowhere(len(fit.acts)), signals.locus_lead
     chromosome = np.where(places.chromosome >= 0, places.chromosome, len(places.chromosome_names))
-    order = np.lexsort((locus_lead, places.position[locus_lead], chromosome[locus_lead]))
-    sets, locus_lead = [sets[at] for at in order], locus_lead[order]
-    members = [posterior.predictors[each.members] for each in sets]
+    order = np.lexsort((leads, places.position[leads], chromosome[leads]))
+    sets, locus_lead = [signals.sets[at] for at in order], leads[order]
+    members = [np.array(each.members) for each in sets]
     lead = np.array([each[0] for each in members], dtype=np.int64)
-    response = posterior.responses[[each.response for each in sets]]
-    effects = lead_effects(posterior.draws, linkage, sets)
-    units = fit.scales.response_scales[response] / fit.scales.predictor_scales[lead]
-    limits = effects[:, :3] * units[:, None]
-    if fit.refitted is not None:
-        limits = fit.refitted.in_place_of(limits, lead, response)
+    response = np.array([each.response for each in sets], dtype=np.int64)
     start, end = _spans(places, members).T
     counted, other = alleles_at(fit.predictors, lead)
     ploidy = 2 if places.ploidy is None else places.ploidy[lead]
@@ -62,8 +51,8 @@ def loci_of(fit: PosteriorFit, sets: list[CredibleSet]) -> Loci:
         "effect_allele": counted,
         "other_allele": other,
         "frequency": np.where(pd.isna(counted), np.nan, fit.scales.predictor_means[lead] / ploidy),
-        **dict(zip(("coef", "lower", "upper"), limits.T, strict=True)),
-        "variance_explained": effects[:, 3] * (1 - fit.covariate_share[response]),
+        **dict(zip(("coef", "lower", "upper"), signals.limits[order].T, strict=True)),
+        "variance_explained": signals.explained[order],
         "probability": np.array([each.probability for each in sets], dtype=float),
         "size": np.array([len(each) for each in members], dtype=np.int64),
     }
@@ -109,7 +98,7 @@ def by_locus_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
 
 
 def by_response_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
-    q, probability = len(fit.responses.names), _probability_of_any_link(fit, loci)
+    q, probability = len(fit.responses.names), fit.findings.any_link()
     explained, lead = np.zeros(q), np.full(q, None, dtype=object)
     for at in np.argsort(loci.table.variance_explained.to_numpy(), kind="stable").tolist():
         lead[loci.response[at]] = fit.predictors.names[loci.members[at][0]]
@@ -123,15 +112,3 @@ def by_response_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
         "lead": lead[order],
     }
     return pd.DataFrame(columns)
-
-
-def _probability_of_any_link(fit: PosteriorFit, loci: Loci) -> Floats:
-    """That of any direct entry, or else that of the surest link or set.
-
-    A factor nearly always has some faint entry, which would reach every response that it loads on.
-    """
-    posterior, probability = fit.posterior, np.zeros(len(fit.responses.names))
-    probability[posterior.responses] = any_direct_entry(posterior.draws, posterior.fragile)
-    np.maximum.at(probability, fit.candidates.response, fit.candidates.probability)
-    np.maximum.at(probability, loci.response, loci.table.probability.to_numpy())
-    return probability

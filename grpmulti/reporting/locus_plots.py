@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.averaging.summaries.linkage import linkage_of
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import GrpmultiError, examples
 from grpmulti.fitting.posterior import PosteriorFit
@@ -31,13 +30,10 @@ def _pips(fit: PosteriorFit, column: int) -> Floats:
 
 def _lod_scores(fit: PosteriorFit, column: int) -> Floats | None:
     """Of each predictor alone. NaN for one that the fit did not hold."""
-    posterior = fit.posterior
-    if posterior.scan is None or column not in posterior.responses:
+    if (found := fit.findings.lod_scores(column)) is None:
         return None
-    shares = posterior.scan.shares(posterior.x, int(np.searchsorted(posterior.responses, column)))
     scores = np.full(len(fit.acts), np.nan)
-    left = np.maximum(1 - shares, 1e-6)
-    scores[posterior.predictors] = -posterior.covariance.dimension / 2 * np.log10(left)
+    scores[fit.findings.usable[0]] = found
     return scores
 
 
@@ -78,7 +74,7 @@ def plot_region(
     limits: tuple[float | None, float | None],
     ax: Any,
 ) -> Any:
-    places, column, posterior = places_of(fit.predictors), _column_of(fit, response), fit.posterior
+    places, column = places_of(fit.predictors), _column_of(fit, response)
     name = chromosome_name(chromosome)
     ours = dict.fromkeys(places.chromosome_names, np.nan)
     name = matched_chromosomes(ours, {name: np.nan}).get(name, name)
@@ -93,7 +89,7 @@ def plot_region(
     inside = places.placed & (places.chromosome == places.chromosome_names.index(name))
     whole = places.position[inside]
     inside &= (places.position >= start) & (places.position <= end)
-    if not len(rows := np.flatnonzero(inside[posterior.predictors])):
+    if not len(rows := np.intersect1d(np.flatnonzero(inside), fit.findings.usable[0])):
         raise GrpmultiError(
             f"No predictor of the fit lies there. On chromosome {name} they run from "
             f"{whole.min():,.12g} to {whole.max():,.12g}. Give start and end in the map's unit."
@@ -101,9 +97,8 @@ def plot_region(
     x, pips = places.position / shown_unit(places)[1], _pips(fit, column)
     explained, own = np.zeros(len(pips)), np.flatnonzero(loci.response == column)
     explained[loci.lead[own]] = loci.table.variance_explained.to_numpy()[own]
-    order = np.lexsort((pips[posterior.predictors[rows]], explained[posterior.predictors[rows]]))
-    shown = posterior.predictors[rows[order]]
-    squares = np.square(linkage_of(posterior).between(rows[order[-1:]], rows[order])[0])
+    shown = rows[np.lexsort((pips[rows], explained[rows]))]
+    squares = np.square(fit.findings.correlations(shown[-1], shown))
     ax, top = axes.axes_or_new(ax, 3.9, 2.9), max(0.1, pips[shown].max())
     style = {"cmap": "viridis_r", "vmin": 0, "vmax": 1, "edgecolors": "0.25", "linewidths": 0.3}
     points = ax.scatter(x[shown], pips[shown], 24, squares, zorder=3, **style)

@@ -49,14 +49,14 @@ def _covariates_note(fit: Fit) -> list[str]:
 
 
 def random_note(fit: Fit) -> list[str]:
-    if (random := fit.random) is None:
+    if not fit.ratios.size:
         return []
     described = []
-    for name, size, shares in zip(random.names, random.n_levels, random.shares.T, strict=True):
+    for name, size, shares in zip(*fit.random_terms, fit.random_shares.T, strict=True):
         term = "the kinship" if name == KINSHIP else f"{name} ({count(int(size), 'level')})"
         spread = f", from {shares.min():.0%} to {shares.max():.0%}" * (len(shares) > 1)
         described.append(f"{np.median(shares):.0%} for {term}{spread}")
-    which = "median share, over the responses," if len(random.shares) > 1 else "share"
+    which = "median share, over the responses," if len(fit.ratios) > 1 else "share"
     return [
         f"The fit allows for dependent samples. Each random term's {which} of the variance that "
         f"the links and covariates leave: {'; '.join(described)}."

@@ -51,7 +51,7 @@ def _strip(layout: Layout, columns: Indices, groups: Indices, most_unused: int) 
 
 
 def plot_coefficients(fit: Fit, ax: Any) -> Any:
-    entries, std_coef = fit.entries, fit.standardized_coef
+    entries, std_coef = fit.entries, fit.entries.std_coef
     if not len(entries):
         return axes.say_empty(ax)
     rows = _strip(fit.predictors, entries.predictor, entries.predictor_group, 0)

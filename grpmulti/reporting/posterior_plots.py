@@ -61,7 +61,7 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
     ax.set_ylabel("" if names else f"{len(table):,} responses, best explained first")
     legend = {"frameon": False, "fontsize": FONT_POINTS, "handlelength": 1, "columnspacing": 1}
     ax.legend(
-        ncols=len(_PART_COLORS) if fit.random is None else 4,
+        ncols=4 if fit.ratios.size else len(_PART_COLORS),
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         **legend,
@@ -70,7 +70,7 @@ def plot_variance(fit: PosteriorFit, ax: Any) -> Any:
 
 
 def plot_agreement(fit: PosteriorFit, ax: Any) -> Any:
-    by_half = fit.posterior.agreement.by_half
+    by_half = fit.findings.agreement.by_half
     if not len(by_half):
         return axes.say_empty(ax, "No link is probable")
     ax = axes.axes_or_new(ax, 4.6, 3.8)

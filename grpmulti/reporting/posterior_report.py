@@ -68,7 +68,7 @@ def view_of(
     agreement = (
         "Each point is one link in one chain. Single chains scatter, and the results are their "
         "mean. Another run would typically change a probability by about "
-        f"{fit.posterior.agreement.typical:.2f}."
+        f"{fit.findings.agreement.typical:.2f}."
     )
     lowest = f" The lowest probability is {entries.probability.min():.2f}." if len(entries) else ""
     shares = (
@@ -87,7 +87,7 @@ def view_of(
             entries[list(headings)].rename(columns=headings).assign(**ratios_in(entries, fit)),
         ),
         strongest_first=np.arange(len(entries)),
-        fragile=(fit.withheld.predictor, fit.withheld.response),
+        fragile=(fit.findings.withheld.predictor, fit.findings.withheld.response),
         draw_genome=partial(genome_plot.plot_posterior, fit, None, None),
         genome_caption="Evidence along the genome. Orange points are predictors with listed links. "
         "Each blue bar spans a credible set of several predictors.",
@@ -99,7 +99,7 @@ def view_of(
         on_links=[*([] if loci else _sets(sets)), *_fragile(fit)],
         on_prediction=[Figure(shares, partial(posterior_plots.plot_variance, fit, None))],
         on_settings=[Figure(agreement, partial(posterior_plots.plot_agreement, fit, None))]
-        * bool(len(fit.posterior.agreement.by_half)),
+        * bool(len(fit.findings.agreement.by_half)),
     )
 
 
@@ -110,7 +110,7 @@ def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
     # The strongest response of each locus goes first, so that the plots differ.
     varied = table.iloc[np.argsort(table.duplicated("locus").to_numpy(), kind="stable")]
     names = fit.responses.names if len(fit.responses.names) == 1 else varied.response.unique()
-    score = "probability" if fit.posterior.scan is None else "LOD score"
+    score = "probability" if not fit.findings.has_lod_scores else "LOD score"
     for name in names[:_MOST_MANHATTAN_PLOTS]:
         caption = (
             f"Manhattan plot for {name}: the {score} of each marker. The markers of credible sets "

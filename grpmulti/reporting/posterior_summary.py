@@ -143,7 +143,7 @@ def _blocks(fit: PosteriorFit, most: int | None) -> Section:
 
 
 def settings(fit: PosteriorFit) -> Section:
-    posterior, options = fit.posterior, fit.options
+    run, options = fit.findings.diagnostics, fit.options
     data = [
         ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
         ("Responses", fit.responses.sizes_text()),
@@ -153,10 +153,10 @@ def settings(fit: PosteriorFit) -> Section:
     ]
     sampling = [
         ("False discovery rate", f"{options.fdr:g}"),
-        ("Hidden factors", f"{len(posterior.loadings):,}"),
+        ("Hidden factors", f"{fit.findings.loadings.shape[1]:,}"),
         ("Background", "on" if options.background else "off"),
-        ("Chains", f"{posterior.agreement.n_chains}, each {count(posterior.sweeps, 'sweep')}"),
-        ("Chains agree", "yes" if fit.chains_agree else "no"),
+        ("Chains", f"{run.chains}, each {count(run.sweeps, 'sweep')}"),
+        ("Chains agree", "yes" if run.agree else "no"),
         ("Seed", str(options.seed)),
     ]
     return facts("Settings", data, sampling)

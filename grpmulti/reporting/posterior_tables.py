@@ -22,7 +22,7 @@ PART_LABELS = {"entries": "links, sure or not", "factors": "hidden factors"}
 
 
 def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
-    entries = fit.candidates.passing(fdr)
+    entries = fit.findings.links.passing(fdr)
     units = fit.units(entries)
     table = cells_table(fit, entries).assign(
         coef=entries.std_coef * units,
@@ -36,14 +36,13 @@ def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
 
 
 def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
-    return labelled(pd.DataFrame(vars(fit.withheld)), fit.predictors, fit.responses)
+    return labelled(pd.DataFrame(vars(fit.findings.withheld)), fit.predictors, fit.responses)
 
 
 def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
-    posterior, names = fit.posterior, fit.predictors.names
-    sets = fit.sets(level)
-    members = [tuple(pick(names, posterior.predictors[each.members])) for each in sets]
-    responses = posterior.responses[[each.response for each in sets]]
+    sets, names = fit.findings.sets(level), fit.predictors.names
+    members = [tuple(pick(names, np.array(each.members))) for each in sets]
+    responses = np.array([each.response for each in sets], dtype=np.int64)
     return pd.DataFrame(
         {
             "response": pick(fit.responses.names, responses),
@@ -75,47 +74,17 @@ def ranked_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> pd.DataFrame:
 
 
 def blocks_table(fit: PosteriorFit) -> pd.DataFrame:
-    return labelled(pd.DataFrame(vars(fit.blocks)), fit.predictors, fit.responses)
+    return labelled(pd.DataFrame(vars(fit.findings.blocks)), fit.predictors, fit.responses)
 
 
 def variance_table(fit: PosteriorFit) -> pd.DataFrame:
     covariates = fit.covariate_share[:, None]
-    parts = np.zeros((len(covariates), len(PARTS) - 1))
-    parts[fit.posterior.responses] = fit.posterior.parts
-    shares = np.hstack([covariates, (1 - covariates) * parts])
-    table = pd.DataFrame(shares, as_index(fit.responses.names, "response"), PARTS)
-    if fit.random is not None:
-        # The chains know the terms' total well, and REML how it divides.
-        total = np.zeros_like(covariates)
-        total[fit.posterior.responses, 0] = fit.posterior.random_part
-        ratios = fit.random.ratios + 1e-12
-        own = (1 - covariates) * total * ratios / ratios.sum(axis=1, keepdims=True)
-        for name, column in zip(fit.random.names, own.T, strict=True):
-            table.insert(table.columns.get_loc("factors"), name, column)
-    return table
-
-
-def factor_names(fit: PosteriorFit) -> list[str]:
-    return [f"factor{number + 1}" for number in range(len(fit.posterior.loadings))]
+    shares = np.hstack([covariates, (1 - covariates) * fit.findings.variance_shares])
+    names = as_index([*PARTS[:3], *fit.random_terms.names, *PARTS[3:]])
+    return pd.DataFrame(shares, as_index(fit.responses.names, "response"), names)
 
 
 def loadings_table(fit: PosteriorFit) -> pd.DataFrame:
-    posterior = fit.posterior
-    values = np.zeros((len(fit.responses.names), len(posterior.loadings)))
-    values[posterior.responses] = posterior.loadings.T
-    return pd.DataFrame(values, as_index(fit.responses.names, "response"), factor_names(fit))
-
-
-def diagnostics_of(fit: PosteriorFit) -> pd.Series:
-    posterior, agreement = fit.posterior, fit.posterior.agreement
-    values = {
-        "agree": fit.chains_agree,
-        "typical_error": agreement.typical,
-        "confident_error": agreement.confident,
-        "chains": agreement.n_chains,
-        "sweeps": posterior.sweeps,
-        "draws": posterior.draws.n_draws,
-        "rhat": float(fit.mixing.rhat.max(initial=1)),
-        "ess": float(fit.mixing.ess.min(initial=posterior.draws.n_draws)),
-    }
-    return pd.Series(values, name="diagnostics", dtype=object)
+    loadings = fit.findings.loadings
+    names = [f"factor{number + 1}" for number in range(loadings.shape[1])]
+    return pd.DataFrame(loadings, as_index(fit.responses.names, "response"), names)

@@ -192,9 +192,8 @@ def _on_prediction(
     names = pick(fit.responses.names, np.arange(len(fit.rsquared))).astype(object)
     explained = f"{family_wording.measure_of(fit).capitalize()} explained"
     table = pd.DataFrame({"Response": names, f"{explained}, fitted samples": fit.rsquared})
-    if fit.random is not None:
-        for name, shares in zip(fit.random.names, fit.random.shares.T, strict=True):
-            table.insert(len(table.columns) - 1, f"Share of {name} in unexplained variance", shares)
+    for name, shares in zip(fit.random_terms.names, fit.random_shares.T, strict=True):
+        table.insert(len(table.columns) - 1, f"Share of {name} in unexplained variance", shares)
     caption = "Each point is one response of one sample, in standard deviations of that response."
     plot_fitted = sample_plots.plot_fitted
     if not fit.families.are_gaussian:
@@ -208,7 +207,7 @@ def _on_prediction(
         items.append(Figure(f"Predictions of held-out samples. {caption}", held_out.draw))
     elif design is not None:
         draw = partial(plot_fitted, fit, design, None, None)
-        effects = ", with their random effects" * (fit.random is not None)
+        effects = ", with their random effects" * bool(fit.ratios.size)
         items.append(Figure(f"The fit to its own samples{effects}. {caption}", draw))
     table = table.sort_values(table.columns[-1], ascending=False, kind="stable")
     return [

@@ -9,6 +9,7 @@ from grpmulti.core.arrays import Floats
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.partials import partial_regression
 from grpmulti.reporting import axes
 from grpmulti.reporting.axes import FONT_POINTS
 from grpmulti.reporting.family_plots import plot_link
@@ -65,29 +66,9 @@ def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any)
     """The response less its other terms, against the predictor. An entry has the fit's slope."""
     if fit.families.discrete[response]:
         return plot_link(fit, design, predictor, response, ax)
-    rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
-    own = fit.entries.predictor[fit.entries.response == response]
-    columns = [predictor, *own[own != predictor].tolist()]
-    values = fit.predictors.encoder.encode(design.predictors.table, columns)[rows]
-    x, y = values[:, 0], design.responses.values[rows, response]
-    if len(rows) < 3 or not np.ptp(x):
+    if (found := partial_regression(fit, design, predictor, response)) is None:
         return axes.say_empty(ax, "The predictor does not vary where\nthe response was measured")
-    others = np.hstack(
-        [
-            values[:, 1:],
-            design.covariates.values[np.ix_(rows, np.flatnonzero(fit.equations.kept_covariates))],
-        ]
-    )
-    roots = np.ones(len(rows)) if design.weights is None else np.sqrt(design.weights[rows])
-    slope, residuals, moves = _regression(x, others, y, roots)
-    cell = (fit.entries.predictor == predictor) & (fit.entries.response == response)
-    if cell.any():  # a shrunk or averaged effect is not that of least squares
-        slope = fit.coef[cell][0]
-        fitted = fit.fitted(design)
-        residuals = y - fitted[rows, response]
-    line = y.mean() + slope * (x - x.mean())
-    y = line + residuals
-
+    rows, x, line, y, moves, is_adjusted = found
     ax = axes.axes_or_new(ax, 4.4, 3.6)
     ax.plot(
         x[[x.argmin(), x.argmax()]], line[[x.argmin(), x.argmax()]], color="0.35", linewidth=0.9
@@ -104,27 +85,8 @@ def plot_entry(fit: Fit, design: Design, predictor: int, response: int, ax: Any)
     ax.margins(0.08)
     axes.name_points(ax, x[named], y[named], list(design.index[rows[named]]))
     ax.set_xlabel(axes.shortened(fit.predictors.names[predictor], 45), parse_math=False)
-    adjusted = "\nless its other terms" * bool(others.size)
+    adjusted = "\nless its other terms" * is_adjusted
     name = axes.shortened(fit.responses.names[response], 45)
     ax.set_ylabel(name + adjusted, parse_math=False, size=FONT_POINTS + 2)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def _regression(
-    x: Floats, others: Floats, y: Floats, roots: Floats
-) -> tuple[float, Floats, Floats]:
-    """The slope of x, the residuals, and how many standard errors each sample moves that slope."""
-    columns = np.column_stack([x, others])
-    columns -= columns.mean(axis=0)
-    scales = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    matrix = np.column_stack([columns / scales, np.ones(len(y))]) * roots[:, None]
-    inverse = np.linalg.pinv(matrix, 1e-10)
-    coef = inverse @ (y * roots)
-    residuals, slack = y * roots - matrix @ coef, 1 - np.einsum("ij,ji->i", matrix, inverse)
-    pulls = np.abs(inverse[0]) / max(np.linalg.norm(inverse[0]), 1e-300)
-    noise = max(np.sqrt(residuals @ residuals / max(slack.sum(), 1)), 1e-300)
-    # A sample that alone determines the slope has no residual, and all of the influence.
-    alone = (slack < 1e-8) & (pulls > 1e-6)
-    moves = np.where(alone, np.inf, pulls * np.abs(residuals) / np.maximum(slack, 1e-8) / noise)
-    return coef[0] / scales[0], residuals / roots, moves

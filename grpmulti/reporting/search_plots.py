@@ -20,7 +20,7 @@ _STEP_STYLES = {
 def plot_ebic_path(fit: SearchFit, ax: Any) -> Any:
     from matplotlib.ticker import MaxNLocator
 
-    steps, ebic = fit.search.steps, fit.ebic_path
+    steps, ebic = fit.findings.steps, fit.findings.ebic_path
     ax = axes.axes_or_new(ax, 6.5, 3.8)
     ax.plot(ebic, color=axes.BLUE, linewidth=1.2, label="EBIC")
     blocks = pd.DataFrame({"k": steps.predictor_group, "j": steps.response_group})

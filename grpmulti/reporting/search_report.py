@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.options import METHOD_NAMES
-from grpmulti.design.design import Design
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_summary, sentences
 from grpmulti.reporting.family_wording import ratios_in
@@ -29,10 +28,14 @@ _TEST_TERMS = {
 }
 
 
-def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplement]) -> View:
-    order = np.argsort(-np.abs(fit.t), kind="stable")
+def view_of(
+    fit: SearchFit, alone: genome_plot.Alone, has_rows: bool, supplements: Sequence[Supplement]
+) -> View:
+    order = np.argsort(-np.abs(fit.entries.t), kind="stable")
     effects = {"Effect": fit.coef, **ratios_in(entries_table(fit), fit)}
-    links = pd.DataFrame(effects | {"Standardised effect": fit.std_coef, "t": fit.t})
+    links = pd.DataFrame(
+        effects | {"Standardised effect": fit.entries.std_coef, "t": fit.entries.t}
+    )
     top = predictors_table(fit)
     predictors = pd.DataFrame(
         {
@@ -43,14 +46,14 @@ def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplem
             "Its t": top.t,
         }
     )
-    fragile = order[:0] if fit.fragile is None else order[fit.fragile[order]]
+    fragile = order[:0] if fit.entries.fragile is None else order[fit.entries.fragile[order]]
     if len(fragile):
-        links["Fragile"] = fit.fragile
+        links["Fragile"] = fit.entries.fragile
         counts = pd.Series(fit.entries.predictor[fragile]).map(fit.predictors.names.__getitem__)
         n_fragile = top.predictor.map(counts.value_counts()).fillna(0).astype(int)
         predictors.insert(2, "Of those, fragile", n_fragile)
     tests = {name for each in supplements for name in each.columns}
-    scan = " Grey points show each predictor's highest t on its own." * (design is not None)
+    scan = " Grey points show each predictor's highest t on its own." * has_rows
     name = METHOD_NAMES[fit.options.method]
     return View(
         method="the adaptive search" if name == "Adaptive" else f"the {name} search",
@@ -61,7 +64,7 @@ def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplem
         links=PageTable("links", "The strongest links come first.", links),
         strongest_first=order,
         fragile=(fit.entries.predictor[fragile], fit.entries.response[fragile]),
-        draw_genome=partial(genome_plot.plot_search, fit, design, None, None),
+        draw_genome=partial(genome_plot.plot_search, fit, alone, None, None),
         genome_caption=f"Evidence along the genome. Orange points are predictors with links.{scan}",
         settings=search_summary.settings(fit),
         notes=[search_summary.why_it_stopped(fit), *search_summary.on_adjustments(fit)],
@@ -69,5 +72,5 @@ def view_of(fit: SearchFit, design: Design | None, supplements: Sequence[Supplem
         on_settings=[
             Figure("The path of the search.", partial(search_plots.plot_ebic_path, fit, None))
         ]
-        * bool(len(fit.search.steps)),
+        * bool(len(fit.findings.steps)),
     )

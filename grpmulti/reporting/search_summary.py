@@ -67,7 +67,7 @@ def on_adjustments(fit: SearchFit) -> list[str]:
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
             f"{_cutoff(fit):.2f}."
         )
-    if failed := np.count_nonzero(fit.search.steps.action == Action.TEST):
+    if failed := np.count_nonzero(fit.findings.steps.action == Action.TEST):
         notes.append(
             f"An exact test then dropped {count(int(failed), 'entry', 'entries')} whose evidence "
             "rested on a few events."
@@ -82,14 +82,14 @@ def on_adjustments(fit: SearchFit) -> list[str]:
 
 
 def why_it_stopped(fit: SearchFit) -> str:
-    search = fit.search
+    search = fit.findings
     if search.stop is Stop.NOTHING_USABLE:
         return (
             "Nothing was selected: every predictor, or every response, is constant or "
             "explained by the covariates."
         )
     reason = _why_rounds_ended(fit) if search.rounds else _why_blocks_ended(fit)
-    if len(search.entries):
+    if len(search.links):
         return reason
     if (search.steps.action == Action.TEST).any():
         return f"Nothing was selected: no entry found passed the exact test. {reason}"
@@ -102,7 +102,7 @@ def why_it_stopped(fit: SearchFit) -> str:
 
 def stop_reason(fit: SearchFit) -> str:
     """With advice, where no step was taken."""
-    search = fit.search
+    search = fit.findings
     if len(search.steps) or search.rounds or search.stop is Stop.NOTHING_USABLE:
         return why_it_stopped(fit)
     remedy = (
@@ -115,12 +115,12 @@ def stop_reason(fit: SearchFit) -> str:
 
 
 def _why_blocks_ended(fit: SearchFit) -> str:
-    visited = list(fit.search.block_scores)
+    visited = list(fit.findings.scores.as_dict())
     if not visited:
-        return f"The search stopped after {count(len(fit.search.steps), 'step')}."
-    if fit.search.stop is Stop.NO_BLOCK_LEFT:
+        return f"The search stopped after {count(len(fit.findings.steps), 'step')}."
+    if fit.findings.stop is Stop.NO_BLOCK_LEFT:
         return f"The search stopped after {count(len(visited), 'block')}, with none left to try."
-    if fit.search.stop is Stop.NO_LEAD_LEFT:
+    if fit.findings.stop is Stop.NO_LEAD_LEFT:
         if not (fit.predictors.is_grouped or fit.responses.is_grouped):
             return "The search stopped when the best link left did not lower the EBIC."
         return (
@@ -143,23 +143,23 @@ def _why_rounds_ended(fit: SearchFit) -> str:
         Stop.ROUND_LIMIT: "was stopped at its limit, with its rates still changing,",
     }
     return (
-        f"The search {how[fit.search.stop]} in round {fit.search.rounds}. "
+        f"The search {how[fit.findings.stop]} in round {fit.findings.rounds}. "
         "No single add, drop or swap improves that round's objective."
     )
 
 
 def _n_thresholded(fit: SearchFit) -> int:
-    return int(np.count_nonzero(fit.search.steps.action == Action.THRESHOLD))
+    return int(np.count_nonzero(fit.findings.steps.action == Action.THRESHOLD))
 
 
 def _cutoff(fit: SearchFit) -> float:
-    return fit.options.effective_threshold * math.sqrt(2 * math.log(fit.n_usable_predictors))
+    return fit.options.effective_threshold * math.sqrt(2 * math.log(fit.sizes.n_predictors))
 
 
 def settings(fit: SearchFit) -> Section:
-    options, entries = fit.options, fit.search.entries
-    n_blocks = np.count_nonzero(fit.predictor_group_sizes) * np.count_nonzero(
-        fit.response_group_sizes
+    options, entries = fit.options, fit.entries
+    n_blocks = np.count_nonzero(fit.sizes.predictor_groups) * np.count_nonzero(
+        fit.sizes.response_groups
     )
     grouped = fit.predictors.is_grouped or fit.responses.is_grouped
     explained = fit.rsquared[~np.isnan(fit.rsquared)]
@@ -169,10 +169,10 @@ def settings(fit: SearchFit) -> Section:
         *[("Block score", options.score)] * grouped,
         ("EBIC fit term", f"by {options.criterion}"),
         ("Penalty weights", f"{options.lambda1:g}, {options.lambda2:g}"),
-        ("EBIC gamma", f"{fit.gamma:.3f}"),
+        ("EBIC gamma", f"{fit.findings.gamma:.3f}"),
         ("Threshold", f"{options.effective_threshold:g}" if options.effective_threshold else "off"),
         ("Patience", "auto" if options.patience is None else f"{options.patience:,}"),
-        ("EBIC", f"{fit.ebic_path[-1]:,.1f}"),
+        ("EBIC", f"{fit.findings.ebic_path[-1]:,.1f}"),
     ]
     outcome = [
         ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),

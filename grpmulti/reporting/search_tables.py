@@ -12,16 +12,25 @@ from grpmulti.selection.record import Action
 
 def entries_table(fit: SearchFit) -> pd.DataFrame:
     coef = fit.equations.coef
-    numbers = {"coef": coef, "std_coef": fit.std_coef, "std_err": fit.std_err, "t": fit.t}
-    fragile = pd.array([None] * len(coef), "boolean") if fit.fragile is None else fit.fragile
+    numbers = {
+        "coef": coef,
+        "std_coef": fit.entries.std_coef,
+        "std_err": fit.entries.std_err,
+        "t": fit.entries.t,
+    }
+    fragile = (
+        pd.array([None] * len(coef), "boolean")
+        if fit.entries.fragile is None
+        else fit.entries.fragile
+    )
     table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
     if not fit.families.are_gaussian:
-        _, table["lower"], table["upper"] = with_limits(coef, fit.std_err).T
+        _, table["lower"], table["upper"] = with_limits(coef, fit.entries.std_err).T
     return with_ratios(with_effect_alleles(table, fit, fit.entries), fit, fit.entries.response)
 
 
 def predictors_table(fit: SearchFit) -> pd.DataFrame:
-    order = np.argsort(-np.abs(fit.t), kind="stable")
+    order = np.argsort(-np.abs(fit.entries.t), kind="stable")
     _, first, counts = np.unique(
         fit.entries.predictor[order], return_index=True, return_counts=True
     )
@@ -32,10 +41,11 @@ def predictors_table(fit: SearchFit) -> pd.DataFrame:
 
 
 def blocks_table(fit: SearchFit) -> pd.DataFrame:
-    counts = fit.search.entries.counts_by_block()
-    blocks = [block for block in fit.search.steps.counts_by_block() if block in counts]
+    counts = fit.entries.counts_by_block()
+    blocks = [block for block in fit.findings.steps.counts_by_block() if block in counts]
     rows, columns = np.array(blocks, dtype=np.int64).reshape(-1, 2).T
-    heights, widths = fit.predictor_group_sizes[rows], fit.response_group_sizes[columns]
+    heights, widths = fit.sizes.predictor_groups[rows], fit.sizes.response_groups[columns]
+    scores, rates = fit.findings.scores.as_dict(), fit.findings.rates.as_dict()
     table = pd.DataFrame(
         {
             "order": np.arange(1, len(blocks) + 1),
@@ -45,22 +55,22 @@ def blocks_table(fit: SearchFit) -> pd.DataFrame:
             "n_responses": widths,
             "size": heights * widths,
             "count": np.array([counts[block] for block in blocks], dtype=np.int64),
-            "score": np.array([fit.search.block_scores.get(block, np.nan) for block in blocks]),
+            "score": np.array([scores.get(block, np.nan) for block in blocks]),
         }
     )
     if fit.options.method == "adaptive":
-        table["rate"] = np.array([fit.search.block_rates[block] for block in blocks])
+        table["rate"] = np.array([rates[block] for block in blocks])
     return table
 
 
 def path_table(fit: SearchFit) -> pd.DataFrame:
-    steps = fit.search.steps
+    steps = fit.findings.steps
     cells = cells_table(fit, steps)
     actions = [Action(action).name.lower() for action in steps.action.tolist()]
     columns = {"step": np.arange(len(steps) + 1), "action": ["start", *actions]}
     for name in ("predictor_group", "response_group", "predictor", "response"):
         columns[name] = label_array([None, *cells[name]])
-    columns["ebic"] = fit.ebic_path
+    columns["ebic"] = fit.findings.ebic_path
     if fit.options.method == "adaptive":
         names = fit.predictors.names
         replaced = [names[x] if x >= 0 else None for x in steps.replaced.tolist()]

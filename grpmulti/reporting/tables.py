@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Flags, Indices
-from grpmulti.core.entries import Entries
 from grpmulti.core.errors import GrpmultiError, examples, suggestion
 from grpmulti.core.families import NEGATIVE_BINOMIAL
 from grpmulti.core.memory import require_memory
 from grpmulti.design.design import Layout
 from grpmulti.design.labels import Labels
+from grpmulti.findings.records import Entries
 from grpmulti.fitting.fit import Fit
 from grpmulti.genome.alleles import NO_ALLELES
 
@@ -96,9 +96,7 @@ def group_headings(fit: Fit) -> list[str]:
 
 def random_shares_table(fit: Fit) -> pd.DataFrame:
     index = as_index(fit.responses.names, "response")
-    if fit.random is None:
-        return pd.DataFrame(index=index)
-    return pd.DataFrame(fit.random.shares, index, as_index(fit.random.names))
+    return pd.DataFrame(fit.random_shares, index, as_index(fit.random_terms.names))
 
 
 def families_table(fit: Fit) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from grpmulti.fitting.new_rows import read_new_rows
 from grpmulti.reporting.layout import Section, Summary, facts
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import as_index, cells_table
-from grpmulti.resampling.runner import Run, Value
+from grpmulti.resampling.runner import Resamples, Value
 
 _PLAIN = {
     "lambda1": "first penalty weight",
@@ -29,7 +29,7 @@ _PLAIN = {
 
 
 class Resampled(Generic[Value]):
-    def __init__(self, design: Design, run: Run[Value]) -> None:
+    def __init__(self, design: Design, run: Resamples[Value]) -> None:
         self._design, self._run = design, run
 
     def __repr__(self) -> str:

@@ -55,7 +55,7 @@ def _random_effects(design: Design, split: Split, fit: Fit) -> Floats | float:
         return 0.0
     training = design.take(split[0])
     effects = fit.random_effects(training)
-    assert effects is not None and training.relations is not None
+    assert training.relations is not None
     return effects.of(design.relations.take(split[1]).seen_from(training.relations))
 
 

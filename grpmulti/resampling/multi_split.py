@@ -16,7 +16,7 @@ from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import labelled
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
-from grpmulti.resampling.runner import Execution, Run, require_search, run
+from grpmulti.resampling.runner import Execution, Resamples, require_search, run
 from grpmulti.resampling.split_tests import Tested, tested_entries, working_half
 
 # An entry must test well in a fifth of the splits. With the paper's 0.05, three unlucky splits in
@@ -58,7 +58,7 @@ class MultiSplit(Resampled[Tested]):
     True
     """
 
-    def __init__(self, design: Design, run: Run[Tested], half_size: int) -> None:
+    def __init__(self, design: Design, run: Resamples[Tested], half_size: int) -> None:
         super().__init__(design, run)
         self._half_size = half_size
 

@@ -9,21 +9,21 @@ import pandas as pd
 from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.options import Options
+from grpmulti.core.products import Products
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import blas_threads_for
 from grpmulti.design.design import Design
 from grpmulti.design.working import working_design
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.methods import fit_design
-from grpmulti.fitting.scan import Scan, scan_of
+from grpmulti.fitting.run import fit_design, products_of
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.model_notes import warnings_of
 from grpmulti.reporting.search_tables import entries_table
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.resampling.base import Resampled, looked_up
-from grpmulti.resampling.runner import Execution, Run, Split, require_search, run
+from grpmulti.resampling.runner import Execution, Resamples, Split, require_search, run
 from grpmulti.resampling.shuffles import Shuffler
 
 _MOST_JUDGED = 500  # of a shuffle's strongest links; the rest count with their whole t
@@ -41,10 +41,10 @@ class _ByChance:
     as_strong: Indices  # links as strong as each sound real entry, weakest entry first
 
 
-def _strengths(scan: Scan, fit: SearchFit) -> Floats:
+def _strengths(products: Products, fit: SearchFit) -> Floats:
     from grpmulti.selection.fragility import strengths
 
-    return strengths(*scan.holding(fit.entries.predictor), fit.entries.response)
+    return strengths(*products.holding(fit.entries.predictor), fit.entries.response)
 
 
 def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit: Fit) -> _ByChance:
@@ -56,11 +56,13 @@ def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit:
     if not len(sizes):
         return _ByChance(len(fit.entries), np.zeros(0, dtype=np.int64))
     with blas_threads_for(fit.nobs * len(fit.predictors.names)):
-        scan = scan_of(shuffler(design, split), fit.random)
-        selected = _at_least(_strengths(scan, fit), sizes)
+        products = products_of(shuffler(design, split), fit.ratios)
+        selected = _at_least(_strengths(products, fit), sizes)
         return _ByChance(
             len(fit.entries),
-            np.maximum(selected, _single_links(scan, np.arange(len(fit.responses.names)), sizes)),
+            np.maximum(
+                selected, _single_links(products, np.arange(len(fit.responses.names)), sizes)
+            ),
         )
 
 
@@ -69,12 +71,13 @@ def _at_least(values: Floats, ascending: Floats) -> Indices:
     return np.cumsum(np.bincount(places, minlength=len(ascending) + 1)[::-1])[-2::-1]
 
 
-def _single_links(scan: Scan, all_responses: Indices, sizes: Floats) -> Indices:
+def _single_links(products: Products, all_responses: Indices, sizes: Floats) -> Indices:
     """How many simple regressions, of one response on one predictor, reach each strength."""
     from grpmulti.selection.fragility import strengths
 
     totals, strongest = np.zeros(len(sizes), int), np.empty((3, 0))
-    for responses, predictors, all_t in scan.single_t(all_responses):
+    for span in products.spans(all_responses):
+        responses, predictors, all_t = span.responses, span.predictors, span.t
         place, predictor = np.nonzero(all_t > sizes[0])
         t = all_t[place, predictor]
         totals += _at_least(t, sizes)
@@ -82,7 +85,7 @@ def _single_links(scan: Scan, all_responses: Indices, sizes: Floats) -> Indices:
         if len(strongest[0]) > _MOST_JUDGED:
             strongest = strongest[:, np.argpartition(-strongest[0], _MOST_JUDGED)[:_MOST_JUDGED]]
     predictor, response = strongest[1:].astype(np.int64)
-    judged = strengths(*scan.holding(predictor), response, alone=True)
+    judged = strengths(*products.holding(predictor), response, alone=True)
     return totals - _at_least(strongest[0], sizes) + _at_least(judged, sizes)
 
 
@@ -99,7 +102,7 @@ class Permutation(Resampled[_ByChance]):
     """
 
     def __init__(
-        self, design: Design, run: Run[_ByChance], fit: SearchFit, strengths: Floats
+        self, design: Design, run: Resamples[_ByChance], fit: SearchFit, strengths: Floats
     ) -> None:
         super().__init__(design, run)
         self._real, self._strengths = fit, strengths
@@ -204,7 +207,7 @@ def permutation(
     assert isinstance(fit, SearchFit)
     random = np.random.default_rng(execution.seed)
     orders = [(random.permutation(fit.nobs), np.empty(0, np.int64)) for _ in range(permutations)]
-    strengths = _strengths(scan_of(design, fit.random), fit)
+    strengths = _strengths(products_of(design, fit.ratios), fit)
     shuffler = Shuffler(working := working_design(design))
     task = partial(_count, shuffler, np.sort(strengths[strengths > 0]))
     found = run(task, working, orders, options, execution, "permutation", shuffler)

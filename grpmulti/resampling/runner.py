@@ -16,7 +16,7 @@ from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design
 from grpmulti.execution.workers import Workers
 from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.methods import fit_design
+from grpmulti.fitting.run import fit_design
 
 Value = TypeVar("Value")
 Split = tuple[Indices, Indices]  # rows to fit, and rows held out
@@ -53,7 +53,7 @@ class Execution:
 
 
 @dataclass(frozen=True)
-class Run(Generic[Value]):
+class Resamples(Generic[Value]):
     """What each resample gave, or why it failed. Resamples are numbered from 1."""
 
     values: dict[int, Value]
@@ -103,7 +103,7 @@ def run(
     noun: str,
     resampler: Resampler = _first_rows,
     note: str | None = None,
-) -> Run[Value]:
+) -> Resamples[Value]:
     """Fit each split's resample, and hand the fit to `task`. `noun` names a split in messages."""
     jobs = [_Job(task, split, options, resampler) for split in splits]
     finished = {}
@@ -130,7 +130,7 @@ def run(
     if len(remarks) > 5:
         notes.append(f"There were {len(remarks) - 5:,} rarer notes on single {noun}s.")
     values = {number: each.value for number, each in outcomes.items() if each.failure is None}
-    return Run(values, failures, notes, options, execution.seed)
+    return Resamples(values, failures, notes, options, execution.seed)
 
 
 def _attempt(design: Design, job: _Job) -> _Outcome:

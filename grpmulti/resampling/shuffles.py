@@ -7,7 +7,7 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.mixed.dependence import Pattern, patterns_of
 from grpmulti.core.mixed.precision import Precision
-from grpmulti.core.mixed.reml import Regression, reml
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.design.design import Design
 from grpmulti.resampling.runner import Split
 
@@ -20,18 +20,12 @@ class Shuffler:
     """
 
     def __init__(self, design: Design) -> None:
-        self._ratios: Floats | None = None
-        if design.relations is not None:
-            y, _, gaps = design.standardizer().standardize_responses(design.responses.values)
-            dependence = design.relations.dependence
-            rows = zip(patterns_of(dependence, gaps), dependence.rotate(y)[:, None], strict=True)
-            alone = [Regression(pattern, 0, own.copy) for pattern, own in rows]
-            self._ratios = reml(dependence, alone, None).ratios
+        self._ratios = MixedProblem(design.without_predictors().standardized().problem).ratios()
 
     def __call__(self, design: Design, split: Split) -> Design:
         y, _, gaps = design.standardizer().standardize_responses(design.responses.values)
         missing, order = np.isnan(design.responses.values), split[0]
-        if self._ratios is None or design.relations is None:
+        if design.relations is None:
             values = np.where(missing, np.nan, y.T)[order]  # the gaps move with their rows
         else:
             dependence, nothing = design.relations.dependence, np.empty(0, np.int64)

@@ -8,13 +8,14 @@ from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.core.noise import Noise
 from grpmulti.core.problem import Columns, Problem
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import Scaling
 from grpmulti.design.working import working_design
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.refit import Refitter, links_as_regressors
-from grpmulti.fitting.scan import scan_of
+from grpmulti.fitting.run import products_of
 from grpmulti.resampling.base import responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
 
@@ -40,7 +41,7 @@ def tested_entries(design: Design, split: Split, fit: Fit) -> Tested:
     if design.families.are_gaussian:
         return tested
     half, cells = design.take(split[1]), (tested.predictor, tested.response)
-    refitter = Refitter(half, None if fit.random is None else fit.random.ratios)
+    refitter = Refitter(half, fit.ratios)
     refit = refitter.fit(
         links_as_regressors(half, *cells, fit.predictors.encoder), np.unique(cells[1])
     )
@@ -52,12 +53,13 @@ def _tested(design: Design, split: Split, fit: Fit) -> Tested:
 
     So each entry's nearest proxies in the first half join the regression, untested.
     """
+    from grpmulti.selection.proxies import proxies
     from grpmulti.selection.rank_tests import rank_t
     from grpmulti.selection.regression.estimates import models_in, regress, views_of
 
     equations, (selecting, rows) = fit.equations, split
     cells, n_entries = (equations.predictor, equations.response), len(equations.coef)
-    controls = scan_of(design.take(selecting), fit.random).proxies(*cells)
+    controls = proxies(products_of(design.take(selecting), fit.ratios), *cells)
     predictor, response = (np.concatenate(pair) for pair in zip(cells, controls, strict=True))
 
     used, slot = np.unique(predictor, return_inverse=True)
@@ -72,11 +74,15 @@ def _tested(design: Design, split: Split, fit: Fit) -> Tested:
     own = tested[tested < n_entries]
 
     coef, pvalue, alone = np.full(n_entries, np.nan), np.ones(n_entries), np.ones(n_entries)
-    half = Problem(_as_columns(x, x_scaling), _as_columns(y, y_scaling), gaps)
+    noise = Noise(
+        gaps, None if design.relations is None else design.relations.take(rows).dependence
+    )
+    half = Problem(
+        _as_columns(x, x_scaling), _as_columns(y, y_scaling), noise, np.zeros(len(y), bool)
+    )
     sizes = np.bincount(response[tested], minlength=len(y))
     freedom = (gaps.dimensions - sizes)[response[own]].astype(float)
-    if design.relations is not None:
-        half = replace(half, dependence=design.relations.take(rows).dependence)
+    if noise.n_terms:
         half, each = _whitened(half, slot[tested], response[tested])
         freedom = each[: len(own)]
     with np.errstate(all="ignore"):  # predictors may be dependent in this half, and get p = 1
@@ -104,7 +110,7 @@ def _whitened(problem: Problem, predictor: Indices, response: Indices) -> tuple[
     from grpmulti.selection.proxies import supports_of
 
     mixed, supports = MixedProblem(problem), supports_of(predictor, response)
-    found, freedom = mixed.reml(dict(supports)), np.empty(len(response))
+    found, freedom = mixed.reml(supports), np.empty(len(response))
     ratios = np.zeros((len(problem.responses.usable), found.ratios.shape[1]))
     ratios[list(supports)] = found.ratios
     for each, own in zip(supports, found.freedom, strict=True):

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
-from grpmulti.core.entries import Entries
 from grpmulti.core.errors import GrpmultiError, Option
 from grpmulti.core.options import Options
 from grpmulti.design.design import Design
 from grpmulti.design.frames import TableLike
+from grpmulti.findings.records import Entries
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import axes
@@ -23,7 +23,7 @@ from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import labelled
 from grpmulti.resampling.base import Ensemble, Resampled, looked_up, without_names
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
-from grpmulti.resampling.runner import Execution, Run, Split, require_search, run
+from grpmulti.resampling.runner import Execution, Resamples, Split, require_search, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,13 +57,13 @@ class Stability(Resampled[_Selected]):
     (3, 20)
     """
 
-    def __init__(self, design: Design, run: Run[_Selected], subsample_size: int) -> None:
+    def __init__(self, design: Design, run: Resamples[_Selected], subsample_size: int) -> None:
         super().__init__(design, run)
         self._subsample_size = subsample_size
 
     def _selections(self) -> pd.DataFrame:
         fits = list(self._run.values.values())
-        table = pd.DataFrame(vars(reduce(add, (fit.entries for fit in fits))))
+        table = pd.DataFrame(vars(Entries.joined([fit.entries for fit in fits])))
         return table.assign(
             coef=np.concatenate([fit.equations.coef for fit in fits]),
             resample=np.repeat(np.arange(len(fits)), [len(fit.entries) for fit in fits]),

@@ -210,7 +210,7 @@ class Results(Plots[Kind]):
 
     def _new_rows(self, frame: Any, covariates: Any, random: Any) -> _NewRows:
         fit, design = self._fit, self._training
-        if random is not None and fit.random is None:
+        if random is not None and not fit.ratios.size:
             raise GrpmultiError(Option("random"), " has no effect: the model has no random term.")
         if random is not None and design is None:
             warn(
@@ -228,15 +228,13 @@ class Results(Plots[Kind]):
             sources_to_predict(fit, design),
             fit,
         )
-        if design is None or fit.random is None:
+        if design is None or not fit.ratios.size:
             return _NewRows(index, x, z, None)
         return _NewRows(index, x, z, related_rows(design, index, x, [frame, covariates], random))
 
     @cached_property
     def _random_effects(self) -> RandomEffects:
-        effects = self._fit.random_effects(self._design)
-        assert effects is not None
-        return effects
+        return self._fit.random_effects(self._design)
 
     def _predicted(self, rows: _NewRows, exposure: Floats | None = None) -> pd.DataFrame:
         values = self._fit.equations.predict(rows.predictors, rows.covariates)

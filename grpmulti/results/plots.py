@@ -8,7 +8,7 @@ import pandas as pd
 
 from grpmulti.core.errors import GrpmultiError
 from grpmulti.design.design import Design
-from grpmulti.design.variants import placed
+from grpmulti.design.variants import with_places
 from grpmulti.fitting.fit import Fit
 from grpmulti.reporting import family_plots, group_plots, heatmap, plots, sample_plots
 from grpmulti.reporting.axes import documents_axes
@@ -38,7 +38,7 @@ class Plots(Generic[Kind]):
         """The fit, on another map if one is given."""
         if positions is None:
             return self._fit
-        return replace(self._fit, predictors=placed(self._fit.predictors, positions))
+        return replace(self._fit, predictors=with_places(self._fit.predictors, positions))
 
     @documents_axes
     def plot_heatmap(

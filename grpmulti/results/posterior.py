@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import scipy.sparse
 
@@ -15,6 +16,7 @@ from grpmulti.core.families import refuse_intervals
 from grpmulti.core.memory import require_memory
 from grpmulti.core.options import RULES
 from grpmulti.design.frames import TableLike
+from grpmulti.fitting.intervals import margins
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import (
     distance_plots,
@@ -152,7 +154,7 @@ class PosteriorResults(Results[PosteriorFit]):
     @property
     def sparse_pip(self) -> scipy.sparse.csr_array:
         """`pip` as a sparse array, labelled by `predictor_names` and `response_names`."""
-        return self._fit.inclusion_probabilities()
+        return self._fit.inclusion_probabilities(np.arange(self._shape[1]))
 
     def loci(self, level: float = USUAL_LEVEL) -> pd.DataFrame:
         """Each credible set with its place, its effect and the variance that it explains.
@@ -172,7 +174,7 @@ class PosteriorResults(Results[PosteriorFit]):
             transcription, negative upstream, and `cis` says whether any member is local.
         """
         check_number("level", level, 0.5, 1)
-        loci = self._loci if level == USUAL_LEVEL else loci_of(self._fit, self._fit.sets(level))
+        loci = self._loci if level == USUAL_LEVEL else loci_of(self._fit, self._fit.signals(level))
         return loci.table.copy()
 
     @property
@@ -238,11 +240,11 @@ class PosteriorResults(Results[PosteriorFit]):
     @property
     def factors(self) -> pd.DataFrame:
         """The hidden factors of the training rows, largest first, each with a variance of 1."""
-        design, values = self._design, self._fit.posterior.factors
+        design, values = self._design, self._fit.findings.factors
         assert values is not None  # they are saved with the rows
         if design.weights is not None:
             values = values / (design.weights / design.weights.mean()) ** 0.5
-        return pd.DataFrame(values.T.copy(), design.index, posterior_tables.factor_names(self._fit))
+        return pd.DataFrame(values.T.copy(), design.index, self.loadings.columns)
 
     @property
     def loadings(self) -> pd.DataFrame:
@@ -257,7 +259,7 @@ class PosteriorResults(Results[PosteriorFit]):
         `confident_error` that of those with 0.8 or more. `rhat` is the worst split R-hat of any
         link's presence, and `ess` the lowest effective sample size.
         """
-        return posterior_tables.diagnostics_of(self._fit)
+        return pd.Series(self._fit.findings.diagnostics._asdict(), name="diagnostics", dtype=object)
 
     def predict_interval(
         self,
@@ -292,8 +294,8 @@ class PosteriorResults(Results[PosteriorFit]):
         rows = self._new_rows(frame, covariates, random)
         left = None if rows.related is None else self._random_effects.variance_left(rows.related)
         centres = self._predicted(rows)
-        margins = self._fit.margins(rows.predictors, rows.covariates, level, left)
-        return centres - margins, centres + margins
+        widths = margins(self._fit, rows.predictors, rows.covariates, level, left)
+        return centres - widths, centres + widths
 
     @documents_axes
     def plot_genome(
@@ -376,10 +378,10 @@ class PosteriorResults(Results[PosteriorFit]):
 
     @cached_property
     def _loci(self) -> Loci:
-        return loci_of(self._fit, self._fit.sets())
+        return loci_of(self._fit, self._fit.signals(USUAL_LEVEL))
 
     def _view(self, fit: PosteriorFit, supplements: Sequence[Supplement]) -> View:
         loci = None
         if fit.predictors.places is not None:
-            loci = self._loci if fit is self._fit else loci_of(fit, self._fit.sets())
+            loci = self._loci if fit is self._fit else loci_of(fit, self._fit.signals(USUAL_LEVEL))
         return view_of(fit, self._usual_sets, loci, supplements)

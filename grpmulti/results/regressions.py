@@ -61,10 +61,10 @@ def ols_of(fit: Fit, design: Design, response: Hashable) -> Any:
     lengths = np.maximum(np.linalg.norm(exog, axis=0), 1e-300)
     independent = rows.all() or np.linalg.matrix_rank(exog / lengths) == len(lengths)
     method = "qr" if independent else "pinv"
-    if design.relations is not None and fit.random is not None:
+    if design.relations is not None:
         relations = design.relations if rows.all() else design.relations.take(rows)
         # The ratios are relative to a row of the whole model's mean weight.
-        ratios = fit.random.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
+        ratios = fit.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
         return generalized_fit(endog, exog, relations, ratios, method)
     if design.weights is None:
         return OLS(endog, exog).fit(method=method)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_row_limit
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
+from grpmulti.fitting.partials import highest_t
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_tables, tables
 from grpmulti.reporting.axes import documents_axes
@@ -41,7 +43,7 @@ class MultiGroupResults(Results[SearchFit]):
     """
 
     def __repr__(self) -> str:
-        entries = self._fit.search.entries
+        entries = self._fit.entries
         return (
             f"<MultiGroupResults: {METHOD_NAMES[self.method]}, "
             f"{count(len(entries), 'entry', 'entries')} in "
@@ -108,7 +110,7 @@ class MultiGroupResults(Results[SearchFit]):
     @property
     def ebic(self) -> float:
         """The EBIC of the final model."""
-        return float(self._fit.ebic_path[-1])
+        return float(self._fit.findings.ebic_path[-1])
 
     @property
     def stop_reason(self) -> str:
@@ -149,7 +151,7 @@ class MultiGroupResults(Results[SearchFit]):
         response : label, optional
             One response. By default, all of them.
         """
-        return genome_plot.plot_search(self._placed(positions), self._training, response, ax)
+        return genome_plot.plot_search(self._placed(positions), self._highest_t, response, ax)
 
     @documents_axes
     def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
@@ -157,4 +159,7 @@ class MultiGroupResults(Results[SearchFit]):
         return search_plots.plot_ebic_path(self._fit, ax)
 
     def _view(self, fit: SearchFit, supplements: Sequence[Supplement]) -> View:
-        return view_of(fit, self._training, supplements)
+        return view_of(fit, self._highest_t, self._training is not None, supplements)
+
+    def _highest_t(self, responses: Indices) -> Floats:
+        return highest_t(self._fit, self._training, responses)

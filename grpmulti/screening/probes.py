@@ -15,6 +15,7 @@ from grpmulti.core.gaps import Gaps
 from grpmulti.core.memory import require_memory
 from grpmulti.core.mixed.precision import Precision, norms_under
 from grpmulti.core.mixed.whitening import Whitening
+from grpmulti.core.problem import Problem
 from grpmulti.screening.survey import Survey, scaled_tile
 from grpmulti.selection.regression.least_squares import EXACT_FIT
 from grpmulti.sources.matrix import Matrix
@@ -136,14 +137,9 @@ class Probes:
         return np.asarray(savings)
 
 
-def probes_for(
-    targets: Sequence[Target], x: Floats, gaps: Gaps, shares: Floats, whitening: Whitening | None
-) -> Probes:
-    """`x` holds the standardised predictors that the targets' supports refer to.
-
-    With a whitening, they and the responses' values are those of the whitened problem.
-    """
-    n_rows = len(shares)
+def probes_for(targets: Sequence[Target], problem: Problem, shares: Floats) -> Probes:
+    """The targets' values and supports are those of the problem. `shares` are the rows' weights."""
+    x, gaps, noise, n_rows = problem.predictors.values, problem.gaps, problem.noise, len(shares)
     roots, vectors = np.sqrt(shares * n_rows), []
 
     def place(values: Floats) -> int:
@@ -170,20 +166,20 @@ def probes_for(
     precisions: dict[Precision, int] = {}
     for values, response, support, refunds in targets:
         own = x[list(support)]
-        if whitening is None or response < 0:
+        if not isinstance(noise, Whitening) or response < 0:
             pattern = pattern_of(gaps.of(response)[0] if response >= 0 else nothing)
             own = columns = gaps.confined(own, response) if pattern else own
             seen = values
         else:
             precision, values = (
-                whitening.precision(response),
-                values * whitening.scales[response] ** 0.5,
+                noise.precision(response),
+                values * noise.scales[response] ** 0.5,
             )
             pattern = precisions.setdefault(precision, len(precisions) + 1)
             both = np.vstack([own, values])
             white, weighted = (
                 precision.whiten(both),
-                whitening.dependence.restore(precision.times(both)),
+                noise.dependence.restore(precision.times(both)),
             )
             columns, values, own, seen = white[:-1], white[-1], weighted[:-1], weighted[-1]
         for predictor, column in zip(support, own, strict=True):

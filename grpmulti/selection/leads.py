@@ -8,6 +8,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.problem import Columns, Problem
+from grpmulti.core.products import HeldProducts
 from grpmulti.selection.regression.least_squares import Regressions
 from grpmulti.selection.ties import TIE
 
@@ -22,7 +23,7 @@ def overwhelming_shares(problem: Problem) -> Floats:
     """
     own = np.maximum(problem.gaps.dimensions, 2)
     shares = -np.expm1(-(2 * math.log(problem.n_cells) + _MARGIN) / (own - 1))
-    diluted = shares * own / problem.dimensions_of(np.arange(len(own)))[:, 0]
+    diluted = shares * own / problem.noise.dimensions_of(np.arange(len(own)))[:, 0]
     return np.where(problem.responses.usable, diluted, np.inf)
 
 
@@ -46,7 +47,7 @@ def find_leads(
         predictors = predictors[np.argsort(x.name_rank[predictors])]
         cross = regressions.residuals[responses] @ x.values[predictors].T
         shares = cross**2 / (
-            problem.norms(responses, predictors) * regressions.rss[responses, None]
+            HeldProducts(problem).norms(responses, predictors) * regressions.rss[responses, None]
         )
         best[responses] = tops = shares.max(axis=1)
         strongest[responses] = predictors[np.argmax(shares >= tops[:, None] - TIE, axis=1)]

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import NONE, Indices
 from grpmulti.core.problem import Problem
+from grpmulti.core.products import Products
+from grpmulti.findings.placing import placed, within
+from grpmulti.findings.records import Cells
 from grpmulti.selection.regression.neighbours import all_neighbours
 
 # In χ² units. A true predictor loses to a given stand-in by this much in under 1 of 1,000 samples.
@@ -18,9 +21,16 @@ def supports_of(predictor: Indices, response: Indices) -> dict[int, list[int]]:
     return supports
 
 
-def proxies(problem: Problem, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
+def proxies(products: Products, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
     """The predictors and responses of each entry's best few swaps, if they fit about as well."""
-    supports = supports_of(predictor, response)
+    found = Cells(NONE, NONE)
+    for problem, place in products.around(predictor, response) if len(predictor) else ():
+        x, y = within(predictor, place.predictors), within(response, place.responses)
+        found += placed(_proxies_in(problem, supports_of(x[y >= 0], y[y >= 0])), place)
+    return found.predictor, found.response
+
+
+def _proxies_in(problem: Problem, supports: dict[int, list[int]]) -> Cells:
     by_name = problem.predictors.name_order
     cells = []
     for y, variances in zip(supports, all_neighbours(problem, supports), strict=True):
@@ -32,5 +42,4 @@ def proxies(problem: Problem, predictor: Indices, response: Indices) -> tuple[In
             found.update(by_name[best[swaps[entries, best] < limit]].tolist())
             swaps[entries, best] = np.inf
         cells += [(x, y) for x in sorted(found)]
-    columns = np.array(cells, dtype=np.int64).reshape(-1, 2)
-    return columns[:, 0], columns[:, 1]
+    return Cells(*np.array(cells, dtype=np.int64).reshape(-1, 2).T)

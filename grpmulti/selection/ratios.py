@@ -32,6 +32,8 @@ def search_with_ratios(
     mixed: MixedProblem, search: Callable[[Problem], Search]
 ) -> tuple[Problem, Search]:
     """The last search, and the whitened problem that it ran on."""
+    if not mixed.problem.noise.n_terms:
+        return mixed.problem, search(mixed.problem)
     dependence, ratios = mixed.dependence, mixed.ratios()
     usable = np.flatnonzero(mixed.problem.responses.usable).tolist()
     ratios = _ratios_beside_firm_links(
@@ -68,8 +70,7 @@ def _better_as_independent(
     One response seldom tells. So the share of responses on which the terms have no effect is
     learned from all of them, and is each one's prior probability of that.
     """
-    assert problem.whitening is not None
-    usable, has_ratio = problem.responses.usable, problem.whitening.ratios.sum(axis=1) > 0
+    usable, has_ratio = problem.responses.usable, problem.noise.ratios.sum(axis=1) > 0
     if not has_ratio.any() or np.mean(has_ratio[usable]) > _MOSTLY:
         return np.zeros_like(usable)
     price = 2 * math.log(problem.n_cells / max(1, len(found.entries))) + 2
@@ -81,7 +82,7 @@ def _better_as_independent(
         return np.asarray(problem.gaps.dimensions * np.log(rss) + price * sizes)
 
     with_terms = (
-        criterion(found) + problem.whitening.deviances + np.log(mixed.dependence.n_levels).sum()
+        criterion(found) + problem.noise.deviances + np.log(mixed.dependence.n_levels).sum()
     )
     log_odds, prior = (with_terms - criterion(search(mixed.problem))) / 2, 0.0
     for _ in range(_STEPS_FOR_PRIOR):
@@ -97,7 +98,7 @@ def _ratios_beside_firm_links(
     # Beside ratios that ignore it, no link between m clusters has a χ² above m.
     least = min(_PROMISING * price, mixed.dependence.n_levels.min() / 2)
     tried = _with_best_additions(problem, supports, least)
-    found, ratios, changed = mixed.reml(dict(tried), start), start.copy(), {}
+    found, ratios, changed = mixed.reml(tried, start), start.copy(), {}
     ratios[list(tried)] = found.ratios
     for (response, own), t, freedom in zip(tried.items(), found.t, found.freedom, strict=True):
         evidence = _as_chi_squared(t, freedom)
@@ -106,7 +107,7 @@ def _ratios_beside_firm_links(
         firm = (evidence > price) | (is_entry & (evidence >= _KEPT_EVIDENCE * apparent))
         if not firm.all():
             changed[response] = np.array(own)[firm].tolist()
-    ratios[list(changed)] = mixed.reml(dict(changed), start).ratios
+    ratios[list(changed)] = mixed.reml(changed, start).ratios
     return ratios
 
 

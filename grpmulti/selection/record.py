@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.entries import Entries
+from grpmulti.findings.placing import Predictors
+from grpmulti.findings.records import Entries
 
 
 class Action(IntEnum):
@@ -48,7 +49,7 @@ class Steps(Entries):
     """Changes to the model, in order."""
 
     action: Indices
-    replaced: Indices  # the predictor that a swap takes out, or -1
+    replaced: Predictors  # the predictor that a swap takes out, or -1
     round: Indices  # of the adaptive search, or 0
     rss: Floats  # of the step's response, after the step
     objective: Floats  # of the adaptive search's round, or NaN

@@ -7,7 +7,9 @@ import numpy as np
 
 from grpmulti.core.arrays import Flags, Floats, Indices, Singles
 from grpmulti.core.mixed.precision import norms_under
+from grpmulti.core.mixed.whitening import Whitening
 from grpmulti.core.problem import Problem
+from grpmulti.core.products import HeldProducts
 from grpmulti.core.progress import Progress
 from grpmulti.selection.leads import overwhelming_shares
 from grpmulti.selection.regression.bases import whitener
@@ -36,8 +38,8 @@ class _NullMeans:
     """
 
     def __init__(self, problem: Problem, cut_above: int) -> None:
-        assert problem.whitening is not None
-        self._whitening, self._responses = problem.whitening, problem.responses.groups
+        assert isinstance(problem.noise, Whitening)
+        self._whitening, self._responses = problem.noise, problem.responses.groups
         values, groups = problem.predictors.values, problem.predictors.groups
         precisions = self._whitening.precisions
         self._norms = np.ones((len(precisions), len(groups)))  # of a unit vector in each group
@@ -71,7 +73,9 @@ class BlockRanking:
         self._calibrated = score == "calibrated"
         self._cut_above = problem.dimension // 2 if self._calibrated else problem.dimension
         self._traces = Traces(problem, self._cut_above, progress)
-        self._null_means = problem.whitening and _NullMeans(problem, self._cut_above)
+        self._null_means = (
+            _NullMeans(problem, self._cut_above) if problem.noise.is_whitened else None
+        )
         self._empty_groups = np.flatnonzero(self._traces.ranks == 0)
         self._calibrations: dict[int, tuple[Floats, Floats]] = {}
         n_groups = len(problem.responses.groups)
@@ -155,7 +159,7 @@ class BlockRanking:
             limits = np.sqrt(regressions.rss[part] * self._suspicious[part] * problem.n_rows)
             products = self._traces.products([regressions.residuals[part] / limits[:, None]])
             cells = np.flatnonzero(
-                np.abs(products) > np.sqrt(problem.norms(part).T / problem.n_rows)
+                np.abs(products) > np.sqrt(HeldProducts(problem).norms(part).T / problem.n_rows)
             )
             if len(cells):
                 yield part, np.unique(cells // len(part))
@@ -218,7 +222,7 @@ class BlockRanking:
         """No link's squared correlation exceeds its row's ‖Vᵀx‖² / n, or its block's trace."""
         problem, least = self._problem, self._least_suspicious[group]
         # The basis may be incomplete, or the predictors may have other norms than n.
-        if problem.responses.groups.sizes[group] > self._cut_above or problem.whitening:
+        if problem.responses.groups.sizes[group] > self._cut_above or problem.noise.is_whitened:
             self._suspects[group] = None
         elif highest_trace > least or self._has_cut_groups:
             squares = np.einsum("ij,ij->i", products, products)

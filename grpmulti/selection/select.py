@@ -1,17 +1,19 @@
 """Runs the chosen search, its threshold and the final least squares."""
 
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
+from grpmulti.findings.records import Components, Remarks
 from grpmulti.selection import sccs, sess
 from grpmulti.selection.adaptive import search as adaptive
 from grpmulti.selection.ebic import Ebic
+from grpmulti.selection.findings import BlockValues, SearchFindings, SelectedLinks
 from grpmulti.selection.fragility import either, fragile_entries
 from grpmulti.selection.proxies import supports_of
 from grpmulti.selection.ratios import search_with_ratios
@@ -25,45 +27,54 @@ from grpmulti.selection.twins import exact_twins
 SEARCHES = {"sess": sess.search, "sccs": sccs.search, "adaptive": adaptive.search}
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
+class Selection(NamedTuple):
+    """The findings, and what it takes to check them against predictors that the problem lacks."""
+
+    findings: SearchFindings
     search: Search
-    estimates: Estimates  # shrunk, if that was asked for
-    t: Floats  # of least squares
-    ebic: Ebic
-    twins: dict[int, list[int]]
-    exact: Flags  # (q,): fitted exactly
-    full: Flags  # (q,): took as many predictors as a response may
-    fragile: Flags  # (entries,)
-    rests_on: Indices  # (2, entries): the rows that make an entry fragile, or -1
+    estimates: Estimates  # on the problem's own scale; shrunk, if that was asked for
     searched: Problem  # as the search saw it
-    ratios: Floats | None  # (q, random terms): by REML, beside the entries
 
 
 def select(problem: Problem, options: Options, progress: Progress) -> Selection:
-    ebic = Ebic(problem, options)
-
-    def run(problem: Problem) -> Search:
-        return SEARCHES[options.method](problem, ebic, options, progress)
-
-    mixed = None if problem.dependence is None else MixedProblem(problem)
-    searched, search = (problem, run(problem)) if mixed is None else search_with_ratios(mixed, run)
-    found = np.bincount(search.entries.response, minlength=len(problem.responses.values))
+    ebic, mixed = Ebic(problem, options), MixedProblem(problem)
+    searched, search = search_with_ratios(
+        mixed, lambda own: SEARCHES[options.method](own, ebic, options, progress)
+    )
+    limits = problem.gaps.dimensions // 2
+    is_full = np.bincount(search.entries.response, minlength=len(limits)) >= limits
     search = apply_threshold(searched, search, options.effective_threshold)
     search = apply_exact_tests(searched, search)
-    cells, ratios = (search.entries.predictor, search.entries.response), None
-    twins = exact_twins(problem.predictors, search.entries.predictor)
-    if mixed is not None and searched.whitening is not None:
-        ratios = mixed.ratios(supports_of(*cells), searched.whitening.ratios)
-        problem = mixed.whitened(ratios)
-    models = models_in(problem, *cells)
+    predictor, response = search.entries.predictor, search.entries.response
+    ratios = searched.noise.ratios
+    if ratios.size:
+        ratios = mixed.ratios(supports_of(predictor, response), ratios)
+    white = mixed.whitened(ratios)
+    models = models_in(white, predictor, response)
     estimates = regress(models)
-    fragile, rests_on = either(fragile_entries(problem, each) for each in views_of(problem, models))
-    exact = estimates.rss <= EXACT_FIT * problem.n_rows
-    t = estimates.coef / estimates.std_err
+    fragile, rests_on = either(fragile_entries(white, each) for each in views_of(white, models))
+    is_exact, t = estimates.rss <= EXACT_FIT * problem.n_rows, estimates.coef / estimates.std_err
     if options.shrinkage:
-        estimates = shrink(problem, models, estimates, options.shrinkage)
-    full = problem.responses.usable & (found >= problem.gaps.dimensions // 2)
-    return Selection(
-        search, estimates, t, ebic, twins, exact, full, fragile, rests_on, searched, ratios
+        estimates = shrink(white, models, estimates, options.shrinkage)
+    full = np.flatnonzero(is_full & problem.responses.usable & ~is_exact)
+    twins, roots = exact_twins(problem.predictors, predictor), problem.noise.measured_shares**0.5
+    findings = SearchFindings(
+        links=SelectedLinks(
+            **vars(search.entries),
+            std_coef=estimates.coef * roots[response],
+            std_err=estimates.std_err * roots[response],
+            t=t,
+            fragile=fragile,
+            predictor_mean=np.full(len(t), np.nan),
+        ),
+        components=Components.of_all(ratios),
+        remarks=Remarks(np.flatnonzero(is_exact), full, limits[full], *twins, rests_on.ravel()),
+        steps=search.steps,
+        scores=BlockValues.of(search.block_scores),
+        rates=BlockValues.of(search.block_rates),
+        rounds=search.rounds,
+        stop=search.stop,
+        gamma=ebic.gamma,
+        compute_ebic_path=partial(ebic.along, search.steps),
     )
+    return Selection(findings, search, estimates, searched)

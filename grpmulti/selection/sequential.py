@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from grpmulti.core.arrays import Flags
-from grpmulti.core.entries import Entries
 from grpmulti.core.options import Options
 from grpmulti.core.problem import Problem
 from grpmulti.core.progress import Progress
+from grpmulti.findings.records import Entries
 from grpmulti.selection.ebic import Ebic
 from grpmulti.selection.leads import find_leads
 from grpmulti.selection.record import Action, Search, Steps, Stop
@@ -88,8 +88,8 @@ class Block:
         problem, candidates = self._model.problem, self._candidates
         dimension, cross = problem.dimension, candidates.cross
         residuals = self._model.regressions.residuals.take(candidates.responses, axis=0)
-        if problem.whitening is not None:  # which leaves more of some rows than of others
-            norms = problem.whitening.norms(candidates.responses, candidates.predictors)
+        if problem.noise.is_whitened:  # which leaves more of some rows than of others
+            norms = problem.noise.norms(candidates.responses, candidates.predictors)
             cross = cross / np.sqrt(np.maximum(norms.mean(axis=0) / problem.n_rows, 1e-9))
         # A basis of all N dimensions would give every row the same score.
         if len(residuals) < dimension:

@@ -28,7 +28,7 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
 
 def apply_exact_tests(problem: Problem, search: Search) -> Search:
     """For binary values and counts. False entries flatter each other, so this is repeated."""
-    while problem.discrete is not None and len(entries := search.entries):
+    while problem.discrete.any() and len(entries := search.entries):
         models, tested = (
             models_in(problem, entries.predictor, entries.response),
             np.argsort(entries.response, kind="stable"),

@@ -7,8 +7,8 @@ from grpmulti.core.problem import Columns
 from grpmulti.selection.regression.least_squares import COLLINEAR
 
 
-def exact_twins(predictors: Columns, selected: Indices) -> dict[int, list[int]]:
-    """For each selected predictor that has any, the others with a correlation of ±1."""
+def exact_twins(predictors: Columns, selected: Indices) -> tuple[Indices, Indices]:
+    """Each pair of a selected predictor and another that has a correlation of ±1 with it."""
     values = predictors.values
     n_rows = values.shape[1]
     # Twins lie equally far along any direction, so only neighbours along one need comparing.
@@ -19,11 +19,11 @@ def exact_twins(predictors: Columns, selected: Indices) -> dict[int, list[int]]:
     first, end = np.searchsorted(
         distance[order], [distance[selected] - 1e-7, distance[selected] + 1e-7]
     )
-    twins = {}
+    pairs = []
     for index in np.flatnonzero(end - first > 1):
         predictor, near = int(selected[index]), np.sort(order[first[index] : end[index]])
         correlations = values[near] @ values[predictor] / n_rows
         found = near[(correlations**2 > 1 - COLLINEAR) & (near != predictor)]
-        if len(found):
-            twins[predictor] = found.tolist()
-    return twins
+        pairs += [(predictor, twin) for twin in found.tolist()]
+    twinned, twins = np.array(pairs, np.int64).reshape(-1, 2).T
+    return twinned, twins

@@ -1,40 +1,33 @@
 """The parts of a model file that belong to model averaging."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from grpmulti.averaging.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
 from grpmulti.averaging.record import Agreement, LodScan, Posterior
-from grpmulti.core.arrays import Floats, Singles
+from grpmulti.core.arrays import NONE, Floats, Singles
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.draws import Draws
 from grpmulti.core.factored import FactoredMatrix
 from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.places import Places
-from grpmulti.design.design import Layout
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.posterior import (
-    Blocks,
-    PosteriorFit,
-    ProbableLinks,
-    Refitted,
-    Scales,
-    Withheld,
-)
+from grpmulti.fitting.equations import background_of
+from grpmulti.fitting.posterior import PosteriorFit, Refitted, Scales
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.digest import read_digest, read_sets, write_digest
-from grpmulti.storage.reading import read_cells, read_shared
-from grpmulti.storage.writing import write_cells, write_shared
+from grpmulti.storage.reading import read_components, read_fit, read_rows
+from grpmulti.storage.writing import BLOCK, CELL, write_rows, write_shared
 
 _OPTIONS = ("method", "fdr", "chains", "sweeps", "factors", "background", "seed")
 _LINK_NUMBERS = ("probability", "direct", "std_coef", "lower", "upper")
-_BLOCK_NUMBERS = ("probability", "count", "enrichment")
 
 
 def write(fit: PosteriorFit) -> dict[str, Any]:
-    posterior, scales, equations = fit.posterior, fit.scales, fit.equations
-    draws = posterior.draws
+    found, scales, equations = fit.findings, fit.scales, fit.equations
+    posterior, draws = found.posterior, found.posterior.draws
     document = write_shared(fit, _OPTIONS)
     document["responses"] |= {
         "usable": posterior.responses,
@@ -55,19 +48,12 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "response": equations.response,
             "coef": equations.coef,
         },
-        "links": write_cells(fit.candidates)
-        | {key: getattr(fit.candidates, key) for key in _LINK_NUMBERS},
-        "blocks": {
-            key: getattr(fit.blocks, key)
-            for key in ("predictor_group", "response_group", *_BLOCK_NUMBERS)
-        },
-        "withheld": {
-            key: getattr(fit.withheld, key) for key in ("predictor", "response", "probability")
-        },
-        "refitted": fit.refitted
-        and {
-            key: getattr(fit.refitted, key) for key in ("predictor", "response", "coef", "std_err")
-        },
+        "links": write_rows(found.links, *CELL, *BLOCK, *_LINK_NUMBERS),
+        "blocks": write_rows(found.blocks, *BLOCK, "probability", "count", "enrichment"),
+        "withheld": write_rows(found.withheld, *CELL, "probability"),
+        "refitted": None
+        if fit.refitted is None
+        else write_rows(fit.refitted, *CELL, "coef", "std_err"),
         "draws": {
             "starts": draws.starts,
             "predictor": draws.predictor,
@@ -77,7 +63,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
         "posterior": {
             "background": posterior.background
             and {key: getattr(posterior.background, key) for key in ("left", "right")},
-            "digest": posterior.digest and write_digest(posterior.digest, fit.sets()),
+            "digest": posterior.digest and write_digest(posterior.digest, posterior.sets or []),
             "shares": posterior.covariance.shares,
             "variance": posterior.variance,
             "parts": posterior.parts,
@@ -99,10 +85,8 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
 
 
 def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
-    shared = read_shared(document, document["effects"], functions)
-    predictors, responses = shared["predictors"], shared["responses"]
     y, x, z = document["responses"], document["predictors"], document["covariates"]
-    p, q, c = len(predictors.names), len(responses.names), len(z["names"])
+    p, q, c = len(x["names"]), len(y["names"]), len(z["names"])
     scales = Scales(
         predictor_means=array(x, "mean", "f", p),
         predictor_slopes=optional_array(x, "slopes", "f", p, c),
@@ -113,44 +97,27 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
         whitener=array(z, "whitener", "f", int(z["kept"].sum()), c),
     )
     require((scales.predictor_slopes is None) != (scales.predictor_spreads is None), "slopes")
-    posterior, links = _posterior(document, predictors.places), document["links"]
-    shared["equations"] = replace(shared["equations"], background=scales.background(posterior))
-    return PosteriorFit(
-        **shared,
-        posterior=posterior,
-        candidates=ProbableLinks(
-            **read_cells(links, predictors, responses),
-            **{key: array(links, key, "f", len(links["predictor"])) for key in _LINK_NUMBERS},
-        ),
-        blocks=_blocks(document["blocks"], predictors, responses),
-        acts=array(x, "probability", "f", p),
-        scales=scales,
-        withheld=_withheld(document.get("withheld"), predictors, responses),
-        refitted=document.get("refitted")
-        and _refitted(document["refitted"], predictors, responses),
+    withheld, refitted = document.get("withheld"), document.get("refitted")
+    findings = PosteriorFindings(
+        links=read_rows(ProbableLinks, document["links"], document),
+        components=read_components(document),
+        blocks=read_rows(Blocks, document["blocks"], document),
+        withheld=read_rows(Withheld, withheld, document)
+        if withheld
+        else Withheld(NONE, NONE, np.empty(0)),
+        acts=Acts(np.arange(p), array(x, "probability", "f", p)),
+        posterior=_posterior(document),
     )
+    refitted = refitted and read_rows(Refitted, refitted, document)
+    kind = partial(PosteriorFit, findings=findings, scales=scales, refitted=refitted)
+    fit = read_fit(kind, document, document["effects"], functions)
+    background = background_of(findings, scales.predictor_scales, scales.response_scales)
+    return replace(fit, equations=replace(fit.equations, background=background))
 
 
-def _refitted(part: dict[str, Any], predictors: Layout, responses: Layout) -> Refitted:
-    length = len(part["coef"])
-    return Refitted(
-        positions(part, "predictor", length, predictors.names),
-        positions(part, "response", length, responses.names),
-        *(array(part, key, "f", length) for key in ("coef", "std_err")),
-    )
-
-
-def _blocks(part: dict[str, Any], predictors: Layout, responses: Layout) -> Blocks:
-    length = len(part["count"])
-    return Blocks(
-        positions(part, "predictor_group", length, predictors.group_names),
-        positions(part, "response_group", length, responses.group_names),
-        **{key: array(part, key, "f", length) for key in _BLOCK_NUMBERS},
-    )
-
-
-def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
+def _posterior(document: dict[str, Any]) -> Posterior:
     part, training = document["posterior"], document["training"]
+    places = document["predictors"].get("places")
     predictors, responses = (
         positions(side, "usable", len(side["usable"]), side["names"])
         for side in (document["predictors"], document["responses"])
@@ -184,7 +151,7 @@ def _posterior(document: dict[str, Any], places: Places | None) -> Posterior:
         sweeps=int(part["sweeps"]),
         agreement=Agreement(array(part, "by_half", "f", n_links, n_halves)),
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
-        chromosomes=None if places is None else places.chromosome[predictors],
+        chromosomes=places and places["chromosome"][predictors],
         scan=scan and _scan(scan, q, rank),
     )
 
@@ -221,17 +188,6 @@ def _fragile(part: dict[str, Any], p: int, q: int) -> IndexGroups:
     starts = array(part, "fragile_starts", "i", q + 1)
     require(starts[0] == 0 and (np.diff(starts) >= 0).all(), "fragile_starts")
     return IndexGroups(starts, positions(part, "fragile", starts[-1], range(p)))
-
-
-def _withheld(part: dict[str, Any] | None, predictors: Layout, responses: Layout) -> Withheld:
-    if part is None:
-        return Withheld(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    length = len(part["probability"])
-    return Withheld(
-        positions(part, "predictor", length, predictors.names),
-        positions(part, "response", length, responses.names),
-        array(part, "probability", "f", length),
-    )
 
 
 def _draws(part: dict[str, Any], p: int, q: int, k: int) -> Draws:

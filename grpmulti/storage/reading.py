@@ -1,11 +1,13 @@
 """Rebuilds what every kind of fit holds, checking that its parts agree."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import NONE, Floats
 from grpmulti.core.families import FAMILIES, GAUSSIAN, Families
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.notes import Note, NoteKind
@@ -23,16 +25,23 @@ from grpmulti.design.response_transform import SCALES, ResponseTransform
 from grpmulti.design.stored import PartialTable
 from grpmulti.design.table import Table
 from grpmulti.design.terms import Expression, sources_of
+from grpmulti.findings.records import Components, Rows
 from grpmulti.fitting.equations import Equations
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.random_effects import RandomTerms
 from grpmulti.storage.checks import array, optional_array, positions, require
 
+AnyFit = TypeVar("AnyFit", bound=Fit)
+AnyRows = TypeVar("AnyRows", bound=Rows)
 
-def read_shared(
-    document: dict[str, Any], linear: dict[str, Any], functions: Functions
-) -> dict[str, Any]:
-    """The fields of `Fit`. `linear` is the part that lists the equations' coefficients."""
+
+def read_fit(
+    kind: Callable[..., AnyFit],
+    document: dict[str, Any],
+    linear: dict[str, Any],
+    functions: Functions,
+) -> AnyFit:
+    """`kind` knows its own fields. `linear` is the part that lists the equations' coefficients."""
     y, x, z = document["responses"], document["predictors"], document["covariates"]
     responses, predictors = _layout(y, functions), _layout(x, functions)
     q, c, length = len(responses.names), len(z["names"]), len(linear["coef"])
@@ -50,25 +59,25 @@ def read_shared(
     nobs, shares = int(document["nobs"]), optional_array(y, "covariate_share", "f", q)
     cis = document.get("cis")
     require(cis is None or (cis > 0 and responses.places and predictors.places), "cis")
-    return {
-        "options": Options(**document["options"]),
-        "formula": document["formula"],
-        "responses": responses,
-        "predictors": predictors,
-        "equations": equations,
-        "separate_covariates": bool(z["separate"]),
-        "response_means": array(y, "mean", "f", q),
-        "rsquared": array(y, "rsquared", "f", q),
-        "covariate_share": np.full(q, np.nan) if shares is None else shares,
-        "nobs": nobs,
-        "nobs_by_response": array(y, "nobs", "i", q) if "nobs" in y else np.full(q, nobs),
-        "response_transform": y.get("transform") and _transform(y["transform"], nobs, q),
-        "fragile_samples": tuple((document["training"] or {}).get("fragile_samples", ())),
-        "random": document.get("random") and _random(document["random"], q),
-        "cis": cis,
-        "weighted": bool(document["weighted"]),
-        "notes": _notes(document),
-    }
+    return kind(
+        options=Options(**document["options"]),
+        formula=document["formula"],
+        responses=responses,
+        predictors=predictors,
+        equations=equations,
+        separate_covariates=bool(z["separate"]),
+        response_means=array(y, "mean", "f", q),
+        rsquared=array(y, "rsquared", "f", q),
+        covariate_share=np.full(q, np.nan) if shares is None else shares,
+        nobs=nobs,
+        nobs_by_response=array(y, "nobs", "i", q) if "nobs" in y else np.full(q, nobs),
+        response_transform=y.get("transform") and _transform(y["transform"], nobs, q),
+        fragile_samples=tuple((document["training"] or {}).get("fragile_samples", ())),
+        random_terms=_random_terms(document.get("random")),
+        cis=cis,
+        weighted=bool(document["weighted"]),
+        notes=_notes(document),
+    )
 
 
 def _notes(document: dict[str, Any]) -> tuple[Note, ...]:
@@ -88,16 +97,35 @@ def _kind_by_wording(fact: str) -> NoteKind:
     return NoteKind.LOOKS_BINARY if is_binary else NoteKind.REMARK
 
 
-def read_cells(part: dict[str, Any], predictors: Layout, responses: Layout) -> dict[str, Any]:
-    """The fields of `Entries`."""
-    labels = {
-        "predictor": predictors.names,
-        "response": responses.names,
-        "predictor_group": predictors.group_names,
-        "response_group": responses.group_names,
+def read_rows(
+    kind: type[AnyRows], part: dict[str, Any], document: dict[str, Any], **given: Any
+) -> AnyRows:
+    """A table whose keys are its fields' names. Any that are not positions are decimals."""
+    x, y = document["predictors"], document["responses"]
+    among = {
+        "predictor": x["names"],
+        "response": y["names"],
+        "predictor_group": x["group_names"],
+        "response_group": y["group_names"],
     }
-    length = len(part["predictor"])
-    return {key: positions(part, key, length, among) for key, among in labels.items()}
+    first, *_ = keys = [each.name for each in fields(kind) if each.name not in given]
+    size = len(part[first])
+    return kind(
+        **given,
+        **{
+            key: positions(part, key, size, among[key])
+            if key in among
+            else array(part, key, "f", size)
+            for key in keys
+        },
+    )
+
+
+def read_components(document: dict[str, Any]) -> Components:
+    part, q = document.get("random"), len(document["responses"]["names"])
+    ratios = array(part, "ratios", "f", q, len(part["names"])) if part else np.empty((q, 0))
+    require((ratios >= 0).all(), "ratios")
+    return Components.of_all(ratios)
 
 
 def _families(part: dict[str, Any], q: int) -> Families:
@@ -108,11 +136,11 @@ def _families(part: dict[str, Any], q: int) -> Families:
     return Families(np.array(kinds), events, has_exposure, dispersions, ceilings, stand_ins)
 
 
-def _random(part: dict[str, Any], q: int) -> RandomTerms:
-    k = len(part["names"])
-    n_levels, ratios = array(part, "n_levels", "i", k), array(part, "ratios", "f", q, k)
-    require((n_levels > 0).all() and (ratios >= 0).all(), "random")
-    return RandomTerms(part["names"], n_levels, ratios)
+def _random_terms(part: dict[str, Any] | None) -> RandomTerms:
+    names = part["names"] if part else []
+    n_levels = array(part, "n_levels", "i", len(names)) if part else NONE
+    require((n_levels > 0).all(), "n_levels")
+    return RandomTerms(names, n_levels)
 
 
 def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relations:
@@ -131,7 +159,7 @@ def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relati
         )
     terms = list(map(tuple, part["terms"]))
     relations = Relations(terms, labels, kinship, roots_of(weights, fit.nobs))
-    require(fit.random and relations.names == fit.random.names, "relations")
+    require(relations.names == fit.random_terms.names, "relations")
     require(set(sources_of(terms)) == set(labels), "labels")
     return relations
 
@@ -220,7 +248,7 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
     require(kept.sum() == fit.nobs, "kept")
     covariates = Layout(fit.equations.covariate_encoder, [], IndexGroups.from_lists([]))
     weights = array(training, "weights", "f", fit.nobs) if fit.weighted else None
-    relations = _relations(training["relations"], fit, weights) if fit.random else None
+    relations = _relations(training["relations"], fit, weights) if fit.ratios.size else None
     responses = without_copies(side("responses", fit.responses), relations)[0]
     design = Design(
         responses=responses,

@@ -6,7 +6,6 @@ Every key is spelt out, so that renaming something in the code cannot change the
 from collections.abc import Sequence
 from typing import Any
 
-from grpmulti.core.entries import Entries
 from grpmulti.core.families import Families
 from grpmulti.core.places import Places
 from grpmulti.design.design import Design, Layout, StoredSide
@@ -15,8 +14,11 @@ from grpmulti.design.factors import Factor
 from grpmulti.design.relations import Relations
 from grpmulti.design.table import Table
 from grpmulti.design.terms import Expression
+from grpmulti.findings.records import Rows
 from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.related_rows import sources_to_predict
+
+CELL, BLOCK = ("predictor", "response"), ("predictor_group", "response_group")
 
 
 def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
@@ -29,8 +31,9 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
         "nobs": fit.nobs,
         "cis": fit.cis and float(fit.cis),
         "weighted": fit.weighted,
-        "random": fit.random
-        and {key: getattr(fit.random, key) for key in ("names", "n_levels", "ratios")},
+        "random": {"names": terms.names, "n_levels": terms.n_levels, "ratios": fit.ratios}
+        if (terms := fit.random_terms).names
+        else None,
         "notes": [note.fact for note in fit.notes],
         "note_kinds": [note.kind.value for note in fit.notes],
         "doubts": [at for at, note in enumerate(fit.notes) if note.is_doubt],
@@ -55,13 +58,8 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def write_cells(entries: Entries) -> dict[str, Any]:
-    return {
-        "predictor": entries.predictor,
-        "response": entries.response,
-        "predictor_group": entries.predictor_group,
-        "response_group": entries.response_group,
-    }
+def write_rows(rows: Rows, *keys: str) -> dict[str, Any]:
+    return {key: getattr(rows, key) for key in keys}
 
 
 def _layout(layout: Layout) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from grpmulti.averaging.summaries.findings import block_tallies, mean_effects, probable_links
 from grpmulti.averaging.summaries.linkage import Linkage
+from grpmulti.averaging.summaries.marginals import block_tallies, mean_effects, probable_links
 from grpmulti.averaging.summaries.sets import credible_sets
 from grpmulti.core.arrays import starts_from_sizes
 from grpmulti.core.draws import Draws

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import grpmulti as gm
 from grpmulti.core import memory
 from grpmulti.core.progress import Progress
-from grpmulti.fitting import averaging_limits
+from grpmulti.fitting import limits
 from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, clear_case, pairs, random_case
 
 CASE = clear_case().but(response_groups=None, predictor_groups=None)
@@ -123,7 +123,7 @@ def test_sizes_beyond_the_limits_are_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
     with pytest.raises(gm.GrpmultiError, match="Model averaging needs about"):
         model.fit_bayes()
-    monkeypatch.setattr(averaging_limits, "_MOST_DIRECTIONS", 5)
+    monkeypatch.setattr(limits, "_MOST_DIRECTIONS", 5)
     with pytest.raises(gm.GrpmultiError, match="at most 5 rows or at most 5 predictors"):
         model.fit_bayes()
 

@@ -28,6 +28,11 @@ def test_chains_with_different_means():
     assert ess < 20
 
 
+def with_posterior(fit, **changes):
+    posterior = replace(fit.findings.posterior, **changes)
+    return replace(fit, findings=replace(fit.findings, posterior=posterior))
+
+
 @pytest.mark.parametrize("is_stuck", [True, False])
 def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
     fit = clear_case().model().fit_bayes(sweeps=100, factors=0)._fit
@@ -38,14 +43,14 @@ def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
     agreement = Agreement(np.stack([first.reshape(64, -1).mean(axis=1), np.ones(64)]))
     assert agreement.tolerable  # the mean of so many chains has a small error either way
     draws = draws_of(entries, np.zeros((len(first), 0, 3)))
-    fit = replace(fit, posterior=replace(fit.posterior, draws=draws, agreement=agreement))
+    fit = with_posterior(fit, draws=draws, agreement=agreement)
     diagnostics = results_of(fit, None).diagnostics
     assert diagnostics.agree != is_stuck
     assert (diagnostics.rhat > 1.1) == (diagnostics.ess < 100) == is_stuck
     said = "".join(str(part) for caution in fit.cautions for part in caution.message)
     assert ("'a' on 'y1', 'b' on 'y1'" in said) == ("sweeps=500 and chains=32" in said) == is_stuck
     assert ("The findings include 2 of them" in said) == is_stuck
-    longer = replace(fit, posterior=replace(fit.posterior, sweeps=5000))
+    longer = with_posterior(fit, sweeps=5000)
     assert ["long already" in each.advice[0] for each in longer.cautions] == [True] * is_stuck
 
 

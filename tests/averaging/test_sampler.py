@@ -74,7 +74,7 @@ def test_inclusion_probabilities_are_those_of_enumeration(gaps):
         24, 2, gaps, missing="available", covariates=extras[0].rename("age"), weights=extras[1]
     )
     X, Y = problem.predictors.values.T, problem.responses.values.T
-    exact = inclusion_probabilities(X, Y, problem.fixed, gaps)
+    exact = inclusion_probabilities(X, Y, problem.gaps.fixed, gaps)
     assert np.sum((exact > 0.15) & (exact < 0.85)) >= 3  # or there would be little to get wrong
     np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
 
@@ -98,7 +98,7 @@ def test_the_default_background_is_that_of_enumeration(tolerance):
     assert data.geometry is not data.whole_geometry
     axes = rotation.restore(np.eye(problem.dimension))
     model = PRIOR, [axes.T / weights @ axes for weights in data.geometry.weights]
-    values = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    values = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     exact = inclusion_probabilities(*values, model=model)
     np.testing.assert_allclose(sampled_probabilities(problem, data, 30_000), exact, atol=tolerance)
 
@@ -109,7 +109,7 @@ def test_a_random_term_is_that_of_enumeration(mixes):
     subject = np.arange(24) // 4
     problem, prior = tiny_problem(24, 2, random=subject), replace(PRIOR, mixes=tuple(mixes))
     data = rotated(problem, Rotation(problem, np.array(mixes[-1])), prior)
-    values = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    values = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     model = prior, whole_backgrounds(values[0], prior, [np.equal.outer(subject, subject)])
     exact = inclusion_probabilities(*values, model=model)
     found = sampled_probabilities(problem, replace(data, geometry=data.whole_geometry), 40_000)
@@ -127,7 +127,7 @@ BANDS = np.array([[1, 0, 1, 2], [2, 1, 0, 1]])
 @pytest.mark.slow
 def test_rates_of_bands_are_learned_as_by_enumeration():
     problem, random = replace(tiny_problem(24, 2), nearness=NEARNESS), np.random.default_rng(0)
-    data = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    data = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     shape, rate = PRIOR.band_entries
     by_band = np.pad(
         random.gamma(shape, 1 / (rate * NEARNESS.cells), (40_000, 2)), ((0, 0), (0, 1))
@@ -148,7 +148,7 @@ def test_windows_with_a_learned_prior_are_those_of_enumeration():
         predictors=replace(problem.predictors, groups=alone),
         nearness=replace(NEARNESS, is_window=True, learned=learned),
     )
-    data = problem.predictors.values.T, problem.responses.values.T, problem.fixed, []
+    data = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     rates = np.append(learned.rates, 0)[None, BANDS]
     exact, found = inclusion_probabilities(*data, rates, 0.2), sampled_probabilities(problem)
     assert np.abs(exact - inclusion_probabilities(*data, rates)).max() > 0.05

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csc_array
 
 import grpmulti as gm
-from grpmulti.core.mixed_problem import whitened
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.options import Options
 from grpmulti.core.progress import Progress
+from grpmulti.fitting.run import products_of
 from grpmulti.selection.ebic import Ebic
 from grpmulti.selection.regression.neighbours import all_neighbours
 from grpmulti.selection.select import SEARCHES
@@ -35,7 +36,7 @@ def at_some_ratios(kind, seed, messy):
         whole, left = (gls(*case.regression(f"y{y}", each), ratios[y])[2] for each in ([], names))
         return 60 * left / whole
 
-    return whitened(model._design.standardized().problem, ratios), rss
+    return MixedProblem(model._design.standardized().problem).whitened(ratios), rss
 
 
 @settings(max_examples=20)
@@ -125,17 +126,16 @@ def test_predictors_that_stay_in_their_source(kind, is_sparse, method, tmp_path)
 
 @pytest.mark.parametrize("kind", ["crossed", "kinship"])
 def test_a_pass_sees_what_the_search_would(kind):
-    from grpmulti.fitting.scan import scan_of
 
     case = study(kind, 5, p=60, messy=True)
     stored = gm.MultiGroupModel(
         case.Y, csc_array(case.X), **case.settings, working_memory=room_for(12, 120)
     )
     fit = case.model().fit()._fit
-    scans = [scan_of(model._design, fit.random) for model in (stored, case.model())]
-    [(_, _, from_pass)], [(_, _, held)] = (scan.single_t(np.arange(4)) for scan in scans)
+    products = [products_of(model._design, fit.ratios) for model in (stored, case.model())]
+    [from_pass], [held] = ([span.t for span in each.spans(np.arange(4))] for each in products)
     assert_allclose(from_pass, held, atol=2e-3)
-    coef, errors, *_ = gls(*case.regression("y2", ["x7"]), fit.random.ratios[2])
+    coef, errors, *_ = gls(*case.regression("y2", ["x7"]), fit.ratios[2])
     assert held[2, 7] == pytest.approx(abs(coef[-1] / errors[-1]))
 
 

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
-from grpmulti.fitting.cis import stretches
+from grpmulti.fitting.plans import stretches
 from tests.expression.studies import (
     FAR,
     GENES,

@@ -67,7 +67,7 @@ def test_a_pass_never_understates_what_a_predictor_saves(seed):
     shares = np.ones(len(case.X)) if case.weights is None else case.weights.to_numpy()
     shares, matrix = shares / shares.sum(), as_source(stored(case.X), "predictors").matrix
     target = Target(problem.responses.values[response], response, support, np.array([3.0, 0]))
-    probes = probes_for([target], problem.predictors.values, problem.gaps, shares, None)
+    probes = probes_for([target], problem, shares)
     found = probes.savings(probes.products(matrix, survey_of(matrix, shares)), 0)
 
     def fit(own):

@@ -169,7 +169,7 @@ def test_chains_are_added_up_to_the_limit_while_they_disagree(monkeypatch, tmp_p
     case = clear_case().but(predictor_groups=None)
     results = case.but(X=case.X.assign(twin=case.X.d)).model().fit_bayes(chains=2)
     assert results.diagnostics[["chains", "sweeps"]].tolist() == [6, 450]
-    assert len(np.unique(results._fit.posterior.agreement.by_half, axis=1).T) > 4  # not copies
+    assert len(np.unique(results._fit.findings.agreement.by_half, axis=1).T) > 4  # not copies
     assert results.by_predictor.set_index("predictor").probability["twin"] == pytest.approx(
         0.5, abs=0.1
     )

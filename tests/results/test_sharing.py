@@ -121,7 +121,7 @@ def test_a_loaded_posterior_has_the_same_sets_at_any_level(in_factors, tmp_path,
     results = gm.MultiGroupModel(y, x).fit_bayes()
     results.save(path := tmp_path / "model.grpm")
     loaded = gm.load(path)
-    assert (loaded._fit.posterior.background.right is not None) == in_factors
+    assert (loaded._fit.findings.background.right is not None) == in_factors
     assert_allclose(loaded.predict(x), results.predict(x), atol=1e-5)
     assert results.loci()["size"].max() > 3
     for level in (0.5, 0.8, 0.95, 0.99):

@@ -25,8 +25,8 @@ def posterior():
 @pytest.mark.parametrize(("direct", "is_said"), [(0.02, True), (0.5, False)])
 def test_links_through_factors_are_pointed_out(posterior, direct, is_said):
     fit = posterior._fit
-    candidates = replace(fit.candidates, direct=np.full(len(fit.candidates), direct))
-    words = words_of(results_of(replace(fit, candidates=candidates), None))
+    links = replace(fit.findings.links, direct=np.full(len(fit.findings.links), direct))
+    words = words_of(results_of(replace(fit, findings=replace(fit.findings, links=links)), None))
     assert (f"Hidden factors carry {len(posterior.entries)} of the links" in words) == is_said
 
 

@@ -16,7 +16,7 @@ from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model import inclusion_prior
 from grpmulti.averaging.model.bands import redraw_rates
 from grpmulti.averaging.model.data import Data
-from grpmulti.averaging.model.links import Links, listed
+from grpmulti.averaging.model.links import ChainLinks, listed
 from grpmulti.averaging.model.slab import Targets
 from grpmulti.averaging.model.unmeasured import redraw_gaps
 from grpmulti.core.arrays import Floats, Indices, Singles
@@ -31,14 +31,14 @@ _SETTLING_STEPS = 10
 class Chain:
     """All that is needed to go on. It is small, since it travels to and from workers."""
 
-    links: Links
+    links: ChainLinks
     factors: Factors
     variance: Floats
     background: Indices
     slab: Floats
     hyperparameters: Floats
     band_rates: Floats
-    shortlists: shortlists.Shortlists
+    shortlists: shortlists.ChainShortlists
     filled: Singles  # the values in the responses' gaps
     factors_first: bool  # whether its early sweeps are for the factors, or for direct entries
     predicts: bool = False  # whether the whole background judges its entries
@@ -47,7 +47,7 @@ class Chain:
     next_renewal: float = 0
 
 
-def explained(data: Data, links: Links) -> Singles:
+def explained(data: Data, links: ChainLinks) -> Singles:
     """X β for each target, along the directions in which the predictors vary."""
     target, predictor, effect = listed(links)
     shape = len(links.size), len(data.geometry.x)

@@ -8,7 +8,7 @@ from grpmulti.averaging.mcmc.rng import pick
 from grpmulti.averaging.mcmc.shortlists import ChainShortlists
 from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model.inclusion_prior import add_token, odds, take_token
-from grpmulti.averaging.model.links import Links, exchange
+from grpmulti.averaging.model.links import ChainLinks, exchange
 from grpmulti.averaging.model.slab import (
     LARGEST_EXPONENT,
     bayes_factor,
@@ -68,7 +68,7 @@ def redraw_entries(
 
 @bare_kernel
 def _gather(
-    links: Links,
+    links: ChainLinks,
     shortlists: ChainShortlists,
     turn: _Turn,
     target: int,
@@ -151,7 +151,7 @@ def _switch_each(state: State, turn: _Turn, target: int, candidates: Indices) ->
 
 
 @bare_kernel
-def _remove(links: Links, turn: _Turn, target: int, entry: int) -> None:
+def _remove(links: ChainLinks, turn: _Turn, target: int, entry: int) -> None:
     last = links.size[target] = links.size[target] - 1
     exchange(links, target, entry, last)
     turn.entry[links.predictor[target, entry]] = entry

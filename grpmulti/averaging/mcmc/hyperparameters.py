@@ -16,7 +16,7 @@ from grpmulti.averaging.model.inclusion_prior import (
     count_token,
     kind_of,
 )
-from grpmulti.averaging.model.links import Links
+from grpmulti.averaging.model.links import ChainLinks
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.jit import bare_kernel, kernel
 
@@ -109,7 +109,7 @@ def _redraw(kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats) ->
 
 
 @kernel
-def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: Links) -> None:
+def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: ChainLinks) -> None:
     """The tokens' probability is that of drawing them one by one, so they are replayed."""
     total = 0
     for target in range(len(links.size)):

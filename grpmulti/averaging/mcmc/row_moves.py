@@ -12,7 +12,7 @@ from grpmulti.averaging.mcmc.rng import pick
 from grpmulti.averaging.mcmc.shortlists import ChainShortlists
 from grpmulti.averaging.mcmc.state import State
 from grpmulti.averaging.model.inclusion_prior import Urn, add_token, odds, return_token, take_token
-from grpmulti.averaging.model.links import MOST_TOKENS, Links
+from grpmulti.averaging.model.links import MOST_TOKENS, ChainLinks
 from grpmulti.averaging.model.slab import (
     LARGEST_EXPONENT,
     bayes_factor,
@@ -146,7 +146,7 @@ def _offer(state: State, row: _Row, proposer: int, old: int, new: int, weighted:
 
 
 @bare_kernel
-def _take_tokens(urn: Urn, links: Links, row: _Row) -> float:
+def _take_tokens(urn: Urn, links: ChainLinks, row: _Row) -> float:
     """Take the row's tokens, last first. Return the log of the odds of adding them in order."""
     total = 0.0
     for place in range(len(row.target) - 1, -1, -1):
@@ -161,7 +161,7 @@ def _take_tokens(urn: Urn, links: Links, row: _Row) -> float:
 
 
 @bare_kernel
-def _restore(urn: Urn, links: Links, row: _Row, old: int) -> None:
+def _restore(urn: Urn, links: ChainLinks, row: _Row, old: int) -> None:
     for place, target in enumerate(row.target):
         entry = row.entry[place]
         links.predictor[target, entry] = old

@@ -4,13 +4,15 @@ import numpy as np
 
 from grpmulti.averaging.mcmc.rng import pick
 from grpmulti.averaging.model.data import Data
-from grpmulti.averaging.model.links import Links
+from grpmulti.averaging.model.links import ChainLinks
 from grpmulti.averaging.model.slab import Targets
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.jit import kernel
 
 
-def redraw_scales(data: Data, targets: Targets, links: Links, random: np.random.Generator) -> None:
+def redraw_scales(
+    data: Data, targets: Targets, links: ChainLinks, random: np.random.Generator
+) -> None:
     prior, geometry, (q, dimension) = data.prior, data.geometry, data.y.shape
     is_factor = np.arange(len(links.size)) >= q
     effects = links.effect[:, : links.size.max()]

@@ -10,7 +10,7 @@ from grpmulti.averaging.mcmc.factors import Factors, leading_factors
 from grpmulti.averaging.model import inclusion_prior
 from grpmulti.averaging.model.bands import starting_rates
 from grpmulti.averaging.model.data import Data
-from grpmulti.averaging.model.links import Links, no_links
+from grpmulti.averaging.model.links import ChainLinks, no_links
 from grpmulti.core.arrays import Floats, Indices, Singles
 
 Start = tuple[Indices, Indices, Floats]  # the responses, predictors and effects of a first model
@@ -39,7 +39,7 @@ def starting_chains(data: Data, start: Start, n_chains: int, n_factors: int) -> 
 
 def _links_from(
     data: Data, n_factors: int, target: Indices, predictor: Indices, effect: Floats
-) -> Links:
+) -> ChainLinks:
     links = no_links(len(data.y) + n_factors, data.most_entries)
     for column, row, value in zip(target.tolist(), predictor.tolist(), effect, strict=True):
         if (size := links.size[column]) < data.most_entries:
@@ -48,7 +48,7 @@ def _links_from(
     return links
 
 
-def _new_chain(data: Data, links: Links, factors: Factors, factors_first: bool) -> Chain:
+def _new_chain(data: Data, links: ChainLinks, factors: Factors, factors_first: bool) -> Chain:
     n_targets, (p, _) = len(links.size), data.geometry.x.shape
     return Chain(
         links=links,

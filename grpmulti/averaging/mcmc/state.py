@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from grpmulti.averaging.model.data import Geometry
 from grpmulti.averaging.model.inclusion_prior import Urn
-from grpmulti.averaging.model.links import Links
+from grpmulti.averaging.model.links import ChainLinks
 from grpmulti.averaging.model.slab import Targets
 
 
 class State(NamedTuple):
     geometry: Geometry
     targets: Targets
-    links: Links
+    links: ChainLinks
     urn: Urn

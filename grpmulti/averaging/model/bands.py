@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.averaging.model.data import Data
-from grpmulti.averaging.model.links import MOST_TOKENS, Links, listed
+from grpmulti.averaging.model.links import MOST_TOKENS, ChainLinks, listed
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.jit import inline_kernel
 
@@ -53,7 +53,7 @@ def band_rate(bands: Bands, predictor: int, target: int) -> float:
     return float(bands.rates[band])
 
 
-def redraw_rates(data: Data, rates: Floats, links: Links, random: np.random.Generator) -> None:
+def redraw_rates(data: Data, rates: Floats, links: ChainLinks, random: np.random.Generator) -> None:
     if (nearness := data.nearness) is None or nearness.learned is not None:
         return
     target, predictor, _ = listed(links)

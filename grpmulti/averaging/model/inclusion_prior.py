@@ -16,7 +16,7 @@ import numpy as np
 
 from grpmulti.averaging.model.bands import FROM_BAND, Bands, band_rate, bands_of
 from grpmulti.averaging.model.data import Data
-from grpmulti.averaging.model.links import MOST_TOKENS, Links
+from grpmulti.averaging.model.links import MOST_TOKENS, ChainLinks
 from grpmulti.core.arrays import Counts, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import bare_kernel, inline_kernel, kernel
@@ -112,7 +112,7 @@ def count_token(urn: Urn, row: int, column: int, change: int) -> None:
 
 
 @bare_kernel
-def add_token(urn: Urn, links: Links, target: int, entry: int) -> float:
+def add_token(urn: Urn, links: ChainLinks, target: int, entry: int) -> float:
     """Give an entry one more token, from a block drawn by its rate. Return the odds of doing so."""
     predictor = links.predictor[target, entry]
     total = odds(urn, predictor, target)
@@ -132,7 +132,7 @@ def add_token(urn: Urn, links: Links, target: int, entry: int) -> float:
 
 
 @bare_kernel
-def take_token(urn: Urn, links: Links, target: int, entry: int) -> None:
+def take_token(urn: Urn, links: ChainLinks, target: int, entry: int) -> None:
     """Take an entry's last token away. `return_token` undoes that."""
     links.n_tokens[target, entry] -= 1
     token = links.n_tokens[target, entry]
@@ -141,7 +141,7 @@ def take_token(urn: Urn, links: Links, target: int, entry: int) -> None:
 
 
 @bare_kernel
-def return_token(urn: Urn, links: Links, target: int, entry: int) -> None:
+def return_token(urn: Urn, links: ChainLinks, target: int, entry: int) -> None:
     token = links.n_tokens[target, entry]
     row, column = links.token_row[target, entry, token], links.token_column[target, entry, token]
     count_token(urn, row, column, 1)
@@ -149,7 +149,7 @@ def return_token(urn: Urn, links: Links, target: int, entry: int) -> None:
 
 
 @bare_kernel
-def fill(urn: Urn, links: Links) -> None:
+def fill(urn: Urn, links: ChainLinks) -> None:
     """Count the entries' tokens into an empty urn. An entry without any gets its first."""
     for target in range(len(links.size)):
         for entry in range(links.size[target]):
@@ -161,7 +161,7 @@ def fill(urn: Urn, links: Links) -> None:
 
 
 @bare_kernel
-def redraw_tokens(urn: Urn, links: Links) -> None:
+def redraw_tokens(urn: Urn, links: ChainLinks) -> None:
     """For each entry, credit one token afresh, and offer to add or remove one."""
     for target in range(len(links.size)):
         for entry in range(links.size[target]):

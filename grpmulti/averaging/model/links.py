@@ -11,7 +11,7 @@ from grpmulti.core.jit import inline_kernel
 MOST_TOKENS = 5
 
 
-class Links(NamedTuple):
+class ChainLinks(NamedTuple):
     """Each target's entries, in no order.
 
     An entry holds one or more tokens, each from a block that contains it; see `inclusion_prior`.
@@ -25,9 +25,9 @@ class Links(NamedTuple):
     token_column: Counts  # (targets, most, MOST_TOKENS): a group of targets
 
 
-def no_links(n_targets: int, most: int) -> Links:
+def no_links(n_targets: int, most: int) -> ChainLinks:
     shape = n_targets, most
-    return Links(
+    return ChainLinks(
         size=np.zeros(n_targets, dtype=np.int64),
         predictor=np.zeros(shape, dtype=np.int32),
         effect=np.zeros(shape),
@@ -37,14 +37,14 @@ def no_links(n_targets: int, most: int) -> Links:
     )
 
 
-def listed(links: Links) -> tuple[Indices, Counts, Floats]:
+def listed(links: ChainLinks) -> tuple[Indices, Counts, Floats]:
     """The target, predictor and effect of every entry, by target."""
     target, place = np.nonzero(np.arange(links.size.max()) < links.size[:, None])
     return target, links.predictor[target, place], links.effect[target, place]
 
 
 @inline_kernel
-def exchange(links: Links, target: int, first: int, second: int) -> None:
+def exchange(links: ChainLinks, target: int, first: int, second: int) -> None:
     """Let two entries of a target change places."""
     predictor, effect = links.predictor[target], links.effect[target]
     n_tokens = links.n_tokens[target]

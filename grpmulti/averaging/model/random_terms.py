@@ -28,8 +28,8 @@ _LEAST_TOP = 12.0
 
 def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[Rotation, Prior]:
     """`residuals` are the usable responses, less a first model."""
-    assert problem.dependence is not None
-    sizes = problem.dependence.sizes
+    assert problem.noise.dependence is not None
+    sizes = problem.noise.dependence.sizes
     rotation = Rotation(
         problem, np.append(1 if background else _LEAST_IN_BASIS, np.ones(len(sizes)))
     )

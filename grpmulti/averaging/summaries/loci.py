@@ -7,9 +7,9 @@ import numpy as np
 
 from grpmulti.averaging.record import CredibleSet
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.findings import INTERVAL
 from grpmulti.averaging.summaries.growth import PURITY
 from grpmulti.averaging.summaries.linkage import Linkage
+from grpmulti.averaging.summaries.marginals import INTERVAL
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.draws import Draws
 
@@ -42,7 +42,7 @@ def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) ->
     return found
 
 
-def signals(linkage: Linkage, sets: Sequence[CredibleSet]) -> Indices:
+def locus_leads(linkage: Linkage, sets: Sequence[CredibleSet]) -> Indices:
     """For each set, the lead of its locus.
 
     The predictor with the highest sum of probabilities leads a locus. That takes the sets which

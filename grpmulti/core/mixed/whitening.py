@@ -6,29 +6,48 @@ from functools import cached_property
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.gaps import Gaps, no_gaps
 from grpmulti.core.memory import require_memory
-from grpmulti.core.mixed.dependence import Pattern
+from grpmulti.core.mixed.dependence import Dependence, Pattern
 from grpmulti.core.mixed.precision import Known, Precision, norms_under, precisions_of
+from grpmulti.core.noise import Noise
 
 
-class Whitening:
-    """Each response's inner product xᵀPy, with P scaled so that the response's yᵀPy is n."""
+class Whitening(Noise):
+    """Each response's inner product xᵀPy, with P scaled so that the response's yᵀPy is n.
+
+    P takes care of the gaps too, so `gaps` has only their dimensions.
+    """
+
+    is_whitened = True
+    dependence: Dependence
 
     def __init__(
-        self, x: Floats, y: Floats, patterns: list[Pattern], ratios: Floats, known: Known
+        self,
+        gaps: Gaps,
+        x: Floats,
+        y: Floats,
+        patterns: list[Pattern],
+        ratios: Floats,
+        known: Known,
     ) -> None:
-        self.ratios, self.dependence, self._x = ratios, patterns[0].dependence, x
+        filled = no_gaps(gaps.fixed, len(y))._replace(dimensions=gaps.dimensions)
+        super().__init__(filled, patterns[0].dependence)
+        self._ratios, self._x = ratios, x
         self.precisions, self._which = precisions_of(patterns, ratios, known)
-        self.weighted_y = np.empty_like(y)  # P y
+        self._weighted_y = np.empty_like(y)  # P y
         for place, own in _grouped(self._which):
-            self.weighted_y[own] = self.precisions[place].times(y[own])
-        squares = np.einsum("ij,ij->i", y, self.weighted_y)
+            self._weighted_y[own] = self.precisions[place].times(y[own])
+        squares = np.einsum("ij,ij->i", y, self._weighted_y)
         self.scales = y.shape[1] / np.where(squares > 0, squares, y.shape[1])
-        self.weighted_y *= self.scales[:, None]
+        self._weighted_y *= self.scales[:, None]
+
+    @property
+    def ratios(self) -> Floats:
+        return self._ratios
 
     @property
     def deviances(self) -> Floats:
-        """(q,): REML's for the empty model, less that of independent rows."""
         logs = np.array([each.log_determinant for each in self.precisions])[self._which]
         dimensions = np.array([each.pattern.dimension for each in self.precisions])[self._which]
         return np.asarray(-logs - dimensions * np.log(self.scales))
@@ -40,6 +59,15 @@ class Whitening:
     def times(self, columns: Floats, response: int) -> Floats:
         return self.precision(response).times(columns) * float(self.scales[response])
 
+    def weighted(self, y: Floats) -> Floats:
+        return self._weighted_y
+
+    def dimensions_of(self, responses: Indices) -> Indices:
+        return np.maximum(self.gaps.dimensions[responses, None], 2)
+
+    def rotate(self, rows: Floats) -> Floats:
+        return self.dependence.rotate(rows)
+
     @cached_property
     def unscaled_norms(self) -> Floats:
         remedy = "Fit fewer responses at a time."
@@ -47,7 +75,6 @@ class Whitening:
         return norms_under(self.precisions, self._x)
 
     def norms(self, responses: Indices, predictors: Indices | None = None) -> Floats:
-        """(responses, predictors): xᵀPx."""
         return self.by_response(self.unscaled_norms, responses, predictors)
 
     def by_response(self, table: Floats, responses: Indices, columns: Indices | None) -> Floats:
@@ -57,14 +84,13 @@ class Whitening:
         return own * self.scales[responses, None]
 
     def whiten(self, rows: Floats, response: Indices) -> Floats:
-        """Each row as its response sees it. The result is by sample, whatever the coordinates."""
         white = np.empty_like(rows)
         for place, own in _grouped(self._which[response]):
             white[own] = self.precisions[place].whiten(rows[own])
         return self.dependence.restore(white * np.sqrt(self.scales[response, None]))
 
     def views(self, white: Floats, response: Indices) -> list[Floats]:
-        """In which to look for outliers: by sample, and `Pattern.by_cluster`, as one may be too."""
+        """By sample, and `Pattern.by_cluster`, since a cluster may be an outlier too."""
         if self.dependence.clusters is None:
             return [white]
         first = {each.pattern: place for place, each in reversed([*enumerate(self.precisions)])}

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
-from grpmulti.core.entries import Entries
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Problem
+from grpmulti.core.products import HeldProducts
+from grpmulti.findings.records import Entries
 from grpmulti.selection.adaptive.prices import Prices
 from grpmulti.selection.record import Action, Search, Standing, Step, Steps, Stop
 from grpmulti.selection.regression.descent import Grams, Shortlists, descend
@@ -54,14 +55,14 @@ class AdaptiveModel:
         self._grams = self._whitened_grams()
 
     def _whitened_grams(self) -> Grams:
-        if (whitening := self._problem.whitening) is None:
+        if not self._problem.noise.is_whitened:
             return Grams(np.empty(0, np.int64), np.empty(0))
         lists = IndexGroups(self.lists.starts, self.lists.predictor)
         sizes = lists.sizes * (lists.sizes + 1)
         for response in np.flatnonzero(sizes).tolist():
             if len(self._gram_of.get(response, ())) != sizes[response]:  # a shortlist only grows
                 x = self._problem.predictors.values[lists[response]]
-                weighted = np.vstack([whitening.times(x, response), whitening.weighted_y[response]])
+                weighted = HeldProducts(self._problem).weighted(lists[response], response)
                 self._gram_of[response] = (weighted @ x.T).ravel()
         in_order = [self._gram_of[response] for response in sorted(self._gram_of)]
         return Grams(starts_from_sizes(sizes), np.concatenate([np.empty(0), *in_order]))

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
-from grpmulti.core.entries import Entries
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.jit import kernel
 from grpmulti.core.problem import Problem
+from grpmulti.findings.records import Entries
 from grpmulti.selection.record import Estimates
 from grpmulti.selection.regression.least_squares import EXACT_FIT
 from grpmulti.selection.regression.vectors import copy_confined, dot, normalize, remove
@@ -39,25 +39,19 @@ def models_of(x: Floats, y: Floats, gaps: Gaps, predictor: Indices, response: In
 def models_in(problem: Problem, predictor: Indices, response: Indices) -> Models:
     """Under a whitening, each entry has its own whitened copy of its predictor."""
     x, y = problem.predictors.values, problem.responses.values
-    if problem.whitening is not None:
+    if problem.noise.is_whitened:
         used = np.unique(response)
-        white = problem.whitening.whiten(
-            np.vstack([x[predictor], y[used]]), np.append(response, used)
-        )
+        white = problem.noise.whiten(np.vstack([x[predictor], y[used]]), np.append(response, used))
         x, y, predictor = white[: len(response)], np.zeros_like(y), np.arange(len(response))
         y[used] = white[len(response) :]
     return models_of(x, y, problem.gaps, predictor, response)
 
 
 def views_of(problem: Problem, models: Models) -> list[Models]:
-    """The same regressions, in each of `Whitening.views`."""
-    if (whitening := problem.whitening) is None:
-        return [models]
-    views = (
-        whitening.views(models.x, models.response),
-        whitening.views(models.y, np.arange(len(models.y))),
-    )
-    return [models._replace(x=x, y=y) for x, y in zip(*views, strict=True)]
+    """The same regressions, in each of `Noise.views`."""
+    xs = problem.noise.views(models.x, models.response)
+    ys = problem.noise.views(models.y, np.arange(len(models.y)))
+    return [models._replace(x=x, y=y) for x, y in zip(xs, ys, strict=True)]
 
 
 class Solution(NamedTuple):

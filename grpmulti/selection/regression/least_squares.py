@@ -46,7 +46,7 @@ def empty_regressions(problem: Problem) -> Regressions:
     n_responses, n_rows = responses.values.shape
     capacity = 4 * n_responses + 64
     return Regressions(
-        residuals=problem.weighted_responses.copy(),
+        residuals=problem.noise.weighted(responses.values).copy(),
         rss=np.full(n_responses, float(n_rows)),
         room=np.where(responses.usable, problem.gaps.dimensions // 2, 0).astype(np.int64),
         latest=np.full(n_responses, -1, dtype=np.int64),
@@ -88,9 +88,8 @@ def candidates_of(
 ) -> Candidates:
     columns = problem.predictors.values[predictors]
     cross = regressions.residuals[responses] @ columns.T
-    norms, weighted = np.full(cross.shape, float(problem.n_rows)), np.empty(0)
-    if problem.whitening is not None:
-        norms, weighted = problem.whitening.norms(responses, predictors), np.empty(problem.n_rows)
+    norms = np.full(cross.shape, problem.noise.norms(responses, predictors))
+    weighted = np.empty(problem.n_rows * problem.noise.is_whitened)
     scratch = np.empty(len(responses), dtype=np.int64), np.empty(len(responses))
     asked = np.array([-1, -1, 0])
     candidates = Candidates(predictors, responses, columns, cross, norms, *scratch, weighted, asked)
@@ -101,12 +100,9 @@ def candidates_of(
 def answer(problem: Problem, candidates: Candidates) -> bool:
     """Give the kernel the column that it stopped for, and say whether it did."""
     row, slot, waits = candidates.asked.tolist()
-    if waits and problem.whitening is not None:
+    if waits:
         column, response = candidates.columns[[row]], candidates.responses[slot]
-        candidates.weighted[:], candidates.asked[2] = (
-            problem.whitening.times(column, response)[0],
-            0,
-        )
+        candidates.weighted[:], candidates.asked[2] = problem.noise.times(column, response)[0], 0
     return bool(waits)
 
 

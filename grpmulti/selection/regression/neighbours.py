@@ -9,6 +9,7 @@ from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import kernel
 from grpmulti.core.problem import Problem
+from grpmulti.core.products import HeldProducts
 from grpmulti.selection.regression.least_squares import COLLINEAR, EXACT_FIT
 from grpmulti.selection.regression.vectors import add_multiple
 
@@ -52,7 +53,7 @@ def batches_of(problem: Problem, responses: Indices, supports: IndexGroups) -> I
     for end, support in enumerate(supports.as_lists(), 1):
         needed.update(support)
         if end - first + len(needed) >= problem.most_columns or end == len(responses):
-            batches = _batch if problem.whitening is None else _whitened_batch
+            batches = _whitened_batch if problem.noise.is_whitened else _batch
             yield from batches(problem, responses[first:end], supports.part(slice(first, end)))
             first, needed = end, set()
 
@@ -76,13 +77,10 @@ def _batch(problem: Problem, responses: Indices, supports: IndexGroups) -> Itera
 
 
 def _whitened_batch(problem: Problem, responses: Indices, supports: IndexGroups) -> Iterator[Batch]:
-    x, whitening = problem.predictors.values, problem.whitening
-    assert whitening is not None
-    weighted = []
-    for response, support in zip(responses.tolist(), supports.as_lists(), strict=True):
-        weighted += [*whitening.times(x[support], response)] if support else []
-        weighted.append(whitening.weighted_y[response])
-    products, lost = np.array(weighted) @ x.T, problem.n_rows - whitening.norms(responses)
+    weighted = HeldProducts(problem).weighted
+    stacked = np.vstack([weighted(supports[slot], y) for slot, y in enumerate(responses.tolist())])
+    products = stacked @ problem.predictors.values.T
+    lost = problem.n_rows - problem.noise.norms(responses)
     for slot, size in enumerate(supports.sizes.tolist()):
         rows, starts = supports.starts[slot] + slot + np.arange(size + 1), np.array([0, size])
         yield Batch(responses[slot : slot + 1], starts, supports[slot], rows, products, lost[slot])

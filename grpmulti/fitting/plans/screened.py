@@ -5,34 +5,26 @@ The route is that of BASIL, the lasso of snpnet (Qian et al. 2020, PLoS Genetics
 
 import math
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
+from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
 from grpmulti.averaging.model.prior import prior_for
 from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.core.covariance import Covariance
 from grpmulti.core.notes import Note
 from grpmulti.core.options import METHOD_NAMES, Options
 from grpmulti.core.problem import Problem
-from grpmulti.core.progress import Progress
 from grpmulti.core.rotation import Rotation
-from grpmulti.design.design import Design, Standardized
-from grpmulti.execution.workers import Workers
-from grpmulti.fitting.averaged import fit_average
-from grpmulti.fitting.averaging_limits import check_size
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.search import as_search_fit, selected
-from grpmulti.fitting.widening import widened_posterior, widened_search
-from grpmulti.fitting.working_set import Narrowed, WorkingSet, working_set_of
+from grpmulti.findings.placing import Place, placed
+from grpmulti.fitting.limits import check_averaging_size
+from grpmulti.fitting.parts import Engine, Part, Run
+from grpmulti.fitting.plans.working_set import WorkingSet, with_fills, working_set_of
 from grpmulti.screening.passes import Hits, Screened
 from grpmulti.screening.probes import Target
 from grpmulti.selection.adaptive.prices import Tariff
 from grpmulti.selection.adaptive.search import standing_of
 from grpmulti.selection.record import Standing
-from grpmulti.selection.select import Selection
-
-FitKind = TypeVar("FitKind", bound=Fit)
 
 # In χ² units, like the prices.
 _FIRST_REACH = 6.0  # noise comes this close about once for each response
@@ -44,22 +36,24 @@ _FIRST_QUOTA = 8  # of one response's hits that are held even without room; it d
 _MOST_ROUNDS = 8  # of a search that promises no optimum
 
 
-def fit_screened(design: Design, options: Options, progress: Progress, workers: Workers) -> Fit:
-    averages = options.method == "bayes"
-    with working_set_of(design, progress, workers.client) as working:
+def run_screened(engine: Engine, whole: Part) -> Run:
+    options, averages = whole.options, whole.options.method == "bayes"
+    with working_set_of(whole.design, whole.progress, whole.workers.client) as working:
         _start(working)
-        searching = Options("adaptive") if averages else options
-        narrowed, scaled, selection = _search_and_check(working, searching, progress)
-        if not averages:
-            fit = as_search_fit(narrowed.design, options, scaled, selection)
-            return widened_search(_noted(fit, narrowed), narrowed)
-        _hold_for_averaging(working, narrowed, scaled.problem, selection)
-        del narrowed, scaled, selection
-        if options.background:
-            _hold_what_the_background_reveals(working)
-        narrowed = working.narrowed()
-    posterior = fit_average(narrowed.design, options, progress, workers)
-    return widened_posterior(_noted(posterior, narrowed), narrowed)
+        searching = replace(whole, options=Options("adaptive")) if averages else whole
+        part, place = _search_and_check(working, searching)
+        if averages:
+            _hold_for_averaging(working, part, place)
+            del part
+            if options.background:
+                _hold_what_the_background_reveals(working)
+            design, place = working.narrowed()
+            part = replace(whole, design=design)
+    outcome = engine(part)
+    if working.n_left_out:
+        outcome = replace(outcome, notes=(*outcome.notes, _note(options.method, len(working.held))))
+    design = with_fills(whole.design, working.survey.fills, working.survey.n_missing)
+    return Run(Part(design, options), [(outcome, place)], usable=working.usable)
 
 
 def flat_price(n_predictors: int) -> float:
@@ -78,7 +72,9 @@ def swap_targets(problem: Problem, supports: dict[int, list[int]], price: float)
 def single_targets(problem: Problem, responses: Indices) -> list[Target]:
     """Without a whitening, their gaps count as zeros, which is quicker."""
     y = problem.responses.values
-    return [Target(y[each], each if problem.whitening else -1) for each in responses.tolist()]
+    return [
+        Target(y[each], each if problem.noise.is_whitened else -1) for each in responses.tolist()
+    ]
 
 
 def _start(working: WorkingSet) -> None:
@@ -136,7 +132,7 @@ class _Checks:
         if not (found.hits.excess > -_ROUNDING).any() and not len(found.too_faint):
             return False
         _admit(working, found.hits, quota)
-        if problem.whitening is not None:  # the next round's ratios may differ
+        if problem.noise.is_whitened:  # the next round's ratios may differ
             return True
         for y, ceiling in zip(doubtful, self._ceilings(found).tolist(), strict=True):
             self._verdicts[y, frozenset(refunds[y])] = _Verdict(tariff, refunds[y], ceiling)
@@ -161,37 +157,31 @@ class _Checks:
         return ceilings
 
 
-def _search_and_check(
-    working: WorkingSet, options: Options, progress: Progress
-) -> tuple[Narrowed, Standardized, Selection]:
+def _search_and_check(working: WorkingSet, whole: Part) -> tuple[Part, Place]:
     """The working set only grows, so this ends."""
-    checks, seeks_optimum = _Checks(working), options.method == "adaptive"
-    number = 0
+    checks, seeks_optimum, number = _Checks(working), whole.options.method == "adaptive", 0
     while True:
-        number += 1
-        narrowed = working.narrowed()
-        scaled, selection = selected(narrowed.design, options, progress)
-        problem, search = selection.searched, selection.search
+        (design, place), number = working.narrowed(), number + 1
+        part, (columns, groups, *_) = replace(whole, design=design), place
+        assert columns is not None and groups is not None
+        problem, search = part.selection.searched, part.selection.search
         goes_on = problem.predictors.n_usable and (seeks_optimum or number < _MOST_ROUNDS)
         # SeSS and SCCS score whole groups, and search them for entries too weak for a pass.
-        visited = narrowed.groups[np.unique([row for row, _ in search.block_scores]).astype(int)]
+        visited = groups[np.unique([row for row, _ in search.block_scores]).astype(int)]
         if goes_on and (seeks_optimum or not working.complete(visited)):
             standing, quota = standing_of(problem, search), _FIRST_QUOTA * 2 ** min(number, 20)
-            goes_on = checks.admit_violators(problem, standing, narrowed.columns, quota)
+            goes_on = checks.admit_violators(problem, standing, columns, quota)
         if not goes_on:
-            return narrowed, scaled, selection
-        del narrowed, scaled, selection, problem  # before the next round's arrays are made
+            return part, place
+        del design, part, problem  # before the next round's arrays are made
 
 
-def _hold_for_averaging(
-    working: WorkingSet, narrowed: Narrowed, problem: Problem, selection: Selection
-) -> None:
+def _hold_for_averaging(working: WorkingSet, part: Part, place: Place) -> None:
     """Add the predictors that the chains might visit, and fill up with some for the background.
 
     Those are the entries' stand-ins, and what shows in hidden factors or once they are removed.
     """
-    from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
-
+    problem, selection = part.scaled.problem, part.selection
     price, y, search = flat_price(len(working.held)), problem.responses.values, selection.search
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
@@ -213,7 +203,7 @@ def _hold_for_averaging(
     spare = working.room // 2
     strongest = np.argsort(-found.hits.excess, kind="stable")
     _admit(working, Hits._make(column[strongest[:spare]] for column in found.hits), _FIRST_QUOTA)
-    working.complete(narrowed.groups[np.unique(search.entries.predictor_group)])
+    working.complete(np.unique(placed(search.entries, place).predictor_group))
     working.fill_with_sample()
 
 
@@ -222,11 +212,11 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
 
     A pass takes the product with W y, as GRAMMAR-Gamma does (Svishcheva and others 2012).
     """
-    narrowed = working.narrowed()
-    if not narrowed.n_left_out:
+    design = working.narrowed()[0]
+    if not working.n_left_out:
         return
-    check_size(narrowed.design, Options("bayes"))
-    problem = narrowed.design.standardized().problem
+    check_averaging_size(design, Options("bayes"))
+    problem = design.standardized().problem
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
     rotation = Rotation(problem)
@@ -245,11 +235,8 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
         working.held[found.hits.predictor[strongest]] = True
 
 
-def _noted(fit: FitKind, narrowed: Narrowed) -> FitKind:
-    method = fit.options.method
-    if not narrowed.n_left_out:
-        return fit
-    note = f"The {len(narrowed.whole.names):,} predictors were too many to hold in memory, so "
+def _note(method: str, n_predictors: int) -> Note:
+    note = f"The {n_predictors:,} predictors were too many to hold in memory, so "
     if method == "adaptive":
         note += "the search held a screened set, and checked its result against all of them."
     elif method == "bayes":
@@ -262,4 +249,4 @@ def _noted(fit: FitKind, narrowed: Narrowed) -> FitKind:
             f"{METHOD_NAMES[method]} searched a screened set. Its penalty counts all of them, but "
             "it may have missed weak entries."
         )
-    return replace(fit, notes=(*fit.notes, Note(note)))
+    return Note(note)

@@ -1,55 +1,88 @@
-"""A posterior's links, blocks and predictors, placed among the user's columns and groups."""
+"""Reads a posterior's links, blocks, predictors and variance components from its draws."""
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from grpmulti.averaging.record import USUAL_LEVEL, Posterior
+from grpmulti.averaging.findings import (
+    Acts,
+    Blocks,
+    PosteriorFindings,
+    ProbableLinks,
+    Withheld,
+    qvalues,
+)
+from grpmulti.averaging.fragile import with_fragile_links
+from grpmulti.averaging.model.prior import most_entries
+from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.findings import Marginals, block_tallies, probable_links
+from grpmulti.averaging.summaries.marginals import Marginals, block_tallies, probable_links
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.index_groups import IndexGroups
+from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Columns, Problem
-from grpmulti.fitting.cautions import most_involved
-from grpmulti.fitting.fragile import Rows
-from grpmulti.fitting.posterior import Blocks, ProbableLinks, Withheld, qvalues
+from grpmulti.findings.records import NO_REMARKS, Components
+from grpmulti.selection.proxies import supports_of
 
 _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q of them
+_OFTEN = 0.1  # of the draws
 
 
 def findings_of(
-    problem: Problem, posterior: Posterior, fdr: float, rests_on: Rows, index: pd.Index
-) -> dict[str, Any]:
-    """The fields of a `PosteriorFit` that are read from the draws."""
-    links = probable_links(posterior.draws)
-    blocks, candidates = _blocks_and_candidates(problem, posterior, links)
-    withheld = _withheld_links(posterior, links, fdr)
+    problem: Problem, posterior: Posterior, ratios: Floats, fdr: float
+) -> PosteriorFindings:
+    """`ratios` are a first guess at those of the random terms."""
+    marginals, sets = probable_links(posterior.draws), sets_of(posterior, USUAL_LEVEL)
+    mixed = MixedProblem(problem)
+    ratios = _ratios_beside(mixed, posterior, marginals, sets, ratios)
+    posterior, rests_on = with_fragile_links(mixed.whitened(ratios), posterior, marginals, sets)
+    blocks, links = _blocks_and_links(problem, posterior, marginals)
+    withheld = _withheld_links(posterior, marginals, fdr)
     cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
     x, y = np.array(cells, dtype=np.int64).reshape(-1, 2).T
     probability = np.array([withheld[cell] for cell in cells], dtype=float)
-    rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64)
-    return {
-        "candidates": candidates,
-        "blocks": blocks,
-        "acts": _acts(problem, posterior),
-        "withheld": Withheld(posterior.predictors[x], posterior.responses[y], probability),
-        "fragile_samples": most_involved(rows, index),
-    }
+    rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64).ravel()
+    limit = most_entries(problem.dimension)
+    sizes = np.diff(posterior.draws.starts).reshape(posterior.draws.n_draws, -1)
+    full = posterior.responses[np.mean(sizes[:, : len(posterior.responses)] >= limit, 0) > _OFTEN]
+    return PosteriorFindings(
+        links=links,
+        components=Components.of_all(ratios),
+        remarks=replace(NO_REMARKS, full=full, limits=np.full(len(full), limit), fragile_rows=rows),
+        blocks=blocks,
+        withheld=Withheld(posterior.predictors[x], posterior.responses[y], probability),
+        acts=_acts(posterior),
+        posterior=posterior,
+    )
 
 
-def _acts(problem: Problem, posterior: Posterior) -> Floats:
+def _ratios_beside(
+    mixed: MixedProblem,
+    posterior: Posterior,
+    links: Marginals,
+    sets: list[CredibleSet],
+    start: Floats,
+) -> Floats:
+    """By REML, beside the probable links and the sets' leads."""
+    if not start.size:
+        return start
+    cells = {*zip(links.predictor.tolist(), links.response.tolist(), strict=True)}
+    cells |= {(each.members[0], each.response) for each in sets}
+    x, y = np.array(sorted(cells), dtype=np.int64).reshape(-1, 2).T
+    supports = supports_of(posterior.predictors[x], posterior.responses[y])
+    # A predictor that acts through a factor has a link to each of its responses.
+    most = mixed.problem.gaps.dimensions // 2
+    return mixed.ratios({y: own[: most[y]] for y, own in supports.items()}, start)
+
+
+def _acts(posterior: Posterior) -> Acts:
     p, q = len(posterior.predictors), len(posterior.responses)
     alone = IndexGroups(np.arange(p + 1), np.arange(p))
     everything = IndexGroups.from_lists([range(q)])
-    acts = np.zeros(len(problem.predictors.usable))
-    acts[posterior.predictors] = next(
-        block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
-    )[0]
-    return acts
+    tallies = block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
+    return Acts(posterior.predictors, next(tallies)[0])
 
 
 def _are_fragile(posterior: Posterior, links: Marginals) -> Flags:
@@ -78,13 +111,13 @@ def _withheld_links(
     }
 
 
-def _blocks_and_candidates(
+def _blocks_and_links(
     problem: Problem, posterior: Posterior, links: Marginals
 ) -> tuple[Blocks, ProbableLinks]:
     blocks, sound = _blocks(problem, posterior), ~_are_fragile(posterior, links)
     links = Marginals._make(column[sound] for column in links)
     predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
-    candidates = ProbableLinks(
+    probable = ProbableLinks(
         predictor,
         response,
         *_credited(problem, blocks, predictor, response),
@@ -96,7 +129,7 @@ def _blocks_and_candidates(
     )
     # Among equally probable links, the strongest is the one that is most precisely known.
     strength = np.abs(links.mean) / np.maximum(links.upper - links.lower, 1e-12)
-    return blocks, candidates[np.lexsort((-strength, -links.probability))]
+    return blocks, probable[np.lexsort((-strength, -links.probability))]
 
 
 def _among_usable(columns: Columns) -> IndexGroups:

@@ -113,7 +113,7 @@ def _tallies(
 
 
 def inclusion_probabilities(
-    draws: Draws, left_out: IndexGroups, responses: Indices | None = None
+    draws: Draws, left_out: IndexGroups, responses: Indices
 ) -> tuple[Indices, Indices, Floats]:
     """The predictor, the response and the share of draws of every link that any draw has."""
     found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,14 @@ import numpy as np
 from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.notes import Note
 from grpmulti.core.problem import Columns, Outsiders, Problem
 from grpmulti.core.progress import Progress
 from grpmulti.core.threads import n_blas_threads
-from grpmulti.design.design import Design, Layout, StoredSide
+from grpmulti.design.design import Design, StoredSide
 from grpmulti.design.rows import notes_on_fills
 from grpmulti.design.stored import StoredTable, refuse_unusable
 from grpmulti.execution.workers import Workers
-from grpmulti.fitting.notes import notes_on_spent_predictors
+from grpmulti.findings.placing import Place
 from grpmulti.screening.passes import Passes, Question, Screened
 from grpmulti.screening.probes import Probes, Target, probes_for
 from grpmulti.screening.survey import Survey
@@ -26,18 +25,6 @@ from grpmulti.selection.adaptive.prices import Tariff
 from grpmulti.selection.record import Standing
 
 _MOST_THREADS = 8  # each holds a span's products
-
-
-@dataclass(frozen=True, eq=False)
-class Narrowed:
-    """A design of the held predictors, and their places in the whole."""
-
-    design: Design
-    columns: Indices
-    groups: Indices
-    whole: Layout
-    whole_sizes: Indices  # of all groups, without the columns that cannot be selected
-    n_left_out: int
 
 
 @contextmanager
@@ -85,22 +72,12 @@ class WorkingSet:
 
     def responses_alone(self, ratios: Floats | None = None) -> Problem:
         """A problem without predictors. It is whitened, by these ratios or else by REML's."""
-        design, none = self._design, np.empty(0, np.int64)
-        y, scaling, gaps = design.standardizer().standardize_responses(design.responses.values)
-        problem = Problem(
-            Columns(y[:0], none.astype(bool), IndexGroups.empty(0), none),
-            Columns(y, scaling.usable, design.responses.layout.groups, design.responses.name_order),
-            gaps,
-            design.dependence,
+        return MixedProblem(self._design.without_predictors().standardized().problem).whitened(
+            ratios
         )
-        if problem.dependence is None:
-            return problem
-        mixed = MixedProblem(problem)
-        return mixed.whitened(mixed.ratios() if ratios is None else ratios)
 
     def probes(self, targets: Sequence[Target], problem: Problem) -> Probes:
-        x = problem.predictors.values
-        return probes_for(targets, x, problem.gaps, self._shares, problem.whitening)
+        return probes_for(targets, problem, self._shares)
 
     def screen(
         self, targets: Sequence[Target], problem: Problem, prices: Tariff | float, reach: float
@@ -146,7 +123,12 @@ class WorkingSet:
             self.held[sample], self._represented = True, np.ones(len(self.held))
             self._represented[sample] = len(rest) / size
 
-    def narrowed(self) -> Narrowed:
+    @property
+    def n_left_out(self) -> int:
+        return int(np.count_nonzero(self.usable & ~self.held))
+
+    def narrowed(self) -> tuple[Design, Place]:
+        """A design of the held predictors, and their place in the whole."""
         if not self.held.any():  # a design needs a predictor
             self.held[self.usable.argmax()] = True
         layout, sizes = self._side.layout, self._all.groups.sizes
@@ -155,7 +137,7 @@ class WorkingSet:
         outside = sizes - layout.groups.restricted_to(self.held & self.usable).sizes
         others = np.delete(outside, groups)
         outsiders = Outsiders(
-            int(np.count_nonzero(self.usable & ~self.held)),
+            self.n_left_out,
             outside[groups],
             others[others > 0],
             None if self._represented is None else self._represented[columns],
@@ -165,18 +147,14 @@ class WorkingSet:
         table = replace(self._table, positions=positions, matrix=self._table.matrix.only(columns))
         order = np.argsort(self._all.name_rank[columns])
         side = StoredSide(own, table, order, fills_gaps=True, outsiders=outsiders)
-        design = replace(
-            self._design,
-            predictors=side,
-            notes=(*self._design.notes, *self._notes()),
-            nearness=self._design.nearness and self._design.nearness.take(columns, slice(None)),
-        )
-        if self._side.fills_gaps:
-            layout = replace(layout, encoder=replace(layout.encoder, fills=self.survey.fills))
-        return Narrowed(design, columns, groups, layout, sizes, outsiders.n_columns)
+        nearness = self._design.nearness and self._design.nearness.take(columns, slice(None))
+        return replace(self._design, predictors=side, nearness=nearness), Place(columns, groups)
 
-    def _notes(self) -> list[Note]:
-        names, notes = self._side.layout.names, []
-        if not self._side.is_resample:
-            notes = notes_on_fills(names, self.survey.n_missing, len(self._table))
-        return notes + notes_on_spent_predictors(self._design, self.usable | self.held)
+
+def with_fills(design: Design, fills: Floats, n_missing: Indices) -> Design:
+    """With what was learned of the predictors' gaps, once they were read."""
+    if not isinstance(side := design.predictors, StoredSide) or not side.fills_gaps:
+        return design
+    layout = replace(side.layout, encoder=replace(side.layout.encoder, fills=fills))
+    notes = [] if side.is_resample else notes_on_fills(layout.names, n_missing, len(design.index))
+    return replace(design, predictors=replace(side, layout=layout), notes=(*design.notes, *notes))

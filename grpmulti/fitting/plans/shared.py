@@ -12,10 +12,10 @@ from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.nearness import LearnedPrior
 from grpmulti.core.problem import Problem
+from grpmulti.core.products import HeldProducts
 from grpmulti.core.rotation import Rotation
 from grpmulti.design.design import Design
-from grpmulti.fitting.cis.regressions import Whole
-from grpmulti.fitting.cis.stretches import Stretch, Study
+from grpmulti.fitting.plans.stretches import Stretch, Study
 
 Mapping = Callable[[Callable[[Study, Stretch], Any], str], list[Any]]
 _BATCH = 16  # responses, whose windows are multiplied at once
@@ -23,16 +23,17 @@ _CLEAR = 4.0  # a χ² beyond twice the logarithm of a window's size
 
 
 class Shared(NamedTuple):
-    prior: LearnedPrior
+    prior: LearnedPrior | None
     factors: Floats  # (k, n): standardised as the responses are
     n_clear: int  # the number of factors that the data show
 
 
-def shared_by(whole: Whole, stretches: list[Stretch], each: Mapping, factors: int | str) -> Shared:
+def shared_by(
+    problem: Problem, stretches: list[Stretch], each: Mapping, factors: int | str
+) -> Shared:
     """Each response's clearest link is taken out first, or neighbours' would look like a factor."""
-    problem = whole.scaled.problem
     looks = each(partial(_look, np.empty((0, problem.n_rows))), "Scanning the windows")
-    residuals = _whitened(_under_own_ratios(problem), problem.responses.values)
+    residuals = _whitened(MixedProblem(problem).whitened(), problem.responses.values)
     for stretch, (_, own) in zip(stretches, looks, strict=True):
         residuals[stretch.responses.columns] = own
     rotation = Rotation(problem, plain=True)
@@ -58,17 +59,14 @@ def with_factors(design: Design, factors: Floats) -> Design:
 
 
 def _squared_t(problem: Problem, responses: Indices, window: slice) -> Floats:
-    shares = np.minimum(problem.shares(responses, window), 1 - 1e-9)
-    return np.log1p(-shares) * -problem.dimensions_of(responses)
+    shares = np.minimum(HeldProducts(problem).shares(responses, window), 1 - 1e-9)
+    return np.log1p(-shares) * -problem.noise.dimensions_of(responses)
 
 
 def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[BandEvidence, Singles]:
     plain = with_factors(study.load(stretch).design, factors).standardized().problem
-    problem, x, left = (
-        _under_own_ratios(plain),
-        plain.predictors.values,
-        plain.responses.values.copy(),
-    )
+    problem, x = MixedProblem(plain).whitened(), plain.predictors.values
+    left = plain.responses.values.copy()
     assert problem.nearness is not None
     bounds, found = problem.nearness.bounds(), []
     usable = np.flatnonzero(problem.responses.usable)
@@ -87,15 +85,7 @@ def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[BandEvidence
     return BandEvidence.stacked(found, len(problem.nearness.edges)), _whitened(problem, left)
 
 
-def _under_own_ratios(problem: Problem) -> Problem:
-    if problem.dependence is None:
-        return problem
-    mixed = MixedProblem(problem)
-    return mixed.whitened(mixed.ratios())
-
-
 def _whitened(problem: Problem, rows: Floats) -> Singles:
     """A row for each response. Otherwise a few clusters would pass for as many factors."""
-    if (whitening := problem.whitening) is not None:
-        rows = whitening.whiten(whitening.dependence.rotate(rows), np.arange(len(rows)))
-    return rows.astype(np.float32)
+    white = problem.noise.whiten(problem.noise.rotate(rows), np.arange(len(rows)))
+    return white.astype(np.float32)

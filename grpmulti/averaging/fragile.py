@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.record import USUAL_LEVEL, Posterior
+from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
-from grpmulti.averaging.summaries.findings import probable_links
 from grpmulti.averaging.summaries.growth import LEAST_LEAD, PURITY, signs_by_draw
+from grpmulti.averaging.summaries.marginals import Marginals
 from grpmulti.averaging.summaries.sets import sets_of
 from grpmulti.core.arrays import Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
@@ -23,7 +23,7 @@ from grpmulti.selection.saddlepoint import all_tests, evidence_of
 _LEAST_THROUGH_FACTORS = 0.1  # a probability; every response inherits hundreds of fainter links
 _FEW_EVENTS = 15  # as an effective number: the rows over the kurtosis
 
-Rows = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
+RowsOfLinks = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
 
 
 class _View(NamedTuple):
@@ -35,18 +35,19 @@ class _View(NamedTuple):
     lengths: Floats  # that the predictors were divided by for that
 
 
-def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterior, Rows]:
+def with_fragile_links(
+    problem: Problem, posterior: Posterior, links: Marginals, sets: list[CredibleSet]
+) -> tuple[Posterior, RowsOfLinks]:
     """The posterior with its `fragile` links and its `sets`, and the rows that each link rests on.
 
     Improbable links are checked too, since those add up in sets, predictors and blocks.
     """
     lists: list[list[int]] = [[] for _ in posterior.responses]
     in_sets: list[list[int]] = [[] for _ in posterior.responses]
-    rests_on: Rows = {}
-    sets = sets_of(posterior, USUAL_LEVEL)
+    rests_on: RowsOfLinks = {}
     for each in sets:
         in_sets[each.response] += each.members
-    least = _least_exact_evidence(problem, posterior)
+    least = _least_exact_evidence(problem, posterior, links)
     n_draws = posterior.draws.n_draws
     for response, predictors, effects, direct in effects_by_response(posterior.draws, 0):
         probability = signs_by_draw(effects)[1].sum(axis=1) / n_draws
@@ -72,11 +73,11 @@ def with_fragile_links(problem: Problem, posterior: Posterior) -> tuple[Posterio
     return replace(posterior, sets=sorted(sets, key=lambda each: each.response)), rests_on
 
 
-def _least_exact_evidence(problem: Problem, posterior: Posterior) -> float:
+def _least_exact_evidence(problem: Problem, posterior: Posterior, links: Marginals) -> float:
     """The χ² that a link on a few events needs. It is lower where many links hold up."""
-    if problem.discrete is None:
+    if not problem.discrete.any():
         return 0.0
-    links, parts = probable_links(posterior.draws), []
+    parts = []
     supports = supports_of(
         posterior.predictors[links.predictor], posterior.responses[links.response]
     )
@@ -93,15 +94,15 @@ def _views(
 ) -> list[_View]:
     assert factors is not None
     x, y = problem.predictors.values[predictors], problem.responses.values[response]
-    if (whitening := problem.whitening) is None:
+    if not (noise := problem.noise).is_whitened:
         return [_View(x, y, factors, np.ones(len(x)))]
-    rows = np.vstack([x, y, whitening.dependence.rotate(factors)])
+    rows = np.vstack([x, y, noise.rotate(factors)])
     own, size = np.full(len(rows), response), len(x)
-    white = whitening.whiten(rows, own)
+    white = noise.whiten(rows, own)
     lengths = np.sqrt(np.maximum(np.mean(white[:size] ** 2, axis=1), 1e-300))
     return [
         _View(each[:size] / lengths[:, None], each[size], each[size + 1 :], lengths)
-        for each in whitening.views(white, own)
+        for each in noise.views(white, own)
     ]
 
 
@@ -127,7 +128,7 @@ def _judged(
         left = y - (apart * means[controls]) @ confined[controls]
         found, better = _better_of(x[links], left, left - left @ to_factors @ factors, gaps)
         flags, rows = judged(found, confined, links, problem.n_cells)
-        if problem.discrete is not None and problem.discrete[response]:
+        if problem.discrete[response]:
             # A factor fitted to a few events holds the link's own effect, and would confirm it.
             left = left if np.sum(y**2) ** 2 < _FEW_EVENTS * np.sum(y**4) else better
             evidence = evidence_of(confined[links], left, y, gaps.fixed, gaps.dimensions)

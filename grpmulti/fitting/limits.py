@@ -1,4 +1,4 @@
-"""Refuses what model averaging cannot fit, before the work begins."""
+"""Refuses what an engine cannot fit, before the work begins."""
 
 import numpy as np
 
@@ -13,7 +13,22 @@ from grpmulti.design.design import Design
 _MOST_DIRECTIONS = 10_000
 
 
-def check_size(design: Design, options: Options) -> None:
+def check_search_size(design: Design) -> None:
+    n, p = design.shape
+    q = design.responses.values.shape[1]
+    heights = design.predictors.layout.groups.sizes
+    tallest, widest = int(heights.max()), int(design.responses.layout.groups.sizes.max())
+    copies = n * (2 * p + 6 * q)  # standardised, in single precision, products and residuals
+    whiteners = 0.6 * float(heights @ np.minimum(heights, n))
+    if np.isnan(design.responses.values.sum()):
+        copies += n * (p + 3 * q) + np.isnan(design.responses.values).sum() * (
+            2 + design.covariates.values.shape[1]
+        )
+    remedy = "Use fewer columns, split the largest groups, or move to a larger machine."
+    require_memory(copies + whiteners + 3 * tallest * (n + widest), "This fit", remedy)
+
+
+def check_averaging_size(design: Design, options: Options) -> None:
     (n, p), q = design.shape, design.responses.values.shape[1]
     levels = int(design.relations.dependence.n_levels.sum()) if design.relations else 0
     if (rank := min(n, p + levels)) > _MOST_DIRECTIONS:

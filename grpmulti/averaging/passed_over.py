@@ -1,21 +1,21 @@
 """A safety net: predictors with overwhelming evidence on their own, and yet in no finding."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.averaging.findings import PosteriorFindings
 from grpmulti.averaging.record import Posterior
-from grpmulti.averaging.summaries.findings import mean_effects
 from grpmulti.averaging.summaries.growth import PURITY
+from grpmulti.averaging.summaries.marginals import mean_effects
 from grpmulti.core.arrays import Floats
-from grpmulti.core.correlation import t_from_shares
-from grpmulti.core.entries import Entries
 from grpmulti.core.errors import count, examples
 from grpmulti.core.notes import Note
 from grpmulti.core.problem import Problem
-from grpmulti.design.design import Design
+from grpmulti.core.products import t_from_shares
+from grpmulti.findings.records import Entries
 from grpmulti.selection.fragility import strengths
 from grpmulti.selection.leads import overwhelming_shares
 
@@ -31,16 +31,20 @@ class _Case(NamedTuple):
 
 
 def notes_on_passed_over(
-    design: Design, problem: Problem, posterior: Posterior, listed: Entries
+    problem: Problem,
+    findings: PosteriorFindings,
+    fdr: float,
+    x_names: list[Hashable],
+    y_names: list[Hashable],
 ) -> list[Note]:
     if problem.is_windowed:  # it has no background that could hide a link
         return []
+    posterior, listed = findings.posterior, findings.links.passing(fdr)
     cases = sorted(
         _cases(problem, posterior, listed), key=lambda case: (case.is_proxy, -case.share)
     )
     if not cases:
         return []
-    x_names, y_names = design.predictors.layout.names, design.responses.layout.names
     by_response, sentences = mean_effects(posterior.draws, len(posterior.x)).tocsr(), []
     for case in cases[:_MOST_NAMED]:
         predictor = examples([x_names[posterior.predictors[case.predictor]]])
@@ -70,7 +74,7 @@ def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[
             for known in (*members[response], posterior.fragile[response]):
                 shares[known] = 0
             strong = np.flatnonzero(shares > least[column])
-            if problem.dependence is not None and posterior.scan is not None:
+            if problem.noise.n_terms and posterior.scan is not None:
                 shares[strong] = posterior.scan.shares(posterior.x[strong], response)
                 strong = strong[shares[strong] > least[column]]
             if not len(strong):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import NONE, Floats, Indices
 from grpmulti.core.families import Families
 from grpmulti.core.nearness import Nearness
 from grpmulti.core.progress import Progress
@@ -15,6 +15,7 @@ from grpmulti.design.design import Design, Layout, Side
 from grpmulti.design.stored import StoredTable, refuse_unusable
 from grpmulti.design.table import table_of
 from grpmulti.execution.workers import Workers, results_in_order
+from grpmulti.findings.placing import Place
 from grpmulti.sources.matrix import Matrix
 from grpmulti.sources.stores import ArrayStore
 
@@ -22,31 +23,31 @@ from grpmulti.sources.stores import ArrayStore
 _MOST_VALUES = 5_000_000
 _MOST_RESPONSES = 256
 _WIDER_THAN_A_WINDOW = 1.5  # at least, so that not every predictor is read many times
-_NONE = np.empty(0, np.int64)
 
 
-class Within(NamedTuple):
-    """Where some columns of one side, and their groups, lie in a larger problem."""
+class Unread(NamedTuple):
+    """One side of a stretch, without its values."""
 
-    columns: Indices
-    groups: Indices
-
-
-class Part(NamedTuple):
-    """The same within the whole study, with their own layout."""
-
-    columns: Indices
+    columns: Indices  # among all, like the next
     groups: Indices
     layout: Layout
     name_order: Indices
 
+    def side(self, values: Floats) -> Side:
+        return Side(self.layout, table_of(self.layout.names, values), values, self.name_order)
+
 
 class Stretch(NamedTuple):
-    predictors: Part  # in the genome's order
-    responses: Part
+    predictors: Unread  # in the genome's order
+    responses: Unread
     y: Floats
     nearness: Nearness | None
     families: Families
+
+    @property
+    def place(self) -> Place:
+        x, y = self.predictors, self.responses
+        return Place(x.columns, x.groups, y.columns, y.groups)
 
 
 class Loaded(NamedTuple):
@@ -78,17 +79,13 @@ class Study:
             np.copyto(x, fills, where=missing)
         design = replace(
             self.bare,
-            predictors=_side(stretch.predictors, x),
-            responses=_side(stretch.responses, stretch.y),
+            predictors=stretch.predictors.side(x),
+            responses=stretch.responses.side(stretch.y),
             untransformed=stretch.y,
             nearness=stretch.nearness,
             families=stretch.families,
         )
         return Loaded(design, fills, n_missing)
-
-
-def _side(part: Part, values: Floats) -> Side:
-    return Side(part.layout, table_of(part.layout.names, values), values, part.name_order)
 
 
 class Genome:
@@ -102,7 +99,7 @@ class Genome:
         else:
             assert isinstance(side.table, StoredTable)
             matrix, fills_gaps = side.table.matrix, side.fills_gaps
-        nothing = self.stretch(_NONE, _NONE)._replace(nearness=None)
+        nothing = self.stretch(NONE, NONE)._replace(nearness=None)
         bare = replace(design, notes=(), response_transform=None)
         self.study = Study(Study(bare, matrix, fills_gaps).load(nothing).design, matrix, fills_gaps)
 
@@ -112,7 +109,7 @@ class Genome:
             (design.predictors, design.responses), (predictors, responses), self._ranks, strict=True
         )
         x, y = (
-            Part(own, *side.layout.take(own, ranks), np.argsort(ranks[own]))
+            Unread(own, *side.layout.take(own, ranks), np.argsort(ranks[own]))
             for side, own, ranks in sides
         )
         return Stretch(

@@ -1,0 +1,1 @@
+"""What any engine returns, and how the findings of parts become those of the whole."""

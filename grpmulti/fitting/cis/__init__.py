@@ -1,1 +1,0 @@
-"""Fits inside each response's window, a stretch of the genome at a time."""

@@ -1,0 +1,93 @@
+"""Gives the joined outcome of all parts its names, its equations and its notes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from grpmulti.averaging.findings import PosteriorFindings
+from grpmulti.core.arrays import Flags, Floats
+from grpmulti.design.design import Design
+from grpmulti.fitting.cautions import most_involved
+from grpmulti.fitting.equations import Equations, background_of
+from grpmulti.fitting.fit import Fit
+from grpmulti.fitting.notes import notes_on_columns, notes_on_remarks
+from grpmulti.fitting.parts import Outcome, Run
+from grpmulti.fitting.posterior import PosteriorFit, Scales
+from grpmulti.fitting.random_effects import random_terms_of
+from grpmulti.fitting.search import SearchFit, Sizes
+from grpmulti.selection.findings import SearchFindings
+
+
+def completed(run: Run, outcome: Outcome) -> Fit:
+    design, findings, fits, background = run.whole.design, outcome.findings, outcome.responses, None
+    (standardizer, y, gaps), held = outcome.adjustment, outcome.predictors
+    usable = np.full(design.shape[1], run.usable)
+    usable[held.predictor] = held.scales > 0
+    kind: Callable[..., Fit]
+    if isinstance(findings, PosteriorFindings):
+        kind = partial(PosteriorFit, findings=findings, scales=(scales := _scales(design, outcome)))
+        background = background_of(findings, scales.predictor_scales, scales.response_scales)
+    else:
+        assert isinstance(findings, SearchFindings)
+        kind = partial(
+            SearchFit, findings=findings, sizes=_sizes(design, findings, usable, y.usable)
+        )
+    # R² is about the mean, as in statsmodels, so it counts the covariates too. NaN for a constant.
+    left = np.square(y.scales / np.where(y.spreads > 0, y.spreads, np.nan))
+    fixed = fits.intercept, fits.covariate_coef.T, standardizer.kept_covariates
+    return kind(
+        options=run.whole.options,
+        formula=design.formula,
+        responses=design.responses.layout,
+        predictors=design.predictors.layout,
+        equations=Equations.of(design, outcome.effects, *fixed, background),
+        separate_covariates=design.separate_covariates,
+        response_means=design.response_means,
+        rsquared=1 - left * fits.unexplained,
+        covariate_share=np.maximum(1 - left, 0),
+        nobs=len(design.index),
+        nobs_by_response=gaps.n_measured(),
+        response_transform=design.response_transform,
+        fragile_samples=most_involved(findings.remarks.fragile_rows, design.index),
+        weighted=design.weights is not None,
+        notes=(
+            *design.notes,
+            *notes_on_columns(design, outcome.adjustment, usable),
+            *notes_on_remarks(design, findings.remarks),
+            *outcome.notes,
+        ),
+        random_terms=random_terms_of(design),
+        cis=design.cis,
+    )
+
+
+def _sizes(design: Design, findings: SearchFindings, x: Flags, y: Flags) -> Sizes:
+    n_predictors = int(np.count_nonzero(x))
+    if design.nearness is not None and design.nearness.is_window:
+        n_predictors = max(1, int(design.nearness.cells.sum()) // max(1, findings.n_searches))
+    return Sizes(
+        design.predictors.layout.groups.restricted_to(x).sizes,
+        design.responses.layout.groups.restricted_to(y).sizes,
+        n_predictors,
+    )
+
+
+def _scales(design: Design, outcome: Outcome) -> Scales:
+    """A fit in windows holds no rows, and so no slopes."""
+    (standardizer, y, _), held = outcome.adjustment, outcome.predictors
+
+    def of_all(values: Floats) -> Floats:
+        whole = np.zeros((design.shape[1], *values.shape[1:]))
+        whole[held.predictor] = values
+        return whole
+
+    return Scales(
+        predictor_means=of_all(held.means),
+        predictor_slopes=of_all(held.slopes) if design.cis is None else None,
+        predictor_spreads=None if design.cis is None else of_all(held.spreads),
+        predictor_scales=of_all(held.scales),
+        response_scales=y.scales,
+        covariate_means=standardizer.covariate_means,
+        whitener=standardizer.whitener,
+    )

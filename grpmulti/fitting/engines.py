@@ -1,0 +1,53 @@
+"""Runs an engine on a part, and returns to the user's units. numba is imported only here."""
+
+import math
+from dataclasses import replace
+
+from grpmulti.core.threads import blas_threads_for
+from grpmulti.findings.records import Effects
+from grpmulti.fitting.equations import background_of, in_user_units
+from grpmulti.fitting.limits import check_averaging_size, check_problem
+from grpmulti.fitting.notes import notes_on_factors
+from grpmulti.fitting.parts import Outcome, Part, outcome_of
+
+
+def search(part: Part) -> Outcome:
+    from grpmulti.selection.windows import search_windows
+
+    design, unexplained = part.design, None
+    if design.cis is not None:
+        findings = search_windows(part.scaled.problem, part.options)
+    else:
+        findings = part.selection.findings
+        if design.relations is None:  # or else the search's sums of squares are whitened
+            unexplained = part.selection.estimates.rss / len(design.index)
+    scaled, links = part.scaled.with_unit_variances(), findings.links
+    effects = Effects(links.predictor, links.response, links.std_coef)
+    equations = in_user_units(design, scaled, effects, findings.components.ratios)
+    links = replace(
+        links,
+        std_err=links.std_err * scaled.units(links.predictor, links.response),
+        predictor_mean=scaled.predictors.means[links.predictor],
+    )
+    return outcome_of(design, scaled, replace(findings, links=links), equations, unexplained)
+
+
+def average(part: Part) -> Outcome:
+    from grpmulti.averaging.average import average
+    from grpmulti.averaging.passed_over import notes_on_passed_over
+
+    design, options = part.design, part.options
+    check_averaging_size(design, options)
+    with blas_threads_for(math.prod(design.shape)):
+        check_problem(problem := part.scaled.problem, options)
+        findings, effects, n_clear = average(problem, options, part.workers.sharing, part.progress)
+    scaled, names = part.scaled.with_unit_variances(), design.predictors.layout.names
+    background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
+    equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)
+    notes = (
+        *notes_on_factors(n_clear, findings.loadings.shape[1]),
+        *notes_on_passed_over(
+            scaled.problem, findings, options.fdr, names, design.responses.layout.names
+        ),
+    )
+    return replace(outcome_of(design, scaled, findings, equations), notes=notes)

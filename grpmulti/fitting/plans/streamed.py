@@ -1,0 +1,80 @@
+"""The products of predictors that are not held all at once. Their passes run in this process."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from grpmulti.core.arrays import NONE, Floats, Indices
+from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.core.problem import Problem
+from grpmulti.core.products import HeldProducts, Span
+from grpmulti.core.progress import Progress
+from grpmulti.design.design import Design
+from grpmulti.findings.placing import Place, within
+from grpmulti.fitting.plans.screened import flat_price, single_targets, swap_targets
+from grpmulti.fitting.plans.stretches import Genome
+from grpmulti.fitting.plans.working_set import WorkingSet, working_set_of
+from grpmulti.selection.proxies import NEAR_MISS, supports_of
+from grpmulti.selection.windows import windows_in
+
+
+@dataclass(frozen=True, eq=False)
+class StreamedProducts:
+    design: Design
+    ratios: Floats
+
+    def spans(self, responses: Indices) -> Iterator[Span]:
+        with working_set_of(self.design, Progress(False)) as working:
+            problem = working.responses_alone(self.ratios)
+            probes = working.probes(single_targets(problem, responses), problem)
+            dimensions = problem.noise.dimensions_of(responses)
+            for first, products in working.passes.products(probes, working.survey):
+                shares = np.array(
+                    [probes.shares(products, at) for at in range(len(responses))], float
+                )
+                yield Span(responses, first + np.arange(shares.shape[1]), shares, dimensions)
+
+    def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
+        with working_set_of(self.design, Progress(False)) as working:
+            problem, place = self._with(working, predictors)
+        return problem, within(predictors, place.predictors)
+
+    def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
+        with working_set_of(self.design, Progress(False)) as working:
+            (problem, place), price = self._with(working, predictor), flat_price(len(working.held))
+            supports = supports_of(within(predictor, place.predictors), response)
+            found = working.screen(
+                swap_targets(problem, supports, price), problem, price, NEAR_MISS
+            )
+            yield self._with(working, found.hits.predictor)
+
+    def _with(self, working: WorkingSet, predictors: Indices) -> tuple[Problem, Place]:
+        working.held[predictors] = True
+        design, place = working.narrowed()
+        return MixedProblem(design.standardized().problem).whitened(self.ratios), place
+
+
+class WindowedProducts:
+    def __init__(self, design: Design, ratios: Floats) -> None:
+        self._genome, self._ratios = Genome(design), ratios
+
+    def spans(self, responses: Indices) -> Iterator[Span]:
+        for problem, (predictors, _, response, _) in self.around(NONE, responses):
+            assert predictors is not None and response is not None
+            [span] = HeldProducts(problem).spans(np.zeros(1, np.int64))
+            yield span._replace(responses=response, predictors=predictors)
+
+    def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
+        columns, places = np.unique(predictors, return_inverse=True)
+        problem = self._genome.holding(columns).standardized().problem
+        return MixedProblem(problem).whitened(self._ratios), places
+
+    def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
+        for stretch in self._genome.stretches():
+            x, y = stretch.predictors.columns, stretch.responses.columns
+            if len(own := np.flatnonzero(np.isin(y, response))):
+                problem = self._genome.study.load(stretch).design.standardized().problem
+                for window, place in windows_in(problem, own):
+                    white = MixedProblem(window).whitened(self._ratios[y[place.responses]])
+                    yield white, Place(x[place.predictors], responses=y[place.responses])
