@@ -95,11 +95,39 @@ def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
     environment["PYTHONDONTWRITEBYTECODE"] = "1"  # the limit would cut Python's own caches short
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
     assert run(full + code, env=environment) == "3.0\n"
-    assert not list(tmp_path.rglob("*.nbc"))
-    (index,) = tmp_path.rglob("*.nbi")
+    assert not list(tmp_path.rglob("*dot*.nbc"))
+    (index,) = tmp_path.rglob("*dot*.nbi")
     index.write_bytes(b"")
     assert run(code, env=environment) == "3.0\n"
-    assert list(tmp_path.rglob("*.nbc"))
+    assert list(tmp_path.rglob("*dot*.nbc"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.registry.CPUDispatcher",
+        "numba.core.caching.FunctionCache.__init_subclass__ = None",
+        # This one shows only once something is compiled.
+        "D = numba.core.registry.CPUDispatcher; usual = D.get_call_template; "
+        "D.get_call_template = lambda self, *a: usual(self, *a) if type(self) is D else None",
+    ],
+)
+@pytest.mark.slow
+def test_kernels_compile_plainly_where_numba_has_changed(change, tmp_path):
+    code = f"""
+import numba, numba.core.caching, numpy
+{change}
+from grpmulti.core import jit
+from grpmulti.selection.regression.vectors import normalize
+print(jit._tuned, normalize(numpy.full(4, 3.0)))
+"""
+    assert run(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "None 6.0\n"
+
+
+def test_the_installed_numba_takes_the_quicker_way():
+    from grpmulti.core import jit
+
+    assert jit._tuned is not None
 
 
 @pytest.mark.slow
@@ -147,9 +175,9 @@ print(all(library in threadpoolctl.threadpool_info() for library in before))
 
 @pytest.mark.parametrize("show", [True, False])
 def test_compiling_is_announced_once_to_whoever_watches(show, capsys, monkeypatch):
-    from grpmulti.core import jit
+    from grpmulti.core import jit, numba_internals
 
-    monkeypatch.setattr(jit.FunctionCache, "load_overload", lambda *_: None)
+    monkeypatch.setattr(numba_internals.FunctionCache, "load_overload", lambda *_: None)
 
     def doubled(value):
         return 2 * value

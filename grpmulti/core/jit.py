@@ -7,16 +7,17 @@ constants of others. So a cached kernel is named after every module that its own
 import hashlib
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher
 
-from grpmulti.core.progress import announce_compiling
+_tuned: Callable[..., Any] | None
+try:
+    from grpmulti.core.numba_internals import tuned as _tuned
+except Exception:  # a newer numba has changed its internals; plain compilation only takes longer
+    _tuned = None
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +29,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
     "nogil": True,
-    "no_cfunc_wrapper": True,
 }
 
 
@@ -47,50 +47,15 @@ def inline_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled(function: Function, **private: Any) -> Function:
+    """`private` are options that numba does not promise to keep. They change no result."""
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    options |= _OPTIONS | {"nopython": True}
-    inner = _Kernel(function, targetoptions=options | {"no_cpython_wrapper": True})
-    inner.from_python = numba.jit(**options)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written
-        inner.from_python._cache = _OptionalCache(function)
-    return cast(Function, inner)
-
-
-class _Kernel(CPUDispatcher):
-    """Other kernels call a version that cannot unpack Python's objects, and compiles far sooner."""
-
-    from_python: Any
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.from_python(*arguments)
-
-    @property
-    def stats(self) -> Any:
-        return self.from_python.stats
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Otherwise each constant among the arguments would get a version of its own."""
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
-
-
-class _OptionalCache(FunctionCache):
-    """numba's own cache stops the program when its disk is full or one of its files is damaged."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = None
-        try:
-            found = super().load_overload(sig, target_context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            with suppress(OSError):
-                self.flush()
-        if found is None:
-            announce_compiling()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    if _tuned is not None:
+        return cast(Function, _tuned(function, _OPTIONS | private))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except (RuntimeError, OSError):  # no folder can be written
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 @cache
