@@ -125,23 +125,7 @@ class MultiGroupModel:
         response_positions: pd.DataFrame | None = None,
         cis: float | None = None,
     ) -> None:
-        settings = Settings(
-            response_groups,
-            predictor_groups,
-            missing,
-            ungrouped,
-            join,
-            response_transform,
-            positions,
-            dosages,
-            random,
-            kinship,
-            family,
-            exposure,
-            response_positions,
-            cis,
-            working_memory,
-        )
+        settings = Settings.among(locals())
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
 
     @classmethod
@@ -198,22 +182,7 @@ class MultiGroupModel:
         >>> gm.MultiGroupModel.from_formula("y1 + y2 ~ x1 * x2 | x3", data.frame)
         <MultiGroupModel: 100 rows; responses: 2; predictors: 3>
         """
-        settings = Settings(
-            response_groups,
-            predictor_groups,
-            missing,
-            ungrouped,
-            join,
-            response_transform,
-            positions,
-            dosages,
-            random,
-            kinship,
-            family,
-            exposure,
-            response_positions,
-            cis,
-        )
+        settings = Settings.among(locals())
         model = cls.__new__(cls)
         model._design = design_from_formula(formula, data, weights, functions, settings)
         return model

@@ -118,10 +118,8 @@ class PosteriorFindings(Findings):
         from grpmulti.averaging.summaries.loci import lead_effects, locus_leads
 
         sets, linkage = self._own_sets(level), linkage_of(self.posterior)
-        effects, leads = (
-            lead_effects(self.posterior.draws, linkage, sets),
-            locus_leads(linkage, sets),
-        )
+        effects = lead_effects(self.posterior.draws, linkage, sets)
+        leads = locus_leads(linkage, sets)
         return Signals(self.sets(level), self.usable[0][leads], effects[:, :3], effects[:, 3])
 
     def inclusion_probabilities(self, responses: Indices) -> tuple[Floats, tuple[Indices, Indices]]:
@@ -185,10 +183,8 @@ class PosteriorFindings(Findings):
 
         The chains know the terms' total well, and REML how it divides.
         """
-        parts, ratios = (
-            self._for_all_responses(self.posterior.parts),
-            self.components.ratios + 1e-12,
-        )
+        parts = self._for_all_responses(self.posterior.parts)
+        ratios = self.components.ratios + 1e-12
         total = self._for_all_responses(self.posterior.random_part)[:, None]
         return np.hstack([parts[:, :2], total * ratios / ratios.sum(axis=1)[:, None], parts[:, 2:]])
 

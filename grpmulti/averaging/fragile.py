@@ -114,12 +114,10 @@ def _judged(
     Fragile links absorb outliers, and would flatter each other. So the first pass allows for no
     other link, and later ones for the probable links that have held up so far.
     """
-    x, y, means, gaps = (
-        view.x,
-        view.y,
-        means * view.lengths,
-        problem.gaps.take(np.array([response])),
-    )
+    x = view.x
+    y = view.y
+    means = means * view.lengths
+    gaps = problem.gaps.take(np.array([response]))
     confined, factors = gaps.confined(x, 0), gaps.confined(view.factors, 0)
     to_factors = factors.T @ np.linalg.pinv(factors @ factors.T, hermitian=True)
 

@@ -23,11 +23,9 @@ def with_factors_as_noise(
 
     `kept` is the share of each response's standard deviation that the factors leave.
     """
-    posterior, links, ratios = (
-        findings.without_rows().posterior,
-        findings.links,
-        findings.components,
-    )
+    posterior = findings.without_rows().posterior
+    links = findings.links
+    ratios = findings.components
     own, draws, noise = kept[posterior.responses], posterior.draws, kept**2
     noise[posterior.responses] *= posterior.unshared_part
     ratios = replace(

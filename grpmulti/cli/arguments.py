@@ -179,10 +179,7 @@ def _add_data(parser: Any) -> None:
         help="count an allele in genotypes such as AG or 0/1, in place of dummy-coding them",
     )
     group.add_argument(
-        "--ungrouped",
-        choices=CHOICES["ungrouped"],
-        default="singleton",
-        help="columns in no group",
+        "--ungrouped", choices=CHOICES["ungrouped"], default="singleton", help="columns in no group"
     )
     group.add_argument(
         "--join",

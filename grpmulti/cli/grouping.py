@@ -69,11 +69,7 @@ def read_positions(arguments: Namespace, inputs: Inputs, predictors: Data) -> pd
 
 
 def groups_of(
-    role: str,
-    table: Data,
-    positions: pd.DataFrame | None,
-    arguments: Namespace,
-    inputs: Inputs,
+    role: str, table: Data, positions: pd.DataFrame | None, arguments: Namespace, inputs: Inputs
 ) -> GroupsLike:
     paths, group, member, pattern, size = (
         getattr(arguments, f"{role}_{way}")

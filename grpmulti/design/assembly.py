@@ -7,13 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import (
-    GrpmultiError,
-    Option,
-    count,
-    examples,
-    warn,
-)
+from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.core.families import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Families
 from grpmulti.core.notes import Note
 from grpmulti.design.codes import doubtful_values

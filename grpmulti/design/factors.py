@@ -149,11 +149,7 @@ def _complete_rows(source: Hashable, table: Table) -> Flags:
 
 
 def _compute(
-    source: Hashable,
-    table: Table,
-    functions: Functions,
-    state: dict[str, Any],
-    rows: Flags,
+    source: Hashable, table: Table, functions: Functions, state: dict[str, Any], rows: Flags
 ) -> Categorical | dict[str, Floats]:
     if not isinstance(source, Expression):
         values = table[source][rows]

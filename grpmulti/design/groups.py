@@ -10,13 +10,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arrays import Indices, starts_from_sizes
-from grpmulti.core.errors import (
-    GrpmultiError,
-    Message,
-    Option,
-    count,
-    examples,
-)
+from grpmulti.core.errors import GrpmultiError, Message, Option, count, examples
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.design.labels import Labels, name_order
 from grpmulti.design.spelling import spelling_difference

@@ -36,10 +36,8 @@ def as_positions(table: Any, known: Collection[Hashable] = ()) -> pd.DataFrame:
     The names are the column that best matches `known`. A position that is none is NaN.
     """
     table = as_map_table(table, "positions", ["position"])
-    chromosome, position = (
-        chromosomes_in(table, "positions"),
-        numbers_in(table, "positions", "position"),
-    )
+    chromosome = chromosomes_in(table, "positions")
+    position = numbers_in(table, "positions", "position")
     position += plain(position.name) in FROM_ZERO
     unit = _unit(table, position)
     placed = chromosome.notna().to_numpy() & _are_places(position.to_numpy(), unit)

@@ -33,10 +33,8 @@ def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> li
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:
         return []
-    raw, n_tried = (
-        predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)],
-        min(n_rows, _MOST_ROWS),
-    )
+    raw = predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)]
+    n_tried = min(n_rows, _MOST_ROWS)
     x, y = scaled(raw), _without(covariates, y)
     rows, twins = _twins(x)
     if len(rows) >= max(_FEWEST_TWINS, _COMMON * n_tried) and _are_alike(y, rows, twins):
@@ -51,10 +49,8 @@ def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> li
     rows, nearest = _relatives(_without(covariates, x))
     if len(rows) < max(_FEWEST_TWINS, _COMMON_RELATIVES * n_tried):
         return []
-    share, computed = (
-        f"About {len(rows) / n_tried:.0%} of the rows",
-        Option("kinship", "predictors"),
-    )
+    share = f"About {len(rows) / n_tried:.0%} of the rows"
+    computed = Option("kinship", "predictors")
     if _are_genotypes(raw):
         fact = f"{share} have a close relative among the others, by their genotypes. {_HARM}"
         return [doubt(fact, "Give a matrix with ", Option("kinship"), ", or use ", computed, ".")]

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import (
-    GrpmultiError,
-    suggestion,
-)
+from grpmulti.core.errors import GrpmultiError, suggestion
 from grpmulti.core.notes import Note
 from grpmulti.design.assembly import RowInputs, SideInput, assemble
 from grpmulti.design.declared import Declared, moved_to_labels
@@ -19,9 +16,7 @@ from grpmulti.design.foreign import as_pandas
 from grpmulti.design.formulas.parser import parse_formula
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.frames import Named, as_frame
-from grpmulti.design.groups import (
-    as_members,
-)
+from grpmulti.design.groups import as_members
 from grpmulti.design.labels import Labels
 from grpmulti.design.random_terms import index_names, is_by_name, terms_named
 from grpmulti.design.response_places import with_response_places

@@ -1,25 +1,18 @@
 """The arguments of a model, beside its tables."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
 from grpmulti.core.arguments import check_flag, check_number
-from grpmulti.core.errors import (
-    GrpmultiError,
-    Option,
-    check_choice,
-    suggestion,
-)
+from grpmulti.core.errors import GrpmultiError, Option, check_choice, suggestion
 from grpmulti.core.notes import Note
 from grpmulti.design.declared import spread_over_repeats
 from grpmulti.design.exposure import FROM_TOTALS
 from grpmulti.design.frames import Named, aligned_frames, on_shared_rows, rows_for
-from grpmulti.design.groups import (
-    GroupsLike,
-)
+from grpmulti.design.groups import GroupsLike
 from grpmulti.design.labels import Labels
 from grpmulti.design.random_terms import is_by_name
 from grpmulti.design.response_transform import SCALES
@@ -51,6 +44,13 @@ class Settings:
     response_positions: Any = None
     cis: float | None = None
     working_memory: float | None = None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Settings":
+        """By name, so that no route can pass one in the wrong place, or drop it."""
+        return cls(
+            **{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}
+        )
 
     def __post_init__(self) -> None:
         if self.cis is not None:

@@ -27,10 +27,7 @@ _DIFFERENCES: list[tuple[Callable[[str], str], str]] = [
         "as R's make.names changes names: it turns dashes and other punctuation into dots, and "
         "puts X before a digit. In R, read with check.names = FALSE, or rename one side",
     ),
-    (
-        lambda text: re.sub(r"[\W_]", ".", text),
-        "in punctuation. Spell both the same way",
-    ),
+    (lambda text: re.sub(r"[\W_]", ".", text), "in punctuation. Spell both the same way"),
     (
         lambda text: text.lstrip("0") if text.isdecimal() else text,
         "by leading zeros, which a spreadsheet drops. Restore them",

@@ -144,10 +144,8 @@ class Equations:
 
     def rows_of(self, predictors: Indices, values: Floats) -> Floats:
         """(predictors, q), for ascending ones: a value for each entry, plus any background."""
-        matrix, own = (
-            np.zeros((len(predictors), len(self.intercept))),
-            np.isin(self.predictor, predictors),
-        )
+        matrix = np.zeros((len(predictors), len(self.intercept)))
+        own = np.isin(self.predictor, predictors)
         matrix[np.searchsorted(predictors, self.predictor[own]), self.response[own]] = values[own]
         if (dense := self.background) is not None:
             rows = np.flatnonzero(np.isin(predictors, dense.predictors))

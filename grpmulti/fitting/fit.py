@@ -15,11 +15,7 @@ from grpmulti.design.response_transform import ResponseTransform
 from grpmulti.findings.records import Findings, Links
 from grpmulti.fitting.cautions import few_rows, fragile_links
 from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.random_effects import (
-    LinkedEffects,
-    RandomEffects,
-    RandomTerms,
-)
+from grpmulti.fitting.random_effects import LinkedEffects, RandomEffects, RandomTerms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +42,10 @@ class Fit:
     @property
     def families(self) -> Families:
         return self.equations.families
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.predictors.is_grouped or self.responses.is_grouped
 
     @cached_property
     def nearness(self) -> Nearness | None:

@@ -88,10 +88,8 @@ class RandomEffects:
         relations, revealed = self._relations, np.zeros((between.shape[1], len(self._ratios)))
         between = relations.dependence.rotate(between * relations.roots)
         for response, place in enumerate(self._which.tolist()):
-            precision, rows = (
-                self._precisions[place],
-                np.tensordot(self._ratios[response], between, 1),
-            )
+            precision = self._precisions[place]
+            rows = np.tensordot(self._ratios[response], between, 1)
             revealed[:, response] = norms_under([precision], rows)[0] / precision.total
         return revealed
 

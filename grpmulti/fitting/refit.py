@@ -60,10 +60,8 @@ class Refitter:
     def fit(self, terms: Regressors, responses: Indices | None = None) -> Refit:
         """Of all responses, or of some, which must include those of the terms."""
         q, n_fixed = len(self._observed), len(self._fixed)
-        order, sizes = (
-            np.argsort(terms.response, kind="stable"),
-            np.bincount(terms.response, minlength=q),
-        )
+        order = np.argsort(terms.response, kind="stable")
+        sizes = np.bincount(terms.response, minlength=q)
         starts, found = starts_from_sizes(sizes), np.zeros((2, len(order)))
         fixed, dispersions = np.zeros((q, n_fixed)), np.zeros(q)
         for members in self._batches(sizes, np.arange(q) if responses is None else responses):

@@ -83,19 +83,15 @@ def _binned(x: Floats, y: Floats, edges: Floats, binary: bool) -> tuple[Floats, 
         margins = 1.96 * np.sqrt(middle * (1 - middle) / (sizes + 4))
     else:
         middle, margins = means, 1.96 * np.sqrt(np.maximum(squares - means**2, 0) / sizes)
-    low, high = (
-        np.maximum(middle - margins, 0),
-        np.minimum(middle + margins, 1 if binary else np.inf),
-    )
+    low = np.maximum(middle - margins, 0)
+    high = np.minimum(middle + margins, 1 if binary else np.inf)
     return centres, means, np.maximum([means - low, high - means], 0)
 
 
 def plot_link(fit: Fit, design: Design, predictor: int, response: int, ax: Any) -> Any:
     """The observed and the fitted means, along a predictor."""
-    rows, binary = (
-        ~np.isnan(design.responses.values[:, response]),
-        fit.families.binary[response],
-    )
+    rows = ~np.isnan(design.responses.values[:, response])
+    binary = fit.families.binary[response]
     x = fit.predictors.encoder.encode(design.predictors.table, [predictor])[rows, 0]
     if len(x) < 3 or not np.ptp(x):
         return axes.say_empty(ax, "The predictor does not vary where\nthe response was measured")

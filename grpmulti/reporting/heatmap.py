@@ -14,10 +14,7 @@ _CELL_INCHES = 0.15
 
 
 def plot_heatmap(
-    fit: Fit,
-    ax: Any,
-    max_predictors: int = MOST_PREDICTORS,
-    max_responses: int = MOST_RESPONSES,
+    fit: Fit, ax: Any, max_predictors: int = MOST_PREDICTORS, max_responses: int = MOST_RESPONSES
 ) -> Any:
     check_whole_number("max_predictors", max_predictors, 1)
     check_whole_number("max_responses", max_responses, 1)

@@ -82,10 +82,8 @@ def plot_region(
         raise GrpmultiError(
             f"The map has no chromosome {name!r}. It has {examples(places.chromosome_names, 8)}."
         )
-    start, end = (
-        -np.inf if limits[0] is None else limits[0],
-        np.inf if limits[1] is None else limits[1],
-    )
+    start = -np.inf if limits[0] is None else limits[0]
+    end = np.inf if limits[1] is None else limits[1]
     inside = places.placed & (places.chromosome == places.chromosome_names.index(name))
     whole = places.position[inside]
     inside &= (places.position >= start) & (places.position <= end)
@@ -125,12 +123,7 @@ def plot_region(
 
 def _finish(ax: Any, fit: PosteriorFit, column: int, leads: Indices, x: Floats, y: Floats) -> None:
     title = axes.shortened(fit.responses.names[column], 40)
-    ax.set_title(
-        title,
-        loc="left",
-        fontsize=axes.FONT_POINTS + 2,
-        parse_math=False,
-    )
+    ax.set_title(title, loc="left", fontsize=axes.FONT_POINTS + 2, parse_math=False)
     ax.tick_params(axis="both", which="major", labelsize=axes.FONT_POINTS + 1)
     for axis in (ax.xaxis, ax.yaxis):
         axis.label.set_size(axes.FONT_POINTS + 2)

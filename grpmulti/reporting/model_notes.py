@@ -5,21 +5,34 @@ import numpy as np
 from grpmulti.core.errors import as_text, count, examples
 from grpmulti.design.relations import KINSHIP
 from grpmulti.fitting.fit import Fit
+from grpmulti.reporting.distance_wording import window_note
+from grpmulti.reporting.family_wording import family_notes
 
 _LONGEST_FORMULA = 300
 _MOST_DESCRIBED = 10
 
 
-def formula_note(fit: Fit) -> list[str]:
+def data_facts(fit: Fit) -> list[tuple[str, str]]:
+    return [
+        ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
+        ("Responses", fit.responses.sizes_text()),
+        ("Predictors", fit.predictors.sizes_text()),
+        ("Covariates", f"{np.count_nonzero(fit.equations.kept_covariates):,}"),
+    ]
+
+
+def model_notes(fit: Fit, *own: str) -> list[str]:
+    """A method's `own` notes follow the formula and the window."""
+    coding = [*_baselines_note(fit), *_covariates_note(fit), *_random_note(fit)]
+    return [*_formula_note(fit), *window_note(fit), *own, *coding, *family_notes(fit)]
+
+
+def _formula_note(fit: Fit) -> list[str]:
     if fit.formula is None:
         return []
     formula = " ".join(fit.formula.split())
     cut = " ..." if len(formula) > _LONGEST_FORMULA else ""
     return [f"Formula: {formula[:_LONGEST_FORMULA]}{cut}"]
-
-
-def coding_notes(fit: Fit) -> list[str]:
-    return [*_baselines_note(fit), *_covariates_note(fit)]
 
 
 def _baselines_note(fit: Fit) -> list[str]:
@@ -48,7 +61,7 @@ def _covariates_note(fit: Fit) -> list[str]:
     return [f"Every regression has the covariates {_some(described)}."] if described else []
 
 
-def random_note(fit: Fit) -> list[str]:
+def _random_note(fit: Fit) -> list[str]:
     if not fit.ratios.size:
         return []
     described = []

@@ -9,11 +9,10 @@ from grpmulti.core.errors import count
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.reporting import family_wording, sentences
 from grpmulti.reporting import posterior_tables as tables
-from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.loci_tables import Loci
 from grpmulti.reporting.loci_wording import sections_on
-from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note, warnings_of
+from grpmulti.reporting.model_notes import data_facts, model_notes, warnings_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
 
@@ -40,7 +39,6 @@ def summarize(
     max_blocks: int | None,
     max_entries: int | None,
 ) -> Summary:
-    grouped = fit.predictors.is_grouped or fit.responses.is_grouped
     parts: list[Section | str] = [
         " ".join(sentences.of_posterior(fit, sets, loci, supplements)),
         *warnings_of(fit),
@@ -49,7 +47,7 @@ def summarize(
             if loci
             else [_predictors(tables.ranked_predictors(fit, sets))]
         ),
-        *[_blocks(fit, max_blocks)] * grouped,
+        *[_blocks(fit, max_blocks)] * fit.is_grouped,
         _entries(fit, max_entries),
         *([] if loci else [_sets(sets)]),
         sentences.on_prediction(fit, supplements),
@@ -61,11 +59,7 @@ def summarize(
         f"{'credible' if fit.refitted is None else 'confidence'} interval. It may act directly, "
         "or through a hidden factor.",
         _ON_LOCI if loci else _ON_SETS,
-        *formula_note(fit),
-        *window_note(fit),
-        *coding_notes(fit),
-        *random_note(fit),
-        *family_wording.family_notes(fit),
+        *model_notes(fit),
         *sentences.other_notes(fit),
     ]
     return Summary(parts, notes, "Model Averaging Results")
@@ -144,13 +138,7 @@ def _blocks(fit: PosteriorFit, most: int | None) -> Section:
 
 def settings(fit: PosteriorFit) -> Section:
     run, options = fit.findings.diagnostics, fit.options
-    data = [
-        ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
-        ("Responses", fit.responses.sizes_text()),
-        ("Predictors", fit.predictors.sizes_text()),
-        ("Covariates", f"{np.count_nonzero(fit.equations.kept_covariates):,}"),
-        ("Mean R-squared", f"{np.nanmean(fit.rsquared):.3f}"),
-    ]
+    data = [*data_facts(fit), ("Mean R-squared", f"{np.nanmean(fit.rsquared):.3f}")]
     sampling = [
         ("False discovery rate", f"{options.fdr:g}"),
         ("Hidden factors", f"{fit.findings.loadings.shape[1]:,}"),

@@ -20,9 +20,8 @@ from grpmulti.reporting import (
     sample_plots,
     sentences,
 )
-from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section
-from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note
+from grpmulti.reporting.model_notes import model_notes
 from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables import cells_table, pick
@@ -70,15 +69,7 @@ def page_of(
 ) -> Page:
     named = f" The samples are {examples(fit.fragile_samples)}."
     warnings = [note.fact + named * bool(note.on_samples) for note in fit.doubts]
-    notes = [
-        *formula_note(fit),
-        *window_note(fit),
-        *coding_notes(fit),
-        *random_note(fit),
-        *family_wording.family_notes(fit),
-        *sentences.other_notes(fit),
-        *view.notes,
-    ]
+    notes = [*model_notes(fit), *sentences.other_notes(fit), *view.notes]
     checks: list[Item] = []
     for each in supplements:
         checks += [
@@ -123,7 +114,7 @@ def _on_predictors(fit: Fit, view: View) -> list[Item]:
 
 
 def _on_groups(fit: Fit, view: View) -> list[Item]:
-    if not (fit.predictors.is_grouped or fit.responses.is_grouped):
+    if not fit.is_grouped:
         return []
     if not len(fit.entries):
         return list(view.on_groups)

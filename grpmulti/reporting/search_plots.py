@@ -25,7 +25,7 @@ def plot_ebic_path(fit: SearchFit, ax: Any) -> Any:
     ax.plot(ebic, color=axes.BLUE, linewidth=1.2, label="EBIC")
     blocks = pd.DataFrame({"k": steps.predictor_group, "j": steps.response_group})
     first = np.flatnonzero(~blocks.duplicated()) + 1
-    if (fit.predictors.is_grouped or fit.responses.is_grouped) and 0 < len(first) <= 100:
+    if fit.is_grouped and 0 < len(first) <= 100:
         style = {"color": axes.BLUE, "markerfacecolor": "white", "markersize": 4.5}
         ax.plot(first, ebic[first], "o", label="first link between two groups", **style)
     for action, (label, color, marker) in _STEP_STYLES.items():

@@ -10,9 +10,8 @@ from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import family_wording, sentences
-from grpmulti.reporting.distance_wording import window_note
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
-from grpmulti.reporting.model_notes import coding_notes, formula_note, random_note, warnings_of
+from grpmulti.reporting.model_notes import data_facts, model_notes, warnings_of
 from grpmulti.reporting.search_tables import blocks_table, entries_table, predictors_table
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import group_headings
@@ -27,29 +26,18 @@ def summarize(
     max_blocks: int | None,
     max_entries: int | None,
 ) -> Summary:
-    blocks, entries = (
-        _blocks(fit, max_blocks),
-        _entries(fit, max_entries),
-    )
-    grouped = fit.predictors.is_grouped or fit.responses.is_grouped
+    blocks = _blocks(fit, max_blocks)
+    entries = _entries(fit, max_entries)
     parts: list[Section | str] = [
         " ".join(sentences.of_search(fit, supplements)),
         *warnings_of(fit),
         _predictors(predictors_table(fit)),
-        *[blocks] * grouped,
+        *[blocks] * fit.is_grouped,
         entries,
         sentences.on_prediction(fit, supplements),
         facts_section := settings(fit),
     ]
-    notes = [
-        *formula_note(fit),
-        *window_note(fit),
-        stop_reason(fit),
-        *coding_notes(fit),
-        *random_note(fit),
-        *family_wording.family_notes(fit),
-        *on_adjustments(fit),
-    ]
+    notes = [*model_notes(fit, stop_reason(fit)), *on_adjustments(fit)]
     if len(fit.entries):
         tested = any(each.error_rate for each in supplements)
         notes.append(
@@ -121,7 +109,7 @@ def _why_blocks_ended(fit: SearchFit) -> str:
     if fit.findings.stop is Stop.NO_BLOCK_LEFT:
         return f"The search stopped after {count(len(visited), 'block')}, with none left to try."
     if fit.findings.stop is Stop.NO_LEAD_LEFT:
-        if not (fit.predictors.is_grouped or fit.responses.is_grouped):
+        if not fit.is_grouped:
             return "The search stopped when the best link left did not lower the EBIC."
         return (
             f"The search stopped after {count(len(visited), 'block')}. It followed the block "
@@ -161,12 +149,11 @@ def settings(fit: SearchFit) -> Section:
     n_blocks = np.count_nonzero(fit.sizes.predictor_groups) * np.count_nonzero(
         fit.sizes.response_groups
     )
-    grouped = fit.predictors.is_grouped or fit.responses.is_grouped
     explained = fit.rsquared[~np.isnan(fit.rsquared)]
 
     chosen = [
         ("Method", METHOD_NAMES[options.method]),
-        *[("Block score", options.score)] * grouped,
+        *[("Block score", options.score)] * fit.is_grouped,
         ("EBIC fit term", f"by {options.criterion}"),
         ("Penalty weights", f"{options.lambda1:g}, {options.lambda2:g}"),
         ("EBIC gamma", f"{fit.findings.gamma:.3f}"),
@@ -175,12 +162,10 @@ def settings(fit: SearchFit) -> Section:
         ("EBIC", f"{fit.findings.ebic_path[-1]:,.1f}"),
     ]
     outcome = [
-        ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
-        ("Responses", fit.responses.sizes_text()),
-        ("Predictors", fit.predictors.sizes_text()),
-        ("Covariates", f"{np.count_nonzero(fit.equations.kept_covariates):,}"),
+        *data_facts(fit),
         ("Entries selected", f"{len(entries):,}"),
-        *[("Blocks with entries", f"{len(entries.counts_by_block()):,} of {n_blocks:,}")] * grouped,
+        *[("Blocks with entries", f"{len(entries.counts_by_block()):,} of {n_blocks:,}")]
+        * fit.is_grouped,
         ("Responses with entries", f"{len(np.unique(entries.response)):,}"),
         ("Mean R-squared", f"{explained.mean():.3f}" if len(explained) else "undefined"),
     ]

@@ -22,10 +22,7 @@ from grpmulti.reporting import family_plots, sample_plots
 from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import HeldOut, Supplement
-from grpmulti.resampling.base import (
-    Ensemble,
-    Resampled,
-)
+from grpmulti.resampling.base import Ensemble, Resampled
 from grpmulti.resampling.cv_plus import limits_of, rank_for
 from grpmulti.resampling.folds import make_folds
 from grpmulti.resampling.held_out import Fold, evaluate, ordered_pairs
@@ -99,10 +96,8 @@ class CrossValidation(Resampled[Fold]):
     @cached_property
     def _by_response(self) -> pd.DataFrame:
         folds, families = self._run.values.values(), self._design.families
-        weights, observed = (
-            np.concatenate([self._weights(fold) for fold in folds]),
-            self._pooled("observed"),
-        )
+        weights = np.concatenate([self._weights(fold) for fold in folds])
+        observed = self._pooled("observed")
 
         def scores(name: str, loss: Callable[[Floats, Floats], Floats]) -> dict[str, Floats]:
             parts = {"": "predicted", "baseline_": "baseline", "covariate_": "by_covariates"}
@@ -268,10 +263,8 @@ class CrossValidation(Resampled[Fold]):
         return bool(self._design.covariates.layout.names)
 
     def _own_facts(self) -> Section:
-        rsquared, sizes = (
-            self.by_response.rsquared,
-            [f.n_entries for f in self._run.values.values()],
-        )
+        rsquared = self.by_response.rsquared
+        sizes = [f.n_entries for f in self._run.values.values()]
         rival = "covariates" if self._is_adjusted else "the mean"
         means, loss = self._by_response.mean(), self._loss
         findings = [

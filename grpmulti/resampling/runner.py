@@ -115,10 +115,8 @@ def run(
     outcomes = dict(sorted(finished.items()))
 
     failures = {n: each.failure for n, each in outcomes.items() if each.failure is not None}
-    total, notes = (
-        count(len(jobs), noun),
-        [each.fact for each in design.notes] + ([note] if note else []),
-    )
+    total = count(len(jobs), noun)
+    notes = [each.fact for each in design.notes] + ([note] if note else [])
     if failures:
         number, cause = next(iter(failures.items()))
         if len(failures) == len(jobs):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.core.arguments import check_flag, check_text
+from grpmulti.core.arguments import check_flag, check_row_limit, check_text
 from grpmulti.core.arrays import Floats
 from grpmulti.core.errors import GrpmultiError, Option, warn
 from grpmulti.design.frames import TableLike, as_frame
@@ -19,6 +19,7 @@ from grpmulti.fitting.related_rows import related_rows, sources_to_predict
 from grpmulti.io.files import PathLike
 from grpmulti.io.writing import write_atomically
 from grpmulti.reporting import tables
+from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.page import render
 from grpmulti.reporting.report import View, page_of
 from grpmulti.reporting.supplement import Supplement
@@ -39,6 +40,34 @@ class _NewRows(NamedTuple):
 
 
 class Results(Plots[Kind]):
+    def summary(
+        self,
+        *,
+        max_blocks: int | None = 15,
+        max_entries: int | None = 20,
+        resampling: Sequence[Resampled[Any]] = (),
+    ) -> Summary:
+        """Report the findings, then the predictors, blocks and entries, and last the settings.
+
+        Parameters
+        ----------
+        max_blocks : int or None
+            The most blocks to show. None shows all.
+        max_entries : int or None
+            The most entries to show. None shows all.
+        resampling : list, optional
+            Results of `cross_validate`, `stability`, `multi_split` or `permutation` for the same
+            model, whose findings are added.
+
+        Returns
+        -------
+        Summary
+            Print it, or let a notebook display it.
+        """
+        check_row_limit("max_blocks", max_blocks)
+        check_row_limit("max_entries", max_entries)
+        return self._summary(supplements_of(resampling, self._fit), max_blocks, max_entries)
+
     def block(self, predictor_group: Hashable, response_group: Hashable) -> pd.DataFrame:
         """The coefficients inside one block, whichever block each was credited to.
 
@@ -350,6 +379,9 @@ class Results(Plots[Kind]):
     @property
     def _shape(self) -> tuple[int, int]:
         return len(self._fit.predictors.names), len(self._fit.responses.names)
+
+    def _summary(self, supplements: Sequence[Supplement], *limits: int | None) -> Summary:
+        raise NotImplementedError
 
     def _view(self, fit: Kind, supplements: Sequence[Supplement]) -> View:
         raise NotImplementedError

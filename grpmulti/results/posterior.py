@@ -3,14 +3,14 @@
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
 from grpmulti.averaging.record import USUAL_LEVEL
-from grpmulti.core.arguments import check_number, check_row_limit
+from grpmulti.core.arguments import check_number
 from grpmulti.core.errors import count
 from grpmulti.core.families import refuse_intervals
 from grpmulti.core.memory import require_memory
@@ -33,7 +33,6 @@ from grpmulti.reporting.posterior_report import view_of
 from grpmulti.reporting.posterior_summary import summarize
 from grpmulti.reporting.report import View
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.base import Results
 
 if TYPE_CHECKING:
@@ -58,41 +57,6 @@ class PosteriorResults(Results[PosteriorFit]):
     def __repr__(self) -> str:
         entries = count(len(self._fit.entries), "entry", "entries")
         return f"<PosteriorResults: {entries} at FDR {self._fit.options.fdr:g}>"
-
-    def summary(
-        self,
-        *,
-        max_blocks: int | None = 15,
-        max_entries: int | None = 20,
-        resampling: Sequence[Resampled[Any]] = (),
-    ) -> Summary:
-        """Report the findings, then the predictors, blocks and entries, and last the settings.
-
-        Parameters
-        ----------
-        max_blocks : int or None
-            The most blocks to show. None shows all.
-        max_entries : int or None
-            The most entries to show. None shows all.
-        resampling : list, optional
-            Results of `cross_validate`, `stability`, `multi_split` or `permutation` for the same
-            model, whose findings are added.
-
-        Returns
-        -------
-        Summary
-            Print it, or let a notebook display it.
-        """
-        check_row_limit("max_blocks", max_blocks)
-        check_row_limit("max_entries", max_entries)
-        return summarize(
-            self._fit,
-            self._usual_sets,
-            self._loci if self._fit.predictors.places else None,
-            supplements_of(resampling, self._fit),
-            max_blocks,
-            max_entries,
-        )
 
     @property
     def entries(self) -> pd.DataFrame:
@@ -379,6 +343,10 @@ class PosteriorResults(Results[PosteriorFit]):
     @cached_property
     def _loci(self) -> Loci:
         return loci_of(self._fit, self._fit.signals(USUAL_LEVEL))
+
+    def _summary(self, supplements: Sequence[Supplement], *limits: int | None) -> Summary:
+        loci = self._loci if self._fit.predictors.places else None
+        return summarize(self._fit, self._usual_sets, loci, supplements, *limits)
 
     def _view(self, fit: PosteriorFit, supplements: Sequence[Supplement]) -> View:
         loci = None

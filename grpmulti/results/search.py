@@ -1,12 +1,11 @@
 """The results of a search."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_row_limit
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
@@ -19,7 +18,6 @@ from grpmulti.reporting.report import View
 from grpmulti.reporting.search_report import view_of
 from grpmulti.reporting.search_summary import stop_reason, summarize
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.base import Results
 
 if TYPE_CHECKING:
@@ -49,34 +47,6 @@ class MultiGroupResults(Results[SearchFit]):
             f"{count(len(entries), 'entry', 'entries')} in "
             f"{count(len(entries.counts_by_block()), 'block')}>"
         )
-
-    def summary(
-        self,
-        *,
-        max_blocks: int | None = 15,
-        max_entries: int | None = 20,
-        resampling: Sequence[Resampled[Any]] = (),
-    ) -> Summary:
-        """Report the findings, then the predictors, blocks and entries, and last the settings.
-
-        Parameters
-        ----------
-        max_blocks : int or None
-            The most blocks to show. None shows all.
-        max_entries : int or None
-            The most entries to show. None shows all.
-        resampling : list, optional
-            Results of `cross_validate`, `stability`, `multi_split` or `permutation` for the same
-            model, whose findings are added.
-
-        Returns
-        -------
-        Summary
-            Print it, or let a notebook display it.
-        """
-        check_row_limit("max_blocks", max_blocks)
-        check_row_limit("max_entries", max_entries)
-        return summarize(self._fit, supplements_of(resampling, self._fit), max_blocks, max_entries)
 
     @property
     def entries(self) -> pd.DataFrame:
@@ -157,6 +127,9 @@ class MultiGroupResults(Results[SearchFit]):
     def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the EBIC after each step."""
         return search_plots.plot_ebic_path(self._fit, ax)
+
+    def _summary(self, supplements: Sequence[Supplement], *limits: int | None) -> Summary:
+        return summarize(self._fit, supplements, *limits)
 
     def _view(self, fit: SearchFit, supplements: Sequence[Supplement]) -> View:
         return view_of(fit, self._highest_t, self._training is not None, supplements)

@@ -171,16 +171,12 @@ def probes_for(targets: Sequence[Target], problem: Problem, shares: Floats) -> P
             own = columns = gaps.confined(own, response) if pattern else own
             seen = values
         else:
-            precision, values = (
-                noise.precision(response),
-                values * noise.scales[response] ** 0.5,
-            )
+            precision = noise.precision(response)
+            values = values * noise.scales[response] ** 0.5
             pattern = precisions.setdefault(precision, len(precisions) + 1)
             both = np.vstack([own, values])
-            white, weighted = (
-                precision.whiten(both),
-                noise.dependence.restore(precision.times(both)),
-            )
+            white = precision.whiten(both)
+            weighted = noise.dependence.restore(precision.times(both))
             columns, values, own, seen = white[:-1], white[-1], weighted[:-1], weighted[-1]
         for predictor, column in zip(support, own, strict=True):
             if (pattern, predictor) not in places:

@@ -29,10 +29,8 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
 def apply_exact_tests(problem: Problem, search: Search) -> Search:
     """For binary values and counts. False entries flatter each other, so this is repeated."""
     while problem.discrete.any() and len(entries := search.entries):
-        models, tested = (
-            models_in(problem, entries.predictor, entries.response),
-            np.argsort(entries.response, kind="stable"),
-        )
+        models = models_in(problem, entries.predictor, entries.response)
+        tested = np.argsort(entries.response, kind="stable")
         failed = np.zeros(len(entries), dtype=bool)
         for view in views_of(problem, models):
             evidence = _evidence(view, tested, problem.discrete)

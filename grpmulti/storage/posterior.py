@@ -29,10 +29,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
     found, scales, equations = fit.findings, fit.scales, fit.equations
     posterior, draws = found.posterior, found.posterior.draws
     document = write_shared(fit, _OPTIONS)
-    document["responses"] |= {
-        "usable": posterior.responses,
-        "scale": scales.response_scales,
-    }
+    document["responses"] |= {"usable": posterior.responses, "scale": scales.response_scales}
     document["predictors"] |= {
         "usable": posterior.predictors,
         "scale": scales.predictor_scales,

@@ -166,10 +166,8 @@ def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relati
 
 def _transform(part: dict[str, Any], nobs: int, q: int) -> ResponseTransform:
     length = nobs if part.get("sizes") is None else len(part["sizes"])
-    ordered, sizes = (
-        optional_array(part, "ordered", "f", length, q),
-        optional_array(part, "sizes", "i", length, q),
-    )
+    ordered = optional_array(part, "ordered", "f", length, q)
+    sizes = optional_array(part, "sizes", "i", length, q)
     require(part["kind"] in SCALES and (part["kind"] == "rank") == (ordered is not None), "kind")
     require(sizes is None or (sizes.min() >= 0 and sizes.sum(axis=0).max() <= nobs), "sizes")
     return ResponseTransform(part["kind"], ordered, sizes)

@@ -74,11 +74,9 @@ def _log_likelihood(
     kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats, which: int
 ) -> float:
     """The terms of the tokens' log probability that depend on one of the hyperparameters."""
-    mean, shape, row_shape = (
-        hyperparameters[MEAN],
-        hyperparameters[BLOCK_SHAPE],
-        hyperparameters[ROW_SHAPE],
-    )
+    mean = hyperparameters[MEAN]
+    shape = hyperparameters[BLOCK_SHAPE]
+    row_shape = hyperparameters[ROW_SHAPE]
     total, product = 0.0, 1.0
     for token in range(len(tokens.cells)):
         if which == ROW_SHAPE:

@@ -65,10 +65,8 @@ def learned_prior(parts: Sequence[BandEvidence]) -> LearnedPrior:
     sums, scale, cells = map(np.concatenate, zip(*parts, strict=True))
     rows = Prior().slab_hyperprior
     rows = np.column_stack([rows[:, : _N_SLABS - 1], rows[:, _N_SLABS - 1 :].sum(axis=1)])
-    typical, none = (
-        np.maximum(cells.sum(axis=0), 1e-9) / max(len(cells), 1),
-        np.exp(-np.minimum(scale, 600)),
-    )
+    typical = np.maximum(cells.sum(axis=0), 1e-9) / max(len(cells), 1)
+    none = np.exp(-np.minimum(scale, 600))
     steps = np.arange(cells.shape[1]) - (cells.shape[1] - 1) / 2
 
     def rates_at(values: Floats) -> Floats:

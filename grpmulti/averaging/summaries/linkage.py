@@ -91,10 +91,8 @@ class SavedLinkage(Linkage):
         pass
 
     def among(self, predictors: Indices) -> Among:
-        no_rows, table = (
-            np.empty((len(predictors), 0), np.float32),
-            self.between(predictors, predictors),
-        )
+        no_rows = np.empty((len(predictors), 0), np.float32)
+        table = self.between(predictors, predictors)
         return Among(no_rows, np.arange(len(predictors)), np.ascontiguousarray(table))
 
     def twins(self, members: Indices) -> set[int]:

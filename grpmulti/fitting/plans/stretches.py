@@ -65,10 +65,8 @@ class Study:
     fills_gaps: bool
 
     def load(self, stretch: Stretch) -> Loaded:
-        x, names = (
-            self.matrix.only(stretch.predictors.columns).dense(),
-            stretch.predictors.layout.names,
-        )
+        x = self.matrix.only(stretch.predictors.columns).dense()
+        names = stretch.predictors.layout.names
         fills, n_missing = x.mean(axis=0), np.zeros(len(names), np.int64)
         if not np.isfinite(fills).all():
             missing = np.isnan(x)

@@ -141,11 +141,9 @@ def _unpacked(
     grams: Grams, response: int, length: int, size: int, n_rows: int
 ) -> tuple[Floats, Floats, Floats]:
     """As `_prepared`, with the Gram matrix in place of the values."""
-    gram, lost, products = (
-        np.empty((length, length)),
-        np.empty(length),
-        np.empty((size + 2, length)),
-    )
+    gram = np.empty((length, length))
+    lost = np.empty(length)
+    products = np.empty((size + 2, length))
     values = grams.values[grams.starts[response] :]
     for place in range(length):
         for other in range(length):

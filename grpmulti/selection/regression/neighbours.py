@@ -120,10 +120,8 @@ def best_ratios(batch: Batch, refunds: Floats, n_rows: int, dimensions: Indices)
         for x in range(len(best)):
             best[x] = adding[x] * scale
         for i in range(size):
-            factor, swapping = (
-                scale * np.exp(-refunds[batch.starts[slot] + i] / dimension),
-                variances[i],
-            )
+            factor = scale * np.exp(-refunds[batch.starts[slot] + i] / dimension)
+            swapping = variances[i]
             for x in range(len(best)):
                 best[x] = swapping[x] * factor if swapping[x] * factor < best[x] else best[x]
     return ratios
