@@ -1,7 +1,7 @@
 """What docs/architecture.md says, beyond the import contracts in pyproject.toml."""
 
 import ast
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,25 @@ def test_no_folder_uses_the_private_names_of_another():
         for name in names - defined[folder] - named_tuple - of_dask
         if name.startswith("_") and not name.endswith("__")
     ] == []
+
+
+def modules_that(wanted):
+    trees = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
+    found = [path for path, tree in trees.items() if any(map(wanted, ast.walk(tree)))]
+    return {path.relative_to(PACKAGE).as_posix() for path in found}
+
+
+def test_only_the_sampler_and_the_model_file_open_a_posterior():
+    found = modules_that(lambda node: getattr(node, "attr", None) in ("posterior", "draws"))
+    assert {path for path in found if not path.startswith("averaging/")} == {"storage/posterior.py"}
+
+
+def test_no_two_public_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = Counter(
+        node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, times in names.items() if times > 1 and name[0] != "_"] == []
 
 
 def best_predictor_of_each(problem, ebic, options, progress):

@@ -13,6 +13,7 @@ from tests.large.genotypes import write_plink
 
 NEVER_RIGHT = object()
 SELDOM_RIGHT = ["zz", -7.5, float("nan"), {"a": NEVER_RIGHT}, np.array([1, 2]), b"x"]
+# Some of the values are accepted, with a warning.
 pytestmark = pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
 
 

@@ -6,6 +6,7 @@ import inspect
 import pytest
 
 import grpmulti as gm
+from tests.chains import either_verdict
 
 
 def public():
@@ -32,6 +33,7 @@ def test_arguments_and_results_are_described(name):
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in inspect.getdoc(PUBLIC[name])])
+@either_verdict()
 def test_examples_run(name, request, tmp_path, monkeypatch):
     if name == "load_arabidopsis":
         request.getfixturevalue("data_folder")

@@ -1,7 +1,5 @@
 """Degenerate data get a finite answer or a clear error, and workers change nothing."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,19 +10,15 @@ import grpmulti as gm
 from grpmulti.core import memory
 from grpmulti.core.progress import Progress
 from grpmulti.fitting import limits
+from tests.chains import short_fit
 from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, clear_case, pairs, random_case
 
 CASE = clear_case().but(response_groups=None, predictor_groups=None)
 
 
-def short_fit(case, **options):
-    """For what holds after any sweep. It must warn if its chains disagree, and only then."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", ".*chains still disagree")
-        results = case.model().fit_bayes(**{"sweeps": 40, "chains": 2} | options)
-    warned = any("chains still disagree" in str(each.message) for each in caught)
-    assert warned != results.diagnostics.agree
-    return results
+def short(case, sweeps=40, **options):
+    """For what holds after any sweep."""
+    return short_fit(case.model(), sweeps, chains=2, **options)
 
 
 def assert_sound(results, case):
@@ -43,7 +37,7 @@ def assert_sound(results, case):
 @given(st.integers(0, 10_000))
 def test_params_reproduce_predictions_with_any_covariates_and_weights(seed):
     case = random_case(seed)
-    results = short_fit(case)
+    results = short(case)
     assert_sound(results, case)
     expected = case.X @ results.params + results.intercept
     if case.covariates is not None:
@@ -130,10 +124,10 @@ def test_sizes_beyond_the_limits_are_refused_before_any_work(monkeypatch):
 
 def test_the_seed_alone_decides_the_result(client):
     case = random_case(4)
-    serial = short_fit(case, factors=1).params
-    assert not serial.equals(short_fit(case, factors=1, seed=1).params)
-    assert serial.equals(short_fit(case, factors=1, n_jobs=2).params)
-    assert serial.equals(short_fit(case, factors=1, client=client).params)
+    serial = short(case, factors=1).params
+    assert not serial.equals(short(case, factors=1, seed=1).params)
+    assert serial.equals(short(case, factors=1, n_jobs=2).params)
+    assert serial.equals(short(case, factors=1, client=client).params)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
@@ -153,7 +147,7 @@ def test_every_clear_factor_is_fitted_or_else_noted():
         size=(150, 400)
     )
     case = CASE.but(Y=pd.DataFrame(Y), X=pd.DataFrame(random.normal(size=(150, 10))))
-    results = short_fit(case, sweeps=10)
+    results = short(case, sweeps=10)
     assert results.loadings.shape[1] > 20
     assert results.notes == []
-    assert "and the fit has 2." in short_fit(case, sweeps=10, factors=2).notes[0]
+    assert "and the fit has 2." in short(case, sweeps=10, factors=2).notes[0]

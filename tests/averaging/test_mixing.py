@@ -10,6 +10,9 @@ from grpmulti.averaging.record import Agreement
 from grpmulti.averaging.summaries.mixing import rhat_and_ess
 from grpmulti.results.loading import results_of
 from tests.averaging.test_findings import draws_of
+from tests.chains import either_verdict, short_fit
+from tests.dependence import studies as dependent
+from tests.families import studies as discrete
 from tests.problems import clear_case
 
 
@@ -35,7 +38,7 @@ def with_posterior(fit, **changes):
 
 @pytest.mark.parametrize("is_stuck", [True, False])
 def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
-    fit = clear_case().model().fit_bayes(sweeps=100, factors=0)._fit
+    fit = short_fit(clear_case().model(), 100, factors=0)._fit
     first = np.arange(32 * 40) < 22 * 40
     first = first if is_stuck else np.random.default_rng(0).permutation(first)
     entries = np.zeros((len(first), 3, 6))
@@ -61,3 +64,16 @@ def test_chains_go_on_although_no_single_link_is_probable():
     assert results.select(1).empty
     assert results.diagnostics.draws > 250
     np.testing.assert_allclose(results.pip.y2[["c", *twins]], results.pip.y2["c"], atol=0.1)
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="a chain may keep a false link through a factor"
+)
+@pytest.mark.slow
+@either_verdict()
+def test_the_chains_agree_on_easy_studies():
+    easy = [
+        dependent.study("nested", 3, n=240, messy=True),
+        discrete.study("poisson", 0, messy=True),
+    ]
+    assert all(each.model().fit_bayes(seed=s).diagnostics.agree for s in range(4) for each in easy)

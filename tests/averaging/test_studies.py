@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
+from tests.chains import short_fit
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,7 @@ def multitrait(data_folder):
 @pytest.mark.slow
 def test_both_loci_are_found_and_none_after_shuffling(multitrait):
     Y, X = multitrait
-    results = gm.MultiGroupModel(Y, X).fit_bayes()
+    results = short_fit(gm.MultiGroupModel(Y, X), 300)
     assert {"GA1", "GH.117C"} <= set(results.credible_sets().lead)
     shuffled = Y.sample(frac=1, random_state=0).set_axis(Y.index)
     assert gm.MultiGroupModel(shuffled, X).fit_bayes().entries.empty

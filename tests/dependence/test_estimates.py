@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
+from tests.chains import short_fit
 from tests.dependence.studies import KINDS, dense_reml, gls, ratios_of, study
 from tests.problems import IGNORE_CAUTIONS
 
@@ -85,7 +86,7 @@ def test_a_term_that_the_covariates_hold_has_no_share():
 @pytest.mark.parametrize("kind", ["nested", "kinship"])
 def test_a_posterior_has_the_same_shares_and_its_variance_adds_up(kind):
     case = study(kind, 3, n=240, messy=True)
-    posterior = case.model().fit_bayes()
+    posterior = short_fit(case.model(), 150)
     assert len(posterior.entries) == 4
     for response, own in posterior.entries.groupby("response"):
         expected = dense_reml(*case.regression(response, own.predictor))

@@ -12,7 +12,7 @@ from grpmulti.resampling.clusters import units_of
 from grpmulti.resampling.shuffles import Shuffler
 from grpmulti.storage.archive import unpack
 from tests.dependence.studies import KINDS, kinship_of, ratios_of, siblings, study
-from tests.problems import IGNORE_CAUTIONS
+from tests.problems import IGNORE_CAUTIONS, pairs
 
 pytestmark = IGNORE_CAUTIONS
 
@@ -132,13 +132,25 @@ def test_cross_validation_holds_out_whole_subjects_unless_told_otherwise():
 def test_resampling_finds_the_true_links_alone(kind):
     model = study(kind, 1, n=240, effect=1.2, messy=True).model()
     true = {(f"x{i}", f"y{i}") for i in range(4)}
-    for table in (
-        model.stability(8, seed=0).entries.query("frequency > 0.8"),
-        model.multi_split(5, seed=0).entries.query("pvalue < 0.05"),
-        (shuffled := model.permutation(10, seed=0)).entries.query("qvalue < 0.05"),
-    ):
-        assert set(zip(table.predictor, table.response, strict=True)) == true
+    assert pairs(model.stability(8, seed=0).entries.query("frequency > 0.8")) == true
+    assert pairs(model.multi_split(5, seed=0).entries.query("pvalue < 0.05")) == true
+    # This noise has a link with t = 3.3. The next test shows that such luck is rare enough.
+    by_chance = {("x2", "y0")} if kind == "kinship and cage" else set()
+    shuffled = model.permutation(10, seed=0)
+    assert pairs(shuffled.entries.query("qvalue < 0.05")) == true | by_chance
     assert shuffled.expected < 1
+
+
+@pytest.mark.parametrize("kind", ["nested", "kinship and cage"])
+@pytest.mark.slow
+def test_the_qvalues_of_a_permutation_keep_their_error_rate(kind):
+    """The mean's standard error is about 0.012, so a rate that doubled would fail."""
+    shares, true = [], {(f"x{i}", f"y{i}") for i in range(4)}
+    for seed in range(60):
+        model = study(kind, seed, n=240, effect=1.2, messy=True).model()
+        found = pairs(model.permutation(10, seed=0).entries.query("qvalue < 0.05"))
+        shares.append(len(found - true) / max(1, len(found)))
+    assert np.mean(shares) < 0.075
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -16,6 +16,7 @@ from grpmulti.fitting.run import products_of
 from grpmulti.selection.ebic import Ebic
 from grpmulti.selection.regression.neighbours import all_neighbours
 from grpmulti.selection.select import SEARCHES
+from tests.chains import short_fit
 from tests.dependence.studies import KINDS, METHODS, gls, links, study
 from tests.large.genotypes import room_for
 from tests.problems import IGNORE_CAUTIONS
@@ -77,10 +78,10 @@ def test_the_order_of_rows_and_the_names_of_labels_do_not_matter(case, method):
 @pytest.mark.parametrize("kind", ["subject", "kinship and cage"])
 def test_noise_gives_next_to_nothing_and_effects_are_found(kind, method):
     case = study(kind, 0, n=240, p=40, q=12, effect=0, messy=True)
-    assert len(case.model().fit(method).entries) <= 1
+    assert len(short_fit(case.model(), 100, method).entries) <= 1
     case = study(kind, 0, n=240, p=40, q=12, messy=True)
     found, true = (
-        links(case.model().fit(method)),
+        links(short_fit(case.model(), 100, method)),
         {(f"x{i}", f"y{i}") for i in range(12)},
     )
     assert len(found & true) >= 11

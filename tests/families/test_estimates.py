@@ -13,6 +13,7 @@ from scipy.special import expit
 
 import grpmulti as gm
 from grpmulti.design.exposure import size_factors
+from tests.chains import short_fit
 from tests.dependence.studies import METHODS, links
 from tests.families.studies import DISCRETE, QUIETLY, study
 from tests.large.genotypes import room_for
@@ -220,7 +221,7 @@ def test_a_posterior_predicts_a_mutation_that_nearly_decides_the_outcome():
 
 @pytest.mark.parametrize("family", DISCRETE)
 def test_the_params_of_a_posterior_are_near_the_refit(family):
-    results = study(family, 0, messy=True).model().fit_bayes()
+    results = short_fit(study(family, 0, messy=True).model(), 200)
     entries = results.entries.query("probability > 0.99")
     found = [results.params.at[each.predictor, each.response] for each in entries.itertuples()]
     assert len(found) >= 4

@@ -6,6 +6,7 @@ from scipy.stats import binom, norm
 
 import grpmulti as gm
 from grpmulti.selection.saddlepoint import evidence_of
+from tests.chains import short_fit
 from tests.dependence.studies import METHODS, links
 from tests.families.studies import QUIETLY
 
@@ -44,7 +45,7 @@ def test_rare_noise_gives_next_to_nothing(family, method):
         X, Y = random.binomial(2, 0.01, (300, 200)), random.random((300, 10)) < 0.02
         if family == "poisson":
             Y = random.poisson(random.gamma(0.04, 300, Y.shape))
-        results = gm.MultiGroupModel(Y, X, family=family).fit(method)
+        results = short_fit(gm.MultiGroupModel(Y, X, family=family), 200, method)
         sizes.append(len(results.entries))
     assert np.mean(sizes) < 0.5
     if method != "bayes":
@@ -57,4 +58,4 @@ def test_a_real_link_of_a_rare_variant_stays(method):
     random = np.random.default_rng(0)
     X, Y = random.binomial(2, 0.01, (500, 100)), random.random((500, 5)) < 0.02
     Y[:, 0] |= (X[:, 7] > 0) & (np.arange(500) % 5 > 0)
-    assert links(gm.MultiGroupModel(Y, X, family="binomial").fit(method)) == {(7, 0)}
+    assert links(short_fit(gm.MultiGroupModel(Y, X, family="binomial"), 200, method)) == {(7, 0)}

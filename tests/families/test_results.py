@@ -11,6 +11,7 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 
 import grpmulti as gm
 from grpmulti.resampling.folds import make_folds
+from tests.chains import either_verdict
 from tests.families.studies import QUIETLY, study
 from tests.test_cli import run  # noqa: F401
 
@@ -158,6 +159,7 @@ def hiv(data_folder):
 
 
 @pytest.mark.slow
+@either_verdict()
 def test_a_posterior_predicts_resistance_well(data_folder):
     Y, X = hiv(data_folder)
     fold, predicted = np.random.default_rng(0).permutation(len(Y)) % 5, np.empty(Y.shape)

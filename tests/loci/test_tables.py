@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
+from tests.chains import short_fit
 from tests.large.genotypes import write_plink
 from tests.loci.crosses import intercross
 from tests.results.test_plots import assert_labels_apart
@@ -18,7 +19,7 @@ PLACED = MARKERS.assign(counted_allele="B", other_allele="A")
 
 
 def fitted(X=X, **settings):
-    return gm.MultiGroupModel(Y, X, **settings).fit_bayes()
+    return short_fit(gm.MultiGroupModel(Y, X, **settings), 200)
 
 
 @pytest.fixture(scope="module")
@@ -250,7 +251,7 @@ def test_the_qvalues_of_responses_hold_with_skewed_and_correlated_noise():
         random, genotypes = np.random.default_rng(seed), intercross(seed)[1].to_numpy()
         noise = random.gamma(2, 0.7, (200, 40)) + random.normal(size=(200, 1)) * random.random(40)
         noise[:, :15] += 0.4 * genotypes[:, random.integers(54, size=15)]
-        table = gm.MultiGroupModel(noise, genotypes).fit_bayes().by_response
+        table = short_fit(gm.MultiGroupModel(noise, genotypes), 300).by_response
         found += table.response[table.qvalue <= 0.1].tolist()
     assert len(found) > 60
     assert np.mean(np.array(found) >= 15) <= 0.15

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.released import saved_posteriors, saved_studies, saved_with_windows
+from grpmulti.core.notes import NoteKind
+from tests.released import saved_posteriors, saved_studies, saved_with_notes, saved_with_windows
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
+from tests.results.test_storage import SAVED
 
 
 def assert_holds(table, expected, rtol=1e-9):
@@ -92,3 +94,13 @@ def test_a_version_6_study(name, with_data, saved_again, tmp_path):
     assert loaded.notes == expected["notes"]
     if name == "looks_binary":  # the advice on its fragile link follows from a note
         assert "properly with family='binomial'" in " ".join(str(loaded.summary()).split())
+
+
+def test_a_version_7_search():
+    loaded = gm.load(SAVED / "version_7.grpm")
+    expected = json.loads((SAVED / "version_7.json").read_text())
+    assert_holds(loaded.entries, expected["entries"])
+    assert_holds(loaded.random_shares, expected["shares"])
+    assert_holds(loaded.predict(saved_with_notes.CASE.X[:3]), expected["predictions"])
+    assert loaded.notes == expected["notes"]
+    assert NoteKind.LOOKS_BINARY in [note.kind for note in loaded._fit.notes]

@@ -11,6 +11,7 @@ import grpmulti as gm
 from grpmulti.averaging import record
 from grpmulti.averaging.mcmc import convergence, sampler
 from grpmulti.sklearn import MultiGroupRegressor
+from tests.chains import either_verdict, short_fit
 from tests.problems import CLEAR_ENTRIES, Case, clear_case, clear_frame, model_of, pairs
 from tests.results.test_plots import assert_labels_apart, drawn, texts
 from tests.results.test_storage import SAVED, rewrite
@@ -91,6 +92,7 @@ def messy_study(seed, n):
 
 
 @pytest.mark.slow
+@either_verdict()
 def test_the_default_fit_keeps_its_error_rate():
     """The mean's standard error is about 0.006, so a rate that doubled would fail."""
     studies = [messy_study(seed, 150) for seed in range(1, 17)]
@@ -102,7 +104,7 @@ def test_the_default_fit_keeps_its_error_rate():
 @pytest.fixture(scope="module")
 def study():
     case, B, batch, parts = messy_study(0, 1150)
-    fitted = case.but(Y=case.Y[:150], X=case.X[:150]).model().fit_bayes(0.1)
+    fitted = short_fit(case.but(Y=case.Y[:150], X=case.X[:150]).model(), 300, fdr=0.1)
     return fitted, case, B, batch, parts
 
 

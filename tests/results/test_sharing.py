@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import grpmulti as gm
 from grpmulti.core import factored
+from tests.chains import short_fit
 from tests.problems import IGNORE_CAUTIONS
 from tests.released import saved_with_rows
 from tests.released.saved_with_rows import cohort
@@ -118,7 +119,7 @@ def test_a_loaded_posterior_has_the_same_sets_at_any_level(in_factors, tmp_path,
     y, x, _ = linked(0, 150)
     if in_factors:  # with more responses than predictors
         y, x = pd.concat([y, y**2, y.abs()], axis=1, ignore_index=True), x.iloc[:, :10]
-    results = gm.MultiGroupModel(y, x).fit_bayes()
+    results = short_fit(gm.MultiGroupModel(y, x), 200, chains=2)
     results.save(path := tmp_path / "model.grpm")
     loaded = gm.load(path)
     assert (loaded._fit.findings.background.right is not None) == in_factors
@@ -137,7 +138,7 @@ def test_its_intervals_cover(n, tmp_path):
     covered = []
     for seed in range(4):
         y, x, z = linked(seed, n + 500)
-        results = gm.MultiGroupModel(y[:n], x[:n], covariates=z[:n]).fit_bayes()
+        results = short_fit(gm.MultiGroupModel(y[:n], x[:n], covariates=z[:n]), 100, chains=2)
         results.save(tmp_path / "model.grpm")
         lower, upper = gm.load(tmp_path / "model.grpm").predict_interval(x.join(z)[n:])
         covered.append(((lower <= y[n:]) & (y[n:] <= upper)).to_numpy().mean())

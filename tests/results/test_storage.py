@@ -111,6 +111,17 @@ def test_training_rows_are_kept_only_on_request(results, path):
     pd.testing.assert_series_equal(loaded.ols("y1").bse, results.ols("y1").bse)
 
 
+def test_a_later_file_of_this_version_opens_unless_it_needs_what_is_unknown(tmp_path):
+    (results := clear_case().but(X=clear_case().X.assign(flat=1)).fit()).save(
+        path := tmp_path / "m"
+    )
+    rewrite(path, lambda document, _: document.update(extra=1, note_kinds=["later"]))
+    assert gm.load(path).notes == results.notes
+    rewrite(path, lambda document, _: document.update(needs=["slopes"]))
+    with pytest.raises(gm.GrpmultiError, match="with 'slopes', which .* Upgrade"):
+        gm.load(path)
+
+
 def test_each_format_version_has_a_file():
     assert len(list(SAVED.glob("version_*.grpm"))) == VERSION
 

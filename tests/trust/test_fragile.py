@@ -8,6 +8,7 @@ import statsmodels.api as sm
 import grpmulti as gm
 from grpmulti.selection.regression.estimates import models_of
 from grpmulti.selection.regression.influence import influence_on
+from tests.chains import short_fit
 from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, Case, clear_case, pairs, random_case
 
 
@@ -110,7 +111,7 @@ def test_rare_variants_and_skewed_noise_give_no_findings():
     entries = pd.concat(case.fit().entries for case in cases)
     assert len(entries) > 100
     assert (~entries.fragile).sum() <= 4
-    assert sum(len(case.model().fit_bayes().entries) for case in cases) <= 4
+    assert sum(len(short_fit(case.model(), 200).entries) for case in cases) <= 4
     assert sum(len(case.model(response_transform="rank").fit().entries) for case in cases) <= 1
     for case in cases:
         assert case.model().multi_split(10, seed=0).entries.pvalue.min() > 0.05

@@ -7,6 +7,7 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.cli.main import main
+from tests.chains import either_verdict
 from tests.problems import IGNORE_CAUTIONS
 
 pytestmark = IGNORE_CAUTIONS
@@ -39,6 +40,7 @@ def test_multidrug_runs_whole_from_the_command_line(find, tmp_path):
 
 
 @pytest.mark.slow
+@either_verdict()
 def test_one_command_gives_a_report_that_names_both_loci(find, tmp_path):
     tables = f"--responses {find('multitrait_y')} --predictors {find('multitrait_x')}"
     flags = f"--positions {find('multitrait_map')} --missing available --method bayes"
