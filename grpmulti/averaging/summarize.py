@@ -19,7 +19,7 @@ from grpmulti.averaging.record import USUAL_LEVEL, CredibleSet, Posterior
 from grpmulti.averaging.summaries.effects import effects_by_response
 from grpmulti.averaging.summaries.marginals import Marginals, block_tallies, probable_links
 from grpmulti.averaging.summaries.sets import sets_of
-from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.arrays import Flags, Floats, Indices, unzipped
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.problem import Columns, Problem
@@ -41,7 +41,7 @@ def findings_of(
     blocks, links = _blocks_and_links(problem, posterior, marginals)
     withheld = _withheld_links(posterior, marginals, fdr)
     cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
-    x, y = np.array(cells, dtype=np.int64).reshape(-1, 2).T
+    x, y = unzipped(cells)
     probability = np.array([withheld[cell] for cell in cells], dtype=float)
     rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64).ravel()
     limit = most_entries(problem.dimension)
@@ -68,9 +68,7 @@ def _ratios_beside(
     """By REML, beside the probable links and the sets' leads."""
     if not start.size:
         return start
-    cells = {*zip(links.predictor.tolist(), links.response.tolist(), strict=True)}
-    cells |= {(each.members[0], each.response) for each in sets}
-    x, y = np.array(sorted(cells), dtype=np.int64).reshape(-1, 2).T
+    x, y = unzipped(sorted({*links.pairs(), *((each.members[0], each.response) for each in sets)}))
     supports = supports_of(posterior.predictors[x], posterior.responses[y])
     # A predictor that acts through a factor has a link to each of its responses.
     most = mixed.problem.gaps.dimensions // 2
@@ -96,10 +94,7 @@ def _withheld_links(
     """The probability of each fragile link that would have been an entry, or in a credible set."""
     order, fragile = np.argsort(-links.probability), posterior.fragile
     passing = order[qvalues(links.probability[order]) <= fdr]
-    passing = passing[_are_fragile(posterior, links)[passing]]
-    cells = set(
-        zip(links.predictor[passing].tolist(), links.response[passing].tolist(), strict=True)
-    )
+    cells = set(links[passing[_are_fragile(posterior, links)[passing]]].pairs())
     affected, nothing = np.flatnonzero(fragile.sizes), IndexGroups.empty(len(fragile))
     for each in sets_of(replace(posterior, fragile=nothing), USUAL_LEVEL, affected):
         cells |= {(x, each.response) for x in each.members if x in fragile[each.response]}
@@ -114,8 +109,7 @@ def _withheld_links(
 def _blocks_and_links(
     problem: Problem, posterior: Posterior, links: Marginals
 ) -> tuple[Blocks, ProbableLinks]:
-    blocks, sound = _blocks(problem, posterior), ~_are_fragile(posterior, links)
-    links = Marginals._make(column[sound] for column in links)
+    blocks, links = _blocks(problem, posterior), links[~_are_fragile(posterior, links)]
     predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
     probable = ProbableLinks(
         predictor,
@@ -168,5 +162,4 @@ def _credited(
         max(product(x[row].tolist(), y[column].tolist()), key=enrichment.__getitem__)
         for row, column in zip(predictor.tolist(), response.tolist(), strict=True)
     ]
-    rows, columns = np.array(chosen, dtype=np.int64).reshape(-1, 2).T
-    return rows, columns
+    return unzipped(chosen)

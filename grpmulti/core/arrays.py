@@ -1,6 +1,6 @@
 """Names for the kinds of array."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,3 +24,8 @@ def evenly_spaced(size: int, most: int) -> Indices:
     """At most so many of the positions below `size`."""
     taken = min(size, most)
     return np.arange(taken) * size // taken
+
+
+def unzipped(pairs: Iterable[tuple[int, int]]) -> tuple[Indices, Indices]:
+    firsts, seconds = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
+    return firsts, seconds

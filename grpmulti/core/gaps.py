@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices, starts_from_sizes
+from grpmulti.core.arrays import NONE, Flags, Floats, Indices, starts_from_sizes
 
 # Measured rows that hold less than this share of a covariate's direction hold none of it.
 _UNSEEN = 1e-10
@@ -65,7 +65,7 @@ class Gaps(NamedTuple):
 def no_gaps(fixed: Floats, n_responses: int) -> Gaps:
     rank, n_rows = fixed.shape
     starts, dimensions = np.zeros(n_responses + 1, np.int64), np.full(n_responses, n_rows - rank)
-    return Gaps(fixed, starts, np.empty(0, np.int64), np.empty((0, rank)), dimensions)
+    return Gaps(fixed, starts, NONE, np.empty((0, rank)), dimensions)
 
 
 def gaps_of(fixed: Floats, missing: Flags) -> Gaps:

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Indices, starts_from_sizes
+from grpmulti.core.arrays import NONE, Flags, Indices, starts_from_sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class IndexGroups:
 
     @classmethod
     def empty(cls, n_groups: int) -> Self:
-        return cls(np.zeros(n_groups + 1, dtype=np.int64), np.empty(0, dtype=np.int64))
+        return cls(np.zeros(n_groups + 1, dtype=np.int64), NONE)
 
     def __len__(self) -> int:
         return len(self.starts) - 1

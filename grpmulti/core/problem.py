@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.arrays import NONE, Flags, Floats, Indices
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.nearness import Nearness
@@ -57,7 +57,7 @@ class Columns:
 
     @property
     def other_sizes(self) -> Indices:
-        return self.outsiders.other_sizes if self.outsiders else np.empty(0, dtype=np.int64)
+        return self.outsiders.other_sizes if self.outsiders else NONE
 
     @property
     def background_weights(self) -> Floats | None:

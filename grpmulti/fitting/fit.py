@@ -82,16 +82,16 @@ class Fit:
     @property
     def entries(self) -> Links:
         """The links that the fit reports."""
-        raise NotImplementedError
+        return self.findings.links
 
     @property
     def coef(self) -> Floats:
         """The coefficient of each entry, in the user's units."""
-        raise NotImplementedError
+        return self.equations.coef
 
     def standardized_rows(self, predictors: Indices) -> Floats:
         """(predictors, q): all of their coefficients, for ascending predictors."""
-        raise NotImplementedError
+        return self.equations.rows_of(predictors, self.entries.std_coef)
 
     @property
     def training_means(self) -> dict[int, float]:

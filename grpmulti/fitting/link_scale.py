@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import Floats, unzipped
 from grpmulti.core.families import POISSON
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
@@ -151,7 +151,7 @@ def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) 
     for each in fit.findings.sets():
         if not any((member, each.response) in cells for member in each.members):
             cells[each.members[0], each.response] = None
-    x, y = np.array([cell for cell in cells if discrete[cell[1]]], dtype=np.int64).reshape(-1, 2).T
+    x, y = unzipped(cell for cell in cells if discrete[cell[1]])
     refit = refitter.fit(links_as_regressors(design, x, y, fit.predictors.encoder), np.unique(y))
     refitted = Refitted(x, y, refit.coef, refit.std_err)
     units = fit.units(links)

@@ -1,4 +1,4 @@
-"""One predictor at a time: beside a response's other terms, or alone."""
+"""One response against one predictor, beside the response's other terms."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.design.design import Design
-from grpmulti.design.stored import PartialTable
 from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.run import products_of
 
 
 class PartialRegression(NamedTuple):
@@ -66,12 +64,3 @@ def _regression(
     alone = (slack < 1e-8) & (pulls > 1e-6)
     moves = np.where(alone, np.inf, pulls * np.abs(residuals) / np.maximum(slack, 1e-8) / noise)
     return coef[0] / scales[0], residuals / roots, moves
-
-
-def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
-    """(p,): of each predictor alone, with any of these responses. NaN without its rows."""
-    highest = np.full(len(fit.predictors.names), np.nan)
-    if design is not None and not isinstance(design.predictors.table, PartialTable):
-        for span in products_of(design, fit.ratios).spans(responses):
-            highest[span.predictors] = np.fmax(highest[span.predictors], span.t.max(axis=0))
-    return highest

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from grpmulti.averaging.findings import PosteriorFindings, ProbableLinks, Signals
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import Floats, Indices, unzipped
 from grpmulti.core.errors import Message, Option, count, examples
 from grpmulti.core.families import with_limits
 from grpmulti.core.notes import Note
@@ -83,8 +83,7 @@ class PosteriorFit(Fit):
     def signals(self, level: float) -> Signals:
         """With their effects in the user's units, and their shares of the whole variance."""
         found = self.findings.signals(level)
-        cells = [(each.members[0], each.response) for each in found.sets]
-        leads = Cells(*np.array(cells, np.int64).reshape(-1, 2).T)
+        leads = Cells(*unzipped((each.members[0], each.response) for each in found.sets))
         limits = found.limits * self.units(leads)[:, None]
         return found._replace(
             limits=limits if self.refitted is None else self.refitted.in_place_of(limits, leads),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.core.arrays import NONE, Floats, Indices, starts_from_sizes
 from grpmulti.core.gaps import gaps_of
 from grpmulti.core.glm import Glms, fit_glms
 from grpmulti.core.mixed.dependence import patterns_of
@@ -85,9 +85,7 @@ class Refitter:
         return Refit(found[0], found[1], intercept, slopes.T, dispersions)
 
     def without_terms(self) -> Refit:
-        return self.fit(
-            Regressors(np.empty(0, np.int64), lambda _: np.empty((0, len(self._weights))))
-        )
+        return self.fit(Regressors(NONE, lambda _: np.empty((0, len(self._weights)))))
 
     def intercepts_beside(self, linear: Floats, dispersions: Floats | None) -> Refit:
         """With these (n, q) predictors as offsets. Without dispersions, it learns them too.

@@ -1,11 +1,14 @@
 """Runs every fit: a plan cuts the design into parts, and an engine fits each."""
 
-from grpmulti.core.arrays import Floats
+import numpy as np
+
+from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.mixed_problem import MixedProblem
 from grpmulti.core.options import Options
 from grpmulti.core.products import HeldProducts, Products
 from grpmulti.core.progress import Progress
 from grpmulti.design.design import Design, StoredSide
+from grpmulti.design.stored import PartialTable
 from grpmulti.design.working import working_design
 from grpmulti.execution.workers import IN_TURN, Workers
 from grpmulti.findings.placing import Place, placed
@@ -30,6 +33,15 @@ def fit_design(
 def products_of(design: Design, ratios: Floats) -> Products:
     """Under the ratios that a fit of this design found."""
     return _plan_for(design).products(working_design(design), ratios)
+
+
+def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
+    """(p,): of each predictor alone, with any of these responses. NaN without its rows."""
+    highest = np.full(len(fit.predictors.names), np.nan)
+    if design is not None and not isinstance(design.predictors.table, PartialTable):
+        for span in products_of(design, fit.ratios).spans(responses):
+            highest[span.predictors] = np.fmax(highest[span.predictors], span.t.max(axis=0))
+    return highest
 
 
 def _plan_for(design: Design) -> Plan:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import Indices
 from grpmulti.core.errors import Option, count
 from grpmulti.core.notes import Note
 from grpmulti.fitting.fit import Fit
@@ -29,13 +29,6 @@ class SearchFit(Fit):
     @property
     def entries(self) -> SelectedLinks:
         return self.findings.links
-
-    @property
-    def coef(self) -> Floats:
-        return self.equations.coef
-
-    def standardized_rows(self, predictors: Indices) -> Floats:
-        return self.equations.rows_of(predictors, self.entries.std_coef)
 
     @property
     def training_means(self) -> dict[int, float]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import NONE, Floats, Indices
 from grpmulti.core.errors import GrpmultiError, examples
 from grpmulti.fitting.posterior import PosteriorFit
 from grpmulti.genome.chromosomes import chromosome_name, matched_chromosomes
@@ -47,7 +47,7 @@ def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -
     if scores is not None and len(y) <= _MOST_JOINED:
         genome.join(ax, y)
     own = np.flatnonzero(loci.response == column)
-    members = np.concatenate([np.empty(0, np.int64), *(loci.members[at] for at in own)])
+    members = np.concatenate([NONE, *(loci.members[at] for at in own)])
     ax.scatter(genome.x[members], y[members], 16, axes.VERMILION, linewidths=0, zorder=3)
     leads = loci.lead[own]
     for lead, row in zip(leads, loci.table.iloc[own].itertuples(), strict=True):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from grpmulti.core.arrays import unzipped
 from grpmulti.core.families import with_limits
 from grpmulti.design.labels import label_array
 from grpmulti.fitting.search import SearchFit
@@ -43,7 +44,7 @@ def predictors_table(fit: SearchFit) -> pd.DataFrame:
 def blocks_table(fit: SearchFit) -> pd.DataFrame:
     counts = fit.entries.counts_by_block()
     blocks = [block for block in fit.findings.steps.counts_by_block() if block in counts]
-    rows, columns = np.array(blocks, dtype=np.int64).reshape(-1, 2).T
+    rows, columns = unzipped(blocks)
     heights, widths = fit.sizes.predictor_groups[rows], fit.sizes.response_groups[columns]
     scores, rates = fit.findings.scores.as_dict(), fit.findings.rates.as_dict()
     table = pd.DataFrame(

@@ -157,12 +157,7 @@ class Ensemble:
         whole: Encoder = design.predictors.layout.encoder
         self._separate_covariates = design.separate_covariates
         self._places = design.predictors.layout.places
-        names: dict[str, Any] = {
-            "names": whole.names,
-            "recipes": whole.recipes,
-            "functions": whole.functions,
-            "alleles": whole.alleles,
-        }
+        names = {key: getattr(whole, key) for key in ("names", "recipes", "functions", "alleles")}
         self._members = [
             replace(each, predictor_encoder=replace(each.predictor_encoder, **names))
             for each in members

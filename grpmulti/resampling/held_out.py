@@ -1,6 +1,7 @@
 """One fold's predictions of its held-out rows, and scores for them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -29,8 +30,9 @@ def evaluate(design: Design, split: Split, fit: Fit) -> Fold:
     (training, rows), equations = split, fit.equations
     observed, effects = responses_in(design, rows, fit), _random_effects(design, split, fit)
     exposure = None if design.exposure is None else design.exposure[rows]
+    means = partial(fit.families.means, exposure=exposure)
     tables = design.predictors.table.take(rows), design.covariates.table.take(rows)
-    predicted = equations.families.means(equations.predict(*tables) + effects, exposure)
+    predicted = means(equations.predict(*tables) + effects)
     overall = fit.response_means[None]
     if not (families := design.families).are_gaussian:
         weights, depths = (
@@ -39,13 +41,9 @@ def evaluate(design: Design, split: Split, fit: Fit) -> Fold:
         overall = families.link(
             families.overall_means(design.responses.values[training], weights, depths)
         )
-    by_covariates = baseline = equations.families.means(
-        np.broadcast_to(overall, observed.shape), exposure
-    )
+    by_covariates = baseline = means(np.broadcast_to(overall, observed.shape))
     if equations.kept_covariates.any():
-        by_covariates = equations.families.means(
-            _from_covariates_alone(design, split, fit), exposure
-        )
+        by_covariates = means(_from_covariates_alone(design, split, fit))
     predictions = predicted, baseline, by_covariates
     return Fold(without_names(equations), len(fit.entries), rows, observed, *predictions, effects)
 
@@ -54,9 +52,10 @@ def _random_effects(design: Design, split: Split, fit: Fit) -> Floats | float:
     if design.relations is None:
         return 0.0
     training = design.take(split[0])
-    effects = fit.random_effects(training)
     assert training.relations is not None
-    return effects.of(design.relations.take(split[1]).seen_from(training.relations))
+    return fit.random_effects(training).of(
+        design.relations.take(split[1]).seen_from(training.relations)
+    )
 
 
 def _from_covariates_alone(design: Design, split: Split, fit: Fit) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.core.arrays import NONE, Floats, Indices
 from grpmulti.core.options import Options
 from grpmulti.core.products import Products
 from grpmulti.core.progress import Progress
@@ -206,7 +206,7 @@ def permutation(
     fit = fit_design(design, options, Progress(False), here)
     assert isinstance(fit, SearchFit)
     random = np.random.default_rng(execution.seed)
-    orders = [(random.permutation(fit.nobs), np.empty(0, np.int64)) for _ in range(permutations)]
+    orders = [(random.permutation(fit.nobs), NONE) for _ in range(permutations)]
     strengths = _strengths(products_of(design, fit.ratios), fit)
     shuffler = Shuffler(working := working_design(design))
     task = partial(_count, shuffler, np.sort(strengths[strengths > 0]))

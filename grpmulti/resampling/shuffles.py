@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
+from grpmulti.core.arrays import NONE, Flags, Floats, Indices
 from grpmulti.core.mixed.dependence import Pattern, patterns_of
 from grpmulti.core.mixed.precision import Precision
 from grpmulti.core.mixed_problem import MixedProblem
@@ -28,8 +28,8 @@ class Shuffler:
         if design.relations is None:
             values = np.where(missing, np.nan, y.T)[order]  # the gaps move with their rows
         else:
-            dependence, nothing = design.relations.dependence, np.empty(0, np.int64)
-            bare, y = Pattern(dependence, gaps.fixed[:0], nothing), dependence.rotate(y)
+            dependence = design.relations.dependence
+            bare, y = Pattern(dependence, gaps.fixed[:0], NONE), dependence.rotate(y)
             for row, pattern, ratios in zip(
                 y, patterns_of(dependence, gaps), self._ratios, strict=True
             ):

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import t as student
 from statsmodels.regression.linear_model import GLS, RegressionResults, RegressionResultsWrapper
 
-from grpmulti.core.arrays import Floats
+from grpmulti.core.arrays import NONE, Floats
 from grpmulti.core.mixed.dependence import Pattern
 from grpmulti.core.mixed.precision import Precision
 from grpmulti.core.mixed.reml import Regression, reml
@@ -62,7 +62,7 @@ def generalized_fit(
     endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats, method: str
 ) -> RegressionResults:
     dependence, roots = relations.dependence, relations.roots
-    bare = Pattern(dependence, np.empty((0, len(endog))), np.empty(0, np.int64))
+    bare = Pattern(dependence, np.empty((0, len(endog))), NONE)
     model = MixedGLS(endog, exog, Precision(bare, ratios), roots)
     plain = model.fit(method=method)
     results = MixedGLSResults(model, plain.params.to_numpy(), model.normalized_cov_params)

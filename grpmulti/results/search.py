@@ -9,7 +9,7 @@ import pandas as pd
 from grpmulti.core.arrays import Floats, Indices
 from grpmulti.core.errors import count
 from grpmulti.core.options import METHOD_NAMES
-from grpmulti.fitting.partials import highest_t
+from grpmulti.fitting.run import highest_t
 from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting import genome_plot, search_plots, search_tables, tables
 from grpmulti.reporting.axes import documents_axes

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices, Singles
+from grpmulti.core.arrays import NONE, Flags, Floats, Indices, Singles
 from grpmulti.core.gaps import Gaps
 from grpmulti.core.memory import require_memory
 from grpmulti.core.mixed.precision import Precision, norms_under
@@ -162,12 +162,12 @@ def probes_for(targets: Sequence[Target], problem: Problem, shares: Floats) -> P
         return patterns[missing.tobytes()]
 
     _check_size(targets, gaps)
-    pattern_of(nothing := np.empty(0, np.int64))
+    pattern_of(NONE)
     precisions: dict[Precision, int] = {}
     for values, response, support, refunds in targets:
         own = x[list(support)]
         if not isinstance(noise, Whitening) or response < 0:
-            pattern = pattern_of(gaps.of(response)[0] if response >= 0 else nothing)
+            pattern = pattern_of(gaps.of(response)[0] if response >= 0 else NONE)
             own = columns = gaps.confined(own, response) if pattern else own
             seen = values
         else:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Flags, Floats
+from grpmulti.core.arrays import NONE, Flags, Floats, unzipped
 from grpmulti.findings.placing import PredictorGroups, ResponseGroups
 from grpmulti.findings.records import Components, Findings, Links, Rows
 from grpmulti.selection.record import Steps, Stop
@@ -32,8 +32,7 @@ class BlockValues(Rows):
 
     @classmethod
     def of(cls, values: dict[tuple[int, int], float]) -> Self:
-        rows, columns = np.array(list(values), np.int64).reshape(-1, 2).T
-        return cls(rows, columns, np.array(list(values.values()), float))
+        return cls(*unzipped(values), np.array(list(values.values()), float))
 
     def as_dict(self) -> dict[tuple[int, int], float]:
         blocks = zip(self.predictor_group.tolist(), self.response_group.tolist(), strict=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Indices
+from grpmulti.core.arrays import NONE, Indices, unzipped
 from grpmulti.core.problem import Problem
 from grpmulti.core.products import Products
 from grpmulti.findings.placing import placed, within
@@ -42,4 +42,4 @@ def _proxies_in(problem: Problem, supports: dict[int, list[int]]) -> Cells:
             found.update(by_name[best[swaps[entries, best] < limit]].tolist())
             swaps[entries, best] = np.inf
         cells += [(x, y) for x in sorted(found)]
-    return Cells(*np.array(cells, dtype=np.int64).reshape(-1, 2).T)
+    return Cells(*unzipped(cells))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import Indices, unzipped
 from grpmulti.core.problem import Columns
 from grpmulti.selection.regression.least_squares import COLLINEAR
 
@@ -25,5 +25,4 @@ def exact_twins(predictors: Columns, selected: Indices) -> tuple[Indices, Indice
         correlations = values[near] @ values[predictor] / n_rows
         found = near[(correlations**2 > 1 - COLLINEAR) & (near != predictor)]
         pairs += [(predictor, twin) for twin in found.tolist()]
-    twinned, twins = np.array(pairs, np.int64).reshape(-1, 2).T
-    return twinned, twins
+    return unzipped(pairs)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from grpmulti.core.arrays import Floats, Indices, Singles, evenly_spaced
+from grpmulti.core.arrays import NONE, Floats, Indices, Singles, evenly_spaced
 from grpmulti.core.covariance import Covariance
 
 # Causes that were not measured follow the same ancestry, but hardly show in the background's share.
@@ -107,7 +107,7 @@ def linkage_groups(x: Singles) -> Indices:
 def _nearest(x: Singles, anchors: Singles) -> Indices:
     step = max(1, _SLAB_VALUES // len(anchors))
     parts = [np.abs(x[at : at + step] @ anchors.T).argmax(axis=1) for at in range(0, len(x), step)]
-    return np.concatenate([np.empty(0, np.int64), *parts])
+    return np.concatenate([NONE, *parts])
 
 
 def _dealt(groups: Indices, weights: Floats, n_folds: int) -> Indices:

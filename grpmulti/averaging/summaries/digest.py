@@ -15,7 +15,7 @@ from grpmulti.averaging.summaries.growth import PURITY
 from grpmulti.averaging.summaries.linkage import Linkage
 from grpmulti.averaging.summaries.predictive import typical_unknowns
 from grpmulti.averaging.summaries.sets import sets_of
-from grpmulti.core.arrays import Indices
+from grpmulti.core.arrays import NONE, Indices
 
 _LOWEST_LEVEL = 0.5  # of credible sets
 _NEARLY_PURE = PURITY - 0.01
@@ -64,7 +64,7 @@ class _Pairs:
     """Gathers cells of a symmetric matrix, each once."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._keys, self._values = size, [np.empty(0, np.int64)], [np.empty(0, "f4")]
+        self._size, self._keys, self._values = size, [NONE], [np.empty(0, "f4")]
         self._n_new, self._done = 0, set[bytes]()
 
     def add(self, linkage: Linkage, rows: Indices, columns: Indices, least: float) -> None:

@@ -1,7 +1,7 @@
 """Summaries of the draws: the mean effects, the probable links, and the probable blocks."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy.sparse
@@ -11,15 +11,15 @@ from grpmulti.core.arrays import Floats, Indices, Singles
 from grpmulti.core.draws import Draws
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.jit import kernel
+from grpmulti.findings.records import Cells
 
 INTERVAL = (0.025, 0.975)
 
 
-class Marginals(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Marginals(Cells):
     """Those with a probability of a half or more."""
 
-    predictor: Indices
-    response: Indices
     probability: Floats  # of the effect's more likely sign
     direct: Floats  # the probability of an entry that goes through no factor
     mean: Floats
@@ -28,7 +28,7 @@ class Marginals(NamedTuple):
 
 
 def probable_links(draws: Draws) -> Marginals:
-    found = [np.empty((len(Marginals._fields), 0))]
+    found = [np.empty((len(fields(Marginals)), 0))]
     for response, predictors, effects, direct in effects_by_response(draws, 0.5):
         probability = _probability(effects)
         means, limits = effects.mean(axis=1, dtype=float), np.quantile(effects, INTERVAL, axis=1)

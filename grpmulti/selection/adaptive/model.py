@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.core.arrays import NONE, Floats, Indices, starts_from_sizes, unzipped
 from grpmulti.core.index_groups import IndexGroups
 from grpmulti.core.problem import Problem
 from grpmulti.core.products import HeldProducts
@@ -56,7 +56,7 @@ class AdaptiveModel:
 
     def _whitened_grams(self) -> Grams:
         if not self._problem.noise.is_whitened:
-            return Grams(np.empty(0, np.int64), np.empty(0))
+            return Grams(NONE, np.empty(0))
         lists = IndexGroups(self.lists.starts, self.lists.predictor)
         sizes = lists.sizes * (lists.sizes + 1)
         for response in np.flatnonzero(sizes).tolist():
@@ -140,7 +140,7 @@ class AdaptiveModel:
         rows = [(*cell, *block) for cell, block in self._credit.items()]
         entries = Entries(*np.array(rows, dtype=np.int64).reshape(-1, 4).T.copy())
         blocks = list(entries.counts_by_block())
-        rates = self.prices.rates_of(*np.array(blocks, dtype=np.int64).reshape(-1, 2).T)
+        rates = self.prices.rates_of(*unzipped(blocks))
         return replace(
             start,
             entries=entries,
