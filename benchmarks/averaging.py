@@ -16,7 +16,7 @@ from support import QUICK, model_of, publish, repetitions, show, squared_error
 from tqdm import tqdm
 
 import grpmulti as gm
-from grpmulti.averaging.mcmc import chain
+from grpmulti.engines.mcmc.chains import chain
 
 CELL_CYCLE = ["SWI4", "SWI5", "SWI6", "MBP1", "ACE2", "NDD1", "FKH2", "MCM1", "STB1"]
 warnings.filterwarnings("ignore", ".*chains still disagree")

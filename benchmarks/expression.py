@@ -25,7 +25,7 @@ from studies import geuvadis, read
 from support import QUICK, over_seeds, publish, repetitions, show
 
 import grpmulti as gm
-from grpmulti.core import nearness
+from grpmulti.stats import nearness
 
 WINDOW = 1_000_000
 FOLDER = Path(tempfile.gettempdir()) / "grpmulti-expression"

@@ -8,10 +8,13 @@ import importlib
 from types import ModuleType
 
 from grpmulti import datasets, groups, metrics
-from grpmulti.core.errors import GrpmultiError, GrpmultiWarning
-from grpmulti.crosses.reading import Cross, read_cross
-from grpmulti.io.groups.reading import read_groups
-from grpmulti.io.tables import read_table
+from grpmulti.base.errors import GrpmultiError, GrpmultiWarning
+from grpmulti.data.crosses.reading import Cross, read_cross
+from grpmulti.data.io.groups.reading import read_groups
+from grpmulti.data.io.tables.reader import read_table
+from grpmulti.data.sources.genotypes import Genotypes
+from grpmulti.data.sources.plink.reader import read_plink
+from grpmulti.data.sources.vcf.reader import read_vcf
 from grpmulti.model import MultiGroupModel
 from grpmulti.reporting.layout import Summary
 from grpmulti.resampling.cross_validation import CrossValidation
@@ -21,9 +24,6 @@ from grpmulti.resampling.stability import Stability
 from grpmulti.results.loading import load
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
-from grpmulti.sources.genotypes import Genotypes
-from grpmulti.sources.plink import read_plink
-from grpmulti.sources.vcf import read_vcf
 
 __version__ = "0.1.0"
 

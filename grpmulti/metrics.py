@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.design.groups import GroupsLike, as_members, match_groups
+from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.design.columns.groups import GroupsLike, as_members, match_groups
 from grpmulti.results.base import Results
 
 __all__ = ["recovery"]

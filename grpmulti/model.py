@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import Option, check_choice, count, warn
-from grpmulti.core.options import AVERAGING_OPTIONS, Options, spells_out_options
-from grpmulti.core.progress import Progress
-from grpmulti.design.frames import TableLike
-from grpmulti.design.groups import GroupsLike
+from grpmulti.base.errors import Option, check_choice, count, warn
+from grpmulti.base.options import AVERAGING_OPTIONS, Options, spells_out_options
+from grpmulti.base.progress import Progress
+from grpmulti.base.workers import Workers
+from grpmulti.data.io.files import PathLike
+from grpmulti.design.checks.undeclared import notes_on_sheets
+from grpmulti.design.columns.groups import GroupsLike
+from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.routes import design_from_formula, design_from_frames
 from grpmulti.design.settings import Settings
-from grpmulti.design.terms import sources_of
-from grpmulti.design.undeclared import notes_on_sheets
-from grpmulti.execution.workers import Workers
+from grpmulti.design.tables.frames import TableLike
 from grpmulti.fitting.run import fit_design
-from grpmulti.io.files import PathLike
 from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
 from grpmulti.resampling.folds import Folds
 from grpmulti.resampling.multi_split import MultiSplit, multi_split

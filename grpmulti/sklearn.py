@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, softmax
 
-from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import GrpmultiError, examples, warn
-from grpmulti.core.extras import import_extra
-from grpmulti.core.families import BINOMIAL
-from grpmulti.core.options import RULES, Options, spells_out_options
-from grpmulti.design.groups import GroupsLike, as_members
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError, examples, warn
+from grpmulti.base.extras import import_extra
+from grpmulti.base.options import RULES, Options, spells_out_options
+from grpmulti.design.columns.groups import GroupsLike, as_members
 from grpmulti.model import MultiGroupModel
 from grpmulti.results.base import means_of
+from grpmulti.stats.families import BINOMIAL
 
 import_extra("sklearn", "scikit-learn>=1.6", "grpmulti.sklearn")
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import grpmulti as gm
+from grpmulti.base.errors import Option, message_of
+from grpmulti.base.options import METHOD_NAMES
 from grpmulti.cli.arguments import as_flag
-from grpmulti.core.errors import Option, message_of
-from grpmulti.core.options import METHOD_NAMES
+from grpmulti.engines.search.record import Action, Search, Steps, Stop
+from grpmulti.engines.search.regression.estimates import estimate
+from grpmulti.engines.search.select import SEARCHES
 from grpmulti.findings.records import Entries
-from grpmulti.selection.record import Action, Search, Steps, Stop
-from grpmulti.selection.regression.estimates import estimate
-from grpmulti.selection.select import SEARCHES
 from tests.problems import clear_case, pairs
 
 PACKAGE = Path(gm.__file__).parent
@@ -53,7 +53,9 @@ def modules_that(wanted):
 
 def test_only_the_sampler_and_the_model_file_open_a_posterior():
     found = modules_that(lambda node: getattr(node, "attr", None) in ("posterior", "draws"))
-    assert {path for path in found if not path.startswith("averaging/")} == {"storage/posterior.py"}
+    assert {path for path in found if not path.startswith("engines/mcmc/")} == {
+        "storage/posterior.py"
+    }
 
 
 def test_no_two_public_classes_share_a_name():

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from grpmulti.engines.search.record import Action, Step, Steps
 from grpmulti.findings.placing import Place, placed, within
 from grpmulti.findings.records import Components, Effects
-from grpmulti.selection.record import Action, Step, Steps
 
 COLUMNS = st.lists(st.integers(0, 99), min_size=4, max_size=4, unique=True).map(np.array)
 POSITION = st.integers(0, 3)

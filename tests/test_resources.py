@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import grpmulti as gm
-from grpmulti.core import memory, progress
+from grpmulti.base import memory, progress
 from tests.problems import model_of
 
 
@@ -90,7 +90,8 @@ def test_the_limit_of_a_nested_control_group_is_seen(membership, limits, tmp_pat
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
 def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
-    code = "from grpmulti.selection.regression.vectors import dot, np; print(dot(*np.ones((2, 3))))"
+    code = "from grpmulti.engines.search.regression.vectors import dot, np;"
+    code += "print(dot(*np.ones((2, 3))))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     environment["PYTHONDONTWRITEBYTECODE"] = "1"  # the limit would cut Python's own caches short
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
@@ -117,15 +118,15 @@ def test_kernels_compile_plainly_where_numba_has_changed(change, tmp_path):
     code = f"""
 import numba, numba.core.caching, numpy
 {change}
-from grpmulti.core import jit
-from grpmulti.selection.regression.vectors import normalize
+from grpmulti.base import jit
+from grpmulti.engines.search.regression.vectors import normalize
 print(jit._tuned, normalize(numpy.full(4, 3.0)))
 """
     assert run(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "None 6.0\n"
 
 
 def test_the_installed_numba_takes_the_quicker_way():
-    from grpmulti.core import jit
+    from grpmulti.base import jit
 
     assert jit._tuned is not None
 
@@ -134,18 +135,18 @@ def test_the_installed_numba_takes_the_quicker_way():
 def test_a_kernel_is_recompiled_when_one_that_it_calls_in_another_folder_changes(tmp_path):
     package = tmp_path / "grpmulti"
     shutil.copytree(Path(gm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "averaging/mcmc/caller.py").write_text(
-        "from grpmulti.averaging.model.slab import dot\n"
-        "from grpmulti.core.jit import kernel\n"
+    (package / "engines/mcmc/chains/caller.py").write_text(
+        "from grpmulti.engines.mcmc.model.slab import dot\n"
+        "from grpmulti.base.jit import kernel\n"
         "@kernel\n"
         "def square(vector): return dot(vector, vector)\n"
     )
-    code = "import numpy; from grpmulti.averaging.mcmc.caller import square;"
+    code = "import numpy; from grpmulti.engines.mcmc.chains.caller import square;"
     code += "print(square(numpy.ones(3, 'f')), sum(square.stats.cache_hits.values()))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert run(code, cwd=tmp_path, env=environment) == "3.0 0\n"
     assert run(code, cwd=tmp_path, env=environment) == "3.0 1\n"
-    called = package / "averaging/model/slab.py"
+    called = package / "engines/mcmc/model/slab.py"
     edited = called.read_text("utf-8").replace("return float(total)", "return -float(total)")
     called.write_text(edited, "utf-8")
     assert run(code, cwd=tmp_path, env=environment) == "-3.0 0\n"
@@ -175,7 +176,7 @@ print(all(library in threadpoolctl.threadpool_info() for library in before))
 
 @pytest.mark.parametrize("show", [True, False])
 def test_compiling_is_announced_once_to_whoever_watches(show, capsys, monkeypatch):
-    from grpmulti.core import jit, numba_internals
+    from grpmulti.base import jit, numba_internals
 
     monkeypatch.setattr(numba_internals.FunctionCache, "load_overload", lambda *_: None)
 

@@ -6,12 +6,12 @@ from types import EllipsisType
 from typing import Any, NoReturn
 
 from grpmulti import __version__
+from grpmulti.base.errors import Option
+from grpmulti.base.options import RULES, Options, Rule
 from grpmulti.cli.repeats import ExtendOrAll, Last
-from grpmulti.core.errors import Option
-from grpmulti.core.families import FAMILIES
-from grpmulti.core.options import RULES, Options, Rule
-from grpmulti.crosses.inheritance import KINDS
+from grpmulti.data.crosses.inheritance import KINDS
 from grpmulti.design.settings import CHOICES
+from grpmulti.stats.families import FAMILIES
 
 TABLES = ("responses", "predictors", "covariates", "data")
 _FLAG_NAMES = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.model import MultiGroupModel, baselines_of
 
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from grpmulti.core.errors import GrpmultiError
-from grpmulti.core.extras import import_extra
+from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.extras import import_extra
 
 _PATIENCE = 15  # seconds
 

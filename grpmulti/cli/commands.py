@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.base.errors import GrpmultiError, count, examples
+from grpmulti.base.options import RULES, Options
 from grpmulti.cli.cluster import connected
 from grpmulti.cli.grouping import check_flags
 from grpmulti.cli.inputs import Inputs, sample_names_of
 from grpmulti.cli.model import model_from, refuse_turning
-from grpmulti.core.errors import GrpmultiError, count, examples
-from grpmulti.core.options import RULES, Options
+from grpmulti.data.io.files import as_path
+from grpmulti.data.io.spreadsheet import as_csv
+from grpmulti.data.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
 from grpmulti.datasets.example import example_files
-from grpmulti.design.response_transform import SCALES
-from grpmulti.fitting.related_rows import sources_to_predict
-from grpmulti.io.files import as_path
-from grpmulti.io.spreadsheet import as_csv
-from grpmulti.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
+from grpmulti.design.responses.transform import SCALES
+from grpmulti.prediction.related_rows import sources_to_predict
 from grpmulti.resampling.runner import require_search
 from grpmulti.results.loading import results_of
 from grpmulti.results.posterior import PosteriorResults

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.cli.inputs import Inputs
-from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.io.tables import refuse_unknown_columns
+from grpmulti.data.io.tables.reader import refuse_unknown_columns
 
 _NO_TRAITS = ("sex", "pgm")
 

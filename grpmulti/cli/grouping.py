@@ -6,16 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from grpmulti import groups
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.cli.inputs import CROSS_FLAGS, Inputs, variants_of
 from grpmulti.cli.joining import Data
-from grpmulti.core.errors import GrpmultiError
-from grpmulti.design.groups import GroupsLike
-from grpmulti.design.positions import map_of
-from grpmulti.design.regions import as_regions
-from grpmulti.io.groups.sets import Groups
-from grpmulti.io.signatures import suffix_of
-from grpmulti.sources.files import PLINK, VCF, kind_of_file
-from grpmulti.sources.source import Source
+from grpmulti.data.io.groups.sets import Groups
+from grpmulti.data.io.layouts.signatures import suffix_of
+from grpmulti.data.sources.files import PLINK, VCF, kind_of_file
+from grpmulti.data.sources.source import Source
+from grpmulti.design.columns.groups import GroupsLike
+from grpmulti.design.places.positions import map_of
+from grpmulti.design.places.regions import as_regions
 
 
 def check_flags(arguments: Namespace) -> None:

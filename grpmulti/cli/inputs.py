@@ -9,22 +9,22 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.base.arguments import check_number
+from grpmulti.base.errors import GrpmultiError, count, examples, warn
 from grpmulti.cli.joining import Data, side_by_side
-from grpmulti.core.arguments import check_number
-from grpmulti.core.errors import GrpmultiError, count, examples, warn
-from grpmulti.crosses.inheritance import KINDS
-from grpmulti.crosses.reading import DOMINANCE, CrossOptions, ReadCross, read_cross_as
-from grpmulti.genome.frames import variants_in
-from grpmulti.genome.variants import Variants
-from grpmulti.io.groups.columns import Choice
-from grpmulti.io.groups.reading import GroupReading, read_groups_as
-from grpmulti.io.groups.sets import Groups
-from grpmulti.io.reading import Reading
-from grpmulti.io.signatures import suffix_of
-from grpmulti.io.tables import read_as, refuse_unknown_columns
-from grpmulti.sources.files import kind_of_file, open_source
-from grpmulti.sources.genotypes import are_common, by_name, common_variants
-from grpmulti.sources.source import Source
+from grpmulti.data.crosses.inheritance import KINDS
+from grpmulti.data.crosses.reading import DOMINANCE, CrossOptions, ReadCross, read_cross_as
+from grpmulti.data.genome.frames import variants_in
+from grpmulti.data.genome.variants import Variants
+from grpmulti.data.io.groups.columns import Choice
+from grpmulti.data.io.groups.reading import GroupReading, read_groups_as
+from grpmulti.data.io.groups.sets import Groups
+from grpmulti.data.io.layouts.signatures import suffix_of
+from grpmulti.data.io.tables.reader import read_as, refuse_unknown_columns
+from grpmulti.data.io.tables.reading import Reading
+from grpmulti.data.sources.files import kind_of_file, open_source
+from grpmulti.data.sources.genotypes import are_common, by_name, common_variants
+from grpmulti.data.sources.source import Source
 
 CROSS_FLAGS = [option.name for option in fields(CrossOptions)]
 _READING_FLAGS = (

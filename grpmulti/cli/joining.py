@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.genome.frames import carrying, map_in, variants_in, with_map
-from grpmulti.sources.joined import joined, joined_variants, shared_samples
-from grpmulti.sources.matrix import Matrix
-from grpmulti.sources.source import Source
-from grpmulti.sources.stores import ArrayStore
+from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.data.genome.frames import carrying, map_in, variants_in, with_map
+from grpmulti.data.sources.joined import joined, joined_variants, shared_samples
+from grpmulti.data.sources.matrix import Matrix
+from grpmulti.data.sources.source import Source
+from grpmulti.data.sources.stores import ArrayStore
 
 Data: TypeAlias = pd.DataFrame | Source
 _MADE_UP = re.compile(r"(PHENO|COVAR|PC)\d+")  # the headings of a file that has none

@@ -6,10 +6,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from grpmulti.base.errors import GrpmultiError, GrpmultiWarning, Option, message_of, warn
 from grpmulti.cli import commands
 from grpmulti.cli.arguments import as_flag, build_parser
 from grpmulti.cli.repeats import overridden
-from grpmulti.core.errors import GrpmultiError, GrpmultiWarning, Option, message_of, warn
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.cli.arguments import TABLES
 from grpmulti.cli.baselines import baselines_in, refuse_unused, with_baselines
 from grpmulti.cli.cross import tables_of_cross
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs, sample_names_of
 from grpmulti.cli.repeats import ALL
-from grpmulti.core.errors import GrpmultiError
-from grpmulti.design.exposure import FROM_TOTALS
+from grpmulti.data.io.layouts.plink_tables import lists_samples_of_set
+from grpmulti.data.sources.files import PLINK, kind_of_file
+from grpmulti.data.sources.plink.reader import files_of_set
+from grpmulti.design.responses.exposure import FROM_TOTALS
 from grpmulti.design.settings import CHOICES
-from grpmulti.io.plink_tables import lists_samples_of_set
 from grpmulti.model import MultiGroupModel, noting_unused_labels
-from grpmulti.sources.files import PLINK, kind_of_file
-from grpmulti.sources.plink import files_of_set
 
 
 def refuse_turning(paths: list[Path], transpose: bool) -> None:

@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from grpmulti.core.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError
 
 _TIMEOUT_SECONDS = 5
 

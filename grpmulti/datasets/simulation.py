@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number, check_whole_number
-from grpmulti.core.arrays import Floats, starts_from_sizes
-from grpmulti.core.errors import GrpmultiError, check_choice
+from grpmulti.base.arguments import check_number, check_whole_number
+from grpmulti.base.arrays import Floats, starts_from_sizes
+from grpmulti.base.errors import GrpmultiError, check_choice
 from grpmulti.datasets.dataset import SimulatedDataset
 
 

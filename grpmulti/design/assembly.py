@@ -7,18 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
-from grpmulti.core.families import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Families
-from grpmulti.core.notes import Note
-from grpmulti.design.codes import doubtful_values
-from grpmulti.design.declared import Declared, without_copies
-from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
-from grpmulti.design.dosages import alleles_of, with_dosages
-from grpmulti.design.encoding import Encoder, learn_encoder
-from grpmulti.design.exposure import read_exposure, size_factors
-from grpmulti.design.families import check_values, families_of, kinds_of, with_events_as_ones
-from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.groups import (
+from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
+from grpmulti.base.notes import Note
+from grpmulti.data.io.names import warn_of_dates
+from grpmulti.data.sources.source import Source
+from grpmulti.design.checks.codes import doubtful_values
+from grpmulti.design.checks.roles import (
+    compare_columns,
+    refuse_categorical_responses,
+    refuse_responses_on_the_right,
+)
+from grpmulti.design.checks.undeclared import notes_on_undeclared
+from grpmulti.design.checks.undeclared_families import notes_on_kinds
+from grpmulti.design.columns.encoding import Encoder, learn_encoder
+from grpmulti.design.columns.groups import (
     GroupsLike,
     TermGroups,
     as_members,
@@ -26,23 +28,26 @@ from grpmulti.design.groups import (
     groups_option,
     match_groups,
 )
-from grpmulti.design.labels import name_order
-from grpmulti.design.response_transform import SCALES
-from grpmulti.design.roles import (
-    compare_columns,
-    refuse_categorical_responses,
-    refuse_responses_on_the_right,
+from grpmulti.design.declared import Declared, without_copies
+from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
+from grpmulti.design.formulas.terms import Term, sources_of
+from grpmulti.design.formulas.transforms import Functions
+from grpmulti.design.places.variants import with_alleles
+from grpmulti.design.responses.exposure import read_exposure, size_factors
+from grpmulti.design.responses.families import (
+    check_values,
+    families_of,
+    kinds_of,
+    with_events_as_ones,
 )
-from grpmulti.design.rows import notes_on_gaps, read_weights, rows_to_keep
+from grpmulti.design.responses.transform import SCALES
 from grpmulti.design.settings import Settings
-from grpmulti.design.stored import StoredTable
-from grpmulti.design.table import Table, read_columns, table_of
-from grpmulti.design.terms import Term, sources_of
-from grpmulti.design.undeclared import notes_on_undeclared
-from grpmulti.design.undeclared_families import notes_on_kinds
-from grpmulti.design.variants import with_alleles
-from grpmulti.io.names import warn_of_dates
-from grpmulti.sources.source import Source
+from grpmulti.design.tables.dosages import alleles_of, with_dosages
+from grpmulti.design.tables.labels import name_order
+from grpmulti.design.tables.rows import notes_on_gaps, read_weights, rows_to_keep
+from grpmulti.design.tables.stored import StoredTable
+from grpmulti.design.tables.table import Table, read_columns, table_of
+from grpmulti.stats.families import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Families
 
 SideInput = tuple[pd.DataFrame, list[Term]]
 

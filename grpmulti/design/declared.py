@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Flags, Floats
-from grpmulti.core.errors import GrpmultiError, Option, count, examples
-from grpmulti.core.notes import Note, doubt
+from grpmulti.base.arrays import Flags, Floats
+from grpmulti.base.errors import GrpmultiError, Option, count, examples
+from grpmulti.base.notes import Note, doubt
 from grpmulti.design.design import Side, StoredSide
-from grpmulti.design.frames import Named
-from grpmulti.design.kinship import (
+from grpmulti.design.formulas.terms import Term, sources_of, term_key
+from grpmulti.design.samples.kinship import (
     FROM_PREDICTORS,
     as_kinship_frame,
     check_spectrum,
@@ -21,13 +21,13 @@ from grpmulti.design.kinship import (
     matching_column,
     places_among,
 )
-from grpmulti.design.labels import as_text
-from grpmulti.design.random_terms import check_terms, labels_in
-from grpmulti.design.relations import Relations, RowLabels, repeated_values, roots_of
-from grpmulti.design.rows import MOST_LOST
-from grpmulti.design.sample_names import in_spelling_of
-from grpmulti.design.table import Table
-from grpmulti.design.terms import Term, sources_of, term_key
+from grpmulti.design.samples.random_terms import check_terms, labels_in
+from grpmulti.design.samples.relations import Relations, RowLabels, repeated_values, roots_of
+from grpmulti.design.tables.frames import Named
+from grpmulti.design.tables.labels import as_text
+from grpmulti.design.tables.rows import MOST_LOST
+from grpmulti.design.tables.sample_names import in_spelling_of
+from grpmulti.design.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)

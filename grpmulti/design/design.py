@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import NONE, Flags, Floats, Indices
-from grpmulti.core.errors import GrpmultiError, count
-from grpmulti.core.families import Families
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.mixed.dependence import Dependence
-from grpmulti.core.nearness import Nearness
-from grpmulti.core.noise import Noise
-from grpmulti.core.notes import Note
-from grpmulti.core.places import Places
-from grpmulti.core.problem import Columns, Outsiders, Problem
-from grpmulti.design.encoding import Encoder
-from grpmulti.design.labels import label_array
-from grpmulti.design.relations import Relations
-from grpmulti.design.response_transform import ResponseTransform
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices
+from grpmulti.base.errors import GrpmultiError, count
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.notes import Note
+from grpmulti.base.places import Places
+from grpmulti.design.columns.encoding import Encoder
+from grpmulti.design.responses.transform import ResponseTransform
+from grpmulti.design.samples.relations import Relations
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
-from grpmulti.design.table import Table, table_of
+from grpmulti.design.tables.labels import label_array
+from grpmulti.design.tables.table import Table, table_of
+from grpmulti.stats.families import Families
+from grpmulti.stats.nearness import Nearness
+from grpmulti.stats.noise.dependence import Dependence
+from grpmulti.stats.noise.noise import Noise
+from grpmulti.stats.problem import Columns, Outsiders, Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, suggestion
-from grpmulti.core.notes import Note
+from grpmulti.base.errors import GrpmultiError, suggestion
+from grpmulti.base.notes import Note
+from grpmulti.data.genome.frames import map_in, variants_in
+from grpmulti.data.sources.kinds import as_source
 from grpmulti.design.assembly import RowInputs, SideInput, assemble
+from grpmulti.design.columns.groups import as_members
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
-from grpmulti.design.foreign import as_pandas
 from grpmulti.design.formulas.parser import parse_formula
+from grpmulti.design.formulas.terms import Term, sources_of
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.frames import Named, as_frame
-from grpmulti.design.groups import as_members
-from grpmulti.design.labels import Labels
-from grpmulti.design.random_terms import index_names, is_by_name, terms_named
-from grpmulti.design.response_places import with_response_places
-from grpmulti.design.sample_names import spelt_alike
+from grpmulti.design.places.response_places import with_response_places
+from grpmulti.design.places.variants import spelt_as, with_variants
+from grpmulti.design.samples.random_terms import index_names, is_by_name, terms_named
 from grpmulti.design.settings import Settings
-from grpmulti.design.stored import capacity_for
-from grpmulti.design.terms import Term, sources_of
-from grpmulti.design.variants import spelt_as, with_variants
-from grpmulti.genome.frames import map_in, variants_in
-from grpmulti.sources.kinds import as_source
+from grpmulti.design.tables.foreign import as_pandas
+from grpmulti.design.tables.frames import Named, as_frame
+from grpmulti.design.tables.labels import Labels
+from grpmulti.design.tables.sample_names import spelt_alike
+from grpmulti.design.tables.stored import capacity_for
 
 _ROLES = ("responses", "predictors", "covariates")
 _MOST_HELD_IN_CIS = 10_000  # predictors

@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from grpmulti.core.arguments import check_flag, check_number
-from grpmulti.core.errors import GrpmultiError, Option, check_choice, suggestion
-from grpmulti.core.notes import Note
+from grpmulti.base.arguments import check_flag, check_number
+from grpmulti.base.errors import GrpmultiError, Option, check_choice, suggestion
+from grpmulti.base.notes import Note
+from grpmulti.design.columns.groups import GroupsLike
 from grpmulti.design.declared import spread_over_repeats
-from grpmulti.design.exposure import FROM_TOTALS
-from grpmulti.design.frames import Named, aligned_frames, on_shared_rows, rows_for
-from grpmulti.design.groups import GroupsLike
-from grpmulti.design.labels import Labels
-from grpmulti.design.random_terms import is_by_name
-from grpmulti.design.response_transform import SCALES
+from grpmulti.design.responses.exposure import FROM_TOTALS
+from grpmulti.design.responses.transform import SCALES
+from grpmulti.design.samples.random_terms import is_by_name
+from grpmulti.design.tables.frames import Named, aligned_frames, on_shared_rows, rows_for
+from grpmulti.design.tables.labels import Labels
 
 CHOICES = {
     "missing": ("raise", "drop", "available"),

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
-from grpmulti.core.gaps import Gaps, gaps_of, no_gaps
+from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.stats.noise.gaps import Gaps, gaps_of, no_gaps
 
 # A spread this small beside the values themselves is rounding error.
 _CONSTANT = 1e-14

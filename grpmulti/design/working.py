@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats
-from grpmulti.core.families import GAUSSIAN, Families
+from grpmulti.base.arrays import Floats
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
+from grpmulti.stats.families import GAUSSIAN, Families
 
 _DEPTH_TERMS = "(log exposure)", "(log exposure) squared"
 

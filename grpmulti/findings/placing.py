@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from grpmulti.core.arrays import Indices
+from grpmulti.base.arrays import Indices
 
 # Positions, with −1 for none.
 Predictors = Annotated[Indices, "predictors"]

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Flags, Floats, Indices
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices
 from grpmulti.findings.placing import PredictorGroups, Predictors, Record, ResponseGroups, Responses
 
 

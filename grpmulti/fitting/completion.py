@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from grpmulti.averaging.findings import PosteriorFindings
-from grpmulti.core.arrays import Flags, Floats
+from grpmulti.base.arrays import Flags, Floats
 from grpmulti.design.design import Design
-from grpmulti.fitting.cautions import most_involved
-from grpmulti.fitting.equations import Equations, background_of
-from grpmulti.fitting.fit import Fit
+from grpmulti.engines.mcmc.findings import PosteriorFindings
+from grpmulti.engines.search.findings import SearchFindings
+from grpmulti.fitted.cautions import most_involved
+from grpmulti.fitted.equations import Equations, background_of
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.posterior import PosteriorFit, Scales
+from grpmulti.fitted.random_effects import random_terms_of
+from grpmulti.fitted.search import SearchFit, Sizes
 from grpmulti.fitting.notes import notes_on_columns, notes_on_remarks
 from grpmulti.fitting.parts import Outcome, Run
-from grpmulti.fitting.posterior import PosteriorFit, Scales
-from grpmulti.fitting.random_effects import random_terms_of
-from grpmulti.fitting.search import SearchFit, Sizes
-from grpmulti.selection.findings import SearchFindings
 
 
 def completed(run: Run, outcome: Outcome) -> Fit:

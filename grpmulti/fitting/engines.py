@@ -3,16 +3,16 @@
 import math
 from dataclasses import replace
 
-from grpmulti.core.threads import blas_threads_for
+from grpmulti.base.threads import blas_threads_for
 from grpmulti.findings.records import Effects
-from grpmulti.fitting.equations import background_of, in_user_units
+from grpmulti.fitted.equations import background_of, in_user_units
 from grpmulti.fitting.limits import check_averaging_size, check_problem
 from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
 
 
 def search(part: Part) -> Outcome:
-    from grpmulti.selection.windows import search_windows
+    from grpmulti.engines.search.windows import search_windows
 
     design, unexplained = part.design, None
     if design.cis is not None:
@@ -33,8 +33,8 @@ def search(part: Part) -> Outcome:
 
 
 def average(part: Part) -> Outcome:
-    from grpmulti.averaging.average import average
-    from grpmulti.averaging.passed_over import notes_on_passed_over
+    from grpmulti.engines.mcmc.average import average
+    from grpmulti.engines.mcmc.passed_over import notes_on_passed_over
 
     design, options = part.design, part.options
     check_averaging_size(design, options)

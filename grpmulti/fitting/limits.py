@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from grpmulti.averaging.model.prior import MOST_ENTRIES
-from grpmulti.core.errors import GrpmultiError, Option, count
-from grpmulti.core.memory import require_memory
-from grpmulti.core.options import Options
-from grpmulti.core.problem import Problem
+from grpmulti.base.errors import GrpmultiError, Option, count
+from grpmulti.base.memory import require_memory
+from grpmulti.base.options import Options
 from grpmulti.design.design import Design
+from grpmulti.engines.mcmc.model.prior import MOST_ENTRIES
+from grpmulti.stats.problem import Problem
 
 # The background needs one eigendecomposition of this order, whose time grows with its cube.
 _MOST_DIRECTIONS = 10_000

@@ -6,17 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, unzipped
-from grpmulti.core.families import POISSON
+from grpmulti.base.arrays import Floats, unzipped
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.working import count_slopes
-from grpmulti.fitting.equations import Equations, background_of
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.intervals import leverages
-from grpmulti.fitting.posterior import PosteriorFit, Refitted
+from grpmulti.fitted.equations import Equations, background_of
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.posterior import PosteriorFit, Refitted
+from grpmulti.fitted.search import SearchFit
 from grpmulti.fitting.refit import Refit, Refitter, Regressors, links_as_regressors
-from grpmulti.fitting.search import SearchFit
+from grpmulti.prediction.intervals import leverages
+from grpmulti.stats.families import POISSON
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Indices
-from grpmulti.core.errors import count, examples
-from grpmulti.core.notes import Note
+from grpmulti.base.arrays import Flags, Indices
+from grpmulti.base.errors import count, examples
+from grpmulti.base.notes import Note
 from grpmulti.design.design import Design, Side, StoredSide
 from grpmulti.findings.records import Remarks
 from grpmulti.fitting.parts import Adjustment

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Flags, Floats
-from grpmulti.core.gaps import Gaps
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.notes import Note
-from grpmulti.core.options import Options
-from grpmulti.core.products import Products
-from grpmulti.core.progress import Progress
-from grpmulti.core.threads import blas_threads_for
+from grpmulti.base.arrays import NONE, Flags, Floats
+from grpmulti.base.notes import Note
+from grpmulti.base.options import Options
+from grpmulti.base.progress import Progress
+from grpmulti.base.threads import blas_threads_for
+from grpmulti.base.workers import IN_TURN, Workers
 from grpmulti.design.design import Design, Standardized
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
-from grpmulti.execution.workers import IN_TURN, Workers
 from grpmulti.findings.placing import Place, Predictors, Record, Responses
 from grpmulti.findings.records import Components, Effects, Findings, Links, Rows
-from grpmulti.fitting.equations import Equations, in_user_units
+from grpmulti.fitted.equations import Equations, in_user_units
 from grpmulti.fitting.limits import check_search_size
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.noise.gaps import Gaps
+from grpmulti.stats.products import Products
 
 if TYPE_CHECKING:
-    from grpmulti.selection.select import Selection
+    from grpmulti.engines.search.select import Selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Part:
     @cached_property
     def selection(self) -> "Selection":
         """It is kept, since a plan may have to check it before the part is final."""
-        from grpmulti.selection.select import select  # numba is slow to import
+        from grpmulti.engines.search.select import select  # numba is slow to import
 
         check_search_size(self.design)
         with blas_threads_for(math.prod(self.design.shape)):

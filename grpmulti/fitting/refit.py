@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Floats, Indices, starts_from_sizes
-from grpmulti.core.gaps import gaps_of
-from grpmulti.core.glm import Glms, fit_glms
-from grpmulti.core.mixed.dependence import patterns_of
-from grpmulti.core.mixed.precision import Precision, precisions_of
-from grpmulti.core.mixed.reml import on_grid
+from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
+from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design
-from grpmulti.design.encoding import Encoder
+from grpmulti.stats.glm import Glms, fit_glms
+from grpmulti.stats.noise.dependence import patterns_of
+from grpmulti.stats.noise.gaps import gaps_of
+from grpmulti.stats.noise.precision import Precision, precisions_of
+from grpmulti.stats.noise.reml import on_grid
 
 _BATCH_VALUES = 1_000_000
 

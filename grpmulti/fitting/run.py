@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.options import Options
-from grpmulti.core.products import HeldProducts, Products
-from grpmulti.core.progress import Progress
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.options import Options
+from grpmulti.base.progress import Progress
+from grpmulti.base.workers import IN_TURN, Workers
 from grpmulti.design.design import Design, StoredSide
-from grpmulti.design.stored import PartialTable
+from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.working import working_design
-from grpmulti.execution.workers import IN_TURN, Workers
 from grpmulti.findings.placing import Place, placed
+from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.completion import completed
 from grpmulti.fitting.engines import average, search
-from grpmulti.fitting.fit import Fit
 from grpmulti.fitting.link_scale import on_link_scale
 from grpmulti.fitting.parts import Engine, Part, Plan, Run
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.products import HeldProducts, Products
 
 
 def fit_design(

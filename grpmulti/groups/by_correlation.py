@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_whole_number
-from grpmulti.core.arrays import Indices, Singles
-from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.design.frames import as_frame
-from grpmulti.design.groups import Members
-from grpmulti.design.labels import name_order
+from grpmulti.base.arguments import check_whole_number
+from grpmulti.base.arrays import Indices, Singles
+from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.design.columns.groups import Members
 from grpmulti.design.standardize import Standardizer, measured_means
-from grpmulti.design.table import read_columns
+from grpmulti.design.tables.frames import as_frame
+from grpmulti.design.tables.labels import name_order
+from grpmulti.design.tables.table import read_columns
 
 _MOST_FOR_A_TREE = 4000  # columns; a tree needs all their correlations at once
 _BATCH_VALUES = 8_000_000

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable
 
 import pandas as pd
 
-from grpmulti.core.arguments import check_label
-from grpmulti.core.errors import GrpmultiError, examples, suggestion
-from grpmulti.design.groups import Members
+from grpmulti.base.arguments import check_label
+from grpmulti.base.errors import GrpmultiError, examples, suggestion
+from grpmulti.design.columns.groups import Members
 
 
 def from_table(

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number
-from grpmulti.core.errors import GrpmultiError, Option, count, examples, warn
-from grpmulti.design.groups import Members
-from grpmulti.design.positions import as_positions
-from grpmulti.design.regions import as_regions
-from grpmulti.genome.chromosomes import in_genome_order, matched_chromosomes
+from grpmulti.base.arguments import check_number
+from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
+from grpmulti.data.genome.chromosomes import in_genome_order, matched_chromosomes
+from grpmulti.design.columns.groups import Members
+from grpmulti.design.places.positions import as_positions
+from grpmulti.design.places.regions import as_regions
 
 
 def from_positions(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from grpmulti.core.arrays import Floats
+from grpmulti.base.arrays import Floats
 from grpmulti.reporting.layout import Section
 
 Drawings = Mapping[str, Callable[[], Any]]  # each caption's function returns matplotlib Axes

@@ -7,18 +7,18 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.errors import GrpmultiError
-from grpmulti.core.options import METHOD_NAMES, Options
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.options import METHOD_NAMES, Options
+from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design
-from grpmulti.design.encoding import Encoder
 from grpmulti.design.standardize import Standardizer
-from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.new_rows import read_new_rows
+from grpmulti.fitted.equations import Equations
+from grpmulti.fitted.fit import Fit
+from grpmulti.prediction.new_rows import read_new_rows
 from grpmulti.reporting.layout import Section, Summary, facts
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables import as_index, cells_table
+from grpmulti.reporting.tables.common_tables import as_index, cells_table
 from grpmulti.resampling.runner import Resamples, Value
 
 _PLAIN = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.core.arrays import Indices
+from grpmulti.base.arrays import Indices
 from grpmulti.design.design import Design
 from grpmulti.resampling.runner import Split
 

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number, check_row_limit
-from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import GrpmultiError, count
-from grpmulti.core.families import refuse_intervals
-from grpmulti.core.options import METHOD_NAMES, Options
+from grpmulti.base.arguments import check_number, check_row_limit
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError, count
+from grpmulti.base.options import METHOD_NAMES, Options
 from grpmulti.design.design import Design
-from grpmulti.design.frames import TableLike
 from grpmulti.design.standardize import measured_means
+from grpmulti.design.tables.frames import TableLike
 from grpmulti.fitting.refit import Refitter
-from grpmulti.reporting import family_plots, sample_plots
-from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
+from grpmulti.reporting.plots import family_plots, sample_plots
+from grpmulti.reporting.plots.axes import documents_axes
 from grpmulti.reporting.supplement import HeldOut, Supplement
 from grpmulti.resampling.base import Ensemble, Resampled
 from grpmulti.resampling.cv_plus import limits_of, rank_for
 from grpmulti.resampling.folds import make_folds
 from grpmulti.resampling.held_out import Fold, evaluate, ordered_pairs
 from grpmulti.resampling.runner import Execution, run
+from grpmulti.stats.families import refuse_intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

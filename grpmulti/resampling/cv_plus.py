@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices
 
 _CHUNK_VALUES = 4_000_000
 

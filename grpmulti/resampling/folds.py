@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from grpmulti.core.arguments import check_whole_number
-from grpmulti.core.arrays import Flags, Indices
-from grpmulti.core.errors import GrpmultiError, count
+from grpmulti.base.arguments import check_whole_number
+from grpmulti.base.arrays import Flags, Indices
+from grpmulti.base.errors import GrpmultiError, count
 from grpmulti.design.design import Design
-from grpmulti.design.frames import aligned_frames, rows_for
+from grpmulti.design.tables.frames import aligned_frames, rows_for
 from grpmulti.resampling.clusters import units_of
 from grpmulti.resampling.runner import Split
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from grpmulti.core.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.design.design import Design
-from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.fit import Fit
+from grpmulti.fitted.equations import Equations
+from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.refit import Refitter
 from grpmulti.resampling.base import responses_in, standardizer_in, without_names
 from grpmulti.resampling.runner import Split

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
-from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import GrpmultiError, count
-from grpmulti.core.options import Options
+from grpmulti.base.arguments import check_number, check_row_limit, check_whole_number
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError, count
+from grpmulti.base.options import Options
 from grpmulti.design.design import Design
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables import labelled
+from grpmulti.reporting.tables.common_tables import labelled
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
 from grpmulti.resampling.runner import Execution, Resamples, require_search, run

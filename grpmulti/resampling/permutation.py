@@ -6,25 +6,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
-from grpmulti.core.arrays import NONE, Floats, Indices
-from grpmulti.core.options import Options
-from grpmulti.core.products import Products
-from grpmulti.core.progress import Progress
-from grpmulti.core.threads import blas_threads_for
+from grpmulti.base.arguments import check_number, check_row_limit, check_whole_number
+from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.options import Options
+from grpmulti.base.progress import Progress
+from grpmulti.base.threads import blas_threads_for
+from grpmulti.base.workers import Workers
 from grpmulti.design.design import Design
 from grpmulti.design.working import working_design
-from grpmulti.execution.workers import Workers
-from grpmulti.fitting.fit import Fit
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.search import SearchFit
 from grpmulti.fitting.run import fit_design, products_of
-from grpmulti.fitting.search import SearchFit
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
-from grpmulti.reporting.model_notes import warnings_of
-from grpmulti.reporting.search_tables import entries_table
 from grpmulti.reporting.supplement import Supplement
+from grpmulti.reporting.tables.search_tables import entries_table
+from grpmulti.reporting.text.model_notes import warnings_of
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.runner import Execution, Resamples, Split, require_search, run
 from grpmulti.resampling.shuffles import Shuffler
+from grpmulti.stats.products import Products
 
 _MOST_JUDGED = 500  # of a shuffle's strongest links; the rest count with their whole t
 _NOTES = (
@@ -42,7 +42,7 @@ class _ByChance:
 
 
 def _strengths(products: Products, fit: SearchFit) -> Floats:
-    from grpmulti.selection.fragility import strengths
+    from grpmulti.engines.search.checks.fragility import strengths
 
     return strengths(*products.holding(fit.entries.predictor), fit.entries.response)
 
@@ -73,7 +73,7 @@ def _at_least(values: Floats, ascending: Floats) -> Indices:
 
 def _single_links(products: Products, all_responses: Indices, sizes: Floats) -> Indices:
     """How many simple regressions, of one response on one predictor, reach each strength."""
-    from grpmulti.selection.fragility import strengths
+    from grpmulti.engines.search.checks.fragility import strengths
 
     totals, strongest = np.zeros(len(sizes), int), np.empty((3, 0))
     for span in products.spans(all_responses):

@@ -7,15 +7,15 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from grpmulti.core.arguments import check_whole_number
-from grpmulti.core.arrays import Indices
-from grpmulti.core.errors import GrpmultiError, Option, count
-from grpmulti.core.notes import doubt
-from grpmulti.core.options import Options
-from grpmulti.core.progress import Progress
+from grpmulti.base.arguments import check_whole_number
+from grpmulti.base.arrays import Indices
+from grpmulti.base.errors import GrpmultiError, Option, count
+from grpmulti.base.notes import doubt
+from grpmulti.base.options import Options
+from grpmulti.base.progress import Progress
+from grpmulti.base.workers import Workers
 from grpmulti.design.design import Design
-from grpmulti.execution.workers import Workers
-from grpmulti.fitting.fit import Fit
+from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.run import fit_design
 
 Value = TypeVar("Value")

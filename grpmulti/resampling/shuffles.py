@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Flags, Floats, Indices
-from grpmulti.core.mixed.dependence import Pattern, patterns_of
-from grpmulti.core.mixed.precision import Precision
-from grpmulti.core.mixed_problem import MixedProblem
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices
 from grpmulti.design.design import Design
 from grpmulti.resampling.runner import Split
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.noise.dependence import Pattern, patterns_of
+from grpmulti.stats.noise.precision import Precision
 
 
 class Shuffler:

@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices
-from grpmulti.core.gaps import Gaps
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.noise import Noise
-from grpmulti.core.problem import Columns, Problem
+from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.index_groups import IndexGroups
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import Scaling
 from grpmulti.design.working import working_design
-from grpmulti.fitting.fit import Fit
+from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.refit import Refitter, links_as_regressors
 from grpmulti.fitting.run import products_of
 from grpmulti.resampling.base import responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.noise.gaps import Gaps
+from grpmulti.stats.noise.noise import Noise
+from grpmulti.stats.problem import Columns, Problem
 
 _CLEAR = 0.01  # an adjusted p-value that would survive the combining of splits
 
@@ -53,9 +53,9 @@ def _tested(design: Design, split: Split, fit: Fit) -> Tested:
 
     So each entry's nearest proxies in the first half join the regression, untested.
     """
-    from grpmulti.selection.proxies import proxies
-    from grpmulti.selection.rank_tests import rank_t
-    from grpmulti.selection.regression.estimates import models_in, regress, views_of
+    from grpmulti.engines.search.checks.proxies import proxies
+    from grpmulti.engines.search.checks.rank_tests import rank_t
+    from grpmulti.engines.search.regression.estimates import models_in, regress, views_of
 
     equations, (selecting, rows) = fit.equations, split
     cells, n_entries = (equations.predictor, equations.response), len(equations.coef)
@@ -107,7 +107,7 @@ def _as_columns(values: Floats, scaling: Scaling) -> Columns:
 
 def _whitened(problem: Problem, predictor: Indices, response: Indices) -> tuple[Problem, Floats]:
     """By this half's own ratios. A link between few clusters has few degrees of freedom."""
-    from grpmulti.selection.proxies import supports_of
+    from grpmulti.engines.search.checks.proxies import supports_of
 
     mixed, supports = MixedProblem(problem), supports_of(predictor, response)
     found, freedom = mixed.reml(supports), np.empty(len(response))
@@ -120,7 +120,7 @@ def _whitened(problem: Problem, predictor: Indices, response: Indices) -> tuple[
 
 def _vary_where_measured(x: Floats, gaps: Gaps, predictor: Indices, response: Indices) -> Flags:
     """A rare variant's only carriers may all lack the response."""
-    from grpmulti.selection.regression.least_squares import COLLINEAR
+    from grpmulti.engines.search.regression.least_squares import COLLINEAR
 
     varies = np.ones(len(predictor), dtype=bool)
     for each in np.unique(response[np.diff(gaps.starts)[response] > 0]).tolist():

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arguments import check_number, check_row_limit, check_whole_number
-from grpmulti.core.errors import GrpmultiError, Option
-from grpmulti.core.options import Options
+from grpmulti.base.arguments import check_number, check_row_limit, check_whole_number
+from grpmulti.base.errors import GrpmultiError, Option
+from grpmulti.base.options import Options
 from grpmulti.design.design import Design
-from grpmulti.design.frames import TableLike
+from grpmulti.design.tables.frames import TableLike
 from grpmulti.findings.records import Entries
-from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.fit import Fit
-from grpmulti.reporting import axes
-from grpmulti.reporting.axes import documents_axes
+from grpmulti.fitted.equations import Equations
+from grpmulti.fitted.fit import Fit
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
+from grpmulti.reporting.plots import axes
+from grpmulti.reporting.plots.axes import documents_axes
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables import labelled
+from grpmulti.reporting.tables.common_tables import labelled
 from grpmulti.resampling.base import Ensemble, Resampled, looked_up, without_names
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, mean_size, units_of
 from grpmulti.resampling.runner import Execution, Resamples, Split, require_search, run

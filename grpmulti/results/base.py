@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.core.arguments import check_flag, check_row_limit, check_text
-from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import GrpmultiError, Option, warn
-from grpmulti.design.frames import TableLike, as_frame
-from grpmulti.design.relations import NewRows
-from grpmulti.design.table import Table
-from grpmulti.fitting.new_rows import exposure_for, read_new_rows, rescaled
-from grpmulti.fitting.random_effects import RandomEffects
-from grpmulti.fitting.related_rows import related_rows, sources_to_predict
-from grpmulti.io.files import PathLike
-from grpmulti.io.writing import write_atomically
-from grpmulti.reporting import tables
+from grpmulti.base.arguments import check_flag, check_row_limit, check_text
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError, Option, warn
+from grpmulti.data.io.files import PathLike
+from grpmulti.data.io.writing import write_atomically
+from grpmulti.design.samples.relations import NewRows
+from grpmulti.design.tables.frames import TableLike, as_frame
+from grpmulti.design.tables.table import Table
+from grpmulti.fitted.random_effects import RandomEffects
+from grpmulti.prediction.new_rows import exposure_for, read_new_rows, rescaled
+from grpmulti.prediction.related_rows import related_rows, sources_to_predict
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.page import render
-from grpmulti.reporting.report import View, page_of
+from grpmulti.reporting.reports.report import View, page_of
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables import as_index
+from grpmulti.reporting.tables import common_tables
+from grpmulti.reporting.tables.common_tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.plots import Kind, Plots
 from grpmulti.storage.model_file import write_model
@@ -81,9 +81,9 @@ class Results(Plots[Kind]):
         DataFrame
             The group's predictors × the group's responses.
         """
-        rows = tables.members_of(self._fit.predictors, predictor_group, "predictor group")
-        columns = tables.members_of(self._fit.responses, response_group, "response group")
-        return tables.coefficient_table(self._fit, rows, columns)
+        rows = common_tables.members_of(self._fit.predictors, predictor_group, "predictor group")
+        columns = common_tables.members_of(self._fit.responses, response_group, "response group")
+        return common_tables.coefficient_table(self._fit, rows, columns)
 
     @property
     def sparse_params(self) -> scipy.sparse.csr_array:
@@ -164,7 +164,7 @@ class Results(Plots[Kind]):
 
         That is the intraclass correlation for labels, and the heritability for a kinship, by REML.
         """
-        return tables.random_shares_table(self._fit)
+        return common_tables.random_shares_table(self._fit)
 
     @property
     def dropped_rows(self) -> pd.Index:
@@ -275,7 +275,7 @@ class Results(Plots[Kind]):
     @property
     def families(self) -> pd.DataFrame:
         """Each response's `family`, the level that is its `event`, and its `dispersion` α."""
-        return tables.families_table(self._fit)
+        return common_tables.families_table(self._fit)
 
     def glm(self, response: Hashable) -> "GLMResults":
         """One response's final regression as a statsmodels GLM. Its p-values ignore selection.

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from grpmulti.data.io.files import PathLike, as_path
 from grpmulti.design.design import Design
 from grpmulti.design.routes import checked_functions
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.fitting.search import SearchFit
-from grpmulti.io.files import PathLike, as_path
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.posterior import PosteriorFit
+from grpmulti.fitted.search import SearchFit
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
 from grpmulti.storage.model_file import read_model

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.design import Design
-from grpmulti.design.variants import with_places
-from grpmulti.fitting.fit import Fit
-from grpmulti.reporting import family_plots, group_plots, heatmap, plots, sample_plots
-from grpmulti.reporting.axes import documents_axes
-from grpmulti.reporting.tables import position_of
+from grpmulti.design.places.variants import with_places
+from grpmulti.fitted.fit import Fit
+from grpmulti.reporting.plots import coefficients, family_plots, group_plots, heatmap, sample_plots
+from grpmulti.reporting.plots.axes import documents_axes
+from grpmulti.reporting.tables.common_tables import position_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ class Plots(Generic[Kind]):
         Each entry is drawn once, in the block that it is credited to. A large fit without groups
         is drawn as by `plot_heatmap`.
         """
-        return plots.plot_coefficients(self._fit, ax)
+        return coefficients.plot_coefficients(self._fit, ax)
 
     @documents_axes
     def plot_blocks(self, ax: "Axes | None" = None) -> "Axes":

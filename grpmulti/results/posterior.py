@@ -9,31 +9,26 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.averaging.record import USUAL_LEVEL
-from grpmulti.core.arguments import check_number
-from grpmulti.core.errors import count
-from grpmulti.core.families import refuse_intervals
-from grpmulti.core.memory import require_memory
-from grpmulti.core.options import RULES
-from grpmulti.design.frames import TableLike
-from grpmulti.fitting.intervals import margins
-from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.reporting import (
-    distance_plots,
-    genome_plot,
-    locus_plots,
-    posterior_plots,
-    posterior_tables,
-)
-from grpmulti.reporting.axes import documents_axes
-from grpmulti.reporting.distance_tables import by_distance_table
+from grpmulti.base.arguments import check_number
+from grpmulti.base.errors import count
+from grpmulti.base.memory import require_memory
+from grpmulti.base.options import RULES
+from grpmulti.design.tables.frames import TableLike
+from grpmulti.engines.mcmc.record import USUAL_LEVEL
+from grpmulti.fitted.posterior import PosteriorFit
+from grpmulti.prediction.intervals import margins
 from grpmulti.reporting.layout import Summary
-from grpmulti.reporting.loci_tables import Loci, by_locus_table, by_response_table, loci_of
-from grpmulti.reporting.posterior_report import view_of
-from grpmulti.reporting.posterior_summary import summarize
-from grpmulti.reporting.report import View
+from grpmulti.reporting.plots import distance_plots, genome_plot, locus_plots, posterior_plots
+from grpmulti.reporting.plots.axes import documents_axes
+from grpmulti.reporting.reports.posterior_report import view_of
+from grpmulti.reporting.reports.report import View
 from grpmulti.reporting.supplement import Supplement
+from grpmulti.reporting.tables import posterior_tables
+from grpmulti.reporting.tables.distance_tables import by_distance_table
+from grpmulti.reporting.tables.loci_tables import Loci, by_locus_table, by_response_table, loci_of
+from grpmulti.reporting.text.posterior_summary import summarize
 from grpmulti.results.base import Results
+from grpmulti.stats.families import refuse_intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,14 +9,14 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, WLS
 
-from grpmulti.core.arrays import Flags
-from grpmulti.core.errors import GrpmultiError, examples
-from grpmulti.core.families import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
+from grpmulti.base.arrays import Flags
+from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.design.design import Design
-from grpmulti.fitting.fit import Fit
-from grpmulti.reporting.tables import families_table, pick, position_of
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitting.generalized import generalized_fit
+from grpmulti.reporting.tables.common_tables import families_table, pick, position_of
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, units_of
-from grpmulti.results.generalized import generalized_fit
+from grpmulti.stats.families import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
 
 
 class _Regression(NamedTuple):

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.errors import count
-from grpmulti.core.options import METHOD_NAMES
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.errors import count
+from grpmulti.base.options import METHOD_NAMES
+from grpmulti.fitted.search import SearchFit
 from grpmulti.fitting.run import highest_t
-from grpmulti.fitting.search import SearchFit
-from grpmulti.reporting import genome_plot, search_plots, search_tables, tables
-from grpmulti.reporting.axes import documents_axes
 from grpmulti.reporting.layout import Summary
-from grpmulti.reporting.report import View
-from grpmulti.reporting.search_report import view_of
-from grpmulti.reporting.search_summary import stop_reason, summarize
+from grpmulti.reporting.plots import genome_plot, search_plots
+from grpmulti.reporting.plots.axes import documents_axes
+from grpmulti.reporting.reports.report import View
+from grpmulti.reporting.reports.search_report import view_of
 from grpmulti.reporting.supplement import Supplement
+from grpmulti.reporting.tables import common_tables, search_tables
+from grpmulti.reporting.text.search_summary import stop_reason, summarize
 from grpmulti.results.base import Results
 
 if TYPE_CHECKING:
@@ -70,7 +71,9 @@ class MultiGroupResults(Results[SearchFit]):
     def params(self) -> pd.DataFrame:
         """All coefficients, predictors × responses, in the user's units. This is dense."""
         n_predictors, n_responses = self._shape
-        return tables.coefficient_table(self._fit, np.arange(n_predictors), np.arange(n_responses))
+        return common_tables.coefficient_table(
+            self._fit, np.arange(n_predictors), np.arange(n_responses)
+        )
 
     @property
     def ebic_path(self) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, examples, warn
-from grpmulti.io.files import is_oversized, is_zip, open_file, open_zip, start_of
+from grpmulti.base.errors import GrpmultiError, examples, warn
+from grpmulti.data.io.files import is_oversized, is_zip, open_file, open_zip, start_of
 
 FORMAT, VERSION = "grpmulti-model", 7
 # The parts, added within this version, that a reader must not pass over. A file lists those it has.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, identity, triu
 
-from grpmulti.averaging.record import CredibleSet, Digest
-from grpmulti.core.arrays import starts_from_sizes
+from grpmulti.base.arrays import starts_from_sizes
+from grpmulti.engines.mcmc.record import CredibleSet, Digest
 from grpmulti.storage.checks import array, positions, require
 
 

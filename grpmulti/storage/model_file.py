@@ -4,15 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from grpmulti.core.errors import GrpmultiError, examples
+from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.data.io.files import DAMAGE, PathLike
+from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.design import Design
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.posterior import PosteriorFit
-from grpmulti.fitting.search import SearchFit
-from grpmulti.fitting.sharing import shareable
-from grpmulti.io.files import DAMAGE, PathLike
-from grpmulti.io.writing import write_atomically
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.posterior import PosteriorFit
+from grpmulti.fitted.search import SearchFit
+from grpmulti.fitted.sharing import shareable
 from grpmulti.storage import posterior, search
 from grpmulti.storage.archive import pack, unpack
 from grpmulti.storage.reading import read_training

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.averaging.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.averaging.record import Agreement, LodScan, Posterior
-from grpmulti.core.arrays import NONE, Floats, Singles
-from grpmulti.core.covariance import Covariance
-from grpmulti.core.draws import Draws
-from grpmulti.core.factored import FactoredMatrix
-from grpmulti.core.index_groups import IndexGroups
+from grpmulti.base.arrays import NONE, Floats, Singles
+from grpmulti.base.factored import FactoredMatrix
+from grpmulti.base.index_groups import IndexGroups
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.equations import background_of
-from grpmulti.fitting.posterior import PosteriorFit, Refitted, Scales
+from grpmulti.engines.mcmc.draws import Draws
+from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
+from grpmulti.engines.mcmc.record import Agreement, LodScan, Posterior
+from grpmulti.fitted.equations import background_of
+from grpmulti.fitted.posterior import PosteriorFit, Refitted, Scales
+from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.digest import read_digest, read_sets, write_digest
 from grpmulti.storage.reading import read_components, read_fit, read_rows

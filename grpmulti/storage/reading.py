@@ -7,28 +7,28 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import NONE, Floats
-from grpmulti.core.families import FAMILIES, GAUSSIAN, Families
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.notes import Note, NoteKind
-from grpmulti.core.options import Options
-from grpmulti.core.places import UNITS, Places
+from grpmulti.base.arrays import NONE, Floats
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.notes import Note, NoteKind
+from grpmulti.base.options import Options
+from grpmulti.base.places import UNITS, Places
+from grpmulti.design.columns.encoding import Encoder
+from grpmulti.design.columns.factors import Factor
 from grpmulti.design.declared import without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide
-from grpmulti.design.encoding import Encoder
-from grpmulti.design.factors import Factor
 from grpmulti.design.formulas.expressions import called_functions
+from grpmulti.design.formulas.terms import Expression, sources_of
 from grpmulti.design.formulas.transforms import Functions, built_in
-from grpmulti.design.labels import label_array, name_order
-from grpmulti.design.relations import Kinship, Relations, roots_of
-from grpmulti.design.response_transform import SCALES, ResponseTransform
-from grpmulti.design.stored import PartialTable
-from grpmulti.design.table import Table
-from grpmulti.design.terms import Expression, sources_of
+from grpmulti.design.responses.transform import SCALES, ResponseTransform
+from grpmulti.design.samples.relations import Kinship, Relations, roots_of
+from grpmulti.design.tables.labels import label_array, name_order
+from grpmulti.design.tables.stored import PartialTable
+from grpmulti.design.tables.table import Table
 from grpmulti.findings.records import Components, Rows
-from grpmulti.fitting.equations import Equations
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.random_effects import RandomTerms
+from grpmulti.fitted.equations import Equations
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.random_effects import RandomTerms
+from grpmulti.stats.families import FAMILIES, GAUSSIAN, Families
 from grpmulti.storage.checks import array, optional_array, positions, require
 
 AnyFit = TypeVar("AnyFit", bound=Fit)

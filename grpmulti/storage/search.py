@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.fitting.search import SearchFit, Sizes
-from grpmulti.selection.findings import BlockValues, SearchFindings, SelectedLinks
-from grpmulti.selection.record import Action, Steps, Stop
+from grpmulti.engines.search.findings import BlockValues, SearchFindings, SelectedLinks
+from grpmulti.engines.search.record import Action, Steps, Stop
+from grpmulti.fitted.search import SearchFit, Sizes
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.reading import read_components, read_fit, read_rows
 from grpmulti.storage.writing import BLOCK, CELL, write_rows, write_shared

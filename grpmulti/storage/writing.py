@@ -6,17 +6,17 @@ Every key is spelt out, so that renaming something in the code cannot change the
 from collections.abc import Sequence
 from typing import Any
 
-from grpmulti.core.families import Families
-from grpmulti.core.places import Places
+from grpmulti.base.places import Places
+from grpmulti.design.columns.encoding import Encoder
+from grpmulti.design.columns.factors import Factor
 from grpmulti.design.design import Design, Layout, StoredSide
-from grpmulti.design.encoding import Encoder
-from grpmulti.design.factors import Factor
-from grpmulti.design.relations import Relations
-from grpmulti.design.table import Table
-from grpmulti.design.terms import Expression
+from grpmulti.design.formulas.terms import Expression
+from grpmulti.design.samples.relations import Relations
+from grpmulti.design.tables.table import Table
 from grpmulti.findings.records import Rows
-from grpmulti.fitting.fit import Fit
-from grpmulti.fitting.related_rows import sources_to_predict
+from grpmulti.fitted.fit import Fit
+from grpmulti.prediction.related_rows import sources_to_predict
+from grpmulti.stats.families import Families
 
 CELL, BLOCK = ("predictor", "response"), ("predictor_group", "response_group")
 

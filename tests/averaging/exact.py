@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy import linalg, special, stats
 
-from grpmulti.averaging.model.links import MOST_TOKENS
-from grpmulti.averaging.model.prior import Prior
+from grpmulti.engines.mcmc.model.links import MOST_TOKENS
+from grpmulti.engines.mcmc.model.prior import Prior
 
 # The usual prior, on coarser grids and without extremes that a short chain would never visit.
 PRIOR = Prior(

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from grpmulti.averaging.summaries.linkage import Linkage
-from grpmulti.averaging.summaries.marginals import block_tallies, mean_effects, probable_links
-from grpmulti.averaging.summaries.sets import credible_sets
-from grpmulti.core.arrays import starts_from_sizes
-from grpmulti.core.draws import Draws
-from grpmulti.core.index_groups import IndexGroups
+from grpmulti.base.arrays import starts_from_sizes
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.engines.mcmc.draws import Draws
+from grpmulti.engines.mcmc.summaries.linkage import Linkage
+from grpmulti.engines.mcmc.summaries.marginals import block_tallies, mean_effects, probable_links
+from grpmulti.engines.mcmc.summaries.sets import credible_sets
 
 
 def sets_in(draws, x, left_out, chromosomes=None):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.core import memory
-from grpmulti.core.progress import Progress
+from grpmulti.base import memory
+from grpmulti.base.progress import Progress
 from grpmulti.fitting import limits
 from tests.chains import short_fit
 from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, clear_case, pairs, random_case

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from grpmulti.averaging.record import Agreement
-from grpmulti.averaging.summaries.mixing import rhat_and_ess
+from grpmulti.engines.mcmc.record import Agreement
+from grpmulti.engines.mcmc.summaries.mixing import rhat_and_ess
 from grpmulti.results.loading import results_of
 from tests.averaging.test_findings import draws_of
 from tests.chains import either_verdict, short_fit

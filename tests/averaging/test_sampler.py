@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.averaging.mcmc import chain, sampler, shortlists
-from grpmulti.averaging.mcmc.starts import starting_chains
-from grpmulti.averaging.model.data import rotated
-from grpmulti.averaging.model.links import MOST_TOKENS, listed
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.nearness import LearnedPrior, Nearness
-from grpmulti.core.rotation import Rotation
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.engines.mcmc.chains import chain, sampler, shortlists
+from grpmulti.engines.mcmc.chains.starts import starting_chains
+from grpmulti.engines.mcmc.model.data import rotated
+from grpmulti.engines.mcmc.model.links import MOST_TOKENS, listed
+from grpmulti.stats.nearness import LearnedPrior, Nearness
+from grpmulti.stats.rotation import Rotation
 from tests.averaging.exact import (
     PREDICTOR_GROUPS,
     PRIOR,

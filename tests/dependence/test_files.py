@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
-from grpmulti.io.kinship import read_kinship
+from grpmulti.data.io.tables.kinship import read_kinship
 from tests.dependence.studies import kinship_of, siblings, study
 from tests.large.genotypes import write_plink
 from tests.problems import IGNORE_CAUTIONS

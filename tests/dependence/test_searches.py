@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csc_array
 
 import grpmulti as gm
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.options import Options
-from grpmulti.core.progress import Progress
+from grpmulti.base.options import Options
+from grpmulti.base.progress import Progress
+from grpmulti.engines.search.ebic import Ebic
+from grpmulti.engines.search.regression.neighbours import all_neighbours
+from grpmulti.engines.search.select import SEARCHES
 from grpmulti.fitting.run import products_of
-from grpmulti.selection.ebic import Ebic
-from grpmulti.selection.regression.neighbours import all_neighbours
-from grpmulti.selection.select import SEARCHES
+from grpmulti.stats.mixed_problem import MixedProblem
 from tests.chains import short_fit
 from tests.dependence.studies import KINDS, METHODS, gls, links, study
 from tests.large.genotypes import room_for

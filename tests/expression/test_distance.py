@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.averaging.model.falloff import BandEvidence, evidence_in, learned_prior
+from grpmulti.base.places import Places
 from grpmulti.cli.main import main
-from grpmulti.core.nearness import nearness_of
-from grpmulti.core.places import Places
+from grpmulti.engines.mcmc.model.falloff import BandEvidence, evidence_in, learned_prior
+from grpmulti.stats.nearness import nearness_of
 from tests.expression.studies import FAR, GENES, TRUTH, VARIANTS, X, Y, links, model
 
 PLACES = st.lists(st.tuples(st.integers(0, 1), st.integers(1, 60)), min_size=1, max_size=12)

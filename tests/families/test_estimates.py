@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 from scipy.special import expit
 
 import grpmulti as gm
-from grpmulti.design.exposure import size_factors
+from grpmulti.design.responses.exposure import size_factors
 from tests.chains import short_fit
 from tests.dependence.studies import METHODS, links
 from tests.families.studies import DISCRETE, QUIETLY, study

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom, norm
 
 import grpmulti as gm
-from grpmulti.selection.saddlepoint import evidence_of
+from grpmulti.engines.search.checks.saddlepoint import evidence_of
 from tests.chains import short_fit
 from tests.dependence.studies import METHODS, links
 from tests.families.studies import QUIETLY

@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import grpmulti as gm
-from grpmulti.sources import spool
-from grpmulti.sources import vcf as vcf_module
+from grpmulti.data.sources import spool
+from grpmulti.data.sources.vcf import reader as vcf_module
 from tests.field.formats import (
     CALLS,
     WRITERS,

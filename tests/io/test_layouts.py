@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.io.layouts import LAYOUTS
+from grpmulti.data.io.layouts.known import LAYOUTS
 from tests.io.test_tables import workbook
 
 EXPECTED = pd.DataFrame({"A": [1.0, 2, 0], "B": [2.0, 0, 1]}, ["s1", "s2", "s3"])

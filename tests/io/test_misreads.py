@@ -18,9 +18,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.core import memory
-from grpmulti.io import body, files
-from grpmulti.io.numbers import NumberReader
+from grpmulti.base import memory
+from grpmulti.data.io import files
+from grpmulti.data.io.cells import body
+from grpmulti.data.io.cells.numbers import NumberReader
 from tests.io.test_tables import workbook, zipped
 
 BODY = "sample,a,b\nS1,1.5,2.5\nS2,3.5,4.5\n"

@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.io import files
-from grpmulti.io.spreadsheet import as_csv
+from grpmulti.data.io import files
+from grpmulti.data.io.spreadsheet import as_csv
 
 CLEAN = "sample,TP53,7157,tissue\n007,1.5,-0.25,Blätter\n"
 CLEAN += "010,2345.125,NA,root tip\n2,3.0,1e-05,Blätter\n"

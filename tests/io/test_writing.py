@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import grpmulti as gm
-from grpmulti.io import files
-from grpmulti.io.writing import staged, write_atomically
+from grpmulti.data.io import files
+from grpmulti.data.io.writing import staged, write_atomically
 from tests.problems import clear_case
 
 OLD = {"a": b"old", "b": b"old", "stale": b"old", "mine": b"mine"}

@@ -1,7 +1,7 @@
 import pytest
 
-from grpmulti.screening import passes
-from grpmulti.sources import stores
+from grpmulti.data.sources import stores
+from grpmulti.engines.screening import passes
 
 
 @pytest.fixture(autouse=True)

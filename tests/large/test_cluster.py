@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.sources.bed import BedStore
+from grpmulti.data.sources.plink.bed import BedStore
 from tests.large.genotypes import genotype_case, room_for, write_plink
 from tests.problems import IGNORE_CAUTIONS
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
 import grpmulti as gm
-from grpmulti.screening.probes import Target, probes_for
-from grpmulti.screening.survey import survey_of
-from grpmulti.selection.adaptive.prices import Prices
-from grpmulti.sources.kinds import as_source
+from grpmulti.data.sources.kinds import as_source
+from grpmulti.engines.screening.probes import Target, probes_for
+from grpmulti.engines.screening.survey import survey_of
+from grpmulti.engines.search.adaptive.prices import Prices
 from tests.large.genotypes import by_link, genotype_case, room_for
 from tests.problems import IGNORE_CAUTIONS, Case, overlapping_groups, pairs, random_case
 from tests.reference import Reference

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import grpmulti as gm
-from grpmulti.sources.kinds import as_source
-from grpmulti.sources.matrix import Matrix
+from grpmulti.data.sources.kinds import as_source
+from grpmulti.data.sources.matrix import Matrix
 from tests.large.genotypes import by_link, genotype_case, room_for, write_plink
 from tests.problems import IGNORE_CAUTIONS
 

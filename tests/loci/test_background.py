@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.averaging.model import background
-from grpmulti.core.covariance import Covariance
+from grpmulti.engines.mcmc.model import background
+from grpmulti.stats.noise.covariance import Covariance
 from tests.large.genotypes import room_for, write_plink
 from tests.loci.crosses import gametes, genetic_map
 

@@ -9,7 +9,7 @@ import shlex
 import pytest
 
 import grpmulti as gm
-import grpmulti.averaging
+import grpmulti.engines.mcmc
 from grpmulti.cli.arguments import build_parser
 from tests.manual.pages import PAGES, ROOT
 
@@ -63,8 +63,8 @@ def test_the_command_for_a_cluster_has_real_flags():
 
 
 def test_each_symbol_has_its_name_in_the_code():
-    found = pkgutil.walk_packages(grpmulti.averaging.__path__, "grpmulti.averaging.")
-    modules = [*(each.name for each in found), "grpmulti.core.covariance"]
+    found = pkgutil.walk_packages(grpmulti.engines.mcmc.__path__, "grpmulti.engines.mcmc.")
+    modules = [*(each.name for each in found), "grpmulti.stats.noise.covariance"]
     known = {k: v for name in modules for k, v in vars(importlib.import_module(name)).items()}
     table = text_of("model.md").split("## Symbols in the code")[1].split("##")[0]
     cells = re.findall(r"^\|.*?\|(.*?)\|", table, re.MULTILINE)

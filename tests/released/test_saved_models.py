@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.core.notes import NoteKind
+from grpmulti.base.notes import NoteKind
 from tests.released import saved_posteriors, saved_studies, saved_with_notes, saved_with_windows
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
 from tests.results.test_storage import SAVED

@@ -8,8 +8,8 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
-from grpmulti.averaging import record
-from grpmulti.averaging.mcmc import convergence, sampler
+from grpmulti.engines.mcmc import record
+from grpmulti.engines.mcmc.chains import convergence, sampler
 from grpmulti.sklearn import MultiGroupRegressor
 from tests.chains import either_verdict, short_fit
 from tests.problems import CLEAR_ENTRIES, Case, clear_case, clear_frame, model_of, pairs

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
-from grpmulti.core import factored
+from grpmulti.base import factored
 from tests.chains import short_fit
 from tests.problems import IGNORE_CAUTIONS
 from tests.released import saved_with_rows

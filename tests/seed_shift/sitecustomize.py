@@ -7,7 +7,7 @@ import os
 import sys
 from importlib.machinery import PathFinder
 
-SAMPLER = "grpmulti.averaging.mcmc.sampler"
+SAMPLER = "grpmulti.engines.mcmc.chains.sampler"
 
 
 def shift(sampler, by):

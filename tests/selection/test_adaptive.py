@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.selection.adaptive import search
+from grpmulti.engines.search.adaptive import search
 from tests.problems import (
     CLEAR_ENTRIES,
     IGNORE_CAUTIONS,

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grpmulti.core.progress import Progress
-from grpmulti.selection.traces import Traces
+from grpmulti.base.progress import Progress
+from grpmulti.engines.search.blocks.traces import Traces
 from tests.problems import Case, overlapping_groups
 
 
@@ -51,7 +51,7 @@ def test_putting_off_the_cut_of_large_groups_changes_no_entry(method, options, m
     assert (shares_left == 0).any()
     assert ((shares_left > 0) & (shares_left < 1)).any()
 
-    monkeypatch.setattr("grpmulti.selection.traces._NEARLY_FULL", 0)
+    monkeypatch.setattr("grpmulti.engines.search.blocks.traces._NEARLY_FULL", 0)
     for case, results in zip(cases, lazy, strict=True):
         eager = case.fit(method, **options)
         assert len(eager.entries) >= 3

@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
-from grpmulti.selection.regression.estimates import models_of
-from grpmulti.selection.regression.influence import influence_on
+from grpmulti.engines.search.regression.estimates import models_of
+from grpmulti.engines.search.regression.influence import influence_on
 from tests.chains import short_fit
 from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, Case, clear_case, pairs, random_case
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.errors import GrpmultiError, suggestion
+from grpmulti.base.errors import GrpmultiError, suggestion
 from grpmulti.design.formulas import transforms
 from grpmulti.design.formulas.limits import MOST_DEPTH_IN_CALL
+from grpmulti.design.formulas.terms import Expression
 from grpmulti.design.formulas.tokens import CLOSER_OF, Token, check_call_length
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.terms import Expression
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,

@@ -7,13 +7,13 @@ cannot stop an expansion part-way, so the terms are expanded here.
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from grpmulti.core.errors import GrpmultiError, examples, suggestion
+from grpmulti.base.errors import GrpmultiError, examples, suggestion
 from grpmulti.design.formulas import limits
 from grpmulti.design.formulas.expressions import parse_call
+from grpmulti.design.formulas.terms import Expression, Term, is_column, sources_of, term_key
 from grpmulti.design.formulas.tokens import Token, pair_brackets, refuse_unquoted_names, tokenize
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.design.labels import Labels
-from grpmulti.design.terms import Expression, Term, is_column, sources_of, term_key
+from grpmulti.design.tables.labels import Labels
 
 Terms = dict[Hashable, Term]  # an ordered set, by term_key
 Members = Mapping[Hashable, Sequence[Hashable]]

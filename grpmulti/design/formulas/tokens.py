@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
-from grpmulti.core.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.formulas.limits import MOST_CHARACTERS, MOST_NESTING, MOST_TOKENS_IN_CALL
 
 _TOKEN = re.compile(

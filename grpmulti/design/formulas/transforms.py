@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.core.arrays import Floats
-from grpmulti.core.errors import GrpmultiError
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.formulas.limits import MOST_BASIS_COLUMNS
 
 Functions = Mapping[str, Callable[..., Any]]

@@ -8,23 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
-from grpmulti.averaging.model.prior import prior_for
-from grpmulti.core.arrays import Floats, Indices, starts_from_sizes
-from grpmulti.core.covariance import Covariance
-from grpmulti.core.notes import Note
-from grpmulti.core.options import METHOD_NAMES, Options
-from grpmulti.core.problem import Problem
-from grpmulti.core.rotation import Rotation
+from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.base.notes import Note
+from grpmulti.base.options import METHOD_NAMES, Options
+from grpmulti.engines.mcmc.chains.factors import clear_factors, default_factors, leading_factors
+from grpmulti.engines.mcmc.model.prior import prior_for
+from grpmulti.engines.screening.passes import Hits, Screened
+from grpmulti.engines.screening.probes import Target
+from grpmulti.engines.search.adaptive.prices import Tariff
+from grpmulti.engines.search.adaptive.search import standing_of
+from grpmulti.engines.search.record import Standing
 from grpmulti.findings.placing import Place, placed
 from grpmulti.fitting.limits import check_averaging_size
 from grpmulti.fitting.parts import Engine, Part, Run
 from grpmulti.fitting.plans.working_set import WorkingSet, with_fills, working_set_of
-from grpmulti.screening.passes import Hits, Screened
-from grpmulti.screening.probes import Target
-from grpmulti.selection.adaptive.prices import Tariff
-from grpmulti.selection.adaptive.search import standing_of
-from grpmulti.selection.record import Standing
+from grpmulti.stats.noise.covariance import Covariance
+from grpmulti.stats.problem import Problem
+from grpmulti.stats.rotation import Rotation
 
 # In χ² units, like the prices.
 _FIRST_REACH = 6.0  # noise comes this close about once for each response

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grpmulti.averaging.mcmc.factors import clear_factors, default_factors, leading_factors
-from grpmulti.averaging.model.falloff import BandEvidence, evidence_in, learned_prior
-from grpmulti.core.arrays import Floats, Indices, Singles
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.nearness import LearnedPrior
-from grpmulti.core.problem import Problem
-from grpmulti.core.products import HeldProducts
-from grpmulti.core.rotation import Rotation
+from grpmulti.base.arrays import Floats, Indices, Singles
 from grpmulti.design.design import Design
+from grpmulti.engines.mcmc.chains.factors import clear_factors, default_factors, leading_factors
+from grpmulti.engines.mcmc.model.falloff import BandEvidence, evidence_in, learned_prior
 from grpmulti.fitting.plans.stretches import Stretch, Study
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.nearness import LearnedPrior
+from grpmulti.stats.problem import Problem
+from grpmulti.stats.products import HeldProducts
+from grpmulti.stats.rotation import Rotation
 
 Mapping = Callable[[Callable[[Study, Stretch], Any], str], list[Any]]
 _BATCH = 16  # responses, whose windows are multiplied at once

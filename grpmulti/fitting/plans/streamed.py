@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Floats, Indices
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.problem import Problem
-from grpmulti.core.products import HeldProducts, Span
-from grpmulti.core.progress import Progress
+from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.progress import Progress
 from grpmulti.design.design import Design
+from grpmulti.engines.search.checks.proxies import NEAR_MISS, supports_of
+from grpmulti.engines.search.windows import windows_in
 from grpmulti.findings.placing import Place, within
 from grpmulti.fitting.plans.screened import flat_price, single_targets, swap_targets
 from grpmulti.fitting.plans.stretches import Genome
 from grpmulti.fitting.plans.working_set import WorkingSet, working_set_of
-from grpmulti.selection.proxies import NEAR_MISS, supports_of
-from grpmulti.selection.windows import windows_in
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.problem import Problem
+from grpmulti.stats.products import HeldProducts, Span
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grpmulti.core.arrays import NONE, Floats, Indices
-from grpmulti.core.families import Families
-from grpmulti.core.nearness import Nearness
-from grpmulti.core.progress import Progress
+from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.progress import Progress
+from grpmulti.base.workers import Workers, results_in_order
+from grpmulti.data.sources.matrix import Matrix
+from grpmulti.data.sources.stores import ArrayStore
 from grpmulti.design.design import Design, Layout, Side
-from grpmulti.design.stored import StoredTable, refuse_unusable
-from grpmulti.design.table import table_of
-from grpmulti.execution.workers import Workers, results_in_order
+from grpmulti.design.tables.stored import StoredTable, refuse_unusable
+from grpmulti.design.tables.table import table_of
 from grpmulti.findings.placing import Place
-from grpmulti.sources.matrix import Matrix
-from grpmulti.sources.stores import ArrayStore
+from grpmulti.stats.families import Families
+from grpmulti.stats.nearness import Nearness
 
 # A stretch depends on the data alone, so that neither workers nor memory can change a result.
 _MOST_VALUES = 5_000_000

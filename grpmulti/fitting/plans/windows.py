@@ -5,25 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from grpmulti.averaging.findings import PosteriorFindings
-from grpmulti.averaging.joining import Surroundings, joined_findings, with_factors_as_noise
-from grpmulti.core.arrays import Floats, Indices
-from grpmulti.core.errors import GrpmultiError, Option
-from grpmulti.core.options import Options
-from grpmulti.core.problem import Problem
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.errors import GrpmultiError, Option
+from grpmulti.base.options import Options
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
+from grpmulti.engines.mcmc.findings import PosteriorFindings
+from grpmulti.engines.mcmc.joining import Surroundings, joined_findings, with_factors_as_noise
+from grpmulti.engines.search.ebic import Ebic
+from grpmulti.engines.search.findings import SearchFindings
 from grpmulti.findings.placing import Place
 from grpmulti.findings.records import Components, Findings
-from grpmulti.fitting.equations import Equations
+from grpmulti.fitted.equations import Equations
 from grpmulti.fitting.limits import check_factors
 from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.parts import Engine, Outcome, Part, ResponseFits, Run, without_links
 from grpmulti.fitting.plans.shared import Shared, shared_by, with_factors
 from grpmulti.fitting.plans.stretches import Genome, Stretch, Study
 from grpmulti.fitting.plans.working_set import with_fills
-from grpmulti.selection.ebic import Ebic
-from grpmulti.selection.findings import SearchFindings
+from grpmulti.stats.problem import Problem
 
 _SWEEPS = 450  # the same in all stretches, since their draws are put side by side
 

@@ -7,22 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from grpmulti.core.arrays import Flags, Floats, Indices, evenly_spaced
-from grpmulti.core.index_groups import IndexGroups
-from grpmulti.core.mixed_problem import MixedProblem
-from grpmulti.core.problem import Columns, Outsiders, Problem
-from grpmulti.core.progress import Progress
-from grpmulti.core.threads import n_blas_threads
+from grpmulti.base.arrays import Flags, Floats, Indices, evenly_spaced
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.progress import Progress
+from grpmulti.base.threads import n_blas_threads
+from grpmulti.base.workers import Workers
 from grpmulti.design.design import Design, StoredSide
-from grpmulti.design.rows import notes_on_fills
-from grpmulti.design.stored import StoredTable, refuse_unusable
-from grpmulti.execution.workers import Workers
+from grpmulti.design.tables.rows import notes_on_fills
+from grpmulti.design.tables.stored import StoredTable, refuse_unusable
+from grpmulti.engines.screening.passes import Passes, Question, Screened
+from grpmulti.engines.screening.probes import Probes, Target, probes_for
+from grpmulti.engines.screening.survey import Survey
+from grpmulti.engines.search.adaptive.prices import Tariff
+from grpmulti.engines.search.record import Standing
 from grpmulti.findings.placing import Place
-from grpmulti.screening.passes import Passes, Question, Screened
-from grpmulti.screening.probes import Probes, Target, probes_for
-from grpmulti.screening.survey import Survey
-from grpmulti.selection.adaptive.prices import Tariff
-from grpmulti.selection.record import Standing
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.problem import Columns, Outsiders, Problem
 
 _MOST_THREADS = 8  # each holds a span's products
 

@@ -1,1 +1,0 @@
-"""The linear mixed model: random terms, their precision for each response, and REML."""

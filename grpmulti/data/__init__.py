@@ -1,0 +1,1 @@
+"""Files and matrices, as people have them."""

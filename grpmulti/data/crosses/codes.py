@@ -1,0 +1,71 @@
+"""What the codes of a cross's genotypes mean."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from grpmulti.base.errors import GrpmultiError, Option, examples
+
+# The copies of the second allele that each of R/qtl's five codes allows, in its order:
+# AA, AB, BB, not BB and not AA.
+_COPIES = ((0,), (1,), (2,), (0, 1), (1, 2))
+_PAIR = re.compile(r"(?:(not) ?)?([A-Za-z])[/|]?([A-Za-z])")
+
+
+@dataclass(frozen=True)
+class Codes:
+    copies: dict[str, tuple[int, ...]]  # by code
+    alleles: tuple[str, str]  # the second is counted
+
+    def swapped(self) -> "Codes":
+        copies = {code: tuple(2 - each for each in own) for code, own in self.copies.items()}
+        return Codes(copies, self.alleles[::-1])
+
+
+def codes_of(seen: Sequence[str], given: Sequence[str] | None) -> Codes:
+    """`seen` holds the codes in the file, the commonest first."""
+    if given is not None:
+        codes: Codes | None = _in_order(given, "AB")
+    else:
+        codes = _usual(set(seen)) or _of_pairs(seen)
+    if codes is None or not set(seen) <= set(codes.copies):
+        raise GrpmultiError(
+            f"The genotypes have the codes {examples(seen, 8)}, which are not those of a cross of "
+            "two strains. Correct any slips, name a code for a missing call with ",
+            Option("na_values"),
+            ", or list the codes of AA, AB, BB, not BB and not AA, in that order, with ",
+            Option("genotype_codes"),
+            ".",
+        )
+    return codes
+
+
+def _in_order(codes: Sequence[str], alleles: Sequence[str]) -> Codes:
+    return Codes(dict(zip(codes, _COPIES, strict=False)), (alleles[0], alleles[1]))
+
+
+def _usual(seen: set[str]) -> Codes | None:
+    for codes in ("AHBDC", "ahbdc", "012", "12345"):
+        # With 1 and 2 alone, a file has R/qtl's numbers and not dosages. B and D alone are strains.
+        if seen <= set(codes) and codes[0] in seen:
+            return _in_order(codes, "AB")
+    strains = sorted(seen - {"H"})
+    if len(strains) in (1, 2) and all(len(code) == 1 and code.isalpha() for code in strains):
+        first, second = [*strains, "other"][:2]
+        return _in_order([first, "H", second], [first, second])
+    return None
+
+
+def _of_pairs(seen: Sequence[str]) -> Codes | None:
+    """R/qtl writes the first allele first in a heterozygote."""
+    parts = {code: match.groups() for code in seen if (match := _PAIR.fullmatch(code))}
+    pairs = [(one, other) for _, one, other in parts.values()]
+    letters = sorted({letter for pair in pairs for letter in pair})
+    if len(letters) != 2 or any(no and one != other for no, one, other in parts.values()):
+        return None
+    first, second = next((pair for pair in pairs if pair[0] != pair[1]), letters)
+    copies = {}
+    for code, (negated, *pair) in parts.items():
+        named = pair.count(second)
+        copies[code] = tuple(each for each in range(3) if (each == named) != bool(negated))
+    return Codes(copies, (first, second))

@@ -1,0 +1,1 @@
+"""From the bytes of text, a worksheet or Parquet to rows of cells."""

@@ -1,0 +1,1 @@
+"""From cells to frames of samples and measurements."""

@@ -1,0 +1,149 @@
+"""Reads a kinship matrix, as PLINK, GCTA, GEMMA and spreadsheets write it."""
+
+import math
+import re
+from collections.abc import Iterator
+from io import TextIOWrapper
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import GrpmultiError, count
+from grpmulti.data.genome.samples import sample_names
+from grpmulti.data.io.files import open_unpacked, start_of
+from grpmulti.data.io.tables.reader import read_as
+from grpmulti.data.io.tables.reading import Reading
+
+# Its eigendecomposition grows with the cube of the samples, and takes minutes at this size.
+MOST_SAMPLES = 10_000
+_WITH_NAMES_APART = re.compile(r"(.*\.(rel|king|grm))(\.bin|\.gz|\.id|\.N\.bin)?")
+_KING_DIAGONAL = 0.5  # which its triangles leave out
+_FIRST_BYTES = 1 << 22
+
+
+def check_kinship_size(n_samples: int) -> None:
+    if n_samples > MOST_SAMPLES:
+        raise GrpmultiError(
+            f"A kinship may have at most {MOST_SAMPLES:,} samples, and this one has "
+            f"{n_samples:,}. Use a subset of them, or give each sample's family as a random term "
+            "and principal components as covariates."
+        )
+
+
+def read_kinship(path: Path) -> pd.DataFrame | Floats:
+    """A frame where the samples have names, and otherwise a bare matrix."""
+    if not path.exists() and Path(f"{path}.grm.bin").exists():  # GCTA names a set by its stem
+        path = Path(f"{path}.grm.bin")
+    if path.suffix in (".kin0", ".kin", ".genome", ".sp"):
+        raise GrpmultiError(
+            f"{path.name} lists pairs of samples, and a kinship must be a whole matrix. Write one "
+            "with plink2 --make-rel or --make-king."
+        )
+    if found := _WITH_NAMES_APART.fullmatch(path.name):
+        stem = path.with_name(found[1])
+        if found[3] in (".id", ".N.bin"):
+            versions = [Path(f"{stem}{suffix}") for suffix in (".bin", "", ".gz")]
+            path = next(filter(Path.exists, versions), stem)
+        if path.exists():
+            return _with_names_apart(path, Path(f"{stem}.id"), found[2])
+    return _from_table(path)
+
+
+def _with_names_apart(path: Path, id_path: Path, kind: str) -> pd.DataFrame:
+    if not id_path.exists():
+        raise GrpmultiError(f"{path.name} needs {id_path.name} beside it, to name its samples.")
+    names = _sample_names(id_path)
+    check_kinship_size(n := len(names))
+    if path.suffix == ".bin":
+        with open_unpacked(path) as stream:
+            values = _binary_values(start_of(stream, -1), n, kind)
+    else:
+        rows = [_numbers(line.split(), path) for line in _lines(path)]
+        listed = kind == "grm" and all(len(row) == 4 for row in rows)  # i, j, variants, value
+        values = np.concatenate([np.empty(0), *(row[3:] if listed else row for row in rows)])
+    if len(values) not in _sizes(n, kind):
+        raise GrpmultiError(
+            f"{path.name} has {count(len(values), 'value')}, which is neither a square nor a "
+            f"triangle for the {count(n, 'sample')} of {id_path.name}. Copy both files again."
+        )
+    return pd.DataFrame(_square(values, n), names, names)
+
+
+def _lines(path: Path) -> Iterator[str]:
+    with open_unpacked(path) as stream:
+        stream.seek(0)
+        yield from filter(str.strip, TextIOWrapper(stream, "utf-8-sig", "replace"))
+
+
+def _sample_names(path: Path) -> list[str]:
+    rows = [line.split() for line in _lines(path)]
+    if rows and rows[0][0].startswith("#"):
+        rows = [row[: 1 + (rows[0][0] == "#FID")] for row in rows[1:]]
+    return sample_names([row[0] for row in rows], [row[:2][-1] for row in rows])
+
+
+def _sizes(n: int, kind: str) -> tuple[int, int]:
+    return n * n, n * (n - 1 if kind == "king" else n + 1) // 2
+
+
+def _binary_values(content: bytes, n: int, kind: str) -> Floats:
+    """PLINK writes single or double precision, and only the length tells which."""
+    width = 8 if len(content) / 8 in _sizes(n, kind) else 4
+    return np.frombuffer(content, f"<f{width}", len(content) // width).astype(np.float64)
+
+
+def _square(values: Floats, n: int) -> Floats:
+    if len(values) == n * n:
+        matrix = values.reshape(n, n)
+        if np.triu(matrix, 1).any():
+            return matrix
+    else:
+        matrix = np.diag(np.full(n, _KING_DIAGONAL))
+        matrix[np.tri(n, k=0 if len(values) > math.comb(n, 2) else -1, dtype=bool)] = values
+    return matrix + np.tril(matrix, -1).T
+
+
+def _numbers(fields: list[str], path: Path) -> Floats:
+    try:
+        return np.array(fields, dtype=np.float64)
+    except ValueError as error:
+        raise GrpmultiError(f"{path.name} should hold only numbers, but {error}.") from None
+
+
+def _from_table(path: Path) -> pd.DataFrame | Floats:
+    with open_unpacked(path) as stream:
+        first = re.split(rb"[\r\n]", start_of(stream, _FIRST_BYTES), maxsplit=1)[0]
+    fields = _fields(first.decode("utf-8-sig", "replace"))
+    if len(fields) > 1 and all(map(_is_number, fields[1:])):  # which may still be names
+        check_kinship_size(len(fields) - (not _is_number(fields[0])))
+        n_lines = sum(1 for _ in _lines(path))
+        if len(fields) == n_lines and _is_number(fields[0]):
+            return _rows_of(path, 0, n_lines)
+        if len(fields) == n_lines + 1:  # names in the first column only
+            names = [_fields(line)[0].strip('"') for line in _lines(path)]
+            return pd.DataFrame(_rows_of(path, 1, n_lines), names, names)
+    elif first.isascii():
+        check_kinship_size(max(map(first.count, (b",", b"\t", b";"))))
+    return read_as(path, Reading(index=True)).frame
+
+
+def _rows_of(path: Path, first: int, size: int) -> Floats:
+    matrix = np.empty((size, size))
+    for number, line in enumerate(_lines(path)):
+        if len(values := _numbers(_fields(line)[first:], path)) != size:
+            raise GrpmultiError(
+                f"Row {number + 1:,} of {path.name} has {count(len(values), 'value')}, and the "
+                f"first has {size:,}. Copy the file again."
+            )
+        matrix[number] = values
+    return matrix
+
+
+def _fields(line: str) -> list[str]:
+    return line.strip().split("," if "," in line and "\t" not in line else None)
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?nan", text))

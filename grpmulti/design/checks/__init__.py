@@ -1,0 +1,1 @@
+"""Notices mistakes in the data, and designs that the model was not told of."""

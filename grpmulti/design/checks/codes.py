@@ -1,0 +1,133 @@
+"""Values that are probably no data: codes for a missing value, and misspelt levels."""
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.arrays import Floats
+from grpmulti.base.errors import Message, Option, examples
+from grpmulti.base.notes import Note, doubt
+from grpmulti.design.tables.table import Table
+
+_LOW_CODES = (-1, -9, -99, -999, -9999, -99999, -888, -8888)
+_HIGH_CODES = (9, 99, 999, 9999, 99999, 888, 8888)
+_DOSAGE_CODES = (-1, 9)  # common as real values, so suspect only among 0, 1 and 2
+_MISSING_WORDS = {
+    *("", "-", "--", "---", "?", "??", ".", "..", "./.", ".|.", "-/-", "0 0", "-9", "-999"),
+    *("na", "n/a", "n.a.", "#n/a", "nan", "null", "missing", "nocall", "no call", "nn"),
+}
+_FEWEST_OTHERS = 8  # values, to judge a code by
+
+
+def doubtful_values(tables: list[Table], refuses_gaps: bool) -> list[Note]:
+    """Warn once of each kind that occurs, naming the columns and values."""
+    columns_by_code: dict[object, dict[Hashable, None]] = defaultdict(dict)
+    spellings: dict[Hashable, list[str]] = {}
+    for table in tables:
+        for label, number in _numeric_codes(table):
+            columns_by_code[number][label] = None
+        for label, values in table.text.items():
+            levels = [level for level in pd.unique(values).tolist() if level is not None]
+            for word in _missing_words(levels):
+                columns_by_code[word][label] = None
+            if alike := _alike(levels):
+                spellings[label] = alike
+    remedy: Message = (
+        (", and use ", Option("missing", "available"), ".") if refuses_gaps else (".",)
+    )
+    doubts = [
+        doubt(
+            f"The value {code!r} in {examples(labels)} looks like a code for a missing value, but "
+            "is fitted as data.",
+            "If it is one, make it NaN, or read the file with ",
+            Option("na_values", [str(code)]),
+            *remedy,
+        )
+        for code, labels in columns_by_code.items()
+    ]
+    if spellings:
+        (label, alike), *others = spellings.items()
+        likewise = f" So do levels of {examples([name for name, _ in others])}." if others else ""
+        fact = (
+            f"In {examples([label])}, the levels {examples(alike)} differ only in case or spaces, "
+            f"and are fitted as different.{likewise}"
+        )
+        doubts.append(doubt(fact, "If they mean the same, spell them alike."))
+    return doubts
+
+
+def codes_in_new_rows(table: Table, genotypes: Collection[Hashable]) -> dict[int, list[Hashable]]:
+    """The columns with each code. Genotypes, and columns of one value, need no others to tell."""
+    found: dict[int, dict[Hashable, None]] = defaultdict(dict)
+    for label, code in _numeric_codes(table):
+        found[code][label] = None
+    if table.numbers.size:
+        lows, highs = np.fmin.reduce(table.numbers, axis=0), np.fmax.reduce(table.numbers, axis=0)
+        labels = list(table.positions)
+        for extremes, codes in ((lows, _LOW_CODES), (highs, _HIGH_CODES)):
+            for at in np.flatnonzero(np.isin(extremes, codes)).tolist():
+                code, is_constant = int(extremes[at]), lows[at] == highs[at] and len(table) > 2
+                if (labels[at] in genotypes and not -1 < lows[at] < 0) or (
+                    is_constant and code < -1
+                ):
+                    found[code][labels[at]] = None
+    return {code: list(labels) for code, labels in found.items()}
+
+
+def _numeric_codes(table: Table) -> Iterator[tuple[Hashable, int]]:
+    """A usual code that is a column's extreme, and lies far from all of its other values."""
+    numbers = table.numbers
+    if not numbers.size:
+        return
+    lows, highs = np.fmin.reduce(numbers, axis=0), np.fmax.reduce(numbers, axis=0)
+    suspects = [
+        (column, int(extremes[column]))
+        for extremes, codes in ((lows, _LOW_CODES), (highs, _HIGH_CODES))
+        for column in np.flatnonzero((extremes[:, None] == codes).any(axis=1)).tolist()
+    ]
+    if not suspects:
+        return
+    are_dosages = np.mean(np.isin(highs, (0, 1, 2, *_HIGH_CODES))) > 0.9
+    labels = list(table.positions)
+    for column, code in suspects:
+        if code in _DOSAGE_CODES and not are_dosages:
+            continue
+        # Among many columns of counts, some end at 99 or 999 by chance.
+        if code > 0 and np.sum((highs > code / 2) & (highs < 2 * code) & (highs != code)) > 20:
+            continue
+        values = numbers[:, column]
+        others = values[(values != code) & ~np.isnan(values)]
+        if len(others) >= _FEWEST_OTHERS and _stands_apart(code, others, np.sum(values == code)):
+            yield labels[column], code
+
+
+def _stands_apart(code: int, others: Floats, times: int) -> bool:
+    low, high = others.min(), others.max()
+    if code in _DOSAGE_CODES:
+        return bool(low == 0 and high == 2)
+    if code < 0:
+        return bool(low >= 0 or low - code > high - low)
+    return bool(code - high > 3 * (high - low) and (times > 1 or code > 99 or high <= 2))
+
+
+def _missing_words(levels: list[str]) -> list[str]:
+    # A minus is a real level beside a plus, as in a receptor's status or a knock-out's genotype.
+    signed = any("+" in level for level in levels)
+    return [
+        level
+        for level in levels
+        if level.strip().lower() in _MISSING_WORDS and not (signed and "-" in level)
+        if level != "NN" or not {"MM", "MN"} & set(levels)  # the MN blood group
+    ]
+
+
+def _alike(levels: list[str]) -> list[str]:
+    spellings = defaultdict(list)
+    for level in levels:
+        spellings["".join(level.split()).casefold()].append(level)
+    # Case tells the alleles apart in AA, Aa and aa.
+    if len(spellings) == 1 and all(len(level) <= 3 and " " not in level for level in levels):
+        return []
+    return next((each for each in spellings.values() if len(each) > 1), [])

@@ -1,0 +1,123 @@
+"""Notices rows that are repeats or relatives of each other, and would be fitted as independent."""
+
+import math
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices, evenly_spaced
+from grpmulti.base.errors import Option
+from grpmulti.base.notes import Note, doubt
+
+_FEWEST_PREDICTORS = 10
+_FEWEST_TWINS = 10
+_MOST_PREDICTORS = 512  # that are compared, like the next
+_MOST_ROWS = 200
+_ALIKE = 0.1  # the squared distance of two rows, as a share of the usual one
+_APART = 0.3  # that of all other rows. Shared haplotypes give every distance in between
+_MOST_REPEATS = 0.1  # of the rows; a larger class of rows is a level of the design
+_COMMON = 0.15  # of the rows, beyond those that are alike by chance
+_CLEAR = 3.0  # standard errors
+_FEWEST_FOR_RELATIVES = 50  # predictors that are not rare
+_RARE_KURTOSIS = 8.0
+_CLOSE = 0.25  # a correlation of two rows, as of half siblings
+_BEYOND_CHANCE = 2.0  # standard deviations, above the closest of as many unrelated rows
+_COMMON_RELATIVES = 0.25
+_HARM = (
+    "They are fitted as independent, so many findings may be false, and a permutation test would "
+    "not show it."
+)
+
+
+def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> list[Note]:
+    """`y` holds `scaled` responses."""
+    n_rows, n_predictors = predictors.shape
+    if n_predictors < _FEWEST_PREDICTORS:
+        return []
+    raw = predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)]
+    n_tried = min(n_rows, _MOST_ROWS)
+    x, y = scaled(raw), _without(covariates, y)
+    rows, twins = _twins(x)
+    if len(rows) >= max(_FEWEST_TWINS, _COMMON * n_tried) and _are_alike(y, rows, twins):
+        by_chance = len(_twins(np.random.default_rng(0).permuted(x, axis=0))[0])
+        if len(rows) - by_chance >= _COMMON * n_tried:
+            fact = (
+                f"About {len(rows) / n_tried:.0%} of the rows have nearly the same predictors as "
+                "another row, and similar responses, as repeated samples of one subject do. "
+                f"{_HARM}"
+            )
+            return [doubt(fact, "Name each subject with ", Option("random"), ".")]
+    rows, nearest = _relatives(_without(covariates, x))
+    if len(rows) < max(_FEWEST_TWINS, _COMMON_RELATIVES * n_tried):
+        return []
+    share = f"About {len(rows) / n_tried:.0%} of the rows"
+    computed = Option("kinship", "predictors")
+    if _are_genotypes(raw):
+        fact = f"{share} have a close relative among the others, by their genotypes. {_HARM}"
+        return [doubt(fact, "Give a matrix with ", Option("kinship"), ", or use ", computed, ".")]
+    if not _are_alike(y, rows, nearest):
+        return []
+    fact = (
+        f"{share} resemble some other row far beyond chance, in both predictors and responses, as "
+        f"repeated samples, relatives or samples of one site do. {_HARM}"
+    )
+    advice = "Name each subject or site with ", Option("random"), ", or use ", computed, "."
+    return [doubt(fact, *advice)]
+
+
+def _without(covariates: Floats, values: Floats) -> Floats:
+    if not covariates.shape[1]:
+        return values
+    fixed = scaled(covariates)
+    left = values - fixed @ np.linalg.lstsq(fixed, values, rcond=None)[0]
+    return left / np.maximum(left.std(axis=0), 0.01)
+
+
+def _are_alike(y: Floats, rows: Indices, others: Indices) -> bool:
+    likeness = np.mean(y[rows] * y[others], axis=1)
+    # Each pair may be listed from both of its rows.
+    return bool(likeness.mean() > _CLEAR * likeness.std() * np.sqrt(2 / len(rows)))
+
+
+def _are_genotypes(values: Floats) -> bool:
+    """Calls on any scale, with one more value for filled gaps; or dosages."""
+    few = [len(np.unique(column)) <= 4 for column in values.T[:50]]
+    return bool(np.mean(few) > 0.8 or (np.nanmin(values) >= 0 and 1.5 < np.nanmax(values) <= 2))
+
+
+def _relatives(x: Floats) -> tuple[Indices, Indices]:
+    """Those of some rows whose nearest row is far nearer than the rest, and that row."""
+    squares, tried = np.square(x), evenly_spaced(len(x), _MOST_ROWS)
+    common = (np.square(squares).mean(axis=0) < _RARE_KURTOSIS) & (squares.mean(axis=0) > 0.5)
+    if common.sum() < _FEWEST_FOR_RELATIVES:
+        return tried[:0], tried[:0]
+    units = (x[:, common] / np.sqrt(squares @ common + 1e-12)[:, None]).astype(np.float32)
+    correlations = units[tried] @ units.T
+    usual = correlations[:, evenly_spaced(len(x), _MOST_ROWS // 4)]
+    spread = 1.4826 * np.median(np.abs(usual - (centre := np.median(usual))))
+    correlations[np.arange(len(tried)), tried] = -1
+    by_chance = spread * (math.sqrt(2 * math.log(len(x))) + _BEYOND_CHANCE)
+    found = correlations.max(axis=1) > centre + max(by_chance, _CLOSE)
+    return tried[found], correlations[found].argmax(axis=1)
+
+
+def scaled(values: Floats) -> Floats:
+    """With a mean of 0 and a variance of 1. A gap is at the mean."""
+    known = np.isfinite(values)
+    values = np.where(known, values, 0)
+    values /= np.maximum(
+        np.abs(values).max(axis=0, initial=0), 1e-300
+    )  # so that no square overflows
+    values = known * (values - values.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    return values / np.maximum(values.std(axis=0), 1e-12)
+
+
+def _twins(x: Floats) -> tuple[Indices, Indices]:
+    """Those of some rows that have a twin, and the nearest twin of each."""
+    tried, squares = evenly_spaced(len(x), _MOST_ROWS), np.einsum("ij,ij->i", x, x)
+    distances = squares[tried, None] + squares - 2 * x[tried] @ x.T
+    distances[np.arange(len(tried)), tried] = np.inf
+    n_alike, n_near = (
+        np.sum(distances < share * 2 * np.median(squares), axis=1) for share in (_ALIKE, _APART)
+    )
+    found = (n_alike > 0) & (n_alike == n_near) & (n_alike <= max(2, _MOST_REPEATS * len(x)))
+    return tried[found], distances[found].argmin(axis=1)

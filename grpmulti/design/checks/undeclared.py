@@ -1,0 +1,156 @@
+"""Notices labels and numbers that describe a design which the model was not told of."""
+
+import re
+from collections.abc import Hashable, Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.arrays import Floats, Indices, evenly_spaced
+from grpmulti.base.errors import Option, count, examples
+from grpmulti.base.notes import Note, doubt
+from grpmulti.data.io.vocabulary import names_batches, names_clusters
+from grpmulti.design.checks.drift import notes_on_drift
+from grpmulti.design.checks.repeats import notes_on_alike_rows, scaled
+from grpmulti.design.design import Design, Side
+
+_Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
+
+_MOST_RESPONSES = 200  # that are looked at
+_MOST_COLUMNS = 50
+_FEWEST_CLUSTERS = 10  # for a column whose name says nothing; fewer are the levels of a treatment
+_SHARED_ROWS = 0.2  # the share of the rows that must be beyond the first of their cluster
+_MOST_BATCHES = 100
+_CLEAR = 1e-6  # a p-value
+_COMMON = 0.1  # of the responses
+
+
+def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Note]:
+    """`frames` are the tables as they were given, with the columns that the model does not use."""
+    y, covariates = _some_responses(design), design.covariates
+    notes = list(_numbered_batches(design, y))
+    if design.relations is not None:
+        return notes + notes_on_drift(design, y)
+    index, candidates = design.given_index, list(_label_columns(design, frames))
+    if not (index.is_unique or _are_stacked_row_numbers(index)):
+        candidates.append((index.name, _codes(design.index)))
+    if note := next(_repeating_labels(candidates, covariates, y), None):
+        return [*notes, note]
+    return notes + notes_on_alike_rows(design.some_predictors, y, covariates.values)
+
+
+def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Note]:
+    """The same for further tables, whose rows are matched by name."""
+    index = design.given_index
+    frames = [
+        sheet if sheet.index.equals(index) else sheet.reindex(index)
+        for sheet in sheets
+        if sheet.shape[1] and (sheet.index.is_unique or sheet.index.equals(index))
+    ]
+    if design.relations is not None or not frames:
+        return []
+    candidates = list(_label_columns(design, frames))
+    return list(
+        islice(_repeating_labels(candidates, design.covariates, _some_responses(design)), 1)
+    )
+
+
+def _some_responses(design: Design) -> Floats:
+    values = design.responses.values
+    return scaled(values[:, evenly_spaced(values.shape[1], _MOST_RESPONSES)])
+
+
+def _label_columns(design: Design, frames: list[pd.DataFrame]) -> Iterator[_Labelled]:
+    """Columns with a telling name, and text that the model does not use."""
+    for frame in frames:
+        if len(frame) == len(design.kept_rows):  # stored predictors have only their heading
+            for place in _label_places(frame)[:_MOST_COLUMNS]:
+                name = frame.columns[place]
+                is_term = name in design.predictors.table or name in design.covariates.table
+                if name not in design.responses.table and (names_clusters(name) or not is_term):
+                    labels = frame.iloc[design.kept_rows, place]
+                    # Fractions are measurements, such as the depth of leaf litter.
+                    if labels.dtype.kind != "f" or not (labels % 1 > 0).any():
+                        yield name, _codes(labels)
+
+
+def _label_places(frame: pd.DataFrame) -> list[int]:
+    """Those with a telling name first. Among thousands of names, one would be a gene's."""
+    named = []
+    if frame.shape[1] <= 20_000:
+        named = [at for at, name in enumerate(frame.columns.tolist()) if names_clusters(name)]
+    dtypes = frame.dtypes.tolist()
+    textual = {dtype for dtype in set(dtypes) if dtype.kind in "OUT"}
+    return named + ([at for at, dtype in enumerate(dtypes) if dtype in textual] if textual else [])
+
+
+def _are_stacked_row_numbers(index: pd.Index) -> bool:
+    """As pandas.concat leaves them."""
+    return index.name is None and index.dtype.kind == "i" and np.mean(np.diff(index) == 1) > 0.8
+
+
+def _codes(labels: pd.Series | pd.Index) -> Indices:
+    """Each row without a label is a cluster of its own."""
+    codes = pd.factorize(labels)[0]
+    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
+
+
+def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) -> Iterator[Note]:
+    factors = covariates.layout.encoder.factors
+    adjusted = {factor.name for factor in factors if factor.levels is not None}
+    for name, codes in candidates:
+        size = int(codes.max()) + 1
+        if not 3 <= size <= (1 - _SHARED_ROWS) * len(codes):
+            continue
+        if adjusted & {name, f"C({name})"}:
+            continue
+        telling = names_clusters(name)
+        if telling or (size >= _FEWEST_CLUSTERS and _levels_matter(codes, y, covariates.values)):
+            subject = "The rows' names repeat" if name is None else f"{examples([name])} repeats"
+            yield doubt(
+                f"{subject}: {count(len(codes), 'row')} have {count(size, 'label')}, as repeated "
+                "samples do. The rows are fitted as independent, so many findings may be false, "
+                "and a permutation test would not show it.",
+                "Declare the labels with ",
+                Option("random") if name is None else Option("random", name),
+                ".",
+            )
+
+
+def _numbered_batches(design: Design, y: Floats) -> Iterator[Note]:
+    covariates, declared = design.covariates, design.relations.labels if design.relations else {}
+    encoder = covariates.layout.encoder
+    for column, name in enumerate(encoder.names[:_MOST_COLUMNS]):
+        if column in encoder.recipes or name in declared:
+            continue
+        levels, codes = np.unique(covariates.values[:, column], return_inverse=True)
+        if not 3 <= len(levels) <= min(_MOST_BATCHES, len(codes) / 2) or (levels % 1).any():
+            continue
+        in_turn = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
+        if names_batches(name) or (in_turn and _levels_matter(codes, y, covariates.values)):
+            term = name if re.fullmatch(r"\w+", str(name)) else f"`{name}`"
+            yield doubt(
+                f"The covariate {examples([name])} looks like a numbered batch, with "
+                f"{count(len(levels), 'level')}, but it is fitted as one slope. What else differs "
+                "between the batches may then give false findings.",
+                "If it is one, make it a random term with ",
+                Option("random", name),
+                ", or a categorical with ",
+                Option("text", [name], f"astype(str) or C({term})"),
+                ".",
+            )
+
+
+def _levels_matter(codes: Indices, y: Floats, covariates: Floats) -> bool:
+    """Whether the ranks of many responses differ between the levels, beyond the covariates."""
+    from scipy.special import fdtrc
+
+    (n_rows, q), sizes = y.shape, np.bincount(codes)
+    ranks = pd.DataFrame(y).rank().to_numpy() / n_rows
+    fixed = np.column_stack([np.ones(n_rows), scaled(covariates)])
+    left = ranks - fixed @ np.linalg.lstsq(fixed, ranks, rcond=None)[0]
+    between = sizes @ pd.DataFrame(left).groupby(codes).mean().to_numpy() ** 2
+    within, freedom = np.square(left).sum(axis=0) - between, n_rows - len(sizes)
+    ratios = between / (len(sizes) - 1) * freedom / np.maximum(within, 1e-12)
+    return bool(np.sum(fdtrc(len(sizes) - 1, freedom, ratios) < _CLEAR) >= _COMMON * q)

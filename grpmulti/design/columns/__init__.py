@@ -1,0 +1,1 @@
+"""Terms become numeric columns, in groups."""

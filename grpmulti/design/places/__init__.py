@@ -1,0 +1,1 @@
+"""Where the predictors and the responses lie on the genome."""

@@ -1,0 +1,1 @@
+"""What kind of number the responses are, and on which scale they are fitted."""

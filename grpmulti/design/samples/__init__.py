@@ -1,0 +1,1 @@
+"""Which samples belong together: random terms and a kinship."""

@@ -1,0 +1,1 @@
+"""A problem in, findings out. Nothing here knows pandas."""

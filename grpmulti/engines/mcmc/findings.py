@@ -1,0 +1,254 @@
+"""What model averaging found. Only this and the model file open the posterior and its draws.
+
+Positions count among all columns. The summaries are imported on use, since they need numba.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.factored import FactoredMatrix
+from grpmulti.engines.mcmc.record import USUAL_LEVEL, Agreement, CredibleSet, Mixing, Posterior
+from grpmulti.engines.mcmc.summaries.direct import any_direct_entry, direct_entries
+from grpmulti.engines.mcmc.summaries.linkage import linkage_of
+from grpmulti.engines.mcmc.summaries.predictive import predictive_variance
+from grpmulti.findings.placing import PredictorGroups, Predictors, ResponseGroups
+from grpmulti.findings.records import Cells, Findings, Links, Rows
+from grpmulti.stats.nearness import Nearness
+
+
+@dataclass(frozen=True, eq=False)
+class ProbableLinks(Links):
+    """Those with a probability of a half or more, most probable first."""
+
+    lower: Floats  # like the next, on the scale of `std_coef`
+    upper: Floats
+    probability: Floats
+    direct: Floats
+
+    @property
+    def qvalue(self) -> Floats:
+        return qvalues(self.probability)
+
+    def passing(self, fdr: float) -> Self:
+        return self[self.qvalue <= fdr + 1e-12]
+
+
+def qvalues(descending: Floats) -> Floats:
+    """The expected share of false links, down to each probability and those tied with it."""
+    doubt = 1 - descending
+    ends = np.searchsorted(doubt, doubt, "right")
+    return np.cumsum(doubt)[ends - 1] / ends
+
+
+@dataclass(frozen=True, eq=False)
+class Withheld(Cells):
+    """Links that would be entries, or in credible sets, if they were not fragile."""
+
+    probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks(Rows):
+    """The blocks that may well hold a link."""
+
+    predictor_group: PredictorGroups
+    response_group: ResponseGroups
+    probability: Floats
+    count: Floats
+    enrichment: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Acts(Rows):
+    predictor: Predictors
+    probability: Floats  # of a link to any response
+
+
+class Signals(NamedTuple):
+    """Credible sets, with their effects."""
+
+    sets: list[CredibleSet]
+    locus_lead: Indices  # which the sets of one signal share
+    limits: Floats  # (sets, 3): the lead's standardised effect, and its 95% limits
+    explained: Floats  # of the variance that the covariates leave
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PosteriorFindings(Findings):
+    links: ProbableLinks
+    blocks: Blocks
+    withheld: Withheld
+    acts: Acts
+    posterior: Posterior
+
+    @property
+    def usable(self) -> tuple[Indices, Indices]:
+        """The predictors and the responses that the chains held."""
+        return self.posterior.predictors, self.posterior.responses
+
+    @property
+    def background(self) -> FactoredMatrix | None:
+        """Its standardised coefficients, for the usable columns."""
+        return self.posterior.background
+
+    def _for_all_responses(self, values: Floats) -> Floats:
+        whole = np.zeros((len(self.components), *values.shape[1:]))
+        whole[self.posterior.responses] = values
+        return whole
+
+    def sets(self, level: float = USUAL_LEVEL) -> list[CredibleSet]:
+        return [each.among(*self.usable) for each in self._own_sets(level)]
+
+    def _own_sets(self, level: float) -> list[CredibleSet]:
+        if level not in self._known_sets:
+            from grpmulti.engines.mcmc.summaries.sets import sets_of
+
+            self._known_sets[level] = sets_of(self.posterior, level)
+        return self._known_sets[level]
+
+    @cached_property
+    def _known_sets(self) -> dict[float, list[CredibleSet]]:
+        return {} if self.posterior.sets is None else {USUAL_LEVEL: self.posterior.sets}
+
+    def signals(self, level: float) -> Signals:
+        from grpmulti.engines.mcmc.summaries.loci import lead_effects, locus_leads
+
+        sets, linkage = self._own_sets(level), linkage_of(self.posterior)
+        effects = lead_effects(self.posterior.draws, linkage, sets)
+        leads = locus_leads(linkage, sets)
+        return Signals(self.sets(level), self.usable[0][leads], effects[:, :3], effects[:, 3])
+
+    def inclusion_probabilities(self, responses: Indices) -> tuple[Floats, tuple[Indices, Indices]]:
+        """With the predictor and the response of each, for every link that any draw has."""
+        from grpmulti.engines.mcmc.summaries.marginals import inclusion_probabilities
+
+        (x, y), posterior = self.usable, self.posterior
+        own = np.flatnonzero(np.isin(y, responses))
+        predictor, response, pips = inclusion_probabilities(posterior.draws, posterior.fragile, own)
+        return pips, (x[predictor], y[response])
+
+    def any_link(self) -> Floats:
+        """(q,): the probability of any direct entry, or else that of the surest link or set.
+
+        A factor nearly always has a faint entry, which would reach every response that it loads on.
+        """
+        found = self._for_all_responses(
+            any_direct_entry(self.posterior.draws, self.posterior.fragile)
+        )
+        np.maximum.at(found, self.links.response, self.links.probability)
+        for each in self.sets():
+            found[each.response] = max(found[each.response], each.probability)
+        return found
+
+    def links_by_band(self, nearness: Nearness) -> Floats:
+        """The expected number of direct ones in each band, and last in none."""
+        (x, y), draws = self.usable, self.posterior.draws
+        _, response, predictor = direct_entries(draws, self.posterior.fragile)
+        bands = nearness.bands_of(x[predictor], y[response])
+        return np.bincount(bands, minlength=len(nearness.edges) + 1) / draws.n_draws
+
+    @property
+    def has_lod_scores(self) -> bool:
+        return self.posterior.scan is not None
+
+    def lod_scores(self, response: int) -> Floats | None:
+        """Of each usable predictor alone, beside the response's background."""
+        posterior, y = self.posterior, self.posterior.responses
+        if posterior.scan is None or response not in y:
+            return None
+        shares = posterior.scan.shares(posterior.x, int(np.searchsorted(y, response)))
+        return -posterior.covariance.dimension / 2 * np.log10(np.maximum(1 - shares, 1e-6))
+
+    def correlations(self, predictor: int, others: Indices) -> Floats:
+        own = np.searchsorted(self.posterior.predictors, [predictor, *others])
+        return np.asarray(linkage_of(self.posterior).between(own[:1], own[1:])[0])
+
+    @property
+    def factors(self) -> Floats | None:
+        """(k, n): None where the rows are not kept."""
+        return self.posterior.factors
+
+    @property
+    def loadings(self) -> Floats:
+        """(q, k)."""
+        return self._for_all_responses(self.posterior.loadings.T)
+
+    @property
+    def variance_shares(self) -> Floats:
+        """(q, 4 + terms): of the links, the background, each random term, the factors and noise.
+
+        The chains know the terms' total well, and REML how it divides.
+        """
+        parts = self._for_all_responses(self.posterior.parts)
+        ratios = self.components.ratios + 1e-12
+        total = self._for_all_responses(self.posterior.random_part)[:, None]
+        return np.hstack([parts[:, :2], total * ratios / ratios.sum(axis=1)[:, None], parts[:, 2:]])
+
+    @property
+    def predictive_ratios(self) -> Floats:
+        """REML knows no background, and gives its variance to any term that resembles it.
+
+        So the ratios are lowered to the total that the chains left to the terms.
+        """
+        posterior, ratios = self.posterior, self.components.ratios
+        totals = self._for_all_responses(posterior.random_part / posterior.unshared_part)
+        return ratios * np.minimum(1, totals / np.maximum(ratios.sum(axis=1), 1e-300))[:, None]
+
+    @property
+    def unshared_variance(self) -> Floats:
+        """(q,): of the noise and the hidden factors."""
+        return self._for_all_responses(self.posterior.variance_beside_terms)
+
+    def predictive_variance(self, values: Floats, used: Indices, leverage: Floats) -> Floats:
+        """(rows, q), from standardised values of some predictors, and the covariates' leverage."""
+        rows = np.zeros((len(values), len(self.posterior.predictors)))
+        rows[:, np.searchsorted(self.posterior.predictors, used)] = values
+        return self._for_all_responses(predictive_variance(self.posterior, rows, leverage).T).T
+
+    @property
+    def agreement(self) -> Agreement:
+        return self.posterior.agreement
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        from grpmulti.engines.mcmc.summaries.mixing import mixing_of
+
+        found = mixing_of(self.posterior.draws, self.agreement.n_chains, self.posterior.fragile)
+        x, y = self.usable
+        return found._replace(predictor=x[found.predictor], response=y[found.response])
+
+    @property
+    def diagnostics(self) -> "Diagnostics":
+        agreement, mixing, n_draws = self.agreement, self.mixing, self.posterior.draws.n_draws
+        return Diagnostics(
+            agreement.tolerable and mixing.is_tolerable(agreement),
+            agreement.typical,
+            agreement.confident,
+            agreement.n_chains,
+            self.posterior.sweeps,
+            n_draws,
+            float(mixing.rhat.max(initial=1)),
+            float(mixing.ess.min(initial=n_draws)),
+        )
+
+    def without_rows(self) -> Self:
+        from grpmulti.engines.mcmc.summaries.digest import digested
+
+        return replace(self, posterior=digested(self.posterior, self._own_sets(USUAL_LEVEL)))
+
+
+class Diagnostics(NamedTuple):
+    """The fields are public names."""
+
+    agree: bool
+    typical_error: float
+    confident_error: float
+    chains: int
+    sweeps: int
+    draws: int
+    rhat: float
+    ess: float

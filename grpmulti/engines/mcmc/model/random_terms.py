@@ -1,0 +1,84 @@
+"""Random terms, as more parts of the background.
+
+The chains need one basis in which every response's covariance is diagonal. It is that of the mix of
+the predictors' kernel and the terms which suits the responses on average. Each response has its own
+amount of that mix, or of one that has no background and leans on a single term. The second kind is
+only nearly diagonal.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from grpmulti.base.arrays import Floats, evenly_spaced
+from grpmulti.engines.mcmc.model.prior import Prior, prior_for
+from grpmulti.stats.problem import Problem
+from grpmulti.stats.rotation import Rotation
+
+_MOST_RESPONSES = 300  # that the mix is learned from
+_LEAST_IN_BASIS = 1e-3  # the predictors' weight, without which the basis would not span them
+_LEAST_TERM = 0.05  # a term's weight, so that the basis tells its directions from the others'
+_LEANING = 0.9
+_OTHER = 0.15  # a mix whose weights differ by less is not worth its cost
+_STEP = 2**0.5  # from one h to the next
+_MOST_STEPS = 24
+_FAINTEST = 0.2  # h times a typical eigenvalue
+_LEAST_TOP = 12.0
+
+
+def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[Rotation, Prior]:
+    """`residuals` are the usable responses, less a first model."""
+    assert problem.noise.dependence is not None
+    sizes = problem.noise.dependence.sizes
+    rotation = Rotation(
+        problem, np.append(1 if background else _LEAST_IN_BASIS, np.ones(len(sizes)))
+    )
+    some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)]
+    first, mix = int(not background), np.zeros(1 + len(sizes))
+    mix[first:], amounts = _pooled_mix(rotation.rotate(some), rotation.diagonals[first:])
+    mix[1:] = np.maximum(mix[1:], _LEAST_TERM)
+    mix /= mix.sum()
+    top = max(_LEAST_TOP, 3 * amounts.max())
+    # The limit that keeps the background of a few predictors from taking glaring effects.
+    p = problem.predictors.n_usable
+    typical = np.full(min(p, problem.dimension), problem.n_rows / min(p, problem.dimension))
+    usual = prior_for(typical, p).backgrounds
+    if usual[-1] < Prior.backgrounds[-1]:
+        mix[0] = min(mix[0], usual[-1] / top * mix[1:].sum())
+    mix /= mix.sum()
+    terms = np.append(0, mix[1:]) / mix[1:].sum()
+    leaning = [_LEANING * own + (1 - _LEANING) * terms for own in np.eye(len(mix))[1:]]
+    leaning = [
+        each for each in leaning if mix[0] > _LEAST_IN_BASIS or abs(each - mix).max() > _OTHER
+    ]
+    lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
+    n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
+    prior = Prior(
+        backgrounds=(0, *np.geomspace(lowest, top, n_steps + 1).tolist()),
+        widths=tuple(2 * width for width in Prior.widths),
+        mixes=tuple(tuple(each.tolist()) for each in (*leaning, mix)),
+    )
+    return Rotation(problem, np.maximum(mix, _LEAST_IN_BASIS)), prior
+
+
+def _pooled_mix(rows: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
+    """The likeliest mix for all rows, and each row's h. Only variances along the basis count."""
+    (n_parts, rank), n_rows = diagonals.shape, len(rows)
+    # The directions beyond the rank hold only noise, and count as one.
+    squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])
+    squares += 1e-12
+    counts = np.append(np.ones(rank), rows.shape[1] - rank)
+    parts = np.pad(diagonals, ((0, 0), (0, 1)))
+
+    def deviance(logs: Floats) -> tuple[float, Floats]:
+        mix, amounts = softmax(logs[:n_parts]), np.exp(logs[n_parts:])
+        variances = 1 + np.outer(amounts, mix @ parts)
+        sums = np.sum(squares / variances, axis=1)
+        slopes = (counts - counts.sum() * squares / variances / sums[:, None]) / variances
+        by_part = mix * (parts @ (amounts @ slopes))
+        gradient = np.append(by_part - mix * by_part.sum(), amounts * (slopes @ (mix @ parts)))
+        return float(np.sum(np.log(variances) @ counts + counts.sum() * np.log(sums))), gradient
+
+    start = np.append(np.zeros(n_parts), np.full(n_rows, -1.0))
+    logs = minimize(deviance, start, jac=True, bounds=[(-12, 12)] * len(start), method="L-BFGS-B").x
+    return softmax(logs[:n_parts]), np.exp(logs[n_parts:])

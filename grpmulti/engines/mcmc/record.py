@@ -1,0 +1,161 @@
+"""The draws, and what else the chains leave. It needs no compiled code."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from grpmulti.base.arrays import Flags, Floats, Indices, Singles
+from grpmulti.base.factored import FactoredMatrix
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.engines.mcmc.draws import Draws
+from grpmulti.findings.placing import Predictors, Record, Responses
+from grpmulti.stats.noise.covariance import Covariance
+
+USUAL_LEVEL = 0.95  # of credible sets
+_CONFIDENT = 0.8
+# The standard errors beyond which a fit warns.
+_TOLERATED = 0.15
+_TOLERATED_IF_CONFIDENT = 0.05
+_TOLERATED_DRIFT = 0.05  # of the mean probability, from the first halves to the second
+# A link's chains have not mixed if they differ far more than each varies, and by enough to matter.
+_TOLERATED_RHAT = 2.0
+_TOLERATED_SPREAD = 0.2
+_TOLERATED_UNMIXED = 0.005  # as a share of the probable links, which it adds to their error rate
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """How well independent chains agree on the links with a probability of a half or more."""
+
+    by_half: Floats  # (links, 2 × chains): the probabilities in each half of each chain
+
+    @property
+    def errors(self) -> Floats:
+        """The standard error of each link's pooled probability."""
+        return self.by_half.std(axis=1, ddof=1) / np.sqrt(self.by_half.shape[1])
+
+    @property
+    def typical(self) -> float:
+        return _root_mean_square(self.errors)
+
+    @property
+    def confident(self) -> float:
+        """The same, among the links that are likely to be reported."""
+        return _root_mean_square(self.errors[self.by_half.mean(axis=1) >= _CONFIDENT])
+
+    @property
+    def n_chains(self) -> int:
+        return int(self.by_half.shape[1]) // 2
+
+    @property
+    def drifting(self) -> bool:
+        """Many chains have small errors even if all are too short. They then share a trend."""
+        if self.n_chains < 8 or not len(self.by_half):
+            return False
+        changes = np.mean(self.by_half[:, 1::2] - self.by_half[:, ::2], axis=0)
+        by_chance = 4 * changes.std(ddof=1) / np.sqrt(self.n_chains)
+        return bool(abs(changes.mean()) > max(_TOLERATED_DRIFT, by_chance))
+
+    @property
+    def tolerable(self) -> bool:
+        close = self.typical <= _TOLERATED and self.confident <= _TOLERATED_IF_CONFIDENT
+        return close and not self.drifting
+
+
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
+
+
+class Mixing(NamedTuple):
+    """Of each link that is in doubt."""
+
+    predictor: Indices
+    response: Indices
+    rhat: Floats
+    ess: Floats
+    spread: Floats  # the standard deviation of its probability among the halves of the chains
+
+    @property
+    def unmixed(self) -> Flags:
+        return (self.rhat > _TOLERATED_RHAT) & (self.spread > _TOLERATED_SPREAD)
+
+    def is_tolerable(self, agreement: Agreement) -> bool:
+        return bool(self.unmixed.sum() <= _TOLERATED_UNMIXED * len(agreement.by_half))
+
+
+class CredibleSet(NamedTuple):
+    response: int
+    members: list[int]  # most probable first
+    probability: float
+    purity: float
+    pips: list[float]  # of the members
+
+    def among(self, predictors: Indices, responses: Indices) -> "CredibleSet":
+        members = predictors[self.members].tolist()
+        return self._replace(response=int(responses[self.response]), members=members)
+
+
+class LodScan(NamedTuple):
+    """What it takes to test each predictor alone, against each response's background."""
+
+    y: Singles  # (q, r): scaled so that yᵀWy is 1
+    precisions: Singles  # (q, r): W
+    axes: Singles | None = None  # with random terms: from the predictors' own directions to these r
+
+    def shares(self, x: Singles, response: int) -> Singles:
+        """The squared correlation of each row of `x` with the response, under W."""
+        weights, x = self.precisions[response], x if self.axes is None else x @ self.axes
+        return np.square(x @ (weights * self.y[response])) / np.einsum("ij,ij,j->i", x, x, weights)
+
+
+class Digest(NamedTuple):
+    """What stands in for a posterior's `x`, which is the training rows in a rotation."""
+
+    correlations: csr_array  # (p, p): only those around the leads of credible sets
+    background: Floats  # (grid,): its variance in a typical new row, over σ², given the data
+    entries: Floats  # (q,): the share of their variance that the background does not make up for
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Record):
+    """On the standardised scale. Its p predictors and q responses are the usable ones."""
+
+    predictors: Predictors  # (p,): their positions among all, like the next
+    responses: Responses
+    draws: Draws
+    x: Singles  # (p, r): the predictors, along the directions in which they vary, or none
+    background: FactoredMatrix | None  # (p, q): its mean coefficients
+    covariance: Covariance
+    variance: Floats  # (q, backgrounds): the mean σ², of a response and its factors, at each share
+    parts: Floats  # (q, 4): the shares of entries, background, hidden factors and noise
+    loadings: Floats  # (k, q)
+    factors: Floats | None  # (k, n); None where it was saved without its rows
+    sweeps: int
+    agreement: Agreement
+    fragile: IndexGroups  # by response: the predictors whose links are left out of all findings
+    weights: Floats | None = None  # (p,): of the predictors in the background, if they differ
+    chromosomes: Indices | None = None  # (p,): -1 where unknown
+    scan: LodScan | None = None  # None where it was saved without its rows, or before format 4
+    sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
+    digest: Digest | None = None
+
+    @property
+    def random_part(self) -> Floats:
+        """(q,): the share of any random terms, which is what `parts` leaves."""
+        return np.maximum(1 - self.parts.sum(axis=1), 0)
+
+    @property
+    def unshared_part(self) -> Floats:
+        """(q,): that of the hidden factors and the noise, which differ from row to row."""
+        return np.maximum(self.parts[:, 2:].sum(axis=1), 1e-12)
+
+    @property
+    def variance_beside_terms(self) -> Floats:
+        """(q,): their variance."""
+        return self.variance @ (1 - self.covariance.shares)
+
+    @property
+    def basis(self) -> Singles:
+        return self.x if self.weights is None else self.x * self.weights[:, None].astype(np.float32)

@@ -1,0 +1,165 @@
+"""Reads a posterior's links, blocks, predictors and variance components from its draws."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from grpmulti.base.arrays import Flags, Floats, Indices, unzipped
+from grpmulti.base.index_groups import IndexGroups
+from grpmulti.engines.mcmc.findings import (
+    Acts,
+    Blocks,
+    PosteriorFindings,
+    ProbableLinks,
+    Withheld,
+    qvalues,
+)
+from grpmulti.engines.mcmc.fragile import with_fragile_links
+from grpmulti.engines.mcmc.model.prior import most_entries
+from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior
+from grpmulti.engines.mcmc.summaries.effects import effects_by_response
+from grpmulti.engines.mcmc.summaries.marginals import Marginals, block_tallies, probable_links
+from grpmulti.engines.mcmc.summaries.sets import sets_of
+from grpmulti.engines.search.checks.proxies import supports_of
+from grpmulti.findings.records import NO_REMARKS, Components
+from grpmulti.stats.mixed_problem import MixedProblem
+from grpmulti.stats.problem import Columns, Problem
+
+_LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q of them
+_OFTEN = 0.1  # of the draws
+
+
+def findings_of(
+    problem: Problem, posterior: Posterior, ratios: Floats, fdr: float
+) -> PosteriorFindings:
+    """`ratios` are a first guess at those of the random terms."""
+    marginals, sets = probable_links(posterior.draws), sets_of(posterior, USUAL_LEVEL)
+    mixed = MixedProblem(problem)
+    ratios = _ratios_beside(mixed, posterior, marginals, sets, ratios)
+    posterior, rests_on = with_fragile_links(mixed.whitened(ratios), posterior, marginals, sets)
+    blocks, links = _blocks_and_links(problem, posterior, marginals)
+    withheld = _withheld_links(posterior, marginals, fdr)
+    cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
+    x, y = unzipped(cells)
+    probability = np.array([withheld[cell] for cell in cells], dtype=float)
+    rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64).ravel()
+    limit = most_entries(problem.dimension)
+    sizes = np.diff(posterior.draws.starts).reshape(posterior.draws.n_draws, -1)
+    full = posterior.responses[np.mean(sizes[:, : len(posterior.responses)] >= limit, 0) > _OFTEN]
+    return PosteriorFindings(
+        links=links,
+        components=Components.of_all(ratios),
+        remarks=replace(NO_REMARKS, full=full, limits=np.full(len(full), limit), fragile_rows=rows),
+        blocks=blocks,
+        withheld=Withheld(posterior.predictors[x], posterior.responses[y], probability),
+        acts=_acts(posterior),
+        posterior=posterior,
+    )
+
+
+def _ratios_beside(
+    mixed: MixedProblem,
+    posterior: Posterior,
+    links: Marginals,
+    sets: list[CredibleSet],
+    start: Floats,
+) -> Floats:
+    """By REML, beside the probable links and the sets' leads."""
+    if not start.size:
+        return start
+    x, y = unzipped(sorted({*links.pairs(), *((each.members[0], each.response) for each in sets)}))
+    supports = supports_of(posterior.predictors[x], posterior.responses[y])
+    # A predictor that acts through a factor has a link to each of its responses.
+    most = mixed.problem.gaps.dimensions // 2
+    return mixed.ratios({y: own[: most[y]] for y, own in supports.items()}, start)
+
+
+def _acts(posterior: Posterior) -> Acts:
+    p, q = len(posterior.predictors), len(posterior.responses)
+    alone = IndexGroups(np.arange(p + 1), np.arange(p))
+    everything = IndexGroups.from_lists([range(q)])
+    tallies = block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
+    return Acts(posterior.predictors, next(tallies)[0])
+
+
+def _are_fragile(posterior: Posterior, links: Marginals) -> Flags:
+    p, fragile = len(posterior.predictors), posterior.fragile
+    return np.isin(links.response * p + links.predictor, fragile.owners * p + fragile.members)
+
+
+def _withheld_links(
+    posterior: Posterior, links: Marginals, fdr: float
+) -> dict[tuple[int, int], float]:
+    """The probability of each fragile link that would have been an entry, or in a credible set."""
+    order, fragile = np.argsort(-links.probability), posterior.fragile
+    passing = order[qvalues(links.probability[order]) <= fdr]
+    cells = set(links[passing[_are_fragile(posterior, links)[passing]]].pairs())
+    affected, nothing = np.flatnonzero(fragile.sizes), IndexGroups.empty(len(fragile))
+    for each in sets_of(replace(posterior, fragile=nothing), USUAL_LEVEL, affected):
+        cells |= {(x, each.response) for x in each.members if x in fragile[each.response]}
+    return {
+        (x, response): float(max(np.mean(row > 0), np.mean(row < 0)))
+        for response, predictors, effects, _ in effects_by_response(posterior.draws, 0, affected)
+        for x, row in zip(predictors.tolist(), effects, strict=True)
+        if (x, response) in cells
+    }
+
+
+def _blocks_and_links(
+    problem: Problem, posterior: Posterior, links: Marginals
+) -> tuple[Blocks, ProbableLinks]:
+    blocks, links = _blocks(problem, posterior), links[~_are_fragile(posterior, links)]
+    predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
+    probable = ProbableLinks(
+        predictor,
+        response,
+        *_credited(problem, blocks, predictor, response),
+        probability=links.probability,
+        direct=links.direct,
+        std_coef=links.mean,
+        lower=links.lower,
+        upper=links.upper,
+    )
+    # Among equally probable links, the strongest is the one that is most precisely known.
+    strength = np.abs(links.mean) / np.maximum(links.upper - links.lower, 1e-12)
+    return blocks, probable[np.lexsort((-strength, -links.probability))]
+
+
+def _among_usable(columns: Columns) -> IndexGroups:
+    return IndexGroups(
+        columns.groups.starts, (np.cumsum(columns.usable) - 1)[columns.groups.members]
+    )
+
+
+def _blocks(problem: Problem, posterior: Posterior) -> Blocks:
+    x, y = _among_usable(problem.predictors), _among_usable(problem.responses)
+    p, q = len(posterior.predictors), len(posterior.responses)
+    found = []
+    for group, (probability, count) in enumerate(
+        block_tallies(posterior.draws, posterior.fragile, x.by_column(p), len(x), y)
+    ):
+        listed = np.flatnonzero(probability >= _LEAST_PROBABILITY)
+        found.append([listed, np.full(len(listed), group), probability[listed], count[listed]])
+    rows, columns, probability, count = (
+        np.concatenate(parts) for parts in zip(*found, strict=True)
+    )
+    whole = IndexGroups.from_lists([range(p)]).by_column(p), 1, IndexGroups.from_lists([range(q)])
+    overall = next(block_tallies(posterior.draws, posterior.fragile, *whole))[1] / problem.n_cells
+    enrichment = count / (problem.predictors.full_sizes[rows] * y.sizes[columns]) / overall
+    order = np.lexsort((-count, -probability))
+    return Blocks(rows[order], columns[order], probability[order], count[order], enrichment[order])
+
+
+def _credited(
+    problem: Problem, blocks: Blocks, predictor: Indices, response: Indices
+) -> tuple[Indices, Indices]:
+    """Of the blocks that hold each link, the densest."""
+    pairs = zip(blocks.predictor_group.tolist(), blocks.response_group.tolist(), strict=True)
+    enrichment = dict(zip(pairs, blocks.enrichment.tolist(), strict=True))
+    x, y = problem.predictors.groups_by_column, problem.responses.groups_by_column
+    chosen = [
+        max(product(x[row].tolist(), y[column].tolist()), key=enrichment.__getitem__)
+        for row, column in zip(predictor.tolist(), response.tolist(), strict=True)
+    ]
+    return unzipped(chosen)

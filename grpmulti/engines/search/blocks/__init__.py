@@ -1,0 +1,1 @@
+"""What SeSS and SCCS share: the scores of blocks, and the loop over them."""

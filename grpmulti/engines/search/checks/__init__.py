@@ -1,0 +1,1 @@
+"""Judges links once they are selected. The sampler uses some of these too."""

@@ -1,0 +1,70 @@
+"""Drops the entries of a search that are small, or that rest on a few events."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from grpmulti.base.arrays import Flags, Indices
+from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
+from grpmulti.engines.search.record import Action, Search, Steps
+from grpmulti.engines.search.regression.estimates import Models, estimate, models_in, views_of
+from grpmulti.engines.search.regression.partials import partials
+from grpmulti.stats.problem import Problem
+
+_BATCH_VALUES = 1_000_000
+
+
+def apply_threshold(problem: Problem, search: Search, threshold: float) -> Search:
+    """Drop each entry with |t| below threshold × √(2 ln p). The drops become steps."""
+    entries = search.entries
+    if not threshold or not len(entries):
+        return search
+    estimates = estimate(problem, entries)
+    cutoff = threshold * math.sqrt(2 * math.log(problem.predictors.n_in_all))
+    weak = np.abs(estimates.coef) < cutoff * estimates.std_err
+    return _without(problem, search, weak, Action.THRESHOLD)
+
+
+def apply_exact_tests(problem: Problem, search: Search) -> Search:
+    """For binary values and counts. False entries flatter each other, so this is repeated."""
+    while problem.discrete.any() and len(entries := search.entries):
+        models = models_in(problem, entries.predictor, entries.response)
+        tested = np.argsort(entries.response, kind="stable")
+        failed = np.zeros(len(entries), dtype=bool)
+        for view in views_of(problem, models):
+            evidence = _evidence(view, tested, problem.discrete)
+            failed[tested] |= evidence.fails(evidence.least(problem.n_cells))
+        if not failed.any():
+            break
+        search = _without(problem, search, failed, Action.TEST)
+    return search
+
+
+def _evidence(models: Models, entries: Indices, discrete: Flags) -> ExactTests:
+    step, parts = max(1, _BATCH_VALUES // models.y.shape[1]), []
+    for own in (entries[start : start + step] for start in range(0, len(entries), step)):
+        (x, left), response = partials(models, own), models.response[own]
+        y, freedom = models.y[response], models.freedom[response]
+        found = evidence_of(x, np.nan_to_num(left), y, models.gaps.fixed, freedom)
+        parts.append(
+            found._replace(exact=np.where(discrete[response], found.exact, found.apparent))
+        )
+    return all_tests(parts)
+
+
+def _without(problem: Problem, search: Search, weak: Flags, action: Action) -> Search:
+    if not weak.any():
+        return search
+    kept, dropped = search.entries[~weak], search.entries[weak]
+
+    # Dropping latest first retraces one regression per response that takes the weak entries last.
+    ordered = kept + dropped
+    rss = np.full(len(problem.responses.usable), float(problem.n_rows))
+    rss_before = np.empty(len(ordered))
+    running_rss = estimate(problem, ordered).running_rss.tolist()
+    for index, response in enumerate(ordered.response.tolist()):
+        rss_before[index], rss[response] = rss[response], running_rss[index]
+    latest_first = np.arange(len(ordered) - 1, len(kept) - 1, -1)
+    drops = Steps.of(ordered[latest_first], action, rss_before[latest_first])
+    return replace(search, entries=kept, steps=search.steps + drops)

@@ -1,0 +1,144 @@
+"""What every kind of fit holds. It has no training rows."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.errors import Option
+from grpmulti.base.notes import Note, NoteKind
+from grpmulti.base.options import Options
+from grpmulti.design.design import Design, Layout
+from grpmulti.design.responses.transform import ResponseTransform
+from grpmulti.findings.records import Findings, Links
+from grpmulti.fitted.cautions import few_rows, fragile_links
+from grpmulti.fitted.equations import Equations
+from grpmulti.fitted.random_effects import LinkedEffects, RandomEffects, RandomTerms
+from grpmulti.stats.families import BINOMIAL, Families
+from grpmulti.stats.nearness import Nearness, nearness_of
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    options: Options
+    formula: str | None
+    responses: Layout
+    predictors: Layout
+    findings: Findings
+    equations: Equations
+    separate_covariates: bool  # some share a label, but not their values, with a predictor
+    response_means: Floats  # (q,)
+    rsquared: Floats  # (q,)
+    covariate_share: Floats  # (q,): of the variance; NaN for a constant, or where not known
+    nobs: int
+    nobs_by_response: Indices
+    response_transform: ResponseTransform | None
+    fragile_samples: tuple[Hashable, ...]  # that fragile links rest on; saved only with the rows
+    weighted: bool
+    notes: tuple[Note, ...]
+    random_terms: RandomTerms
+    cis: float | None
+
+    @property
+    def families(self) -> Families:
+        return self.equations.families
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.predictors.is_grouped or self.responses.is_grouped
+
+    @cached_property
+    def nearness(self) -> Nearness | None:
+        return nearness_of(self.predictors.places, self.responses.places, self.cis)
+
+    @property
+    def ratios(self) -> Floats:
+        """(q, random terms): each one's variance over that of the noise."""
+        return self.findings.components.ratios
+
+    @property
+    def random_shares(self) -> Floats:
+        return self.ratios / (1 + self.ratios.sum(axis=1, keepdims=True))
+
+    @property
+    def predictive_ratios(self) -> Floats:
+        """Those in what the equations leave."""
+        return self.ratios
+
+    def random_effects(self, design: Design) -> RandomEffects:
+        """`design` holds the training rows, with their random terms."""
+        residuals, ratios = self.equations.residuals(design), self.predictive_ratios
+        if self.families.are_gaussian:
+            return RandomEffects(design, residuals, ratios)
+        return LinkedEffects(design, residuals, ratios, self.families)
+
+    def fitted(self, design: Design) -> Floats:
+        """(n, q): of the training rows, with their random effects."""
+        values = self.equations.predict(design.predictors.table, design.covariates.table)
+        if self.random_terms.names:
+            values += self.random_effects(design).of_training_rows()
+        return self.families.means(values, design.exposure)
+
+    @property
+    def entries(self) -> Links:
+        """The links that the fit reports."""
+        return self.findings.links
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficient of each entry, in the user's units."""
+        return self.equations.coef
+
+    def standardized_rows(self, predictors: Indices) -> Floats:
+        """(predictors, q): all of their coefficients, for ascending predictors."""
+        return self.equations.rows_of(predictors, self.entries.std_coef)
+
+    @property
+    def training_means(self) -> dict[int, float]:
+        """Of the predictors in use, as far as they are known."""
+        raise NotImplementedError
+
+    @property
+    def doubts(self) -> list[Note]:
+        return [note for note in self.notes if note.is_doubt] + self.cautions
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The doubts that follow from the findings, and so are not saved."""
+        n_fixed = 1 + int(self.equations.kept_covariates.sum())
+        found = few_rows(
+            self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
+        )
+        if finding := self._fragile_finding:
+            by_events = not self.families.are_gaussian
+            found.append(fragile_links(finding, self.fragile_samples, self._remedy, by_events))
+        return found + self._own_cautions
+
+    @property
+    def _remedy(self) -> Option | None:
+        """An argument that would give fewer fragile links."""
+        if any(note.kind is NoteKind.LOOKS_BINARY for note in self.notes):
+            return Option("family", BINOMIAL)
+        transform = self.response_transform
+        if not self.families.are_gaussian or (transform and transform.kind == "rank"):
+            return None
+        return Option("response_transform", "rank")
+
+    @property
+    def _fragile_finding(self) -> str | None:
+        """How the warning on fragile links begins, if there are any."""
+        return None
+
+    @property
+    def _own_cautions(self) -> list[Note]:
+        return []
+
+    def text_sources(self) -> tuple[list[Hashable], list[Hashable]]:
+        """The predictor and covariate columns that prediction needs, and that held text."""
+        equations = self.equations
+        predictors, covariates = equations.predictor_encoder, equations.covariate_encoder
+        levelled = predictors.text_sources - set(predictors.called_sources)
+        return (
+            [label for label in equations.predictor_sources if label in levelled],
+            [label for label in equations.covariate_sources if label in covariates.text_sources],
+        )

@@ -1,0 +1,1 @@
+"""Reads new rows for a fit, and gives the intervals of their predictions."""

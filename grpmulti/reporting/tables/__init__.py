@@ -1,0 +1,1 @@
+"""Findings as labelled tables."""

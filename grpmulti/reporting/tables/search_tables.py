@@ -1,0 +1,86 @@
+"""The labelled tables of a search."""
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.arrays import unzipped
+from grpmulti.design.tables.labels import label_array
+from grpmulti.engines.search.record import Action
+from grpmulti.fitted.search import SearchFit
+from grpmulti.reporting.tables.common_tables import (
+    cells_table,
+    pick,
+    with_effect_alleles,
+    with_ratios,
+)
+from grpmulti.stats.families import with_limits
+
+
+def entries_table(fit: SearchFit) -> pd.DataFrame:
+    coef = fit.equations.coef
+    numbers = {
+        "coef": coef,
+        "std_coef": fit.entries.std_coef,
+        "std_err": fit.entries.std_err,
+        "t": fit.entries.t,
+    }
+    fragile = (
+        pd.array([None] * len(coef), "boolean")
+        if fit.entries.fragile is None
+        else fit.entries.fragile
+    )
+    table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
+    if not fit.families.are_gaussian:
+        _, table["lower"], table["upper"] = with_limits(coef, fit.entries.std_err).T
+    return with_ratios(with_effect_alleles(table, fit, fit.entries), fit, fit.entries.response)
+
+
+def predictors_table(fit: SearchFit) -> pd.DataFrame:
+    order = np.argsort(-np.abs(fit.entries.t), kind="stable")
+    _, first, counts = np.unique(
+        fit.entries.predictor[order], return_index=True, return_counts=True
+    )
+    ranked = np.lexsort((first, -counts))
+    table = entries_table(fit).iloc[order[first[ranked]]].reset_index(drop=True)
+    table["count"] = counts[ranked]
+    return table[["predictor", "count", "response", "coef", "t", "fragile"]]
+
+
+def blocks_table(fit: SearchFit) -> pd.DataFrame:
+    counts = fit.entries.counts_by_block()
+    blocks = [block for block in fit.findings.steps.counts_by_block() if block in counts]
+    rows, columns = unzipped(blocks)
+    heights, widths = fit.sizes.predictor_groups[rows], fit.sizes.response_groups[columns]
+    scores, rates = fit.findings.scores.as_dict(), fit.findings.rates.as_dict()
+    table = pd.DataFrame(
+        {
+            "order": np.arange(1, len(blocks) + 1),
+            "predictor_group": pick(fit.predictors.group_names, rows),
+            "response_group": pick(fit.responses.group_names, columns),
+            "n_predictors": heights,
+            "n_responses": widths,
+            "size": heights * widths,
+            "count": np.array([counts[block] for block in blocks], dtype=np.int64),
+            "score": np.array([scores.get(block, np.nan) for block in blocks]),
+        }
+    )
+    if fit.options.method == "adaptive":
+        table["rate"] = np.array([rates[block] for block in blocks])
+    return table
+
+
+def path_table(fit: SearchFit) -> pd.DataFrame:
+    steps = fit.findings.steps
+    cells = cells_table(fit, steps)
+    actions = [Action(action).name.lower() for action in steps.action.tolist()]
+    columns = {"step": np.arange(len(steps) + 1), "action": ["start", *actions]}
+    for name in ("predictor_group", "response_group", "predictor", "response"):
+        columns[name] = label_array([None, *cells[name]])
+    columns["ebic"] = fit.findings.ebic_path
+    if fit.options.method == "adaptive":
+        names = fit.predictors.names
+        replaced = [names[x] if x >= 0 else None for x in steps.replaced.tolist()]
+        columns["replaced"] = label_array([None, *replaced])
+        columns["round"] = np.r_[0, steps.round]
+        columns["objective"] = np.r_[np.nan, steps.objective]
+    return pd.DataFrame(columns)

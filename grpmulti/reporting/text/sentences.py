@@ -1,0 +1,189 @@
+"""What a fit found, in plain sentences. The summary and the page both begin with these."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.errors import count
+from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.posterior import PosteriorFit
+from grpmulti.fitted.search import SearchFit
+from grpmulti.reporting.supplement import Supplement, held_out_of
+from grpmulti.reporting.tables.loci_tables import Loci
+from grpmulti.reporting.tables.posterior_tables import entries_table as posterior_entries
+from grpmulti.reporting.tables.posterior_tables import ranked_predictors, variance_table
+from grpmulti.reporting.tables.search_tables import entries_table, predictors_table
+from grpmulti.reporting.text.family_wording import measure_of, trend_of
+from grpmulti.reporting.text.loci_wording import sentences_on
+
+_MOST_NAMED = 5
+_RARELY = 0.25  # direct; near a half, the data cannot tell the two routes apart
+
+
+def listed(items: Sequence[object]) -> str:
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
+    entries = entries_table(fit)
+    sound = entries[~entries.fragile.fillna(False).to_numpy(bool)]
+    if entries.empty:
+        return [f"No link was found {_among(fit)}. A weak link can go unnoticed in so many tests."]
+    sentences = ["No link was found that holds up without one or two particular samples."]
+    if len(sound):
+        sound = sound.iloc[np.argsort(-sound.t.abs().to_numpy(), kind="stable")]
+        counts = predictors_table(fit).set_index("predictor")["count"]
+        sentences = _leaders(fit, counts, sound)
+        if len(sound) < len(entries):
+            sentences.append(_on_fragile(counts[:_MOST_NAMED], entries.drop(sound.index)))
+    rates = [each.error_rate for each in supplements if each.error_rate]
+    rate = " ".join(rates) or "A search gives no error rate, so some of them may be false."
+    return [*sentences, f"The search found {_in_all(fit)}. {rate}", *_groups(fit)]
+
+
+def _on_fragile(leaders: pd.Series, fragile: pd.DataFrame) -> str:
+    counts = fragile.predictor.value_counts()
+    theirs = [f"{counts[name]:,} of those of {name}" for name in leaders.index if name in counts]
+    among = f", among them {listed(theirs)}" if theirs else ""
+    return f"One or two samples carry {len(fragile):,} of the links{among}."
+
+
+def of_posterior(
+    fit: PosteriorFit, sets: pd.DataFrame, loci: Loci | None, supplements: Sequence[Supplement]
+) -> list[str]:
+    if loci is None:
+        sentences = _on_predictors(fit, sets)
+    else:
+        sentences = [*sentences_on(fit, loci), _on_entries(fit)]
+        if len(sets) and not len(fit.entries):
+            sentences[-1] = "The data do not single out one marker of any locus."
+    if 3 * (indirect := int(np.sum(fit.entries.direct < _RARELY))) > len(fit.entries):
+        sentences.append(
+            f"Hidden factors carry {indirect:,} of the links: a predictor shifts many responses "
+            "together. Report those as shifts of the whole, since each may not show on its own."
+        )
+    shares = variance_table(fit).mean()
+    if shares.background > max(0.05, shares.entries):
+        sentences.append(
+            f"{'Much' if len(sets) else 'Most'} of the signal is spread thinly over many "
+            f"predictors: together they explain {shares.background:.0%} of the variance, and "
+            f"single links {shares.entries:.0%}."
+        )
+    rates = [each.error_rate for each in supplements if each.error_rate]
+    return [*sentences, *_groups(fit), *rates]
+
+
+def _on_entries(fit: PosteriorFit) -> str:
+    fdr, false = f"{100 * fit.options.fdr:g}%", np.sum(1 - fit.entries.probability)
+    if not len(fit.entries):
+        return f"No single link {_among(fit)} is sure enough for a false discovery rate of {fdr}."
+    expected = "about one" if false >= 1 else "less than one"
+    return (
+        f"At a false discovery rate of {fdr}, the fit found {_in_all(fit)}. Expect "
+        f"{f'about {false:,.0f}' if false >= 1.5 else expected} of them to be false."
+    )
+
+
+def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
+    table, sentences = ranked_predictors(fit, sets).set_index("predictor"), []
+    if table.responses.any():
+        sentences += _leaders(
+            fit, table.responses[table.responses > 0], posterior_entries(fit, fit.options.fdr)
+        )
+    sentences.append(_on_entries(fit))
+    linked = sets[sets.predictors.map(len) > 1]
+    if len(linked):
+        example = linked.iloc[linked.predictors.map(len).argmin()]
+        rest = len(example.predictors) - 2
+        names = f"{example.lead} or {example.predictors[1]}" + f" or {rest:,} more" * bool(rest)
+        sentences.append(
+            f"In {count(len(linked), 'case')}, the data cannot tell which of several correlated "
+            f"predictors acts: {example.response}{', for one,' * (len(linked) > 1)} depends on "
+            f"{names}. The likeliest is counted above."
+        )
+    likely = table.index[(table.responses == 0) & (table.probability >= 0.9)]
+    if len(likely):
+        shown = [
+            *likely[:_MOST_NAMED],
+            *[f"{len(likely) - _MOST_NAMED:,} more"] * (len(likely) > _MOST_NAMED),
+        ]
+        verb = "acts" if len(likely) == 1 else "act"
+        sentences.append(f"{listed(shown)} probably {verb} too, but on no one response for sure.")
+    return sentences
+
+
+def _leaders(fit: Fit, counts: pd.Series, entries: pd.DataFrame) -> list[str]:
+    """`counts` holds each predictor's number of responses, most first; `entries` go by strength."""
+    trends = [trend_of(fit, entry) for _, entry in entries[:3].astype(object).iterrows()]
+    if trends and counts.max() == 1 and len(fit.responses.names) > 1:
+        return [f"{listed(trends)}."]
+    return [_counted(fit, counts), *(f"In the strongest link, {trend}." for trend in trends[:1])]
+
+
+def _counted(fit: Fit, counts: pd.Series) -> str:
+    q, top = len(fit.responses.names), counts[:_MOST_NAMED]
+    if q == 1:
+        names = [*top.index, *[f"{len(counts) - len(top):,} more"] * (len(counts) > len(top))]
+        return f"{fit.responses.names[0]} is linked to {listed(names)}."
+    (name, size), *others = top.items()
+    parts = [f"{name} is linked to {size:,} of the {q:,} responses"]
+    return f"{listed([*parts, *(f'{name} to {size:,}' for name, size in others)])}."
+
+
+def _among(fit: Fit) -> str:
+    p = count(len(fit.predictors.names), "predictor")
+    q = count(len(fit.responses.names), "response")
+    return f"between the {p} and the {q} of {count(fit.nobs, 'sample')}"
+
+
+def _in_all(fit: Fit) -> str:
+    entries = fit.entries
+    p, q = (len(np.unique(side)) for side in (entries.predictor, entries.response))
+    return (
+        f"{count(len(entries), 'link')} in {count(fit.nobs, 'sample')}, between {p:,} of "
+        f"{count(len(fit.predictors.names), 'predictor')} and {q:,} of "
+        f"{count(len(fit.responses.names), 'response')}"
+    )
+
+
+def _groups(fit: Fit) -> list[str]:
+    x, y, entries = fit.predictors, fit.responses, fit.entries
+    sides = [
+        pd.Series(
+            [f"{word} {layout.group_names[group]}" for group in groups.tolist()], dtype=object
+        )
+        for word, layout, groups in (
+            ("from", x, entries.predictor_group),
+            ("to", y, entries.response_group),
+        )
+        if layout.is_grouped and len(layout.groups) > 1
+    ]
+    if not sides or not len(entries):
+        return []
+    routes = (sides[0] if len(sides) == 1 else sides[0] + " " + sides[1]).value_counts()[:3]
+    parts = [f"{route} ({size:,} links)" for route, size in routes.items() if size > 1]
+    return [f"By group, the most links run {listed(parts)}."] if parts else []
+
+
+def on_prediction(fit: Fit, supplements: Sequence[Supplement]) -> str:
+    if held_out := held_out_of(supplements):
+        return held_out.sentence
+    known = ~np.isnan(fit.rsquared)
+    if not known.any():
+        return "No response varies, so there is nothing to predict."
+    covariates = fit.covariate_share[known].mean()
+    theirs = ""
+    is_linear = fit.families.are_gaussian
+    if is_linear and fit.equations.kept_covariates.any() and not np.isnan(covariates):
+        theirs = f" The covariates alone explain {covariates:.0%}."
+    return (
+        f"In the samples that it was fitted to, the model explains "
+        f"{fit.rsquared[known].mean():.0%} of a response's {measure_of(fit)} on average.{theirs} "
+        "Expect less in new samples; cross-validation would measure that."
+    )
+
+
+def other_notes(fit: Fit) -> list[str]:
+    return [note.fact for note in fit.notes if not note.is_doubt]

@@ -1,0 +1,64 @@
+"""The variance components of a problem: their ratios by REML, and the problem under them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats
+from grpmulti.stats.noise.dependence import patterns_of
+from grpmulti.stats.noise.precision import Known
+from grpmulti.stats.noise.reml import Regression, Reml, reml
+from grpmulti.stats.noise.whitening import Whitening
+from grpmulti.stats.problem import Problem
+
+
+class MixedProblem:
+    """The data in the coordinates of their `Dependence`, before any ratios are known.
+
+    Without random terms, the ratios have no columns and the problem is white already.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        if (dependence := problem.noise.dependence) is not None:
+            self.dependence, self._precisions = dependence, Known()
+            self._x = dependence.rotate(problem.predictors.values)
+            self._y = dependence.rotate(problem.responses.values)
+            self._patterns = patterns_of(dependence, problem.gaps)
+
+    def reml(self, supports: Mapping[int, Sequence[int]], start: Floats | None = None) -> Reml:
+        """For each of these responses, on its predictors. `start` holds ratios of all responses."""
+        regressions = [
+            Regression(self._patterns[y], len(own), partial(self._columns, own, y))
+            for y, own in supports.items()
+        ]
+        return reml(self.dependence, regressions, None if start is None else start[list(supports)])
+
+    def _columns(self, predictors: Sequence[int], response: int) -> Floats:
+        return np.concatenate([self._x[list(predictors)], self._y[response : response + 1]])
+
+    def ratios(
+        self, supports: dict[int, list[int]] | None = None, start: Floats | None = None
+    ) -> Floats:
+        """(q, terms): by REML, beside any predictors. They are zero for an unusable response."""
+        if (ratios := self.problem.noise.ratios).size:
+            usable = np.flatnonzero(self.problem.responses.usable).tolist()
+            own = {y: (supports or {}).get(y, ()) for y in usable}
+            ratios[usable] = self.reml(own, start).ratios
+        return ratios
+
+    def whitened(self, ratios: Floats | None = None) -> Problem:
+        """By default, under the ratios of the responses alone."""
+        if not (problem := self.problem).noise.n_terms:
+            return problem
+        ratios = self.ratios() if ratios is None else ratios
+        return replace(
+            problem,
+            predictors=replace(problem.predictors, values=self._x),
+            responses=replace(problem.responses, values=self._y),
+            noise=Whitening(
+                problem.gaps, self._x, self._y, self._patterns, ratios, self._precisions
+            ),
+        )

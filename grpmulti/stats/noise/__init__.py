@@ -1,0 +1,1 @@
+"""Gaps, covariates and random terms: their precision for each response, and REML."""

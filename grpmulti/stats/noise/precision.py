@@ -1,0 +1,138 @@
+"""Generalised least squares under one set of ratios."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.stats.noise.dependence import Pattern
+
+_FIXED = 1e-9  # the share of a fixed effect that rounding leaves
+_MOST_KEPT = 10_000  # values
+_SLAB_VALUES = 2_000_000
+
+
+class Precision:
+    """P = V⁻¹ − V⁻¹F (FᵀV⁻¹F)⁻¹ FᵀV⁻¹, for the fixed effects F and V = (I + Σ hZZᵀ) / (1 + Σ h).
+
+    The leading term is absorbed first, and Henderson's equations take the rest. Each method takes
+    and gives (columns, n), in the coordinates of the `Dependence`.
+    """
+
+    def __init__(self, pattern: Pattern, ratios: Floats) -> None:
+        self.pattern, self.total, dependence = pattern, 1 + float(ratios.sum()), pattern.dependence
+        self._ratio = ratios[dependence.lead]
+        self._variances = 1 + self._ratio * pattern.level_sizes
+        self._gains = self._ratio / self._variances
+        self._cross = pattern.gram - (pattern.sums * self._gains) @ pattern.sums.T
+        n_random = len(dependence.others)
+        scales = np.ones(len(pattern.columns))
+        scales[:n_random] = np.sqrt(ratios[dependence.other_terms])
+        equations = self._cross * np.outer(scales, scales)
+        equations[range(n_random), range(n_random)] += 1
+        factor = np.linalg.cholesky(equations)
+        self._inverse_root, self._pivots = np.linalg.inv(factor) * scales, factor.diagonal().copy()
+
+    @property
+    def log_determinant(self) -> float:
+        """Of P, along the directions that the fixed effects and the gaps leave."""
+        logs = np.log(self._variances).sum() + 2 * np.log(self._pivots).sum()
+        return float(self.pattern.dimension * np.log(self.total) - logs)
+
+    def _absorbed(self, rows: Floats, gains: Floats) -> Floats:
+        dependence, masked = self.pattern.dependence, self.pattern.masked
+        return masked(rows - dependence.by_row(dependence.level_sums(masked(rows)) * gains))
+
+    def times(self, rows: Floats) -> Floats:
+        """Px."""
+        left = self._absorbed(rows, self._gains)
+        if (rest := self._rest) is not None:
+            left -= rows @ rest.T @ rest
+        else:
+            columns, root = self.pattern.columns, self._inverse_root
+            left -= self._absorbed(left @ columns.T @ root.T @ root @ columns, self._gains)
+        return left * self.total
+
+    @cached_property
+    def _rest(self) -> Floats | None:
+        """What is taken out after the lead, where that is small enough to keep."""
+        if self.pattern.columns.size > _MOST_KEPT:
+            return None
+        return self._inverse_root @ self._absorbed(self.pattern.columns, self._gains)
+
+    def _norms(self, moments: "_Moments") -> Floats:
+        cross = moments.cross - moments.sums @ (self.pattern.sums * self._gains).T
+        fitted = np.square(cross @ self._inverse_root.T).sum(axis=1)
+        return self.total * (moments.squares - moments.squared_sums @ self._gains - fitted)
+
+    @cached_property
+    def _halves(self) -> tuple[Floats, Floats, Floats]:
+        """For the square root of P: the lead's gains, and the axes and shares left of the rest."""
+        taken, axes = np.linalg.eigh(self._inverse_root @ self._cross @ self._inverse_root.T)
+        gains = self._ratio / (self._variances + np.sqrt(self._variances))
+        return (
+            gains,
+            axes.T @ self._inverse_root,
+            np.sqrt(np.where(taken < 1 - _FIXED, 1 - taken, 0)),
+        )
+
+    def _scaled_along_axes(self, rows: Floats, amounts: Floats) -> Floats:
+        (gains, axes, _), columns = self._halves, self.pattern.columns
+        along = self._absorbed(rows, gains) @ columns.T @ axes.T
+        return rows - self._absorbed((along * amounts) @ axes @ columns, gains)
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Tx, where TᵀT = P. Least squares on the result is generalised least squares."""
+        gains, _, left = self._halves
+        return (
+            self._scaled_along_axes(self._absorbed(rows, gains), 1 / (1 + left)) * self.total**0.5
+        )
+
+    def colour(self, rows: Floats) -> Floats:
+        """Undoes `whiten`, where the pattern has no fixed effects and no gaps."""
+        gains, _, left = self._halves
+        rows = self._scaled_along_axes(rows / self.total**0.5, -1 / (left * (1 + left)))
+        return self._absorbed(rows, -gains * np.sqrt(self._variances))
+
+
+class _Moments(NamedTuple):
+    squares: Floats
+    sums: Floats
+    squared_sums: Floats
+    cross: Floats
+
+
+def norms_under(precisions: list[Precision], rows: Floats) -> Floats:
+    """(precisions, columns): xᵀPx. Precisions with one pattern share the pass over the values."""
+    by_pattern: dict[Pattern, list[int]] = {}
+    for place, precision in enumerate(precisions):
+        by_pattern.setdefault(precision.pattern, []).append(place)
+    norms, step = np.empty((len(precisions), len(rows))), max(8, _SLAB_VALUES // rows.shape[1])
+    for start in range(0, len(rows), step):
+        for pattern, places in by_pattern.items():
+            slab = pattern.masked(rows[start : start + step])
+            sums, squares = pattern.dependence.level_sums(slab), np.einsum("ij,ij->i", slab, slab)
+            moments = _Moments(squares, sums, np.square(sums), slab @ pattern.columns.T)
+            for place in places:
+                norms[place, start : start + step] = precisions[place]._norms(moments)
+    return norms
+
+
+Known = dict[tuple[Pattern, bytes], Precision]
+
+
+def precisions_of(
+    patterns: list[Pattern], ratios: Floats, known: Known | None = None
+) -> tuple[list[Precision], Indices]:
+    """The distinct ones, and which of them each response has. `known` keeps them for next time."""
+    known = {} if known is None else known
+    places: dict[Precision, int] = {}
+    which = []
+    for pattern, own in zip(patterns, ratios, strict=True):
+        if (key := (pattern, own.tobytes())) not in known:
+            known[key] = Precision(pattern, own)
+        which.append(places.setdefault(known[key], len(places)))
+    for key in [key for key, precision in known.items() if precision not in places]:
+        del known[key]
+    return list(places), np.array(which, dtype=np.int64)

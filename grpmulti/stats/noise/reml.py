@@ -1,0 +1,194 @@
+"""Restricted maximum likelihood (REML), for many regressions at once.
+
+Newton's method works on θ = ln(1 + h × a term's typical size), in which the deviance of a balanced
+design is convex. Its derivatives are differences, which also give Satterthwaite's degrees of
+freedom, as in lmerTest (Kuznetsova, Brockhoff and Christensen 2017).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.stats.noise.dependence import Dependence, Pattern
+
+_HIGHEST = 14.0  # of θ, like the next four
+_SPACING = 0.15
+_DIFFERENCE = 0.01
+_LONGEST_STEP = 2.0
+_SETTLED = 1e-4
+_MOST_STEPS = 40
+_LEAST_CURVATURE = 1e-5
+_TILT = 1e-4  # of the deviance, so that a ratio on which the data are silent becomes zero
+_JITTER = 1e-12  # keeps an exact fit, or a dependent predictor, positive definite
+_BATCH_VALUES = 2_000_000
+
+
+class Regression(NamedTuple):
+    pattern: Pattern
+    size: int  # its number of predictors
+    columns: Callable[[], Floats]  # (size + 1, n): those, and last the response
+
+
+class Reml(NamedTuple):
+    ratios: Floats  # (regressions, terms)
+    t: list[Floats]  # of each regression's predictors, like the next
+    freedom: list[Floats]
+
+
+def as_theta(ratios: Floats, dependence: Dependence) -> Floats:
+    return np.log1p(ratios * dependence.sizes)
+
+
+def as_ratios(theta: Floats, dependence: Dependence) -> Floats:
+    return np.expm1(theta) / dependence.sizes
+
+
+def on_grid(ratios: Floats, dependence: Dependence) -> Floats:
+    """Responses with the same ratios share their work."""
+    return as_ratios(np.round(as_theta(ratios, dependence) / _SPACING) * _SPACING, dependence)
+
+
+def reml(dependence: Dependence, regressions: Sequence[Regression], start: Floats | None) -> Reml:
+    """`start` holds ratios that may be near the result."""
+    shape = len(regressions), len(dependence.sizes)
+    theta = as_theta(np.full(shape, 0.3) if start is None else start, dependence)
+    t, freedom = [np.empty(0)] * shape[0], [np.empty(0)] * shape[0]
+    for members in _batches(regressions, len(_stencil(shape[1]))):
+        batch = _Batch(dependence, [regressions[each] for each in members])
+        theta[members] = batch.minimum(theta[members])
+        for member, *found in zip(members, *batch.tests(theta[members]), strict=True):
+            first = len(found[0]) - regressions[member].size
+            t[member], freedom[member] = found[0][first:], found[1][first:]
+    return Reml(as_ratios(theta, dependence), t, freedom)
+
+
+def _width(regression: Regression) -> int:
+    return len(regression.pattern.columns) + regression.size + 1
+
+
+def _batches(regressions: Sequence[Regression], n_points: int) -> Iterator[list[int]]:
+    members: list[int] = []
+    for member in sorted(range(len(regressions)), key=lambda at: _width(regressions[at])):
+        width, levels = _width(regressions[member]), len(regressions[member].pattern.level_sizes)
+        if members and (len(members) + 1) * n_points * width * (width + levels) > _BATCH_VALUES:
+            yield members
+            members = []
+        members.append(member)
+    if members:
+        yield members
+
+
+def _stencil(n_terms: int) -> Floats:
+    """The centre, a step up and a step down each axis, and a step up each pair of them."""
+    axes = np.eye(n_terms)
+    pairs = [one + other for one, other in combinations(axes, 2)]
+    return _DIFFERENCE * np.vstack([np.zeros(n_terms), axes, -axes, *pairs])
+
+
+def _slopes(values: Floats, n_terms: int) -> Floats:
+    """From values whose second axis is the stencil."""
+    up, down = values[:, 1 : 1 + n_terms], values[:, 1 + n_terms : 1 + 2 * n_terms]
+    return (up - down) / (2 * _DIFFERENCE)
+
+
+def _curvatures(values: Floats, n_terms: int) -> Floats:
+    rises, axes = values - values[:, :1], np.arange(n_terms)
+    hessian = np.zeros((len(values), n_terms, n_terms))
+    hessian[:, axes, axes] = rises[:, 1 + axes] + rises[:, 1 + n_terms + axes]
+    for point, (a, b) in enumerate(combinations(range(n_terms), 2), 1 + 2 * n_terms):
+        hessian[:, a, b] = hessian[:, b, a] = rises[:, point] - rises[:, 1 + a] - rises[:, 1 + b]
+    return hessian / _DIFFERENCE**2
+
+
+def _positive_inverse(hessian: Floats) -> Floats:
+    values, axes = np.linalg.eigh(hessian)
+    return (axes / np.maximum(np.abs(values), _LEAST_CURVATURE)[:, None]) @ axes.transpose(0, 2, 1)
+
+
+class _Batch:
+    """Each regression's columns: the other terms, padding, the fixed effects, and the response."""
+
+    def __init__(self, dependence: Dependence, regressions: list[Regression]) -> None:
+        self._dependence, self._stencil = dependence, _stencil(len(dependence.sizes))
+        n_random, width = len(dependence.others), max(map(_width, regressions))
+        self._n_tested = max(each.size for each in regressions)
+        self._level_sizes = np.array([each.pattern.level_sizes for each in regressions])
+        self._freedom = np.array([max(1, r.pattern.dimension - r.size) for r in regressions])
+        self._sums = np.zeros((len(regressions), width, self._level_sizes.shape[1]))
+        self._grams = np.tile(np.eye(width), (len(regressions), 1, 1))
+        for sums, gram, (pattern, size, read) in zip(
+            self._sums, self._grams, regressions, strict=True
+        ):
+            own, first = pattern.masked(read()), width - size - 1
+            shared = np.arange(first - len(pattern.columns), first)
+            shared[:n_random] = np.arange(n_random)
+            sums[shared], sums[first:] = pattern.sums, dependence.level_sums(own)
+            gram[shared[:, None], shared] = pattern.gram
+            gram[first:, shared] = own @ pattern.columns.T
+            gram[shared, first:] = gram[first:, shared].T
+            gram[first:, first:] = own @ own.T + _JITTER * own.shape[1] * np.eye(size + 1)
+
+    def _evaluate(self, members: Indices | slice, theta: Floats) -> tuple[Floats, Floats]:
+        """The deviance and the Cholesky factor of the equations, at (members, points, terms)."""
+        dependence, sums = self._dependence, self._sums[members, None]
+        ratios, random = as_ratios(theta, dependence), np.arange(len(dependence.others))
+        lead = ratios[..., [dependence.lead]]
+        variances = 1 + lead * self._level_sizes[members, None]
+        absorbed = sums * np.sqrt(lead / variances)[:, :, None]
+        equations = self._grams[members, None] - absorbed @ absorbed.swapaxes(2, 3)
+        scales = np.sqrt(ratios[..., dependence.other_terms])
+        equations[:, :, : len(random)] *= scales[..., None]
+        equations[..., : len(random)] *= scales[:, :, None]
+        equations[..., random, random] += 1
+        factors = np.linalg.cholesky(equations)
+        logs = 2 * np.log(np.diagonal(factors, axis1=2, axis2=3))
+        deviance = np.log(variances).sum(axis=2) + logs[..., :-1].sum(axis=2)
+        deviance += self._freedom[members, None] * logs[..., -1] + _TILT * theta.sum(axis=2)
+        return deviance, factors
+
+    def minimum(self, theta: Floats) -> Floats:
+        n_terms, active = theta.shape[1], np.arange(len(theta))
+        best, lowest = theta.copy(), np.full(len(theta), np.inf)
+        for _ in range(_MOST_STEPS):
+            here = theta[active]
+            centre = np.maximum(here, _DIFFERENCE)
+            values = self._evaluate(active, centre[:, None] + self._stencil)[0]
+            slopes, hessian = _slopes(values, n_terms), _curvatures(values, n_terms)
+            bend = np.einsum("bij,bj->bi", hessian, here - centre)
+            deviance = values[:, 0] + np.sum((slopes + bend / 2) * (here - centre), axis=1)
+            better = deviance < lowest[active] + 1e-6
+            best[active[better]], lowest[active[better]] = here[better], deviance[better]
+            onward = _newton_step(here, slopes + bend, hessian)
+            theta[active] = np.where(better[:, None], onward, (here + best[active]) / 2)
+            active = active[np.abs(theta[active] - here).max(axis=1) > _SETTLED]
+            if not len(active):
+                break
+        return theta
+
+    def tests(self, theta: Floats) -> tuple[Floats, Floats]:
+        """(members, columns): t and its degrees of freedom, for the last columns."""
+        if not (size := self._n_tested):
+            return np.empty((len(theta), 0)), np.empty((len(theta), 0))
+        around = np.maximum(theta, _DIFFERENCE)[:, None] + self._stencil
+        values, factors = self._evaluate(slice(None), np.concatenate([around, theta[:, None]], 1))
+        inverse = np.linalg.inv(factors[..., -size - 1 : -1, -size - 1 : -1])
+        coef = np.einsum("bi,bij->bj", factors[:, -1, -1, -size - 1 : -1], inverse[:, -1])
+        noise = np.square(factors[..., -1, -1]) / self._freedom[:, None]
+        variances = np.square(inverse).sum(axis=2) * noise[..., None]
+        slopes = _slopes(np.log(variances), theta.shape[1])
+        doubt = _positive_inverse(_curvatures(values, theta.shape[1]))
+        extra = np.einsum("bia,bij,bja->ba", slopes, doubt, slopes)
+        freedom = np.maximum(1 / (1 / self._freedom[:, None] + extra), 1)
+        return coef / np.sqrt(variances[:, -1]), freedom
+
+
+def _newton_step(theta: Floats, slopes: Floats, hessian: Floats) -> Floats:
+    """A term that presses against a bound stays there."""
+    free = np.where(slopes > 0, theta > 0, theta < _HIGHEST)
+    inverse = _positive_inverse(hessian * (free[:, None] & free[:, :, None]))
+    step = -np.einsum("bij,bj->bi", inverse, slopes * free) * free
+    step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+    return np.clip(theta + step, 0, _HIGHEST)

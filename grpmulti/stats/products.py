@@ -1,0 +1,80 @@
+"""All that an engine or a test may ask of the predictors, wherever those are kept."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.findings.placing import Place
+from grpmulti.stats.problem import Problem
+
+_NOTHING_LEFT = 1e-9  # of a predictor's sum of squares
+_ALL = slice(None)
+
+
+class Span(NamedTuple):
+    """The simple regressions of some responses on some predictors."""
+
+    responses: Indices
+    predictors: Indices
+    shares: Floats  # (responses, predictors): squared correlations, under each response's noise
+    dimensions: Indices  # (responses, 1)
+
+    @property
+    def t(self) -> Floats:
+        return t_from_shares(self.shares, self.dimensions)
+
+
+class Products(Protocol):
+    """Of predictors that are in memory, streamed from their source, or read window by window."""
+
+    def spans(self, responses: Indices) -> Iterator[Span]:
+        """They cover every possible link of these responses."""
+
+    def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
+        """A problem that has these predictors, and so their Gram matrices, and their places."""
+
+    def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
+        """Problems that hold these links, each with all predictors that could stand in for it."""
+
+
+class HeldProducts:
+    """Those of a problem's own predictors."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._x, self._noise = problem, problem.predictors.values, problem.noise
+        self._y = problem.noise.weighted(problem.responses.values)
+
+    def shares(self, responses: Indices, predictors: slice = _ALL) -> Floats:
+        own = None if predictors is _ALL else np.arange(predictors.start, predictors.stop)
+        cross = self._y[responses] @ self._x[predictors].T
+        return np.asarray(np.square(cross) / (self._noise.n_rows * self.norms(responses, own)))
+
+    def norms(self, responses: Indices, predictors: Indices | None = None) -> Floats:
+        """To divide by: infinite where the noise leaves nothing of a predictor."""
+        norms = self._noise.norms(responses, predictors)
+        return np.where(norms > _NOTHING_LEFT * self._noise.n_rows, norms, np.inf)
+
+    def weighted(self, predictors: Indices, response: int) -> Floats:
+        """Px for each of these, and last Py. Times X, that is a Gram matrix."""
+        own = self._noise.times(self._x[predictors], response) if len(predictors) else self._x[:0]
+        return np.vstack([own, self._y[response]])
+
+    def spans(self, responses: Indices) -> Iterator[Span]:
+        for start in range(0, len(responses), step := self._problem.most_columns):
+            own = responses[start : start + step]
+            yield Span(
+                own, np.arange(len(self._x)), self.shares(own), self._noise.dimensions_of(own)
+            )
+
+    def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
+        return self._problem, predictors
+
+    def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
+        yield self._problem, Place()
+
+
+def t_from_shares(shares: Floats, dimension: int | Indices) -> Floats:
+    """From squared correlations."""
+    return np.sqrt((dimension - 1) * shares / np.maximum(1 - shares, 1e-12))
