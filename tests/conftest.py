@@ -8,7 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import grpmulti as gm
-from tests.must_run import (  # noqa: F401
+from grpmulti.data.sources import stores
+from tests.support.formats import X, Y
+from tests.support.must_run import (  # noqa: F401
     pytest_runtest_logreport,
     pytest_runtest_makereport,
     pytest_sessionfinish,
@@ -28,7 +30,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fil
 # Processes that the tests start use this copy of the package, and so its compiled kernels.
 os.environ["PYTHONPATH"] = str(Path(gm.__file__).parents[1])
 if os.environ.get("GRPMULTI_SEED_SHIFT"):
-    runpy.run_path(str(shifter := Path(__file__).parent / "seed_shift" / "sitecustomize.py"))
+    runpy.run_path(
+        str(shifter := Path(__file__).parent / "support" / "seed_shift" / "sitecustomize.py")
+    )
     os.environ["PYTHONPATH"] += os.pathsep + str(shifter.parent)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
@@ -90,10 +94,31 @@ def client(cluster_client):
         yield cluster_client
 
 
+@pytest.fixture
+def in_a_folder_with_the_study(tmp_path, monkeypatch, without_pixels):
+    monkeypatch.chdir(tmp_path)
+    Y.to_csv("y.csv")
+    X.to_csv("x.csv")
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """So that small matrices have many tiles and spans."""
+    monkeypatch.setattr(stores, "TILE_VALUES", 3000)
+    monkeypatch.setattr(stores, "_FEWEST_TILE_COLUMNS", 8)
+    monkeypatch.setattr(stores, "_ROW_STRETCH", 32)
+    monkeypatch.setattr("grpmulti.engines.screening.passes._USUAL_SPAN", 100)
+
+
+@pytest.fixture(scope="session")
+def anndata():
+    return pytest.importorskip("anndata")
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
     """Each of two workers starts on one half. The second has work while the first compiles."""
-    no_kernels = ("tests/io/", "tests/test_resources.py", "tests/test_must_run.py")
+    no_kernels = ("tests/data/io/", "tests/base/", "tests/test_must_run.py")
     later = [item for item in items if not item.nodeid.startswith(no_kernels)]
     first = [item for item in items if item.nodeid.startswith(no_kernels)]
     items[:] = later[: len(items) // 2] + first + later[len(items) // 2 :]

@@ -15,7 +15,7 @@ from grpmulti.engines.search.record import Action, Search, Steps, Stop
 from grpmulti.engines.search.regression.estimates import estimate
 from grpmulti.engines.search.select import SEARCHES
 from grpmulti.findings.records import Entries
-from tests.problems import clear_case, pairs
+from tests.support.problems import clear_case, pairs
 
 PACKAGE = Path(gm.__file__).parent
 

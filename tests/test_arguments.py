@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.large.genotypes import write_plink
+from tests.support.genotypes import write_plink
 
 NEVER_RIGHT = object()
 SELDOM_RIGHT = ["zz", -7.5, float("nan"), {"a": NEVER_RIGHT}, np.array([1, 2]), b"x"]

@@ -5,7 +5,7 @@ import scipy.sparse
 
 import grpmulti as gm
 from grpmulti.metrics import recovery
-from tests.problems import discovery_rate, model_of
+from tests.support.problems import discovery_rate, model_of
 
 TRUTH = pd.DataFrame([[2, 0], [1, 0], [0, 0], [0, 4]], list("abcd"), ["y", "z"])
 ESTIMATE = pd.DataFrame([[1, 0], [0, 0], [3, 0], [0, 4]], list("abcd"), ["y", "z"])

@@ -23,7 +23,7 @@ def test_a_required_fixture_must_be_used_and_never_skipped(chosen, status, worke
     (tmp_path / "test_inner.py").write_text(TESTS)
     settings = {
         "GRPMULTI_MUST_RUN": "tool",
-        "PYTHONPATH": str(Path(__file__).parent),
+        "PYTHONPATH": str(Path(__file__).parent / "support"),
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
     }
     command = [sys.executable, "-m", "pytest", "-p", "must_run", "-k", chosen]

@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import grpmulti as gm
 from grpmulti.sklearn import MultiGroupClassifier, MultiGroupRegressor
-from tests.problems import IGNORE_CAUTIONS, clear_case
+from tests.support.problems import IGNORE_CAUTIONS, clear_case
 
 CANNOT_APPLY = {
     "check_sample_weight_equivalence_on_dense_data": (

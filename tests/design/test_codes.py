@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import grpmulti as gm
-from tests.problems import clear_case
+from tests.support.problems import clear_case
 
 
 def model_with(*values, alone=False):

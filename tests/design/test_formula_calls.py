@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.problems import IGNORE_CAUTIONS, clear_frame
+from tests.support.problems import IGNORE_CAUTIONS, clear_frame
 
 pytestmark = IGNORE_CAUTIONS
 FRAME = clear_frame().assign(u=lambda f: np.exp(f.y1 / 3), v=lambda f: np.exp(f.y2 / 3), Diff=0.0)

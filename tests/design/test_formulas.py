@@ -5,7 +5,7 @@ import pytest
 from formulaic.transforms import stateful_transform
 
 import grpmulti as gm
-from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, clear_case, clear_frame, pairs
+from tests.support.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, clear_case, clear_frame, pairs
 
 FRAME = clear_frame()
 GROUPS = {key: getattr(clear_case(), key) for key in ("response_groups", "predictor_groups")}

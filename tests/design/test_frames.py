@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, Case, clear_case, pairs
+from tests.support.problems import CLEAR_ENTRIES, IGNORE_CAUTIONS, Case, clear_case, pairs
 
 CASE = clear_case()
 X, Y = CASE.X, CASE.Y

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
-from tests.problems import clear_case
+from tests.support.problems import clear_case
 
 CASE = clear_case()
 

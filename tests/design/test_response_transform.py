@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import grpmulti as gm
-from tests.problems import IGNORE_CAUTIONS, clear_case
+from tests.support.problems import IGNORE_CAUTIONS, clear_case
 
 pytestmark = IGNORE_CAUTIONS
 BY_HAND = {

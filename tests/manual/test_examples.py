@@ -11,10 +11,10 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.cli.main import main
-from tests.field import formats
-from tests.large.genotypes import write_plink
-from tests.loci.crosses import intercross, write_cross
 from tests.manual.pages import BLOCK, PAGES, README, ROOT, assert_alike, run_examples
+from tests.support import formats
+from tests.support.crosses import intercross, write_cross
+from tests.support.genotypes import write_plink
 
 PUBLIC = ["crosses.md", "repeated-samples.md", "binary-and-counts.md"]
 FROM_DEBIAN = ["panels.md", "expression.md"]

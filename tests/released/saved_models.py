@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import grpmulti as gm
-from tests.problems import clear_case, clear_frame
+from tests.support.problems import clear_case, clear_frame
 
 FOLDER = Path(__file__).parent / "models"
 FORMULA = "y1 + y2 + y3 ~ scale(a) + bs(b, df=4) + c + d + batch:e | age + C(batch, contr.sum)"

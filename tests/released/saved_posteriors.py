@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import grpmulti as gm
-from tests.large.genotypes import genotype_case, room_for, write_plink
-from tests.problems import clear_frame
 from tests.released.saved_models import FORMULA, as_plain
+from tests.support.genotypes import genotype_case, room_for, write_plink
+from tests.support.problems import clear_frame
 
 FOLDER = Path(__file__).parent / "posteriors"
 TABLES = [

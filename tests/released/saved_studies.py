@@ -9,11 +9,9 @@ import warnings
 from pathlib import Path
 
 import grpmulti as gm
-from tests.dependence import studies as dependent
-from tests.expression import studies as expression
-from tests.families import studies as discrete
-from tests.large.genotypes import genotype_case, room_for, write_plink
 from tests.released.saved_models import as_plain
+from tests.support import dependent, discrete, expression
+from tests.support.genotypes import genotype_case, room_for, write_plink
 
 FOLDER = Path(__file__).parent / "studies"
 NAMES = ["looks_binary", "counts", "related", "windows", "screened"]

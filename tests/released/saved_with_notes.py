@@ -3,9 +3,9 @@
 import json
 import warnings
 
-from tests.families.studies import study
 from tests.released.saved_models import as_plain
-from tests.results.test_storage import SAVED
+from tests.storage.test_model_file import SAVED
+from tests.support.discrete import study
 
 CASE = study("binomial", 1, n=48, p=6, q=2, effect=3)
 

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from tests.expression.studies import X, model
 from tests.released.saved_models import as_plain
+from tests.support.expression import X, model
 
 FILE = Path(__file__).parent / "posteriors" / "cis.grpm"
 

@@ -10,8 +10,6 @@ import pytest
 import grpmulti as gm
 from grpmulti.cli.arguments import build_parser
 from grpmulti.cli.main import main
-from tests.large.genotypes import write_plink
-from tests.problems import clear_case
 from tests.released import (
     interface_867db26,
     interface_5463184,
@@ -21,6 +19,8 @@ from tests.released import (
     interface_c07f01b,
 )
 from tests.released.interface_867db26 import FIT_OPTIONS
+from tests.support.genotypes import write_plink
+from tests.support.problems import clear_case
 
 RELEASES = [
     interface_867db26,

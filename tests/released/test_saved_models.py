@@ -10,7 +10,7 @@ import grpmulti as gm
 from grpmulti.base.notes import NoteKind
 from tests.released import saved_posteriors, saved_studies, saved_with_notes, saved_with_windows
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
-from tests.results.test_storage import SAVED
+from tests.storage.test_model_file import SAVED
 
 
 def assert_holds(table, expected, rtol=1e-9):

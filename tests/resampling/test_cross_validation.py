@@ -6,7 +6,7 @@ import pytest
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit
 
 import grpmulti as gm
-from tests.problems import IGNORE_CAUTIONS, clear_case, clear_frame
+from tests.support.problems import IGNORE_CAUTIONS, clear_case, clear_frame
 
 pytestmark = IGNORE_CAUTIONS
 

@@ -9,8 +9,8 @@ from scipy import stats
 import grpmulti as gm
 from grpmulti.resampling.multi_split import combine
 from grpmulti.resampling.runner import Execution
-from tests.problems import Case, clear_case, model_of
-from tests.reference import Reference
+from tests.support.problems import Case, clear_case, model_of
+from tests.support.reference import Reference
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=20))

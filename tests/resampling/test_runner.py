@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import grpmulti as gm
-from tests.problems import clear_frame, random_case
+from tests.support.problems import clear_frame, random_case
 
 FRAME = clear_frame()
 

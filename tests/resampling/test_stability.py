@@ -4,7 +4,7 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.resampling.runner import Execution
-from tests.problems import IGNORE_CAUTIONS, Case, clear_case, random_case
+from tests.support.problems import IGNORE_CAUTIONS, Case, clear_case, random_case
 
 pytestmark = IGNORE_CAUTIONS
 

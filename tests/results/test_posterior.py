@@ -11,10 +11,17 @@ import grpmulti as gm
 from grpmulti.engines.mcmc import record
 from grpmulti.engines.mcmc.chains import convergence, sampler
 from grpmulti.sklearn import MultiGroupRegressor
-from tests.chains import either_verdict, short_fit
-from tests.problems import CLEAR_ENTRIES, Case, clear_case, clear_frame, model_of, pairs
-from tests.results.test_plots import assert_labels_apart, drawn, texts
-from tests.results.test_storage import SAVED, rewrite
+from tests.reporting.test_plots import assert_labels_apart, drawn, texts
+from tests.storage.test_model_file import SAVED, rewrite
+from tests.support.chains import short_fit
+from tests.support.problems import (
+    CLEAR_ENTRIES,
+    clear_case,
+    clear_frame,
+    messy_study,
+    model_of,
+    pairs,
+)
 
 FORMULA = "y1 + y2 + y3 ~ a + b + c + d + e + f | age + batch"
 TABLES = ("entries", "blocks", "by_predictor", "params", "variance", "loadings", "covariate_params")
@@ -75,30 +82,6 @@ def test_without_a_background_a_fit_is_its_entries():
     assert np.isfinite(results.predict_interval(clear_case().X[results.used_columns])[0]).all(
         axis=None
     )
-
-
-def messy_study(seed, n):
-    """Skewed noise, a batch that nobody recorded, and correlated predictors."""
-    random = np.random.default_rng(seed)
-    X = random.normal(size=(n, 40)) + np.repeat(random.normal(size=(n, 10)), 4, axis=1)
-    B = (random.random((40, 30)) < 0.08) * random.choice([-0.3, 0.3], (40, 30))
-    batch = random.choice([-1, 1], n)
-    parts = {
-        "entries": X @ B,
-        "factors": np.outer(batch, random.normal(size=30)),
-        "noise": random.gamma(4, 0.5, (n, 30)),
-    }
-    return Case(pd.DataFrame(sum(parts.values())), pd.DataFrame(X)), B, batch, parts
-
-
-@pytest.mark.slow
-@either_verdict()
-def test_the_default_fit_keeps_its_error_rate():
-    """The mean's standard error is about 0.006, so a rate that doubled would fail."""
-    studies = [messy_study(seed, 150) for seed in range(1, 17)]
-    found = [gm.metrics.recovery(case.model().fit_bayes(), B) for case, B, *_ in studies]
-    assert np.mean([each.FDR for each in found]) <= 0.07
-    assert np.mean([each.PDR for each in found]) >= 0.6
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 import grpmulti as gm
-from tests.problems import IGNORE_CAUTIONS, clear_case, random_case
+from tests.support.problems import IGNORE_CAUTIONS, clear_case, random_case
 
 pytestmark = IGNORE_CAUTIONS
 

@@ -1,0 +1,97 @@
+"""The shares, coefficients and tests of a chosen model, beside independent fits of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import grpmulti as gm
+from tests.support.chains import short_fit
+from tests.support.dependent import KINDS, dense_reml, gls, ratios_of, study
+from tests.support.problems import IGNORE_CAUTIONS
+
+pytestmark = IGNORE_CAUTIONS
+
+
+@settings(max_examples=15)
+@given(st.sampled_from(KINDS), st.integers(0, 10**6), st.booleans())
+def test_against_dense_reml(kind, seed, messy):
+    case = study(kind, seed, n=72, q=2, messy=messy)
+    results = case.model().fit("sccs")
+    for response, ratios in ratios_of(results).iterrows():
+        own = results.entries.query("response == @response")
+        regression = case.regression(response, own.predictor)
+        coef, errors, _, deviance = gls(*regression, ratios)
+        assert deviance < gls(*regression, dense_reml(*regression))[3] + 2e-3
+        found = [results.intercept[response], *results.covariate_params[response], *own.coef]
+        assert_allclose(found, coef, rtol=1e-6, atol=1e-8)
+        assert_allclose(own.std_err, errors[len(errors) - len(own) :], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("kind", ["subject", "nested"])
+def test_against_mixedlm(kind):
+    case = study(kind, 1, n=240)
+    frame = pd.concat([case.Y, case.X, case.settings["random"]], axis=1)
+    term = "site/subject" if kind == "nested" else "subject"
+    results = gm.MultiGroupModel.from_formula(f"y0 ~ x0 + x1 + (1 | {term})", frame).fit()
+    assert results.entries.predictor.tolist() == ["x0"]
+    inner = {"vc_formula": {"subject": "0 + C(subject)"}} if kind == "nested" else {}
+    theirs = smf.mixedlm("y0 ~ x0", frame, "1", groups=term.split("/")[0], **inner).fit()
+    variances = np.array([theirs.cov_re.iloc[0, 0], *theirs.vcomp])
+    shares = variances / (variances.sum() + theirs.scale)
+    assert_allclose(results.random_shares.loc["y0"], shares, atol=2e-3)
+    assert_allclose([*results.intercept, *results.entries.coef], theirs.fe_params, atol=2e-3)
+    assert_allclose(results.fittedvalues.y0, theirs.fittedvalues, atol=1e-2)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_ols_is_statsmodels_gls(kind):
+    case = study(kind, 2, messy=True)
+    results = case.model().fit()
+    own = results.entries.query("response == 'y1'").predictor
+    design, y, variances, kernels = case.regression("y1", own)
+    covariance = np.diag(variances) + np.tensordot(ratios_of(results).loc["y1"], kernels, 1)
+    ours, theirs = results.ols("y1"), sm.GLS(y, design, covariance).fit()
+    assert len(own) == 1
+    for name in ("params", "bse", "resid", "llf", "rsquared", "fvalue"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-6, atol=1e-9)
+    assert "x1" in str(ours.summary())
+    assert ours.conf_int().index.equals(ours.pvalues.index)
+
+
+def test_a_link_between_few_clusters_is_found_and_has_their_degrees_of_freedom():
+    """In a balanced design, the exact test is the regression of the clusters' means."""
+    random, mouse = np.random.default_rng(0), np.repeat(np.arange(10), 20)
+    X = pd.DataFrame(random.normal(size=(200, 30))).add_prefix("x").assign(treated=mouse % 2)
+    Y = pd.DataFrame(random.normal(size=(200, 8)) + random.normal(size=(10, 8))[mouse])
+    Y[0] += 9 * X.treated
+    results = gm.MultiGroupModel(Y, X, random=mouse).fit()
+    assert results.entries.predictor.tolist() == ["treated"]
+    exact = sm.OLS(Y[0].groupby(mouse).mean(), sm.add_constant(np.arange(10) % 2)).fit()
+    assert_allclose(results.ols(0).pvalues.treated, exact.pvalues.iloc[1], rtol=0.01)
+    assert_allclose(results.ols(0).conf_int().loc["treated"], exact.conf_int().iloc[1], rtol=1e-3)
+
+
+def test_a_term_that_the_covariates_hold_has_no_share():
+    case = study("subject", 0)
+    results = case.model(covariates=case.settings["random"].astype(str).add_suffix("s")).fit()
+    assert not results.random_shares.to_numpy().any()
+
+
+@pytest.mark.parametrize("kind", ["nested", "kinship"])
+def test_a_posterior_has_the_same_shares_and_its_variance_adds_up(kind):
+    case = study(kind, 3, n=240, messy=True)
+    posterior = short_fit(case.model(), 150)
+    assert len(posterior.entries) == 4
+    for response, own in posterior.entries.groupby("response"):
+        expected = dense_reml(*case.regression(response, own.predictor))
+        assert_allclose(ratios_of(posterior).loc[response], expected, atol=0.02, rtol=0.02)
+    variance, terms = posterior.variance, posterior.random_shares.columns
+    assert_allclose(variance.sum(axis=1), 1)
+    shares = variance[terms].sum(axis=1) / (1 - variance.covariates - variance.entries)
+    assert_allclose(shares, posterior.random_shares.sum(axis=1), atol=0.15)
