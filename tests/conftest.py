@@ -1,3 +1,4 @@
+import gc
 import os
 import runpy
 import shutil
@@ -46,7 +47,8 @@ def close_figures():
 @pytest.fixture
 def without_pixels(monkeypatch):
     """Plots are still made. Drawing them is most of a command's time, and has tests of its own."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    for drawing in ("savefig", "draw_without_rendering"):
+        monkeypatch.setattr(f"matplotlib.figure.Figure.{drawing}", lambda *_, **__: None)
 
 
 @pytest.fixture(scope="session")
@@ -117,8 +119,15 @@ def anndata():
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
-    """Each of two workers starts on one half. The second has work while the first compiles."""
-    no_kernels = ("tests/data/io/", "tests/base/", "tests/test_must_run.py")
-    later = [item for item in items if not item.nodeid.startswith(no_kernels)]
-    first = [item for item in items if item.nodeid.startswith(no_kernels)]
-    items[:] = later[: len(items) // 2] + first + later[len(items) // 2 :]
+    """Each of two workers starts on one half: one compiles the searches, and one the sampler."""
+
+    def turn(item):
+        if item.nodeid.startswith("tests/engines/search/"):
+            return 0
+        return 2 if "test_only_windows" in item.name and "bayes" in item.name else 1
+
+    items.sort(key=turn)
+    if items:
+        items.insert(len(items) // 2, items.pop())
+    gc.freeze()  # or each full collection would walk through all imported libraries
+    gc.set_threshold(20_000)

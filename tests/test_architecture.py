@@ -80,7 +80,7 @@ def best_predictor_of_each(problem, ebic, options, progress):
     return Search(entries, steps, {}, Stop.SETTLED)
 
 
-def test_the_recipe_for_adding_a_search(monkeypatch, tmp_path):
+def test_the_recipe_for_adding_a_search(monkeypatch, tmp_path, without_pixels):
     monkeypatch.setitem(SEARCHES, "best", best_predictor_of_each)
     monkeypatch.setitem(METHOD_NAMES, "best", "Best")
     model = clear_case().model()

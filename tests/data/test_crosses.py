@@ -183,13 +183,13 @@ def run(arguments):
     return main(shlex.split(f"fit {arguments}"))
 
 
-def test_terms_for_dominance_are_not_counted_as_markers(path, capsys):
+def test_terms_for_dominance_are_not_counted_as_markers(path, capsys, without_pixels):
     write_cross(path, Y, X, MARKERS)
     assert run(f"--cross {path} --dominance --out {path.parent / 'o'}") == 0
     assert f"and {X.shape[1]} markers" in capsys.readouterr().out
 
 
-def test_the_command_allows_for_sex_and_writes_the_loci(path, monkeypatch, capsys):
+def test_the_command_allows_for_sex_and_writes_the_loci(path, monkeypatch, capsys, without_pixels):
     monkeypatch.chdir(path.parent)
     phenotypes, calls, markers, _ = with_x(path)
     write_cross(path, phenotypes.assign(y1=Y.y1.mask(Y.index < 3)), calls, markers)

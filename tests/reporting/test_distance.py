@@ -110,7 +110,7 @@ def test_without_places_there_is_no_table_and_no_plot():
 
 
 @pytest.mark.parametrize("is_bed", [True, False])
-def test_one_command(is_bed, tmp_path, monkeypatch):
+def test_one_command(is_bed, tmp_path, monkeypatch, without_pixels):
     monkeypatch.chdir(tmp_path)
     X.to_csv("x.csv")
     VARIANTS.to_csv("map.csv")

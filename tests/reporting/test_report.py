@@ -80,7 +80,9 @@ def test_findings_come_first_and_settings_last(method, page_of):
 @IGNORE_CAUTIONS
 @pytest.mark.filterwarnings("ignore:(Dropped 15 of 60|.*value -9|.*absent)")
 @pytest.mark.parametrize("method", ["sess", "adaptive", "bayes"])
-def test_a_messy_study_gets_warnings_at_the_top_and_no_python_names(method, page_of, tmp_path):
+def test_a_messy_study_gets_warnings_at_the_top_and_no_python_names(
+    method, page_of, tmp_path, without_pixels
+):
     frame = clear_frame().assign(rare=np.eye(60)[30], dose=np.resize([0, 1, 2, -9], 60))
     frame.iloc[:15, frame.columns.get_loc("age")] = frame.iloc[40:43, 0] = np.nan
     frame.loc["s30", "y3"] = 40
@@ -111,7 +113,7 @@ def test_without_groups_nothing_is_shown_of_them(method, page_of):
     assert "Blocks" not in str(results.summary())
 
 
-def test_no_advice_to_do_what_was_done(page_of):
+def test_no_advice_to_do_what_was_done(page_of, without_pixels):
     results, done = MODEL.fit(), all_resamplings(MODEL)
     for advice in ("no error rate", "cross-validation would"):
         assert advice in prose(page_of(results))

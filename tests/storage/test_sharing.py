@@ -89,7 +89,7 @@ def test_saving_an_older_posterior_again_removes_its_rows(tmp_path):
     assert np.corrcoef(new.transform(Y).y0, old.transform(Y).y0)[0, 1] > 0.99
 
 
-def test_a_report_from_a_file_names_nobody_that_a_join_left_out(tmp_path):
+def test_a_report_from_a_file_names_nobody_that_a_join_left_out(tmp_path, without_pixels):
     gm.MultiGroupModel(Y[2:], X, join="inner").fit().save(path := tmp_path / "model.grpm")
     gm.load(path).report(page := tmp_path / "report.html")
     assert b"Patient" not in contents(path)[0] + page.read_bytes()

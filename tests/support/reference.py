@@ -5,6 +5,7 @@ Nothing here comes from the package. An entry is (predictor, response, (group, g
 
 import math
 from collections import Counter
+from statistics import fmean
 
 import numpy as np
 
@@ -76,12 +77,13 @@ class Reference:
         return self.residuals[support, response]
 
     def rss(self, entries, response):
-        return max(np.sum(self.residual(entries, response) ** 2), 1e-12 * self.n)
+        residual = self.residual(entries, response)
+        return max(residual @ residual, 1e-12 * self.n)
 
     def ebic(self, entries):
         pools = self.y_groups.values() if self.criterion == "group" else [[y] for y in self.y]
         fit = sum(
-            np.mean([(self.N + 1) * (self.dimension[y] - 1) / (self.N - 1) for y in pool])
+            fmean((self.N + 1) * (self.dimension[y] - 1) / (self.N - 1) for y in pool)
             * math.log(sum(self.rss(entries, y) for y in pool) / self.n)
             for pool in pools
         )

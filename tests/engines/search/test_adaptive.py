@@ -1,4 +1,5 @@
 import math
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -26,7 +27,7 @@ class Objective:
     """One round's objective, from the manual's formulas and the model that the round began with."""
 
     def __init__(self, reference, entries):
-        self.reference = reference
+        self.reference, self.price = reference, cache(self.price)
         self.cells = [entry[:2] for entry in entries]
         sizes = [reference.n]
         for y in reference.y:
