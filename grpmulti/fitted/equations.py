@@ -11,6 +11,7 @@ from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design, Standardized
+from grpmulti.design.standardize import measured_means
 from grpmulti.design.tables.table import Table
 from grpmulti.engines.mcmc.findings import PosteriorFindings
 from grpmulti.findings.records import Effects
@@ -137,6 +138,11 @@ class Equations:
         """(n, q): of the training rows. They still hold any random effects."""
         linear = self.predict(design.predictors.table, design.covariates.table)
         return design.responses.values - self.families.means(linear, design.exposure)
+
+    def unexplained(self, design: Design, scales: Floats) -> Floats:
+        """(q,): the mean square of the residuals, in these units."""
+        residuals = self.residuals(design) / np.where(scales > 0, scales, np.inf)
+        return measured_means(residuals**2, design.weights)
 
     def coefficients(self) -> Floats:
         """A dense predictors × responses matrix."""

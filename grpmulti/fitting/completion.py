@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats
-from grpmulti.design.design import Design
+from grpmulti.design.design import Design, Standardized
 from grpmulti.engines.mcmc.findings import PosteriorFindings
 from grpmulti.engines.search.findings import SearchFindings
 from grpmulti.fitted.cautions import most_involved
@@ -16,26 +16,26 @@ from grpmulti.fitted.posterior import PosteriorFit, Scales
 from grpmulti.fitted.random_effects import random_terms_of
 from grpmulti.fitted.search import SearchFit, Sizes
 from grpmulti.fitting.notes import notes_on_columns, notes_on_remarks
-from grpmulti.fitting.parts import Outcome, Run
+from grpmulti.fitting.parts import HeldPredictors, Outcome, Run
 
 
 def completed(run: Run, outcome: Outcome) -> Fit:
-    design, findings, fits, background = run.whole.design, outcome.findings, outcome.responses, None
-    (standardizer, y, gaps), held = outcome.adjustment, outcome.predictors
+    design, findings, fits = run.whole.design, outcome.findings, outcome.responses
+    scaled, held, y = run.scaled, outcome.predictors, run.scaled.responses
     usable = np.full(design.shape[1], run.usable)
     usable[held.predictor] = held.scales > 0
     kind: Callable[..., Fit]
     if isinstance(findings, PosteriorFindings):
-        kind = partial(PosteriorFit, findings=findings, scales=(scales := _scales(design, outcome)))
+        scales = _scales(design, scaled, held)
+        kind = partial(PosteriorFit, findings=findings, scales=scales)
         background = background_of(findings, scales.predictor_scales, scales.response_scales)
     else:
         assert isinstance(findings, SearchFindings)
-        kind = partial(
-            SearchFit, findings=findings, sizes=_sizes(design, findings, usable, y.usable)
-        )
+        sizes, background = _sizes(design, findings, usable, y.usable), None
+        kind = partial(SearchFit, findings=findings, sizes=sizes)
     # R² is about the mean, as in statsmodels, so it counts the covariates too. NaN for a constant.
     left = np.square(y.scales / np.where(y.spreads > 0, y.spreads, np.nan))
-    fixed = fits.intercept, fits.covariate_coef.T, standardizer.kept_covariates
+    fixed = fits.intercept, fits.covariate_coef.T, scaled.standardizer.kept_covariates
     return kind(
         options=run.whole.options,
         formula=design.formula,
@@ -47,13 +47,13 @@ def completed(run: Run, outcome: Outcome) -> Fit:
         rsquared=1 - left * fits.unexplained,
         covariate_share=np.maximum(1 - left, 0),
         nobs=len(design.index),
-        nobs_by_response=gaps.n_measured(),
+        nobs_by_response=scaled.problem.gaps.n_measured(),
         response_transform=design.response_transform,
         fragile_samples=most_involved(findings.remarks.fragile_rows, design.index),
         weighted=design.weights is not None,
         notes=(
             *design.notes,
-            *notes_on_columns(design, outcome.adjustment, usable),
+            *notes_on_columns(design, scaled, usable),
             *notes_on_remarks(design, findings.remarks),
             *outcome.notes,
         ),
@@ -73,9 +73,8 @@ def _sizes(design: Design, findings: SearchFindings, x: Flags, y: Flags) -> Size
     )
 
 
-def _scales(design: Design, outcome: Outcome) -> Scales:
+def _scales(design: Design, scaled: Standardized, held: HeldPredictors) -> Scales:
     """A fit in windows holds no rows, and so no slopes."""
-    (standardizer, y, _), held = outcome.adjustment, outcome.predictors
 
     def of_all(values: Floats) -> Floats:
         whole = np.zeros((design.shape[1], *values.shape[1:]))
@@ -87,7 +86,7 @@ def _scales(design: Design, outcome: Outcome) -> Scales:
         predictor_slopes=of_all(held.slopes) if design.cis is None else None,
         predictor_spreads=None if design.cis is None else of_all(held.spreads),
         predictor_scales=of_all(held.scales),
-        response_scales=y.scales,
-        covariate_means=standardizer.covariate_means,
-        whitener=standardizer.whitener,
+        response_scales=scaled.responses.scales,
+        covariate_means=scaled.standardizer.covariate_means,
+        whitener=scaled.standardizer.whitener,
     )

@@ -1,4 +1,4 @@
-"""Runs an engine on a part, and returns to the user's units. numba is imported only here."""
+"""Runs an engine on a part, and returns to the user's units."""
 
 import math
 from dataclasses import replace
@@ -12,16 +12,16 @@ from grpmulti.fitting.parts import Outcome, Part, outcome_of
 
 
 def search(part: Part) -> Outcome:
-    from grpmulti.engines.search.windows import search_windows
+    from grpmulti.engines.search.windows import search_windows  # numba is slow to import
 
     design, unexplained = part.design, None
     if design.cis is not None:
-        findings = search_windows(part.scaled.problem, part.options)
+        findings = search_windows(part.standardized.problem, part.options)
     else:
         findings = part.selection.findings
         if design.relations is None:  # or else the search's sums of squares are whitened
             unexplained = part.selection.estimates.rss / len(design.index)
-    scaled, links = part.scaled.with_unit_variances(), findings.links
+    scaled, links = part.scaled, findings.links
     effects = Effects(links.predictor, links.response, links.std_coef)
     equations = in_user_units(design, scaled, effects, findings.components.ratios)
     links = replace(
@@ -29,7 +29,7 @@ def search(part: Part) -> Outcome:
         std_err=links.std_err * scaled.units(links.predictor, links.response),
         predictor_mean=scaled.predictors.means[links.predictor],
     )
-    return outcome_of(design, scaled, replace(findings, links=links), equations, unexplained)
+    return outcome_of(part, replace(findings, links=links), equations, unexplained)
 
 
 def average(part: Part) -> Outcome:
@@ -39,15 +39,11 @@ def average(part: Part) -> Outcome:
     design, options = part.design, part.options
     check_averaging_size(design, options)
     with blas_threads_for(math.prod(design.shape)):
-        check_problem(problem := part.scaled.problem, options)
+        check_problem(problem := part.standardized.problem, options)
         findings, effects, n_clear = average(problem, options, part.workers.sharing, part.progress)
-    scaled, names = part.scaled.with_unit_variances(), design.predictors.layout.names
+    scaled, names = part.scaled, (design.predictors.layout.names, design.responses.layout.names)
     background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
     equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)
-    notes = (
-        *notes_on_factors(n_clear, findings.loadings.shape[1]),
-        *notes_on_passed_over(
-            scaled.problem, findings, options.fdr, names, design.responses.layout.names
-        ),
-    )
-    return replace(outcome_of(design, scaled, findings, equations), notes=notes)
+    notes = notes_on_factors(n_clear, findings.loadings.shape[1])
+    notes += notes_on_passed_over(scaled.problem, findings, options.fdr, *names)
+    return replace(outcome_of(part, findings, equations), notes=tuple(notes))

@@ -5,9 +5,8 @@ import numpy as np
 from grpmulti.base.arrays import Flags, Indices
 from grpmulti.base.errors import count, examples
 from grpmulti.base.notes import Note
-from grpmulti.design.design import Design, Side, StoredSide
+from grpmulti.design.design import Design, Side, Standardized, StoredSide
 from grpmulti.findings.records import Remarks
-from grpmulti.fitting.parts import Adjustment
 
 _MOST_TWINS = 10  # that get a note of their own
 
@@ -18,19 +17,18 @@ def _listed(side: Side | StoredSide, which: Flags | Indices, text: str) -> list[
     return [Note(f"{text}: {examples(names)}.")] if names else []
 
 
-def notes_on_columns(design: Design, adjustment: Adjustment, usable: Flags) -> list[Note]:
+def notes_on_columns(design: Design, scaled: Standardized, usable: Flags) -> list[Note]:
     """`usable` tells of the predictors."""
-    (standardizer, scaling, gaps), responses = adjustment, design.responses
+    gaps, responses = scaled.problem.gaps, design.responses
+    redundant, constant = ~scaled.standardizer.kept_covariates, ~scaled.responses.usable
     spent = "constant" + " or explained by the covariates" * bool(design.covariates.layout.names)
     measured = gaps.dimensions >= 2
     return [
-        *_listed(
-            design.covariates, ~standardizer.kept_covariates, "Covariates set aside as redundant"
-        ),
+        *_listed(design.covariates, redundant, "Covariates set aside as redundant"),
         *_listed(design.predictors, ~usable, f"Predictors that are {spent}, so never selected"),
         *_listed(
             responses,
-            measured & ~scaling.usable,
+            measured & constant,
             f"Responses that are {spent}, so given no predictors",
         ),
         *_listed(responses, ~measured, "Responses measured too rarely to be given predictors"),

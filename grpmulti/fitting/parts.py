@@ -16,13 +16,11 @@ from grpmulti.base.progress import Progress
 from grpmulti.base.threads import blas_threads_for
 from grpmulti.base.workers import IN_TURN, Workers
 from grpmulti.design.design import Design, Standardized
-from grpmulti.design.standardize import Scaling, Standardizer, measured_means
 from grpmulti.findings.placing import Place, Predictors, Record, Responses
 from grpmulti.findings.records import Components, Effects, Findings, Links, Rows
 from grpmulti.fitted.equations import Equations, in_user_units
 from grpmulti.fitting.limits import check_search_size
 from grpmulti.stats.mixed_problem import MixedProblem
-from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.products import Products
 
 if TYPE_CHECKING:
@@ -39,8 +37,13 @@ class Part:
     workers: Workers = IN_TURN
 
     @cached_property
-    def scaled(self) -> Standardized:
+    def standardized(self) -> Standardized:
         return self.design.standardized()
+
+    @cached_property
+    def scaled(self) -> Standardized:
+        """On the scale of the findings."""
+        return self.standardized.with_unit_variances()
 
     @cached_property
     def selection(self) -> "Selection":
@@ -49,7 +52,7 @@ class Part:
 
         check_search_size(self.design)
         with blas_threads_for(math.prod(self.design.shape)):
-            return select(self.scaled.problem, self.options, self.progress)
+            return select(self.standardized.problem, self.options, self.progress)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +74,6 @@ class HeldPredictors(Rows):
     scales: Floats
 
 
-class Adjustment(NamedTuple):
-    """What standardising took out of a part's responses."""
-
-    standardizer: Standardizer
-    scaling: Scaling
-    gaps: Gaps
-
-
 @dataclass(frozen=True, eq=False)
 class Outcome(Record):
     """A part's findings, with its regressions in the user's units."""
@@ -87,7 +82,6 @@ class Outcome(Record):
     effects: Effects
     responses: ResponseFits
     predictors: HeldPredictors
-    adjustment: Adjustment
     notes: tuple[Note, ...] = ()
 
 
@@ -98,6 +92,7 @@ class Run(NamedTuple):
     """What a plan returns. The first outcome has all responses, and later ones replace its rows."""
 
     whole: Part  # with whatever the plan learned of the design
+    scaled: Standardized  # of the first part
     outcomes: Sequence[tuple[Outcome, Place]]
     join: Callable[[list[Outcome]], Outcome] = itemgetter(0)
     usable: Flags | bool = True  # of the predictors that no part held
@@ -109,32 +104,24 @@ class Plan(NamedTuple):
 
 
 def outcome_of(
-    design: Design,
-    scaled: Standardized,
-    findings: Findings,
-    equations: Equations,
-    unexplained: Floats | None = None,
+    part: Part, findings: Findings, equations: Equations, unexplained: Floats | None = None
 ) -> Outcome:
-    """`scaled` must have unit variances."""
-    x, y = scaled.predictors, scaled.responses
+    x, y = part.scaled.predictors, part.scaled.responses
     if unexplained is None:
-        residuals = equations.residuals(design) / np.where(y.usable, y.scales, np.inf)
-        unexplained = measured_means(residuals**2, design.weights)
+        unexplained = equations.unexplained(part.design, y.scales)
     fixed = equations.intercept, equations.covariate_coef.T
+    # Slopes on the covariates would outgrow the memory over a whole genome.
+    slopes = x.slopes if part.design.cis is None else np.empty((len(x.means), 0))
     return Outcome(
         findings,
         Effects(equations.predictor, equations.response, equations.coef),
         ResponseFits(np.arange(len(unexplained)), *fixed, unexplained),
-        HeldPredictors(np.arange(len(x.means)), x.means, x.slopes, x.spreads, x.scales),
-        Adjustment(scaled.standardizer, y, scaled.problem.gaps),
+        HeldPredictors(np.arange(len(x.means)), x.means, slopes, x.spreads, x.scales),
     )
 
 
-def without_links(design: Design) -> Outcome:
-    scaled, nothing = design.standardized().with_unit_variances(), np.empty(0)
-    ratios = MixedProblem(scaled.problem).ratios()
-    findings = Findings(
-        links=Links(NONE, NONE, NONE, NONE, nothing), components=Components.of_all(ratios)
-    )
-    equations = in_user_units(design, scaled, Effects(NONE, NONE, nothing), ratios)
-    return outcome_of(design, scaled, findings, equations)
+def without_links(part: Part) -> Outcome:
+    ratios, nothing = MixedProblem(part.scaled.problem).ratios(), np.empty(0)
+    links, effects = Links(NONE, NONE, NONE, NONE, nothing), Effects(NONE, NONE, nothing)
+    findings = Findings(links=links, components=Components.of_all(ratios))
+    return outcome_of(part, findings, in_user_units(part.design, part.scaled, effects, ratios))

@@ -55,7 +55,8 @@ def _plan_for(design: Design) -> Plan:
 
 
 def _run_whole(engine: Engine, whole: Part) -> Run:
-    return Run(whole, [(engine(whole), Place())])
+    outcome = engine(whole)
+    return Run(whole, whole.scaled, [(outcome, Place())])
 
 
 def _held_products(design: Design, ratios: Floats) -> Products:

@@ -1,4 +1,4 @@
-"""What model averaging found. Only this and the model file open the posterior and its draws.
+"""What model averaging found. Outside the sampler, only the model file opens its `posterior`.
 
 Positions count among all columns. The summaries are imported on use, since they need numba.
 """
@@ -136,9 +136,8 @@ class PosteriorFindings(Findings):
 
         A factor nearly always has a faint entry, which would reach every response that it loads on.
         """
-        found = self._for_all_responses(
-            any_direct_entry(self.posterior.draws, self.posterior.fragile)
-        )
+        direct = any_direct_entry(self.posterior.draws, self.posterior.fragile)
+        found = self._for_all_responses(direct)
         np.maximum.at(found, self.links.response, self.links.probability)
         for each in self.sets():
             found[each.response] = max(found[each.response], each.probability)

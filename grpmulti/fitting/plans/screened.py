@@ -53,7 +53,7 @@ def run_screened(engine: Engine, whole: Part) -> Run:
     if working.n_left_out:
         outcome = replace(outcome, notes=(*outcome.notes, _note(options.method, len(working.held))))
     design = with_fills(whole.design, working.survey.fills, working.survey.n_missing)
-    return Run(Part(design, options), [(outcome, place)], usable=working.usable)
+    return Run(Part(design, options), part.scaled, [(outcome, place)], usable=working.usable)
 
 
 def flat_price(n_predictors: int) -> float:
@@ -181,7 +181,7 @@ def _hold_for_averaging(working: WorkingSet, part: Part, place: Place) -> None:
 
     Those are the entries' stand-ins, and what shows in hidden factors or once they are removed.
     """
-    problem, selection = part.scaled.problem, part.selection
+    problem, selection = part.standardized.problem, part.selection
     price, y, search = flat_price(len(working.held)), problem.responses.values, selection.search
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
