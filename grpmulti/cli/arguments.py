@@ -51,10 +51,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_cross(fit)
     _add_groups(fit)
     output = _add_output(fit, "DIR")
-    output.add_argument(
-        "--include-data", action="store_true", help="keep the training rows in model.grpm"
-    )
-    output.add_argument("--title", metavar="TEXT", help="the heading of the report")
+    _switch(output, "--include-data", "keep the training rows in model.grpm")
+    _value(output, "--title", "TEXT", "the heading of the report")
     _add_fit_options(fit)
     _add_resampling(fit)
     _add_reading(fit).add_argument(
@@ -83,16 +81,16 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="the covariates, if they are in a table of their own; may be repeated",
     )
-    _file(predict, "--random", "the labels of random terms, if they are in a table of their own")
-    predict.add_argument(
-        "--exposure", metavar="COLUMN", help="for counts: a column of FILE, or a file; by default 1"
+    _value(
+        predict,
+        "--random",
+        "FILE",
+        "the labels of random terms, if they are in a table of their own",
+        Path,
     )
-    _add_output(predict, "FILE").add_argument(
-        "--original-scale", action="store_true", help="undo the fit's --response-transform"
-    )
-    _add_reading(predict).add_argument(
-        "--transpose", action="store_true", help="FILE has samples in columns"
-    )
+    _value(predict, "--exposure", "COLUMN", "for counts: a column of FILE, or a file; by default 1")
+    _switch(_add_output(predict, "FILE"), "--original-scale", "undo the fit's --response-transform")
+    _switch(_add_reading(predict), "--transpose", "FILE has samples in columns")
 
     example = _command(commands, "example", "write a small simulated data set to try")
     example.add_argument("out", type=Path, metavar="DIR", help="the folder to write")
@@ -125,12 +123,25 @@ def _command(commands: Any, name: str, purpose: str) -> Any:
     )
 
 
-def _file(group: Any, flag: str, purpose: str) -> None:
-    group.add_argument(flag, type=Path, metavar="FILE", help=purpose)
+def _value(group: Any, flag: str, shown: str, purpose: str, kind: type = str) -> None:
+    group.add_argument(flag, type=kind, metavar=shown, help=purpose)
+
+
+def _words(group: Any, flag: str, shown: str, purpose: str, kind: type = str) -> None:
+    group.add_argument(flag, type=kind, nargs="+", action="extend", metavar=shown, help=purpose)
 
 
 def _files(group: Any, flag: str, purpose: str) -> None:
-    group.add_argument(flag, type=Path, nargs="+", action="extend", metavar="FILE", help=purpose)
+    _words(group, flag, "FILE", purpose, Path)
+
+
+def _switch(group: Any, flag: str, purpose: str) -> None:
+    group.add_argument(flag, action="store_true", help=purpose)
+
+
+def _choice(group: Any, name: str, purpose: str, default: str | None = None) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    group.add_argument(flag, choices=CHOICES[name], default=default, help=purpose)
 
 
 def _add_data(parser: Any) -> None:
@@ -147,114 +158,86 @@ def _add_data(parser: Any) -> None:
     )
     _files(group, "--covariates", "tables of terms to keep in every regression")
     for role in ("response", "predictor", "covariate"):
-        group.add_argument(
-            f"--{role}-columns",
-            nargs="+",
-            action="extend",
-            metavar="COLUMN",
-            help=f"use only these {role}s",
-        )
-    group.add_argument(
+        _words(group, f"--{role}-columns", "COLUMN", f"use only these {role}s")
+    _words(
+        group,
         "--baseline",
-        nargs="+",
-        action="extend",
-        metavar="COLUMN=LEVEL",
-        help="the level that a column's others are compared with; by default the first in order",
+        "COLUMN=LEVEL",
+        "the level that a column's others are compared with; by default the first in order",
     )
-    _file(group, "--data", "one table, for --formula")
-    group.add_argument("--formula", metavar="TEXT", help="'responses ~ predictors | covariates'")
-    group.add_argument(
-        "--weights", metavar="FILE", help="a table of one column; or a column of --data"
-    )
-    group.add_argument(
-        "--missing",
-        choices=CHOICES["missing"],
-        help="what to do with gaps: 'available' fits each response where it was measured, and "
+    _value(group, "--data", "FILE", "one table, for --formula", Path)
+    _value(group, "--formula", "TEXT", "'responses ~ predictors | covariates'")
+    _value(group, "--weights", "FILE", "a table of one column; or a column of --data")
+    _choice(
+        group,
+        "missing",
+        "what to do with gaps: 'available' fits each response where it was measured, and "
         "gives a predictor its mean. The default is 'raise', or 'available' for a cross and for "
         "the phenotypes of a PLINK set",
     )
-    group.add_argument(
+    _switch(
+        group,
         "--dosages",
-        action="store_true",
-        help="count an allele in genotypes such as AG or 0/1, in place of dummy-coding them",
+        "count an allele in genotypes such as AG or 0/1, in place of dummy-coding them",
     )
-    group.add_argument(
-        "--ungrouped", choices=CHOICES["ungrouped"], default="singleton", help="columns in no group"
+    _choice(group, "ungrouped", "columns in no group", "singleton")
+    _choice(group, "join", "'inner' keeps the samples that all tables share", "exact")
+    _choice(group, "response_transform", "for skewed responses; 'rank' gives normal scores")
+    _value(
+        group, "--min-frequency", "X", "leave out variants with a rarer allele below this", float
     )
-    group.add_argument(
-        "--join",
-        choices=CHOICES["join"],
-        default="exact",
-        help="'inner' keeps the samples that all tables share",
-    )
-    group.add_argument(
-        "--response-transform",
-        choices=CHOICES["response_transform"],
-        help="for skewed responses; 'rank' gives normal scores",
-    )
-    group.add_argument(
-        "--min-frequency",
-        type=float,
-        metavar="X",
-        help="leave out variants with a rarer allele below this",
-    )
-    group.add_argument(
+    _value(
+        group,
         "--working-memory",
-        type=float,
-        metavar="GB",
-        help="how much of predictors on disk to hold; more are screened in passes",
+        "GB",
+        "how much of predictors on disk to hold; more are screened in passes",
+        float,
     )
 
 
 def _add_dependence(parser: Any) -> None:
     group = parser.add_argument_group("repeated and related samples")
-    group.add_argument(
+    _words(
+        group,
         "--random",
-        nargs="+",
-        action="extend",
-        metavar="COLUMN",
-        help="labels of samples that belong together, such as subject or site/subject: columns of "
+        "COLUMN",
+        "labels of samples that belong together, such as subject or site/subject: columns of "
         "any table, or one file of labels",
     )
-    group.add_argument(
+    _value(
+        group,
         "--kinship",
-        metavar="FILE",
-        help="a labelled square table, a .rel, .king or .grm.bin file, GEMMA's matrix, or the word "
+        "FILE",
+        "a labelled square table, a .rel, .king or .grm.bin file, GEMMA's matrix, or the word "
         "'predictors' to compute it from them",
     )
 
 
 def _add_families(parser: Any) -> None:
     group = parser.add_argument_group("binary responses and counts")
-    group.add_argument(
+    _words(
+        group,
         "--family",
-        nargs="+",
-        action="extend",
-        metavar="FAMILY",
-        help=f"{', '.join(FAMILIES)}; or pairs such as disease=binomial, by response or group",
+        "FAMILY",
+        f"{', '.join(FAMILIES)}; or pairs such as disease=binomial, by response or group",
     )
-    group.add_argument(
+    _value(
+        group,
         "--exposure",
-        metavar="COLUMN",
-        help="each sample's depth, for counts: a column of any table, a file of one column, or the "
+        "COLUMN",
+        "each sample's depth, for counts: a column of any table, a file of one column, or the "
         "word 'total' to estimate it",
     )
 
 
 def _add_cross(parser: Any) -> None:
     group = parser.add_argument_group("an experimental cross")
-    _file(group, "--cross", "phenotypes, genotypes and their map, in R/qtl's CSV format")
+    _value(
+        group, "--cross", "FILE", "phenotypes, genotypes and their map, in R/qtl's CSV format", Path
+    )
     group.add_argument("--cross-type", choices=list(KINDS), help="by default, from the genotypes")
-    group.add_argument(
-        "--genotype-codes",
-        nargs="+",
-        action="extend",
-        metavar="CODE",
-        help="of AA, AB, BB, not BB and not AA",
-    )
-    group.add_argument(
-        "--step", type=float, metavar="CM", help="add pseudomarkers at this distance"
-    )
+    _words(group, "--genotype-codes", "CODE", "of AA, AB, BB, not BB and not AA")
+    _value(group, "--step", "CM", "add pseudomarkers at this distance", float)
     group.add_argument(
         "--dominance", action="store_const", const=True, help="add terms for heterozygotes"
     )
@@ -265,15 +248,17 @@ def _add_groups(parser: Any) -> None:
     for role in ("response", "predictor"):
         _files(group, f"--{role}-groups", "GMT, GMX, JSON, or a table of groups and members")
         for part in ("group", "member"):
-            group.add_argument(
+            _value(
+                group,
                 f"--{role}-{part}-column",
-                metavar="COLUMN",
-                help=f"the heading or number of the column of {part}s in --{role}-groups",
+                "COLUMN",
+                f"the heading or number of the column of {part}s in --{role}-groups",
             )
-        group.add_argument(
+        _value(
+            group,
             f"--{role}-pattern",
-            metavar="REGEX",
-            help="group by the part of each name that its parentheses capture",
+            "REGEX",
+            "group by the part of each name that its parentheses capture",
         )
         group.add_argument(
             f"--{role}-clusters",
@@ -283,9 +268,7 @@ def _add_groups(parser: Any) -> None:
             metavar="N",
             help="clusters of about N correlated columns (N = 20)",
         )
-    group.add_argument(
-        "--split-groups", metavar="MARK", help="separates several groups in one cell of a table"
-    )
+    _value(group, "--split-groups", "MARK", "separates several groups in one cell of a table")
     group.add_argument(
         "--no-split-groups",
         dest="split_groups",
@@ -304,21 +287,20 @@ def _add_groups(parser: Any) -> None:
         "--response-positions",
         "where each response lies, as a table, BED, GTF or GFF. A phenotype BED brings its own",
     )
-    group.add_argument(
+    _value(
+        group,
         "--cis",
-        type=float,
-        metavar="X",
-        help="look only within this distance of each response, in the unit of the map",
+        "X",
+        "look only within this distance of each response, in the unit of the map",
+        float,
     )
-    group.add_argument(
-        "--window", type=float, metavar="X", help="group in sliding windows of this length"
-    )
+    _value(group, "--window", "X", "group in sliding windows of this length", float)
     _files(
         group,
         "--regions",
         "group by these regions, such as genes: BED, GTF, GFF, or a table with their ends",
     )
-    group.add_argument("--flank", type=float, metavar="X", help="how far to extend each region")
+    _value(group, "--flank", "X", "how far to extend each region", float)
 
 
 def _add_output(parser: Any, kind: str) -> Any:
@@ -329,7 +311,7 @@ def _add_output(parser: Any, kind: str) -> Any:
 
 
 def _add_overwrite(group: Any) -> None:
-    group.add_argument("--overwrite", action="store_true", help="replace earlier output")
+    _switch(group, "--overwrite", "replace earlier output")
 
 
 def _add_fit_options(parser: Any) -> None:
@@ -372,19 +354,15 @@ def _add_resampling(parser: Any) -> None:
     group.add_argument(
         "--fraction", type=float, default=0.5, metavar="X", help="of rows, for --stability (0.5)"
     )
-    group.add_argument(
-        "--seed", type=int, metavar="N", help="of the resamples, and of the chains of 'bayes'"
+    _value(group, "--seed", "N", "of the resamples, and of the chains of 'bayes'", int)
+    _value(
+        group, "--n-jobs", "N", "workers for resamples, chains or stretches; -1 for all cores", int
     )
-    group.add_argument(
-        "--n-jobs",
-        type=int,
-        metavar="N",
-        help="workers for resamples, chains or stretches; -1 for all cores",
-    )
-    group.add_argument(
+    _value(
+        group,
         "--scheduler",
-        metavar="ADDRESS",
-        help="a Dask scheduler, or its file, for passes, chains, stretches and resamples",
+        "ADDRESS",
+        "a Dask scheduler, or its file, for passes, chains, stretches and resamples",
     )
 
 
@@ -393,11 +371,7 @@ def _add_reading(parser: Any) -> Any:
     group.add_argument(
         "--index", action=argparse.BooleanOptionalAction, help="the first column holds row names"
     )
-    group.add_argument(
-        "--by-position",
-        action="store_true",
-        help="pair the tables' rows in order, whatever their names",
-    )
+    _switch(group, "--by-position", "pair the tables' rows in order, whatever their names")
     lists: dict[str, Any] = {"action": "append", "default": []}
     group.add_argument(
         "--index-column",
@@ -410,9 +384,9 @@ def _add_reading(parser: Any) -> Any:
     group.add_argument(
         "--na-values", **lists, metavar="WORD", help="means missing; may be repeated"
     )
-    group.add_argument("--header", type=int, metavar="LINE", help="the line of the column names")
-    group.add_argument("--sep", metavar="CHARACTER", help="the separator")
+    _value(group, "--header", "LINE", "the line of the column names", int)
+    _value(group, "--sep", "CHARACTER", "the separator")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
-    group.add_argument("--sheet", metavar="NAME", help="the worksheet of an xlsx file")
+    _value(group, "--encoding", "NAME", "such as cp1252")
+    _value(group, "--sheet", "NAME", "the worksheet of an xlsx file")
     return group
