@@ -27,9 +27,7 @@ def notes_on_columns(design: Design, scaled: Standardized, usable: Flags) -> lis
         *_listed(design.covariates, redundant, "Covariates set aside as redundant"),
         *_listed(design.predictors, ~usable, f"Predictors that are {spent}, so never selected"),
         *_listed(
-            responses,
-            measured & constant,
-            f"Responses that are {spent}, so given no predictors",
+            responses, measured & constant, f"Responses that are {spent}, so given no predictors"
         ),
         *_listed(responses, ~measured, "Responses measured too rarely to be given predictors"),
         *_listed(

@@ -106,20 +106,19 @@ class CrossValidation(Resampled[Fold]):
                 for prefix, part in parts.items()
             }
 
-        table, loss = pd.DataFrame(scores("mspe", _squared_errors), self._response_names), "mspe"
+        table = pd.DataFrame(scores("mspe", _squared_errors), self._response_names)
         if not families.are_gaussian:
             # One dispersion for every fold and method, so that their deviances can be compared.
             dispersions = Refitter(self._design, None).without_terms().dispersions
-            table = table.assign(
-                **scores(loss := "deviance", replace(families, dispersions=dispersions).deviances)
-            )
+            deviances = replace(families, dispersions=dispersions).deviances
+            table = table.assign(**scores(self._loss, deviances))
         if families.binary.any():
             in_order, pairs = np.sum(
                 [ordered_pairs(f.observed, f.predicted) for f in folds], axis=0
             )
             table["auc"] = in_order / np.where(families.binary & (pairs > 0), pairs, np.nan)
-        rival = table[f"covariate_{loss}"]
-        table.insert(2, "rsquared", 1 - table[loss] / rival.where(rival > 0))
+        rival = table[f"covariate_{self._loss}"]
+        table.insert(2, "rsquared", 1 - table[self._loss] / rival.where(rival > 0))
         return table.rename_axis("response")
 
     def _pooled(self, part: str) -> Floats:

@@ -10,9 +10,8 @@ from grpmulti.base.arrays import NONE, Floats, Singles
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.design.formulas.transforms import Functions
-from grpmulti.engines.mcmc.draws import Draws
 from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.engines.mcmc.record import Agreement, LodScan, Posterior
+from grpmulti.engines.mcmc.record import Agreement, Draws, LodScan, Posterior
 from grpmulti.fitted.equations import background_of
 from grpmulti.fitted.posterior import PosteriorFit, Refitted, Scales
 from grpmulti.stats.noise.covariance import Covariance

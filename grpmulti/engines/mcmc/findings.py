@@ -12,7 +12,6 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.engines.mcmc.record import USUAL_LEVEL, Agreement, CredibleSet, Mixing, Posterior
-from grpmulti.engines.mcmc.summaries.direct import any_direct_entry, direct_entries
 from grpmulti.engines.mcmc.summaries.linkage import linkage_of
 from grpmulti.engines.mcmc.summaries.predictive import predictive_variance
 from grpmulti.findings.placing import PredictorGroups, Predictors, ResponseGroups
@@ -136,6 +135,8 @@ class PosteriorFindings(Findings):
 
         A factor nearly always has a faint entry, which would reach every response that it loads on.
         """
+        from grpmulti.engines.mcmc.summaries.effects import any_direct_entry
+
         direct = any_direct_entry(self.posterior.draws, self.posterior.fragile)
         found = self._for_all_responses(direct)
         np.maximum.at(found, self.links.response, self.links.probability)
@@ -145,6 +146,8 @@ class PosteriorFindings(Findings):
 
     def links_by_band(self, nearness: Nearness) -> Floats:
         """The expected number of direct ones in each band, and last in none."""
+        from grpmulti.engines.mcmc.summaries.effects import direct_entries
+
         (x, y), draws = self.usable, self.posterior.draws
         _, response, predictor = direct_entries(draws, self.posterior.fragile)
         bands = nearness.bands_of(x[predictor], y[response])
@@ -154,13 +157,15 @@ class PosteriorFindings(Findings):
     def has_lod_scores(self) -> bool:
         return self.posterior.scan is not None
 
-    def lod_scores(self, response: int) -> Floats | None:
-        """Of each usable predictor alone, beside the response's background."""
+    def lod_scores(self, response: int, n_predictors: int) -> Floats | None:
+        """Of each predictor alone, beside the background. NaN for one that was not held."""
         posterior, y = self.posterior, self.posterior.responses
         if posterior.scan is None or response not in y:
             return None
         shares = posterior.scan.shares(posterior.x, int(np.searchsorted(y, response)))
-        return -posterior.covariance.dimension / 2 * np.log10(np.maximum(1 - shares, 1e-6))
+        scores, left = np.full(n_predictors, np.nan), np.maximum(1 - shares, 1e-6)
+        scores[posterior.predictors] = -posterior.covariance.dimension / 2 * np.log10(left)
+        return scores
 
     def correlations(self, predictor: int, others: Indices) -> Floats:
         own = np.searchsorted(self.posterior.predictors, [predictor, *others])

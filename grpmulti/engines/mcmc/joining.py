@@ -9,9 +9,8 @@ from scipy.sparse import coo_array, csr_array
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
 from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.engines.mcmc.record import Agreement, Digest, Posterior
+from grpmulti.engines.mcmc.record import Agreement, Digest, Draws, Posterior
 from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.stats.problem import Problem
 

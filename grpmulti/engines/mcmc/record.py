@@ -1,15 +1,15 @@
 """The draws, and what else the chains leave. It needs no compiled code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Flags, Floats, Indices, Singles
+from grpmulti.base.arrays import Counts, Flags, Floats, Indices, Singles, starts_from_sizes
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
 from grpmulti.findings.placing import Predictors, Record, Responses
 from grpmulti.stats.noise.covariance import Covariance
 
@@ -23,6 +23,28 @@ _TOLERATED_DRIFT = 0.05  # of the mean probability, from the first halves to the
 _TOLERATED_RHAT = 2.0
 _TOLERATED_SPREAD = 0.2
 _TOLERATED_UNMIXED = 0.005  # as a share of the probable links, which it adds to their error rate
+
+
+class Draws(NamedTuple):
+    """The standardised entries of each draw, for its q responses and then its k hidden factors."""
+
+    starts: Indices  # (draws × (q + k) + 1,): where each target's entries begin
+    predictor: Counts
+    effect: Singles
+    loadings: Singles  # (draws, k, q)
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.loadings)
+
+
+def pooled(parts: Sequence[Draws]) -> Draws:
+    return Draws(
+        starts_from_sizes(np.concatenate([np.diff(part.starts) for part in parts])),
+        np.concatenate([part.predictor for part in parts]),
+        np.concatenate([part.effect for part in parts]),
+        np.concatenate([part.loadings for part in parts]),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,26 +20,14 @@ _MOST_JOINED = 400  # markers; so few make a curve, as in a cross
 _PIP = "Inclusion probability (PIP)"
 
 
-def _column_of(fit: PosteriorFit, response: Hashable) -> int:
-    return position_of(response, fit.responses.names, "response")
-
-
 def _pips(fit: PosteriorFit, column: int) -> Floats:
     return np.asarray(fit.inclusion_probabilities(np.array([column])).sum(axis=1))
 
 
-def _lod_scores(fit: PosteriorFit, column: int) -> Floats | None:
-    """Of each predictor alone. NaN for one that the fit did not hold."""
-    if (found := fit.findings.lod_scores(column)) is None:
-        return None
-    scores = np.full(len(fit.acts), np.nan)
-    scores[fit.findings.usable[0]] = found
-    return scores
-
-
 def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -> Any:
-    genome, column = genome_axis_of(fit.predictors), _column_of(fit, response)
-    scores = _lod_scores(fit, column)
+    genome = genome_axis_of(fit.predictors)
+    column = position_of(response, fit.responses.names, "response")
+    scores = fit.findings.lod_scores(column, len(fit.acts))
     y = _pips(fit, column) if scores is None else scores
     ax = axes.axes_or_new(ax, 8.2, 2.6)
     ax.set_ylim(0, 1.18 * (1 if scores is None else max(4, np.nanmax(y))))
@@ -74,7 +62,8 @@ def plot_region(
     limits: tuple[float | None, float | None],
     ax: Any,
 ) -> Any:
-    places, column = places_of(fit.predictors), _column_of(fit, response)
+    places = places_of(fit.predictors)
+    column = position_of(response, fit.responses.names, "response")
     name = chromosome_name(chromosome)
     ours = dict.fromkeys(places.chromosome_names, np.nan)
     name = matched_chromosomes(ours, {name: np.nan}).get(name, name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,10 +61,12 @@ def alleles_at(layout: Layout, columns: Indices) -> tuple[np.ndarray, np.ndarray
     return pairs[0], pairs[1]
 
 
-def with_effect_alleles(table: pd.DataFrame, fit: Fit, entries: Entries) -> pd.DataFrame:
-    if fit.predictors.encoder.alleles is None:
-        return table
-    return table.assign(effect_allele=alleles_at(fit.predictors, entries.predictor)[0])
+def links_table(fit: Fit, entries: Entries, **numbers: Any) -> pd.DataFrame:
+    """With any effect alleles, and any ratios of the `coef` among the numbers."""
+    table = cells_table(fit, entries).assign(**numbers)
+    if fit.predictors.encoder.alleles is not None:
+        table["effect_allele"] = alleles_at(fit.predictors, entries.predictor)[0]
+    return with_ratios(table, fit, entries.response)
 
 
 def coefficient_table(fit: Fit, rows: Indices, columns: Indices) -> pd.DataFrame:

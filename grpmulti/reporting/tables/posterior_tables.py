@@ -11,9 +11,8 @@ from grpmulti.reporting.tables.common_tables import (
     as_index,
     cells_table,
     labelled,
+    links_table,
     pick,
-    with_effect_alleles,
-    with_ratios,
 )
 
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
@@ -23,16 +22,10 @@ PART_LABELS = {"entries": "links, sure or not", "factors": "hidden factors"}
 
 def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
     entries = fit.findings.links.passing(fdr)
-    units = fit.units(entries)
-    table = cells_table(fit, entries).assign(
-        coef=entries.std_coef * units,
-        lower=entries.lower * units,
-        upper=entries.upper * units,
-        probability=entries.probability,
-        qvalue=entries.qvalue,
-        direct=entries.direct,
-    )
-    return with_ratios(with_effect_alleles(table, fit, entries), fit, entries.response)
+    limits = {"coef": entries.std_coef, "lower": entries.lower, "upper": entries.upper}
+    limits = {key: values * fit.units(entries) for key, values in limits.items()}
+    chances = {key: getattr(entries, key) for key in ("probability", "qvalue", "direct")}
+    return links_table(fit, entries, **limits, **chances)
 
 
 def fragile_table(fit: PosteriorFit) -> pd.DataFrame:

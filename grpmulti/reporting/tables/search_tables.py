@@ -7,32 +7,18 @@ from grpmulti.base.arrays import unzipped
 from grpmulti.design.tables.labels import label_array
 from grpmulti.engines.search.record import Action
 from grpmulti.fitted.search import SearchFit
-from grpmulti.reporting.tables.common_tables import (
-    cells_table,
-    pick,
-    with_effect_alleles,
-    with_ratios,
-)
+from grpmulti.reporting.tables.common_tables import cells_table, links_table, pick
 from grpmulti.stats.families import with_limits
 
 
 def entries_table(fit: SearchFit) -> pd.DataFrame:
-    coef = fit.equations.coef
-    numbers = {
-        "coef": coef,
-        "std_coef": fit.entries.std_coef,
-        "std_err": fit.entries.std_err,
-        "t": fit.entries.t,
-    }
-    fragile = (
-        pd.array([None] * len(coef), "boolean")
-        if fit.entries.fragile is None
-        else fit.entries.fragile
-    )
-    table = cells_table(fit, fit.entries).assign(**numbers, fragile=fragile)
+    entries = fit.entries
+    numbers = {key: getattr(entries, key) for key in ("std_coef", "std_err", "t", "fragile")}
+    if entries.fragile is None:
+        numbers["fragile"] = pd.array([None] * len(entries), "boolean")
     if not fit.families.are_gaussian:
-        _, table["lower"], table["upper"] = with_limits(coef, fit.entries.std_err).T
-    return with_ratios(with_effect_alleles(table, fit, fit.entries), fit, fit.entries.response)
+        _, numbers["lower"], numbers["upper"] = with_limits(fit.coef, entries.std_err).T
+    return links_table(fit, entries, coef=fit.coef, **numbers)
 
 
 def predictors_table(fit: SearchFit) -> pd.DataFrame:

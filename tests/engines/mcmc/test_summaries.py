@@ -5,7 +5,7 @@ import pytest
 
 from grpmulti.base.arrays import starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
+from grpmulti.engines.mcmc.record import Draws
 from grpmulti.engines.mcmc.summaries.linkage import Linkage
 from grpmulti.engines.mcmc.summaries.marginals import block_tallies, mean_effects, probable_links
 from grpmulti.engines.mcmc.summaries.sets import credible_sets

@@ -3,8 +3,7 @@
 import numpy as np
 
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
-from grpmulti.engines.mcmc.record import Agreement
+from grpmulti.engines.mcmc.record import Agreement, Draws
 from grpmulti.engines.mcmc.summaries.effects import effects_by_response
 from grpmulti.engines.mcmc.summaries.mixing import mixing_of
 

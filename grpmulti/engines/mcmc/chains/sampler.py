@@ -13,9 +13,8 @@ from grpmulti.base.progress import Progress
 from grpmulti.engines.mcmc.chains.chain import Chain, Sweeper
 from grpmulti.engines.mcmc.chains.convergence import agreement_of
 from grpmulti.engines.mcmc.chains.tally import Sums, draw_of
-from grpmulti.engines.mcmc.draws import Draws, pooled
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.record import Agreement
+from grpmulti.engines.mcmc.record import Agreement, Draws, pooled
 
 # Runs a function of the data and a job on each job, and gives each job's position and result.
 Map = Callable[[Callable[[Data, Any], Any], Sequence[Any]], Iterator[tuple[int, Any]]]

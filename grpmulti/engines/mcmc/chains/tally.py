@@ -6,9 +6,9 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Singles, starts_from_sizes
 from grpmulti.engines.mcmc.chains.chain import Chain, Sweeper
-from grpmulti.engines.mcmc.draws import Draws
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.model.links import listed
+from grpmulti.engines.mcmc.record import Draws
 
 
 @dataclass(eq=False)

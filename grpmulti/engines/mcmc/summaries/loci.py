@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
-from grpmulti.engines.mcmc.draws import Draws
-from grpmulti.engines.mcmc.record import CredibleSet
+from grpmulti.engines.mcmc.record import CredibleSet, Draws
 from grpmulti.engines.mcmc.summaries.effects import effects_by_response
 from grpmulti.engines.mcmc.summaries.growth import PURITY
 from grpmulti.engines.mcmc.summaries.linkage import Linkage

@@ -9,7 +9,7 @@ import scipy.sparse
 from grpmulti.base.arrays import Floats, Indices, Singles
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.jit import kernel
-from grpmulti.engines.mcmc.draws import Draws
+from grpmulti.engines.mcmc.record import Draws
 from grpmulti.engines.mcmc.summaries.effects import effects_by_response
 from grpmulti.findings.records import Cells
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
-from grpmulti.engines.mcmc.record import Mixing
+from grpmulti.engines.mcmc.record import Draws, Mixing
 from grpmulti.engines.mcmc.summaries.effects import effects_by_response
 
 _LEAST_PROBABILITY = 0.1  # of a link that is checked

@@ -6,8 +6,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Indices
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.draws import Draws
-from grpmulti.engines.mcmc.record import CredibleSet, Posterior
+from grpmulti.engines.mcmc.record import CredibleSet, Draws, Posterior
 from grpmulti.engines.mcmc.summaries.effects import effects_by_response, times_as_driver
 from grpmulti.engines.mcmc.summaries.growth import PURITY, grown_sets, signs_by_draw
 from grpmulti.engines.mcmc.summaries.linkage import ROUNDING, Linkage, linkage_of
