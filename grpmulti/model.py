@@ -472,8 +472,8 @@ class MultiGroupModel:
     def _results(self, options: Options, progress: bool | None, workers: Workers) -> Any:
         with Progress(progress) as bar:
             fit = fit_design(self._design, options, bar, workers)
-        for caution in fit.cautions:
-            warn(*caution.message, caution.on_samples)
+        for note in fit.cautions:
+            warn(*note.message, note.on_samples)
         return results_of(fit, self._design)
 
     def _options(self, keywords: dict[str, Any]) -> Options:

@@ -1,6 +1,7 @@
-"""Names for the kinds of array."""
+"""Names for the kinds of array, and small helpers for positions."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Singles = NDArray[np.float32]
 Counts = NDArray[np.int32]
+Sliceable = TypeVar("Sliceable", np.ndarray, list[int])
 NONE: Indices = np.empty(0, np.int64)
 
 
@@ -29,3 +31,12 @@ def evenly_spaced(size: int, most: int) -> Indices:
 def unzipped(pairs: Iterable[tuple[int, int]]) -> tuple[Indices, Indices]:
     firsts, seconds = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
     return firsts, seconds
+
+
+def slices(size: int, step: int) -> list[slice]:
+    """They cover so many positions, a few at a time, so that no temporary array is large."""
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def slabs(values: Sliceable, step: int) -> list[Sliceable]:
+    return [values[part] for part in slices(len(values), step)]

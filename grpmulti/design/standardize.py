@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices, slices
 from grpmulti.stats.noise.gaps import Gaps, gaps_of, no_gaps
 
 # A spread this small beside the values themselves is rounding error.
@@ -77,8 +77,7 @@ class Standardizer:
         means, spreads, scales = np.empty((3, n_columns))
         slopes = np.zeros((n_columns, self._to_slopes.shape[1]))
         step = max(8, _SLAB_CELLS // n_rows)
-        for start in range(0, n_columns, step):
-            part = slice(start, start + step)
+        for part in slices(n_columns, step):
             slab = values[part]
             slab[:] = raw[:, part].T
             means[part] = self._center(slab)

@@ -14,6 +14,10 @@ _HIGHEST_BY_CHANCE = 0.85  # correlation, without a warning
 _FEWEST_DIMENSIONS = 5
 
 
+def caution(brief: str, fact: str, advice: Message, on_samples: str = "") -> Note:
+    return Note(fact, is_doubt=True, advice=advice, brief=brief, on_samples=on_samples)
+
+
 def few_rows(names: list[Hashable], sizes: Indices, n_fixed: int, n_predictors: int) -> list[Note]:
     """`sizes` are the responses' numbers of rows, and `n_fixed` the rank of the covariates."""
     n_cells = max(2, n_predictors * len(names))
@@ -35,11 +39,7 @@ def few_rows(names: list[Hashable], sizes: Indices, n_fixed: int, n_predictors: 
         "links can be found, and R-squared overstates the fit."
     )
     advice = ("Add samples, or use fewer columns.",)
-    return [
-        Note(
-            fact, is_doubt=True, advice=advice, brief="There were so few rows that noise fits well."
-        )
-    ]
+    return [caution("There were so few rows that noise fits well.", fact, advice)]
 
 
 def fragile_links(
@@ -57,13 +57,7 @@ def fragile_links(
         f"{finding} the evidence rests on {few}. An outlier or a skewed response gives such links "
         "by chance, mostly with rare variants."
     )
-    return Note(
-        fact,
-        is_doubt=True,
-        advice=remedy,
-        brief=f"Some links were fragile: they rested on {few}.",
-        on_samples=named,
-    )
+    return caution(f"Some links were fragile: they rested on {few}.", fact, remedy, named)
 
 
 def most_involved(rows: Indices, index: pd.Index) -> tuple[Hashable, ...]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices, slices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design, Standardized
@@ -41,7 +41,7 @@ class Background:
         """The same from a slab of predictors at a time, so that none is copied whole."""
         left = self.standardized.left
         step = max(1, _SLAB_VALUES // max(n_rows, left.shape[1]))
-        parts = (slice(start, start + step) for start in range(0, len(left), step))
+        parts = slices(len(left), step)
         along = sum(read(part) / self.predictor_scales[part] @ left[part] for part in parts)
         return self.standardized.times_right(np.asarray(along)) * self.response_scales
 
@@ -114,11 +114,9 @@ class Equations:
         shape = (len(self.intercept), len(used))
         matrix = scipy.sparse.csc_array((self.coef, (self.response, slots)), shape=shape)
         predictions = np.tile(self.intercept, (len(predictors), 1))
-        for start in range(0, len(used), step := _SLAB_VALUES // max(1, len(predictors)) + 1):
-            values = self.predictor_encoder.encode(predictors, used[start : start + step].tolist())
-            predictions += (
-                (matrix if step >= len(used) else matrix[:, start : start + step]) @ values.T
-            ).T
+        for part in slices(len(used), step := _SLAB_VALUES // max(1, len(predictors)) + 1):
+            values = self.predictor_encoder.encode(predictors, used[part].tolist())
+            predictions += ((matrix if step >= len(used) else matrix[:, part]) @ values.T).T
         if (dense := self.background) is not None:
             predictions[:, dense.responses] += dense.predict_from(
                 lambda part: self.predictor_encoder.encode(

@@ -106,32 +106,18 @@ class Fit:
     def cautions(self) -> list[Note]:
         """The doubts that follow from the findings, and so are not saved."""
         n_fixed = 1 + int(self.equations.kept_covariates.sum())
-        found = few_rows(
+        return few_rows(
             self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
         )
-        if finding := self._fragile_finding:
-            by_events = not self.families.are_gaussian
-            found.append(fragile_links(finding, self.fragile_samples, self._remedy, by_events))
-        return found + self._own_cautions
 
-    @property
-    def _remedy(self) -> Option | None:
-        """An argument that would give fewer fragile links."""
+    def _on_fragile(self, finding: str) -> Note:
+        """With an argument that would give fewer fragile links."""
+        remedy, transform, by_events = None, self.response_transform, not self.families.are_gaussian
         if any(note.kind is NoteKind.LOOKS_BINARY for note in self.notes):
-            return Option("family", BINOMIAL)
-        transform = self.response_transform
-        if not self.families.are_gaussian or (transform and transform.kind == "rank"):
-            return None
-        return Option("response_transform", "rank")
-
-    @property
-    def _fragile_finding(self) -> str | None:
-        """How the warning on fragile links begins, if there are any."""
-        return None
-
-    @property
-    def _own_cautions(self) -> list[Note]:
-        return []
+            remedy = Option("family", BINOMIAL)
+        elif not (by_events or (transform and transform.kind == "rank")):
+            remedy = Option("response_transform", "rank")
+        return fragile_links(finding, self.fragile_samples, remedy, by_events)
 
     def text_sources(self) -> tuple[list[Hashable], list[Hashable]]:
         """The predictor and covariate columns that prediction needs, and that held text."""

@@ -9,8 +9,9 @@ import scipy.sparse
 from grpmulti.base.arrays import Floats, Indices, unzipped
 from grpmulti.base.errors import Message, Option, count, examples
 from grpmulti.base.notes import Note
-from grpmulti.engines.mcmc.findings import PosteriorFindings, ProbableLinks, Signals
+from grpmulti.engines.mcmc.findings import Diagnostics, PosteriorFindings, ProbableLinks, Signals
 from grpmulti.findings.records import Cells, Effects
+from grpmulti.fitted.cautions import caution
 from grpmulti.fitted.fit import Fit
 from grpmulti.stats.families import with_limits
 
@@ -101,15 +102,14 @@ class PosteriorFit(Fit):
         return scales.response_scales[entries.response] / scales.predictor_scales[entries.predictor]
 
     @property
-    def _fragile_finding(self) -> str | None:
-        if not (size := len(self.findings.withheld)):
-            return None
-        return f"Left out of the findings as fragile: {count(size, 'link')} for which"
+    def cautions(self) -> list[Note]:
+        found, diagnostics = super().cautions, self.findings.diagnostics
+        if size := len(self.findings.withheld):
+            finding = f"Left out of the findings as fragile: {count(size, 'link')} for which"
+            found.append(self._on_fragile(finding))
+        return found if diagnostics.agree else [*found, self._on_chains(diagnostics)]
 
-    @property
-    def _own_cautions(self) -> list[Note]:
-        if (diagnostics := self.findings.diagnostics).agree:
-            return []
+    def _on_chains(self, diagnostics: Diagnostics) -> Note:
         mixing, sweeps = self.findings.mixing, diagnostics.sweeps
         fact = (
             f"After {sweeps:,} sweeps the chains still disagree, so another run could "
@@ -141,11 +141,4 @@ class PosteriorFit(Fit):
         )
         if len(unmixed) and sweeps >= _LONG_RUN:
             advice = ("This run was long already, so report those links as uncertain.",)
-        return [
-            Note(
-                fact,
-                is_doubt=True,
-                advice=advice,
-                brief="The chains disagreed on which entries there are.",
-            )
-        ]
+        return caution("The chains disagreed on which entries there are.", fact, advice)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.arrays import NONE, Floats, Indices, slices
 from grpmulti.design.design import Design
 from grpmulti.design.samples.relations import NewRows
 from grpmulti.design.standardize import measured_means
@@ -70,7 +70,7 @@ class RandomEffects:
             centres.append(weights @ among)
         n_new = factors[0][0].shape[0] if new.kinship is None else len(new.kinship)
         left, step = np.zeros((n_new, len(self._ratios))), max(1, _SLAB_VALUES // len(weights))
-        for part in (slice(start, start + step) for start in range(0, n_new, step)):
+        for part in slices(n_new, step):
             between = [(ours[part] @ theirs.T).toarray() for ours, theirs in factors]
             diagonals = [np.ones(len(each)) for each in between]
             if new.kinship is not None and new.own_kinship is not None:

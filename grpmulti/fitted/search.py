@@ -10,6 +10,7 @@ from grpmulti.base.errors import Option, count
 from grpmulti.base.notes import Note
 from grpmulti.engines.search.findings import SearchFindings, SelectedLinks
 from grpmulti.engines.search.record import Stop
+from grpmulti.fitted.cautions import caution
 from grpmulti.fitted.fit import Fit
 
 
@@ -36,25 +37,17 @@ class SearchFit(Fit):
         return {predictor: mean for predictor, mean in means if not np.isnan(mean)}
 
     @property
-    def _fragile_finding(self) -> str | None:
-        if (fragile := self.entries.fragile) is None or not fragile.any():
-            return None
-        return f"Marked as fragile: {fragile.sum():,} of {count(len(fragile), 'link')}, for which"
-
-    @property
-    def _own_cautions(self) -> list[Note]:
-        if self.findings.stop is not Stop.ROUND_LIMIT:
-            return []
-        fact = (
-            f"The adaptive search was still changing at its limit of {self.findings.rounds} "
-            "rounds. No single move improves its result, but its rates had not settled."
-        )
-        advice = "Compare the result with that of ", Option("method", "sccs"), "."
-        return [
-            Note(
-                fact,
-                is_doubt=True,
-                advice=advice,
-                brief="The adaptive search stopped at its limit of rounds.",
+    def cautions(self) -> list[Note]:
+        found = super().cautions
+        if (fragile := self.entries.fragile) is not None and fragile.any():
+            share = f"{fragile.sum():,} of {count(len(fragile), 'link')}"
+            found.append(self._on_fragile(f"Marked as fragile: {share}, for which"))
+        if self.findings.stop is Stop.ROUND_LIMIT:
+            fact = (
+                f"The adaptive search was still changing at its limit of {self.findings.rounds} "
+                "rounds. No single move improves its result, but its rates had not settled."
             )
-        ]
+            advice = "Compare the result with that of ", Option("method", "sccs"), "."
+            brief = "The adaptive search stopped at its limit of rounds."
+            found.append(caution(brief, fact, advice))
+        return found

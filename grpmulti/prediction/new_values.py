@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grpmulti.base.arrays import slabs
 from grpmulti.base.errors import Option, count, examples, warn
 from grpmulti.data.genome.alleles import NO_ALLELES, look_swapped
 from grpmulti.data.genome.variants import Variants
@@ -89,8 +90,7 @@ def warn_of_other_alleles(fit: Fit, table: Table) -> None:
     names, means = fit.predictors.names, fit.training_means
     columns = [c for c, mean in means.items() if names[c] in table.positions and 0 < mean < 2]
     step, swapped = max(1, _SLAB_VALUES // max(1, len(table))), []
-    for start in range(0, len(columns), step):
-        own = columns[start : start + step]
+    for own in slabs(columns, step):
         values = table.columns([names[column] for column in own])
         flags = look_swapped(values, np.array([means[column] for column in own]))
         flags &= ~((values < 0) | (values > 2)).any(axis=0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices, slices
 
 _CHUNK_VALUES = 4_000_000
 
@@ -16,8 +16,7 @@ def limits_of(predictions: Floats, residuals: list[Floats], level: float) -> tup
     sizes = np.sum(~np.isnan(margins), axis=0)[0]
     lower, upper = np.empty((2, *predictions.shape[1:]))
     step = max(1, _CHUNK_VALUES // margins.size)
-    for start in range(0, len(lower), step):
-        part = slice(start, start + step)
+    for part in slices(len(lower), step):
         centres = predictions[fold_of_row, part]
         lower[part] = -_upper_limits(margins - centres, sizes, level)
         upper[part] = _upper_limits(margins + centres, sizes, level)

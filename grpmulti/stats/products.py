@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices, slabs
 from grpmulti.findings.placing import Place
 from grpmulti.stats.problem import Problem
 
@@ -62,11 +62,9 @@ class HeldProducts:
         return np.vstack([own, self._y[response]])
 
     def spans(self, responses: Indices) -> Iterator[Span]:
-        for start in range(0, len(responses), step := self._problem.most_columns):
-            own = responses[start : start + step]
-            yield Span(
-                own, np.arange(len(self._x)), self.shares(own), self._noise.dimensions_of(own)
-            )
+        predictors = np.arange(len(self._x))
+        for own in slabs(responses, self._problem.most_columns):
+            yield Span(own, predictors, self.shares(own), self._noise.dimensions_of(own))
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         return self._problem, predictors

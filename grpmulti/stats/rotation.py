@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack, qr
 
-from grpmulti.base.arrays import Floats
+from grpmulti.base.arrays import Floats, slabs
 from grpmulti.stats.problem import Problem
 
 # A direction with less than this share of the largest eigenvalue holds only rounding error.
@@ -82,5 +82,4 @@ class Rotation:
 
 
 def _squares_along(rows: Floats, axes: Floats) -> Floats:
-    slabs = (rows[start : start + _SLAB_ROWS] for start in range(0, len(rows), _SLAB_ROWS))
-    return np.sum([np.square(slab @ axes).sum(axis=0) for slab in slabs], axis=0)
+    return np.sum([np.square(slab @ axes).sum(axis=0) for slab in slabs(rows, _SLAB_ROWS)], axis=0)

@@ -1,6 +1,5 @@
 """Writes and reads a whole model file, of any kind of fit."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +10,18 @@ from grpmulti.design.design import Design
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.posterior import PosteriorFit
-from grpmulti.fitted.search import SearchFit
 from grpmulti.fitted.sharing import shareable
 from grpmulti.storage import posterior, search
 from grpmulti.storage.archive import pack, unpack
 from grpmulti.storage.reading import read_training
 from grpmulti.storage.writing import write_training
 
-_WRITERS: dict[type[Fit], Callable[[Any], dict[str, Any]]] = {
-    SearchFit: search.write,
-    PosteriorFit: posterior.write,
-}
 _MALFORMED = (*DAMAGE, LookupError, TypeError, ValueError, AttributeError, MemoryError)
 
 
 def write_model(path: PathLike, fit: Fit, design: Design | None) -> None:
-    document = _WRITERS[type(fit)](shareable(fit) if design is None else fit)
+    write: Any = posterior.write if isinstance(fit, PosteriorFit) else search.write
+    document = write(shareable(fit) if design is None else fit)
     by_row = document.pop("training", {})  # what the fit holds of single rows goes with them
     training = None if design is None else write_training(design, fit) | by_row
     write_atomically(path, pack(document | {"training": training}))

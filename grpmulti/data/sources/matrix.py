@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices, slices
 from grpmulti.base.errors import GrpmultiError
 from grpmulti.base.memory import require_memory
 from grpmulti.data.sources.stores import Store
@@ -53,8 +53,7 @@ class Matrix:
         ascends = bool((np.diff(self.columns) > 0).all())
         order, width = np.argsort(self.columns, kind="stable"), self.store.tile_shape[1]
         for stretch, rows, places in self._row_blocks:
-            for start in range(0, len(order), width):
-                part = slice(start, min(start + width, len(order)))
+            for part in slices(len(order), width):
                 columns: Any = self.columns[order[part]]
                 if columns[-1] - columns[0] + 1 == len(columns):
                     columns = slice(int(columns[0]), int(columns[-1]) + 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Flags, Floats, Indices, Singles
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices, Singles, slices
 from grpmulti.base.memory import require_memory
 from grpmulti.data.sources.matrix import Matrix
 from grpmulti.engines.screening.survey import Survey, scaled_tile
@@ -91,7 +91,7 @@ class Probes:
         """They need whole columns, where a tile may hold only some rows."""
         (n_rows, n_columns), dependence = matrix.shape, self.precisions[0].pattern.dependence
         step, parts = max(16, _SLAB_VALUES // n_rows), []
-        for part in (slice(start, start + step) for start in range(0, n_columns, step)):
+        for part in slices(n_columns, step):
             values = scaled_tile(matrix.only(part).dense(), survey.part(part)) * self.roots
             parts.append(norms_under(self.precisions, dependence.rotate(values)))
         return np.hstack(parts)

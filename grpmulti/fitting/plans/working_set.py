@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Floats, Indices, evenly_spaced
+from grpmulti.base.arrays import Flags, Floats, Indices, evenly_spaced, slabs
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.progress import Progress
 from grpmulti.base.threads import n_blas_threads
@@ -94,8 +94,7 @@ class WorkingSet:
 
     def _judge_exactly(self, columns: Indices) -> None:
         """Hold those of which the covariates leave anything, since a pass cannot judge them."""
-        for start in range(0, len(columns), self._table.capacity):
-            part = columns[start : start + self._table.capacity]
+        for part in slabs(columns, self._table.capacity):
             values = self._table.matrix.only(part).dense()
             values = np.where(np.isnan(values), self.survey.fills[part], values)
             usable = self._design.standardizer().standardize(values)[1].usable

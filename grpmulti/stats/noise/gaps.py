@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Flags, Floats, Indices, starts_from_sizes
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices, slabs, starts_from_sizes
 
 # Measured rows that hold less than this share of a covariate's direction hold none of it.
 _UNSEEN = 1e-10
@@ -72,8 +72,7 @@ def gaps_of(fixed: Floats, missing: Flags) -> Gaps:
     """From (q, n) flags."""
     (rank, n_rows), pulls, dimensions = fixed.shape, [], []
     step = max(1, _BATCH_VALUES // (rank * n_rows))
-    for start in range(0, len(missing), step):
-        part = missing[start : start + step]
+    for part in slabs(missing, step):
         sizes, axes = np.linalg.eigh((fixed * ~part[:, None, :]) @ fixed.T)
         seen = sizes > _UNSEEN
         inverse = (axes / np.where(seen, sizes, np.inf)[:, None, :]) @ axes.transpose(0, 2, 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Singles
+from grpmulti.base.arrays import Floats, Singles, slices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.mcmc.model.background import replicated
 from grpmulti.engines.mcmc.model.prior import Prior, most_entries
@@ -104,8 +104,7 @@ def _rotated_columns(rotation: Rotation, columns: Columns, width: int) -> Single
     usable = np.flatnonzero(columns.usable)
     result = np.empty((len(usable), width), dtype=np.float32)
     step = max(64, _SLAB_VALUES // columns.values.shape[1])
-    for start in range(0, len(usable), step):
-        part = slice(start, start + step)
+    for part in slices(len(usable), step):
         result[part] = rotation.rotate(columns.values[usable[part]])[:, :width]
     return result
 

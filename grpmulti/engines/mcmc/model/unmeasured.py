@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from grpmulti.base.arrays import Floats, Indices, Singles
+from grpmulti.base.arrays import Floats, Indices, Singles, slices
 from grpmulti.base.jit import bare_kernel
 from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.stats.noise.gaps import Gaps
@@ -38,8 +38,7 @@ def unmeasured_of(gaps: Gaps, rotation: Rotation, covariance: Covariance) -> Unm
     n_rows, units = gaps.fixed.shape[1], np.empty((len(rows), covariance.dimension), np.float32)
     precisions = np.empty((len(covariance.shares), len(rows)), dtype=np.float32)
     step = max(64, _BATCH_VALUES // n_rows)
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
+    for part in slices(len(rows), step):
         units[part] = rotation.rotate((rows[part, None] == np.arange(n_rows)).astype(float))
         precisions[:, part] = covariance.norms(units[part])
     return Unmeasured(gaps.starts, sample, units, precisions)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, identity
 
-from grpmulti.base.arrays import NONE, Indices
+from grpmulti.base.arrays import NONE, Indices, slabs
 from grpmulti.engines.mcmc.record import CredibleSet, Digest, Posterior
 from grpmulti.engines.mcmc.summaries.growth import PURITY
 from grpmulti.engines.mcmc.summaries.linkage import Linkage
@@ -51,8 +51,7 @@ def _near_sets(posterior: Posterior, levels: list[list[CredibleSet]]) -> csr_arr
     for own in {tuple(sorted(each)) for each in leads.values()}:
         found.add(linkage, np.array(own), np.array(own), 0)
     centres, step = np.array(sorted(set().union(*leads.values())), np.int64), _SLAB_VALUES // p + 1
-    for start in range(0, len(centres), step):
-        slab = centres[start : start + step]
+    for slab in slabs(centres, step):
         for lead, row in zip(slab, np.abs(linkage.with_all(slab)) >= _NEARLY_PURE, strict=True):
             found.add(linkage, lead[None], np.flatnonzero(row), _NEARLY_PURE)
             block = np.flatnonzero(row & could_join)

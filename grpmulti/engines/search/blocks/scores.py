@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Floats, Indices, Singles
+from grpmulti.base.arrays import Flags, Floats, Indices, Singles, slabs
 from grpmulti.base.progress import Progress
 from grpmulti.engines.search.blocks.leads import overwhelming_shares
 from grpmulti.engines.search.blocks.traces import Traces
@@ -154,8 +154,7 @@ class BlockRanking:
     def suspects_of(self, responses: Indices) -> Iterator[tuple[Indices, Indices]]:
         """The same for some responses, from a fresh product with all predictors."""
         problem, regressions = self._problem, self._regressions
-        for start in range(0, len(responses), problem.most_columns):
-            part = responses[start : start + problem.most_columns]
+        for part in slabs(responses, problem.most_columns):
             limits = np.sqrt(regressions.rss[part] * self._suspicious[part] * problem.n_rows)
             products = self._traces.products([regressions.residuals[part] / limits[:, None]])
             cells = np.flatnonzero(

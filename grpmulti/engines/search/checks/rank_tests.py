@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices, slabs
 from grpmulti.engines.search.regression.estimates import Models
 from grpmulti.engines.search.regression.partials import partials
 
@@ -19,8 +19,7 @@ def rank_t(models: Models, entries: Indices) -> Floats:
     shuffled = np.random.default_rng(0).permutation(n_rows)
     by_response = np.argsort(models.response[entries], kind="stable")
     step = max(1, _BATCH_VALUES // n_rows)
-    for start in range(0, len(entries), step):
-        part = by_response[start : start + step]
+    for part in slabs(by_response, step):
         directions, left = (each[:, shuffled] for each in partials(models, entries[part]))
         # Rounding must not be what orders the ties. Gaps are NaN, and so come last.
         order = np.argsort(np.round(left, 9), axis=1, kind="stable")

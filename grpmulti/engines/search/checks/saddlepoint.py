@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices, slabs
 
 _FDR = 0.05
 _OVERSTATED = 2.0  # in χ² units; so much makes a link e times less probable
@@ -62,8 +62,7 @@ def evidence_of(x: Floats, left: Floats, y: Floats, fixed: Floats, freedom: Indi
     doubt = np.abs(skews.prod(axis=0)) * exact**1.5 / (3 * n_rows**0.5)
     doubt += np.maximum(tails - 3, 0).prod(axis=0) * exact**2 / (12 * n_rows)
     doubtful = np.flatnonzero((doubt > _OVERSTATED / 2) & (exact > _NO_EVIDENCE))
-    for start in range(0, len(doubtful), _BATCH_LINKS):
-        own = doubtful[start : start + _BATCH_LINKS]
+    for own in slabs(doubtful, _BATCH_LINKS):
         # Keeping the rarer side fixed keeps its number of events, as a permutation does.
         swap = (tails[0, own] < tails[1, own])[:, None]
         kept, drawn = np.where(swap, r[own], x[own]), np.where(swap, x[own], r[own])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Indices
+from grpmulti.base.arrays import Flags, Indices, slabs
 from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
 from grpmulti.engines.search.record import Action, Search, Steps
 from grpmulti.engines.search.regression.estimates import Models, estimate, models_in, views_of
@@ -43,7 +43,7 @@ def apply_exact_tests(problem: Problem, search: Search) -> Search:
 
 def _evidence(models: Models, entries: Indices, discrete: Flags) -> ExactTests:
     step, parts = max(1, _BATCH_VALUES // models.y.shape[1]), []
-    for own in (entries[start : start + step] for start in range(0, len(entries), step)):
+    for own in slabs(entries, step):
         (x, left), response = partials(models, own), models.response[own]
         y, freedom = models.y[response], models.freedom[response]
         found = evidence_of(x, np.nan_to_num(left), y, models.gaps.fixed, freedom)
