@@ -124,7 +124,9 @@ def pytest_collection_modifyitems(items):
     def turn(item):
         if item.nodeid.startswith("tests/engines/search/"):
             return 0
-        return 2 if "test_only_windows" in item.name and "bayes" in item.name else 1
+        if "cluster_client" in item.fixturenames:  # together, so that one cluster serves them
+            return 1
+        return 3 if "test_only_windows" in item.name and "bayes" in item.name else 2
 
     items.sort(key=turn)
     if items:

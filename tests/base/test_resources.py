@@ -89,6 +89,7 @@ def test_the_limit_of_a_nested_control_group_is_seen(membership, limits, tmp_pat
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
+@pytest.mark.slow
 def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
     code = "from grpmulti.engines.search.regression.vectors import dot, np;"
     code += "print(dot(*np.ones((2, 3))))"

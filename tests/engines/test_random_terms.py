@@ -119,7 +119,7 @@ def test_predictors_that_stay_in_their_source(kind, is_sparse, method, tmp_path)
     np.save(tmp_path / "x.npy", case.X)
     source = csc_array(case.X) if is_sparse else np.load(tmp_path / "x.npy", mmap_mode="r")
     model = gm.MultiGroupModel(case.Y, source, **case.settings, working_memory=room_for(30, 120))
-    stored, held = model.fit(method), case.model().fit(method)
+    stored, held = short_fit(model, 100, method), short_fit(case.model(), 100, method)
     assert "too many to hold" in stored.notes[-1]
     assert len(held.entries) >= 3
     assert_allclose(stored.sparse_params.toarray(), held.sparse_params.toarray(), atol=0.1)
@@ -145,5 +145,6 @@ def test_on_a_cluster(client):
     model = gm.MultiGroupModel(
         case.Y, csc_array(case.X), **case.settings, working_memory=room_for(20, 120)
     )
-    for options in ({"method": "adaptive"}, {"method": "bayes"}):
-        assert_allclose(model.fit(**options, client=client).params, model.fit(**options).params)
+    for method in ("adaptive", "bayes"):
+        there, here = (short_fit(model, 40, method, client=each) for each in (client, None))
+        assert_allclose(there.params, here.params)

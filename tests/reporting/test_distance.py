@@ -11,6 +11,7 @@ from grpmulti.base.places import Places
 from grpmulti.cli.main import main
 from grpmulti.engines.mcmc.model.falloff import BandEvidence, evidence_in, learned_prior
 from grpmulti.stats.nearness import nearness_of
+from tests.support.chains import short_fit
 from tests.support.expression import FAR, GENES, TRUTH, VARIANTS, X, Y, links, model
 
 PLACES = st.lists(st.tuples(st.integers(0, 1), st.integers(1, 60)), min_size=1, max_size=12)
@@ -71,7 +72,7 @@ def test_the_number_of_linked_responses_is_recovered(learned):
 )
 def test_distance_is_from_the_start_of_transcription(columns, distance):
     genes = pd.DataFrame({"chr": "chr" + GENES.chromosome.astype(str)} | columns)
-    loci = model(response_positions=genes).fit("bayes").loci()
+    loci = short_fit(model(response_positions=genes), 40).loci()
     assert loci.distance.median() == pytest.approx(distance)
     assert loci.cis.all()
 
@@ -102,7 +103,7 @@ def test_learning_distance_finds_more_near_links():
 
 
 def test_without_places_there_is_no_table_and_no_plot():
-    results = model(cis=None, response_positions=None).fit("bayes")
+    results = short_fit(model(cis=None, response_positions=None), 20)
     assert results.by_distance.empty
     assert "distance" not in results.loci()
     with pytest.raises(gm.GrpmultiError, match="response_positions"):

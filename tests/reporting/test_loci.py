@@ -120,7 +120,7 @@ def test_a_fit_without_a_locus(tmp_path):
 )
 def test_the_summary_leads_with_loci_in_the_unit_of_the_map(heading, scale, place):
     positions = MARKERS[["chromosome"]].assign(**{heading: MARKERS.cM * scale})
-    text = text_of(gm.MultiGroupModel(Y[["y1"]], X, positions=positions).fit_bayes())
+    text = text_of(short_fit(gm.MultiGroupModel(Y[["y1"]], X, positions=positions), 60))
     assert text.split("= ")[1].startswith("y1 has a locus on chromosome")
     assert f"y1 has a locus on chromosome 1 {place}" in text
     assert "the fit found 2 loci" in text

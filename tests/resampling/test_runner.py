@@ -107,6 +107,7 @@ def test_a_lost_worker_does_not_change_the_result(client, tmp_path):
     assert_same([model.stability(30, seed=0).entries], [survived.entries])
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_is_given_tasks_and_so_scales_up():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=0, **settings) as cluster, Client(cluster) as client:

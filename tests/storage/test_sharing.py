@@ -67,7 +67,7 @@ def assert_holds_nobody(path, n):
     ],
 )
 def test_no_training_row_can_be_rebuilt(settings, tmp_path):
-    results = gm.MultiGroupModel(Y, X, **settings).fit_bayes()
+    results = short_fit(gm.MultiGroupModel(Y, X, **settings), 60, chains=2)
     results.save(whole := tmp_path / "whole.grpm", include_data=True)
     assert rows_rebuilt(whole, X) >= 10  # so the attempt does work where there are rows
     results.save(bare := tmp_path / "bare.grpm")
