@@ -2,17 +2,20 @@
 
     python benchmarks/against.py COMMIT [study ...]
 
-The two take turns at each study, so that both meet the same load on the machine.
+The two take turns at each fit, so that both meet the same load on the machine. The time is the
+median of the turns' ratios.
 """
 
 import gzip
-import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +28,7 @@ from support import ALL_METHODS, QUICK, model_of, show
 import grpmulti as gm
 
 Study = tuple[gm.MultiGroupModel, dict[str, Any]]  # with the arguments of `predict`
-_TIMED_SECONDS = 0 if QUICK else 2  # for which a quick fit is repeated
+_LEAST_ROUNDS, _LEAST_SECONDS = (1, 0) if QUICK else (3, 8)  # for timing each fit
 
 
 def plain(_: Path) -> Study:
@@ -45,7 +48,7 @@ def random_term(_: Path) -> Study:
 
 
 def kinship(_: Path) -> Study:
-    X, Y = read("rice_x").iloc[:, ::4], read("rice_y").iloc[:, :6]
+    X, Y = read("rice_x"), read("rice_y").filter(regex="^(Seed|Amylose|Pericarp)")
     settings = {"kinship": "predictors", "missing": "available", "positions": read("rice_map")}
     return gm.MultiGroupModel(Y, X, **settings), {"frame": X[:50]}
 
@@ -92,27 +95,49 @@ STUDIES: dict[str, Callable[[Path], Study]] = {
 }
 
 
-def _fit_all(name: str, folder: Path) -> None:
-    """In a process of its own, which imports one side's package."""
-    (model, new), found = STUDIES[name](folder), {}
-    for method in ALL_METHODS.values():
-        results, times = model.fit(method), []
-        while sum(times) <= _TIMED_SECONDS:
-            start = time.perf_counter()
-            model.fit(method)
-            times.append(time.perf_counter() - start)
-        tables = {"entries": results.entries, "predictions": results.predict(**new)}
-        if method == "bayes":
-            tables["sets"] = results.credible_sets().explode(["predictors", "pips"])
-        found[method] = min(times), tables
-    pd.to_pickle(found, folder / "found.pickle")
+@cache
+def _loaded(name: str, folder: Path) -> Study:
+    warnings.simplefilter("ignore")
+    return STUDIES[name](Path(tempfile.mkdtemp(dir=folder)))
 
 
-def _found_by(package: Path, name: str) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, __file__, "--fit", name, folder]
-        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(package)}, check=True)
-        return dict(pd.read_pickle(Path(folder) / "found.pickle"))
+def _tables(name: str, folder: Path, method: str) -> dict[str, pd.DataFrame]:
+    model, new = _loaded(name, folder)
+    results = model.fit(method)
+    tables = {"entries": results.entries, "predictions": results.predict(**new)}
+    if method == "bayes":
+        tables["sets"] = results.credible_sets().explode(["predictors", "pips"])
+    return tables
+
+
+def _seconds(name: str, folder: Path, method: str) -> float:
+    model, _ = _loaded(name, folder)
+    start = time.perf_counter()
+    model.fit(method)
+    return time.perf_counter() - start
+
+
+def _package_folder() -> Path:
+    return Path(gm.__file__).parents[1]
+
+
+def _process_with(package: Path) -> Executor:
+    """A new process takes its module path from this one, when it is given its first task."""
+    process = ProcessPoolExecutor(1, get_context("spawn"))
+    sys.path.insert(0, str(package))
+    imported = process.submit(_package_folder).result()
+    sys.path.pop(0)
+    if imported != package:
+        raise RuntimeError(f"grpmulti was imported from {imported}, and not from {package}.")
+    return process
+
+
+def _times_in_turn(sides: list[Executor], *fit: Any) -> np.ndarray:
+    """(rounds, sides)"""
+    times: list[list[float]] = []
+    while len(times) < _LEAST_ROUNDS or np.sum(times) < _LEAST_SECONDS:
+        times.append([side.submit(_seconds, *fit).result() for side in sides])
+    return np.array(times)
 
 
 def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> float:
@@ -126,27 +151,29 @@ def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> float:
     return float(changes.fillna(0).max()) if len(changes) else 0.0
 
 
+def _compared(sides: list[Executor], *fit: Any) -> list[Any]:
+    old, new = (side.submit(_tables, *fit).result() for side in sides)
+    change = max(_difference(new[key], old[key]) for key in old)
+    before, after = _times_in_turn(sides, *fit).T
+    ratio = np.median(after / before)
+    return [len(new["entries"]), f"{change:.0e}", f"{np.median(before):.3g}", f"{ratio:.2f}"]
+
+
 def compare(commit: str, names: list[str]) -> None:
-    here, rows = Path(__file__).parents[1], []
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", commit, "grpmulti"], cwd=here, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for name in names:
-            theirs, ours = _found_by(Path(folder), name), _found_by(here, name)
-            for label, method in ALL_METHODS.items():
-                (before, old), (after, new) = theirs[method], ours[method]
-                change = max(_difference(new[key], old[key]) for key in old)
-                figures = f"{change:.0e}", f"{before:.3g}", f"{after / before:.2f}"
-                rows.append([name, label, len(new["entries"]), *figures])
+    here = Path(__file__).resolve().parents[1]
+    archive = subprocess.check_output(["git", "archive", commit, "grpmulti"], cwd=here)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with _process_with(folder) as theirs, _process_with(here) as ours:
+            rows = [
+                [name, label, *_compared([theirs, ours], name, folder, method)]
+                for name in names
+                for label, method in ALL_METHODS.items()
+            ]
     columns = ["Study", "Method", "Entries", "Largest change", "Seconds before", "Time over that"]
     show(f"against {commit}", pd.DataFrame(rows, columns=columns))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    if sys.argv[1] == "--fit":
-        _fit_all(sys.argv[2], Path(sys.argv[3]))
-    else:
-        compare(sys.argv[1], sys.argv[2:] or list(STUDIES))
+    compare(sys.argv[1], sys.argv[2:] or list(STUDIES))
