@@ -5,6 +5,7 @@ A field's type says what its positions count, so a new record needs no code here
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -45,17 +46,21 @@ class Record:
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
+@cache
+def _what_fields_count(kind: type[Record]) -> list[tuple[str, str | None]]:
+    return [(each.name, getattr(each.type, "__metadata__", [None])[0]) for each in fields(kind)]
+
+
 def placed(record: AnyRecord, place: Place) -> AnyRecord:
-    if all(numbers is None for numbers in place):
-        return record
     changes: dict[str, Any] = {}
-    for field in fields(record):
-        value, counts = getattr(record, field.name), getattr(field.type, "__metadata__", None)
-        if isinstance(value, Record):
-            changes[field.name] = placed(value, place)
-        elif counts and len(value) and (numbers := getattr(place, counts[0])) is not None:
-            changes[field.name] = np.where(value < 0, -1, numbers[value])
-    return replace(record, **changes)
+    kind: type = type(record)
+    for name, counts in _what_fields_count(kind):
+        value = getattr(record, name)
+        if counts and len(value) and (numbers := getattr(place, counts)) is not None:
+            changes[name] = np.where(value < 0, -1, numbers[value])
+        elif isinstance(value, Record) and (inner := placed(value, place)) is not value:
+            changes[name] = inner
+    return replace(record, **changes) if changes else record
 
 
 def within(positions: Indices, numbers: Indices | None) -> Indices:

@@ -40,7 +40,7 @@ def _refitted_search(fit: SearchFit, design: Design, refitter: Refitter) -> Sear
     entries = fit.entries
     terms = links_as_regressors(design, entries.predictor, entries.response, fit.predictors.encoder)
     final = plain = refitter.fit(terms)
-    if fit.options.shrinkage:  # by the same penalty as in `selection.shrinkage`
+    if fit.options.shrinkage:  # by the same penalty as in engines/search/shrinkage.py
         strength = fit.options.shrinkage * 2 * math.log(max(2, fit.sizes.n_predictors))
         prior = np.zeros(len(entries)), strength / np.maximum(plain.coef**2, 1e-300)
         final = refitter.fit(terms._replace(start=prior[0], precisions=prior[1]))

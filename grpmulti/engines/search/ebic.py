@@ -63,6 +63,8 @@ class Ebic:
         n_rows = self._n_rows
         pool_rss = self.empty_pool_rss
         fit = float(self.pool_weights @ np.log(np.maximum(pool_rss / n_rows, 1)))
+        if not len(steps):
+            return np.array([fit])
         weights = self.pool_weights.tolist()
         pools_of = self.pools_by_response.as_lists()
         members_of = self.pools_by_response.by_column(len(pool_rss)).as_lists()

@@ -58,6 +58,8 @@ def fragile_entries(problem: Problem, models: Models) -> tuple[Flags, Indices]:
 
     So entries of rare predictors are judged again without them.
     """
+    if not len(models.predictor):  # as in most windows of a genome
+        return np.zeros(0, bool), np.zeros((2, 0), np.int64)
     fragile, rows = judged(influence_on(models), models.x, models.predictor, problem.n_cells)
     newly = np.flatnonzero(fragile)
     while len(newly):

@@ -9,6 +9,8 @@ from grpmulti.stats.problem import Columns
 
 def exact_twins(predictors: Columns, selected: Indices) -> tuple[Indices, Indices]:
     """Each pair of a selected predictor and another that has a correlation of ±1 with it."""
+    if not len(selected):
+        return selected, selected
     values = predictors.values
     n_rows = values.shape[1]
     # Twins lie equally far along any direction, so only neighbours along one need comparing.
