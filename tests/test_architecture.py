@@ -37,10 +37,11 @@ def test_no_folder_uses_the_private_names_of_another():
     assert "_fit" in used["results"]
     named_tuple = {"_replace", "_fields", "_asdict", "_make"}
     of_dask = {"_meta"}  # its documented way to tell the type of an array's chunks
+    of_numba = {"_final_module"}  # in base/numba_internals.py
     assert [
         (folder, name)
         for folder, names in used.items()
-        for name in names - defined[folder] - named_tuple - of_dask
+        for name in names - defined[folder] - named_tuple - of_dask - of_numba
         if name.startswith("_") and not name.endswith("__")
     ] == []
 

@@ -1,11 +1,16 @@
 """Compiles sooner, and survives a damaged cache. This is the one module that reaches into numba."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from operator import attrgetter
 from typing import Any
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from grpmulti.base.progress import announce_compiling
@@ -13,24 +18,73 @@ from grpmulti.base.progress import announce_compiling
 
 def tuned(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     options = options | {"nopython": True, "no_cfunc_wrapper": True}
-    inner = _Kernel(function, targetoptions=options | {"no_cpython_wrapper": True})
-    inner.from_python = numba.jit(**options)(function)
+    inner = _Kernel(
+        function, targetoptions=options | {"no_cpython_wrapper": True}, pipeline_class=_ForCallers
+    )
+    inner.from_python = numba.jit(**options, pipeline_class=_ForPython)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         inner.from_python._cache = _OptionalCache(function)
     return inner
 
 
+class _Unoptimized(JITCodeLibrary):
+    """Its caller optimises it. numba would do that, and make machine code, at every level."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Closed(JITCodeLibrary):
+    """The kernels that it calls are its own, so that they need not be passed unused arrays."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _ForCallers(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _Unoptimized(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class _ForPython(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Closed(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        with _without_collection():
+            return super().compile_extra(func)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes millions of small objects, which the collector would walk again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class _Kernel(CPUDispatcher):
-    """Other kernels call a version that cannot unpack Python's objects, and compiles far sooner."""
+    """Other kernels call a version that is only linked into them, and so compiles far sooner."""
 
     from_python: Any
+    __call__ = property(attrgetter("from_python"))
+    stats = property(attrgetter("from_python.stats"))
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.from_python(*arguments)
-
-    @property
-    def stats(self) -> Any:
-        return self.from_python.stats
+    def add_overload(self, cres: Any) -> None:
+        key = object()  # in place of machine code
+        self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Otherwise each constant among the arguments would get a version of its own."""
