@@ -62,7 +62,9 @@ def design_from_frames(
         predictors = given["predictors"][0]
     frames, on_rows = settings.aligned(given)
     notes += on_rows
-    frames.setdefault("covariates", frames["responses"].iloc[:, :0])
+    index, names = frames["responses"].axes
+    nothing = pd.DataFrame(np.empty((len(index), 0)), index, names[:0])
+    frames.setdefault("covariates", nothing)
     stored = None
     if source is not None and is_stored:
         rows = frames["predictors"].to_numpy()[:, 0]
@@ -74,7 +76,7 @@ def design_from_frames(
         for role in _ROLES:
             if name is not None and name in frames[role].columns:
                 exposure, frames[role] = frames[role][[name]], frames[role].drop(columns=[name])
-    labels = frames.get("random", pd.DataFrame())
+    labels = frames.get("random", nothing)
     random: list[Term] = list(zip(labels.columns.tolist()))
     if is_by_name(settings.random):
         columns = [label for role in _ROLES for label in frames[role].columns.tolist()]

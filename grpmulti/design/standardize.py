@@ -12,6 +12,7 @@ _CONSTANT = 1e-14
 # A column is spent once the covariates leave this small a share of its spread.
 _SPENT = 1e-8
 # Columns are standardised a cache-sized slab at a time.
+_CLEARLY_LEFT = 0.25
 _SLAB_CELLS = 1 << 16
 
 
@@ -83,8 +84,11 @@ class Standardizer:
             means[part] = self._center(slab)
             spread = left = _root_mean_squares(slab)
             if len(self._basis):
-                slopes[part] = self._project_out(slab) @ self._to_slopes
-                left = _root_mean_squares(slab)
+                loadings, left = self._project_out(slab), _root_mean_squares(slab)
+                # Where little is left, a second pass removes what rounding left of the first.
+                if (left < _CLEARLY_LEFT * spread).any():
+                    loadings, left = loadings + self._project_out(slab), _root_mean_squares(slab)
+                slopes[part] = loadings @ self._to_slopes
             rounding = _CONSTANT * np.abs(means[part])
             usable = left > _SPENT * spread + rounding
             spreads[part] = np.where(spread > rounding, spread, 0)
@@ -132,12 +136,9 @@ class Standardizer:
         return first + rest
 
     def _project_out(self, slab: Floats) -> Floats:
-        # The second pass removes what rounding left of the first.
         loadings = slab @ self._basis.T
         slab -= loadings @ self._basis
-        correction = slab @ self._basis.T
-        slab -= correction @ self._basis
-        return loadings + correction
+        return loadings
 
 
 def measured_means(values: Floats, weights: Floats | None = None) -> Floats:

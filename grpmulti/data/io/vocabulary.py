@@ -58,6 +58,15 @@ def names_clusters(heading: object) -> bool:
     return isinstance(heading, str) and bool(_CLUSTER.fullmatch(heading))
 
 
+def places_of_clusters(headings: list[object]) -> list[int]:
+    """Where `names_clusters` holds. Names that end in a digit, as most do, need no closer look."""
+    return [
+        at
+        for at, heading in enumerate(headings)
+        if isinstance(heading, str) and heading[-1:] not in "0123456789" and names_clusters(heading)
+    ]
+
+
 def names_batches(heading: object) -> bool:
     return (isinstance(heading, str) and bool(_BATCH.fullmatch(heading))) or names_clusters(heading)
 

@@ -70,7 +70,7 @@ def _store(array: Any, role: str) -> Store:
 
 
 def _from_sparse_frame(frame: pd.DataFrame, role: str) -> Source | None:
-    if frame.empty or not isinstance(frame.dtypes.iloc[0], pd.SparseDtype):
+    if frame.empty or not isinstance(next(frame.items())[1].dtype, pd.SparseDtype):
         return None
     kinds = set(frame.dtypes)
     if not all(isinstance(kind, pd.SparseDtype) and kind.subtype.kind in "fiub" for kind in kinds):

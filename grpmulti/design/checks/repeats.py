@@ -1,6 +1,7 @@
 """Notices rows that are repeats or relatives of each other, and would be fitted as independent."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,16 +29,20 @@ _HARM = (
 )
 
 
-def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> list[Note]:
-    """`y` holds `scaled` responses."""
+def notes_on_alike_rows(
+    predictors: Floats, y: Callable[[], Floats], covariates: Floats
+) -> list[Note]:
+    """`y` gives `scaled` responses, which most data have no need of."""
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:
         return []
-    raw = predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)]
-    n_tried = min(n_rows, _MOST_ROWS)
-    x, y = scaled(raw), _without(covariates, y)
+    raw, n_tried = predictors, min(n_rows, _MOST_ROWS)
+    if n_predictors > _MOST_PREDICTORS:
+        raw = predictors[:, evenly_spaced(n_predictors, _MOST_PREDICTORS)]
+    x = scaled(raw).astype(np.float32)
     rows, twins = _twins(x)
-    if len(rows) >= max(_FEWEST_TWINS, _COMMON * n_tried) and _are_alike(y, rows, twins):
+    is_common = len(rows) >= max(_FEWEST_TWINS, _COMMON * n_tried)
+    if is_common and _are_alike(_without(covariates, y()), rows, twins):
         by_chance = len(_twins(np.random.default_rng(0).permuted(x, axis=0))[0])
         if len(rows) - by_chance >= _COMMON * n_tried:
             fact = (
@@ -54,7 +59,7 @@ def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> li
     if _are_genotypes(raw):
         fact = f"{share} have a close relative among the others, by their genotypes. {_HARM}"
         return [doubt(fact, "Give a matrix with ", Option("kinship"), ", or use ", computed, ".")]
-    if not _are_alike(y, rows, nearest):
+    if not _are_alike(_without(covariates, y()), rows, nearest):
         return []
     fact = (
         f"{share} resemble some other row far beyond chance, in both predictors and responses, as "
@@ -64,7 +69,7 @@ def notes_on_alike_rows(predictors: Floats, y: Floats, covariates: Floats) -> li
     return [doubt(fact, *advice)]
 
 
-def _without(covariates: Floats, values: Floats) -> Floats:
+def _without(covariates: Floats, values: np.ndarray) -> np.ndarray:
     if not covariates.shape[1]:
         return values
     fixed = scaled(covariates)
@@ -84,40 +89,53 @@ def _are_genotypes(values: Floats) -> bool:
     return bool(np.mean(few) > 0.8 or (np.nanmin(values) >= 0 and 1.5 < np.nanmax(values) <= 2))
 
 
-def _relatives(x: Floats) -> tuple[Indices, Indices]:
+def _relatives(x: np.ndarray) -> tuple[Indices, Indices]:
     """Those of some rows whose nearest row is far nearer than the rest, and that row."""
     squares, tried = np.square(x), evenly_spaced(len(x), _MOST_ROWS)
-    common = (np.square(squares).mean(axis=0) < _RARE_KURTOSIS) & (squares.mean(axis=0) > 0.5)
+    fourths = np.einsum("ij,ij->j", squares, squares)
+    common = (fourths < _RARE_KURTOSIS * len(x)) & (squares.sum(axis=0) > 0.5 * len(x))
     if common.sum() < _FEWEST_FOR_RELATIVES:
         return tried[:0], tried[:0]
-    units = (x[:, common] / np.sqrt(squares @ common + 1e-12)[:, None]).astype(np.float32)
-    correlations = units[tried] @ units.T
-    usual = correlations[:, evenly_spaced(len(x), _MOST_ROWS // 4)]
-    spread = 1.4826 * np.median(np.abs(usual - (centre := np.median(usual))))
+    x = (x if common.all() else x[:, common]).astype(np.float32, copy=False)
+    lengths = np.sqrt(np.einsum("ij,ij->i", x, x) + 1e-12)
+    correlations = _products(x, tried) / lengths / lengths[tried, None]
+    usual = correlations[:, evenly_spaced(len(x), _MOST_ROWS // 4)].ravel()
+    spread = 1.4826 * _middle(np.abs(usual - (centre := _middle(usual))))
     correlations[np.arange(len(tried)), tried] = -1
     by_chance = spread * (math.sqrt(2 * math.log(len(x))) + _BEYOND_CHANCE)
     found = correlations.max(axis=1) > centre + max(by_chance, _CLOSE)
     return tried[found], correlations[found].argmax(axis=1)
 
 
+def _products(x: np.ndarray, tried: Indices) -> np.ndarray:
+    """BLAS takes half the time where it sees the same array twice."""
+    return np.asarray((x if len(tried) == len(x) else x[tried]) @ x.T)
+
+
+def _middle(values: np.ndarray) -> float:
+    """The upper median, which is quicker than NumPy's."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def scaled(values: Floats) -> Floats:
     """With a mean of 0 and a variance of 1. A gap is at the mean."""
-    known = np.isfinite(values)
-    values = np.where(known, values, 0)
-    values /= np.maximum(
-        np.abs(values).max(axis=0, initial=0), 1e-300
-    )  # so that no square overflows
-    values = known * (values - values.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    return values / np.maximum(values.std(axis=0), 1e-12)
+    largest = np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0))
+    if not np.isfinite(largest).all():
+        known = np.isfinite(values)
+        means = np.sum(np.where(known, values, 0) / np.maximum(known.sum(axis=0), 1), axis=0)
+        return scaled(np.where(known, values, means))
+    values = values * (1 / np.maximum(largest, 1e-300))  # so that no square overflows
+    values -= values.mean(axis=0)
+    values *= 1 / np.maximum(np.sqrt(np.einsum("ij,ij->j", values, values) / len(values)), 1e-12)
+    return values
 
 
-def _twins(x: Floats) -> tuple[Indices, Indices]:
+def _twins(x: np.ndarray) -> tuple[Indices, Indices]:
     """Those of some rows that have a twin, and the nearest twin of each."""
     tried, squares = evenly_spaced(len(x), _MOST_ROWS), np.einsum("ij,ij->i", x, x)
-    distances = squares[tried, None] + squares - 2 * x[tried] @ x.T
+    distances = squares[tried, None] + squares - 2 * _products(x, tried)
     distances[np.arange(len(tried)), tried] = np.inf
-    n_alike, n_near = (
-        np.sum(distances < share * 2 * np.median(squares), axis=1) for share in (_ALIKE, _APART)
-    )
+    usual = 2 * _middle(squares)
+    n_alike, n_near = (np.sum(distances < share * usual, axis=1) for share in (_ALIKE, _APART))
     found = (n_alike > 0) & (n_alike == n_near) & (n_alike <= max(2, _MOST_REPEATS * len(x)))
     return tried[found], distances[found].argmin(axis=1)

@@ -1,7 +1,8 @@
 """Notices labels and numbers that describe a design which the model was not told of."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note, doubt
-from grpmulti.data.io.vocabulary import names_batches, names_clusters
+from grpmulti.data.io.vocabulary import names_batches, names_clusters, places_of_clusters
 from grpmulti.design.checks.drift import notes_on_drift
 from grpmulti.design.checks.repeats import notes_on_alike_rows, scaled
 from grpmulti.design.design import Design, Side
 
 _Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
+_Responses = Callable[[], Floats]  # scaled only when a check gets that far
 
 _MOST_RESPONSES = 200  # that are looked at
 _MOST_COLUMNS = 50
@@ -28,10 +30,10 @@ _COMMON = 0.1  # of the responses
 
 def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Note]:
     """`frames` are the tables as they were given, with the columns that the model does not use."""
-    y, covariates = _some_responses(design), design.covariates
+    y, covariates = cache(partial(_some_responses, design)), design.covariates
     notes = list(_numbered_batches(design, y))
     if design.relations is not None:
-        return notes + notes_on_drift(design, y)
+        return notes + notes_on_drift(design, y())
     index, candidates = design.given_index, list(_label_columns(design, frames))
     if not (index.is_unique or _are_stacked_row_numbers(index)):
         candidates.append((index.name, _codes(design.index)))
@@ -52,7 +54,9 @@ def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Note]:
         return []
     candidates = list(_label_columns(design, frames))
     return list(
-        islice(_repeating_labels(candidates, design.covariates, _some_responses(design)), 1)
+        islice(
+            _repeating_labels(candidates, design.covariates, partial(_some_responses, design)), 1
+        )
     )
 
 
@@ -64,7 +68,8 @@ def _some_responses(design: Design) -> Floats:
 def _label_columns(design: Design, frames: list[pd.DataFrame]) -> Iterator[_Labelled]:
     """Columns with a telling name, and text that the model does not use."""
     for frame in frames:
-        if len(frame) == len(design.kept_rows):  # stored predictors have only their heading
+        # Stored predictors have only their heading.
+        if len(frame) == len(design.kept_rows) and frame.shape[1]:
             for place in _label_places(frame)[:_MOST_COLUMNS]:
                 name = frame.columns[place]
                 is_term = name in design.predictors.table or name in design.covariates.table
@@ -79,7 +84,7 @@ def _label_places(frame: pd.DataFrame) -> list[int]:
     """Those with a telling name first. Among thousands of names, one would be a gene's."""
     named = []
     if frame.shape[1] <= 20_000:
-        named = [at for at, name in enumerate(frame.columns.tolist()) if names_clusters(name)]
+        named = places_of_clusters(frame.columns.tolist())
     dtypes = frame.dtypes.tolist()
     textual = {dtype for dtype in set(dtypes) if dtype.kind in "OUT"}
     return named + ([at for at, dtype in enumerate(dtypes) if dtype in textual] if textual else [])
@@ -96,7 +101,9 @@ def _codes(labels: pd.Series | pd.Index) -> Indices:
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
-def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) -> Iterator[Note]:
+def _repeating_labels(
+    candidates: list[_Labelled], covariates: Side, y: _Responses
+) -> Iterator[Note]:
     factors = covariates.layout.encoder.factors
     adjusted = {factor.name for factor in factors if factor.levels is not None}
     for name, codes in candidates:
@@ -106,7 +113,7 @@ def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) 
         if adjusted & {name, f"C({name})"}:
             continue
         telling = names_clusters(name)
-        if telling or (size >= _FEWEST_CLUSTERS and _levels_matter(codes, y, covariates.values)):
+        if telling or (size >= _FEWEST_CLUSTERS and _levels_matter(codes, y(), covariates.values)):
             subject = "The rows' names repeat" if name is None else f"{examples([name])} repeats"
             yield doubt(
                 f"{subject}: {count(len(codes), 'row')} have {count(size, 'label')}, as repeated "
@@ -118,7 +125,7 @@ def _repeating_labels(candidates: list[_Labelled], covariates: Side, y: Floats) 
             )
 
 
-def _numbered_batches(design: Design, y: Floats) -> Iterator[Note]:
+def _numbered_batches(design: Design, y: _Responses) -> Iterator[Note]:
     covariates, declared = design.covariates, design.relations.labels if design.relations else {}
     encoder = covariates.layout.encoder
     for column, name in enumerate(encoder.names[:_MOST_COLUMNS]):
@@ -128,7 +135,7 @@ def _numbered_batches(design: Design, y: Floats) -> Iterator[Note]:
         if not 3 <= len(levels) <= min(_MOST_BATCHES, len(codes) / 2) or (levels % 1).any():
             continue
         in_turn = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
-        if names_batches(name) or (in_turn and _levels_matter(codes, y, covariates.values)):
+        if names_batches(name) or (in_turn and _levels_matter(codes, y(), covariates.values)):
             term = name if re.fullmatch(r"\w+", str(name)) else f"`{name}`"
             yield doubt(
                 f"The covariate {examples([name])} looks like a numbered batch, with "
