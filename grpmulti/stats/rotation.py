@@ -16,7 +16,7 @@ class Rotation:
     """An orthonormal basis of the N dimensions that the intercept and covariates leave.
 
     Its first r directions are the eigenvectors of XᵀX / p among the samples, and X is zero along
-    the rest. The basis is kept as reflections, so that many samples need no n × n matrix.
+    the rest. With few predictors, the basis is kept as reflections, which need no n × n matrix.
 
     With a `mix`, the matrix is the sum of XᵀX / p and each random term's Z Zᵀ, with those weights.
     `diagonals` then holds each of them along the r directions.
@@ -26,15 +26,18 @@ class Rotation:
 
     def __init__(self, problem: Problem, mix: Floats | None = None, plain: bool = False) -> None:
         self._n_fixed = len(problem.gaps.fixed)
+        self._basis: Floats | None = None
         if plain:
             self.rank, self.eigenvalues = problem.dimension, np.ones(problem.dimension)
-            self.diagonals, leading = self.eigenvalues[None], problem.gaps.fixed.T.copy()
+            self.diagonals, axes = self.eigenvalues[None], np.empty((problem.n_rows, 0))
         else:
-            leading = self._leading(problem, mix)
-        (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
+            axes = self._axes(problem, mix)
+        if self._basis is None:
+            leading = np.hstack([problem.gaps.fixed.T, axes])
+            (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
 
-    def _leading(self, problem: Problem, mix: Floats | None) -> Floats:
-        """The fixed directions and the eigenvectors, as columns."""
+    def _axes(self, problem: Problem, mix: Floats | None) -> Floats:
+        """The eigenvectors, as columns. With many predictors, they are a whole basis."""
         predictors, fixed, n_rows = problem.predictors.values, problem.gaps.fixed, problem.n_rows
         if (weights := problem.predictors.background_weights) is not None:
             predictors = predictors * np.sqrt(weights)[:, None]
@@ -45,36 +48,42 @@ class Rotation:
             scales = np.append(scales, np.ones(len(mix) - 1))
         amounts = np.ones(1) if mix is None else mix * scales / scales[0]
         if wide := sum(map(len, factors)) >= n_rows:
-            gram = sum(
-                each.T @ each * amount for each, amount in zip(factors, amounts, strict=True)
-            )
+            # The fixed directions get negative eigenvalues, which sets them apart from the rest.
+            gram = fixed.T @ (fixed * -problem.predictors.n_usable)
+            for each, amount in zip(factors, amounts, strict=True):
+                gram += each.T @ each * amount
         else:
             if mix is not None:
                 predictors = np.vstack(list(map(np.multiply, factors, np.sqrt(amounts))))
             gram = predictors @ predictors.T
         values, vectors = np.linalg.eigh(gram / problem.predictors.n_usable)
         least = (_NEGLIGIBLE if mix is None else _NEGLIGIBLE_IN_A_MIX) * values[-1]
-        self.rank = min(int(np.sum(values > least)), n_rows - self._n_fixed)
+        self.rank = min(int(np.sum(values > least)), problem.dimension)
         self.eigenvalues = values[::-1][: self.rank].copy()
-        vectors = vectors[:, ::-1][:, : self.rank]
-        leading = np.hstack([fixed.T, vectors if wide else predictors.T @ vectors])
+        vectors = vectors[:, ::-1][:, : problem.dimension if wide else self.rank]
+        axes = np.ascontiguousarray(vectors) if wide else predictors.T @ vectors
+        self._basis = axes if wide else None
         del predictors
         self.diagonals = self.eigenvalues[None]
         if mix is not None:
-            axes = leading[:, self._n_fixed :]
-            squares = [_squares_along(each, axes) for each in factors]
-            self.diagonals = scales[:, None] * squares / np.einsum("ij,ij->j", axes, axes)
-        return leading
+            own = np.ascontiguousarray(axes[:, : self.rank])
+            squares = [_squares_along(each, own) for each in factors]
+            self.diagonals = scales[:, None] * squares / np.einsum("ij,ij->j", own, own)
+        return axes
 
     def rotate(self, columns: Floats) -> Floats:
         """From (columns, n) to (columns, N)."""
-        return self._apply("T", columns)[:, self._n_fixed :]
+        if self._basis is not None:
+            return columns @ self._basis
+        return self._reflect("T", columns)[:, self._n_fixed :]
 
     def restore(self, rotated: Floats) -> Floats:
         """From (columns, N) to (columns, n)."""
-        return self._apply("N", np.pad(rotated, ((0, 0), (self._n_fixed, 0))))
+        if self._basis is not None:
+            return rotated @ self._basis.T
+        return self._reflect("N", np.pad(rotated, ((0, 0), (self._n_fixed, 0))))
 
-    def _apply(self, transpose: str, rows: Floats) -> Floats:
+    def _reflect(self, transpose: str, rows: Floats) -> Floats:
         if not len(rows):
             return rows
         work = 64 * len(rows) + 8192
