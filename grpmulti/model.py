@@ -10,6 +10,7 @@ import pandas as pd
 from grpmulti.base.errors import Option, check_choice, count, warn
 from grpmulti.base.options import AVERAGING_OPTIONS, Options, spells_out_options
 from grpmulti.base.progress import Progress
+from grpmulti.base.threads import allowed_threads
 from grpmulti.base.workers import Workers
 from grpmulti.data.io.files import PathLike
 from grpmulti.design.checks.undeclared import notes_on_sheets
@@ -230,7 +231,8 @@ class MultiGroupModel:
         ----------
         **options
         n_jobs : int, optional
-            The number of processes for stretches of the genome with `cis`; -1 uses all cores.
+            The number of processes for stretches of the genome with `cis`; -1 uses all cores. For
+            'bayes', see `fit_bayes`.
         client : dask.distributed.Client, optional
             A cluster for those, for passes over predictors that are too many to hold, and chains.
         progress : bool, optional
@@ -266,7 +268,7 @@ class MultiGroupModel:
         self,
         fdr: float = Options.fdr,
         *,
-        n_jobs: int | None = 1,
+        n_jobs: int | None = None,
         client: "Client | None" = None,
         progress: bool | None = None,
         **options: Any,
@@ -276,9 +278,9 @@ class MultiGroupModel:
         Parameters
         ----------
         **options
-        n_jobs : int
-            The number of threads that run the chains; -1 uses all cores. With `cis`, they are
-            processes, which each take a stretch of the genome.
+        n_jobs : int, optional
+            The number of threads. By default it is that of the cores which the process may use,
+            within limits such as OMP_NUM_THREADS. It does not change the result.
         client : dask.distributed.Client, optional
             A cluster to run those on, and any passes over the predictors.
         progress : bool, optional
@@ -470,6 +472,8 @@ class MultiGroupModel:
         return permutation(self._design, permutations, self._options(options), execution)
 
     def _results(self, options: Options, progress: bool | None, workers: Workers) -> Any:
+        if options.method == "bayes" and workers.n_jobs is None:
+            workers = replace(workers, n_jobs=allowed_threads())
         with Progress(progress) as bar:
             fit = fit_design(self._design, options, bar, workers)
         for note in fit.cautions:

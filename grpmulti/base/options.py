@@ -119,7 +119,7 @@ class Options:
     sweeps: int | None = _option(
         None,
         "For 'bayes': the length of each chain. By default the chains run, and more are added, "
-        "until they agree.",
+        "until the findings are settled.",
         kind=int,
         low=10,
         averaging=True,

@@ -1,15 +1,24 @@
-"""Keeps BLAS from spreading threads over tiny products."""
+"""How many threads a fit may use, and who uses them: BLAS, or the fit's own tasks."""
 
+import os
+import sys
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 # Below this many values in X, starting threads costs more than they save.
 _SMALL = 2_000_000
 _LOCK = threading.Lock()
+_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_GRANTED = threading.local()  # a task's own thread has no grant, so threads never multiply
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @cache
@@ -35,6 +44,44 @@ def blas_threads_for(n_values: int) -> AbstractContextManager[object]:
     return one_blas_thread() if n_values < _SMALL else nullcontext()
 
 
-def n_blas_threads() -> int:
-    """How many cores the user, or an enclosing task, lets a product use."""
-    return int(min((library["num_threads"] for library in _blas().info()), default=1))
+def allowed_threads() -> int:
+    """The process's cores, within the limits of the user, a scheduler or an enclosing task."""
+    import joblib
+
+    if "distributed" in sys.modules:
+        with suppress(ValueError):  # which says that this is no Dask task
+            sys.modules["distributed"].get_worker()
+            return 1
+    named = (os.environ.get(name, "").split(",")[0] for name in _LIMITS)
+    limits = [int(each) for each in named if each.isdecimal() and int(each)]
+    return int(
+        min([joblib.cpu_count(), *limits, *(each["num_threads"] for each in _blas().info())])
+    )
+
+
+@contextmanager
+def thread_map(n_threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    if n_threads == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def granting(n_threads: int) -> Iterator[None]:
+    """Lets `in_threads` use so many."""
+    before, _GRANTED.size = getattr(_GRANTED, "size", 1), n_threads
+    try:
+        yield
+    finally:
+        _GRANTED.size = before
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The items must not depend on the number of threads, or rounding would."""
+    with thread_map(max(1, min(getattr(_GRANTED, "size", 1), len(items)))) as mapping:
+        return list(mapping(function, items))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,7 @@ from typing import Any
 from grpmulti.base.errors import GrpmultiError, Option
 from grpmulti.base.extras import import_extra
 from grpmulti.base.progress import Progress
-from grpmulti.base.threads import one_blas_thread
+from grpmulti.base.threads import one_blas_thread, thread_map
 
 Task = Callable[[Any, Any], Any]  # of the shared data and one job
 # Gives each job's position with its result or its exception, in any order.
@@ -39,12 +39,20 @@ class Workers:
                 "Connect with Client(address)."
             )
 
+    @property
+    def n_threads(self) -> int:
+        if (self.n_jobs or 1) > 0:
+            return self.n_jobs or 1
+        import joblib
+
+        return int(max(1, joblib.cpu_count() + 1 + self.n_jobs))
+
     @contextmanager
     def sharing(self, data: Any) -> Iterator[Map]:
         """A map over jobs, which may be called many times. A cluster gets the data once."""
         if self.threads and self.client is None:
             # Held throughout, so that no job ends it for the others.
-            with one_blas_thread(), _thread_map(self.n_jobs or 1) as mapping:
+            with one_blas_thread(), thread_map(self.n_threads) as mapping:
                 yield lambda task, jobs: enumerate(mapping(partial(_attempt, task, data), jobs))
             return
         import joblib
@@ -68,29 +76,17 @@ class Workers:
 IN_TURN = Workers(threads=True)
 
 
-def results_in_order(run: Map, task: Task, jobs: Sequence[Any], progress: Progress) -> list[Any]:
-    """The first exception is raised."""
+def results_in_order(
+    run: Map, task: Task, jobs: Sequence[Any], progress: Progress, steps: int = 1
+) -> list[Any]:
+    """The first exception is raised. Each job is so many `steps`."""
     results: list[Any] = [None] * len(jobs)
     for position, result in run(task, jobs):
         if isinstance(result, Exception):
             raise result
         results[position] = result
-        progress.advance()
+        progress.advance(steps)
     return results
-
-
-@contextmanager
-def _thread_map(n_jobs: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    if n_jobs == 1:
-        yield map
-        return
-    import joblib
-
-    pool = ThreadPoolExecutor(n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs))
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _attempt(task: Task, data: Any, job: Any) -> Any:

@@ -32,7 +32,7 @@ _FIT_FILES = (
     *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
     *("by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
-_POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv")
+_POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv", "unsettled.csv")
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
 
 
@@ -125,7 +125,11 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
         "by_predictor": results.by_predictor,
         "blocks": results.blocks,
         "variance": results.variance.reset_index(),
-    } | {name: table for name in ("fragile", "by_distance") if len(table := getattr(results, name))}
+    } | {
+        name: table
+        for name in ("fragile", "unsettled", "by_distance")
+        if len(table := getattr(results, name))
+    }
 
 
 def predict(arguments: Namespace) -> None:

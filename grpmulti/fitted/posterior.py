@@ -9,7 +9,7 @@ import scipy.sparse
 from grpmulti.base.arrays import Floats, Indices, unzipped
 from grpmulti.base.errors import Message, Option, count, examples
 from grpmulti.base.notes import Note
-from grpmulti.engines.mcmc.findings import Diagnostics, PosteriorFindings, ProbableLinks, Signals
+from grpmulti.engines.mcmc.findings import PosteriorFindings, ProbableLinks, Signals
 from grpmulti.findings.records import Cells, Effects
 from grpmulti.fitted.cautions import caution
 from grpmulti.fitted.fit import Fit
@@ -103,42 +103,33 @@ class PosteriorFit(Fit):
 
     @property
     def cautions(self) -> list[Note]:
-        found, diagnostics = super().cautions, self.findings.diagnostics
+        found = super().cautions
         if size := len(self.findings.withheld):
             finding = f"Left out of the findings as fragile: {count(size, 'link')} for which"
             found.append(self._on_fragile(finding))
-        return found if diagnostics.agree else [*found, self._on_chains(diagnostics)]
+        return (
+            found if self.findings.chains_agree(self.options.fdr) else [*found, self._on_chains()]
+        )
 
-    def _on_chains(self, diagnostics: Diagnostics) -> Note:
-        mixing, sweeps = self.findings.mixing, diagnostics.sweeps
+    def _on_chains(self) -> Note:
+        unsettled, sweeps = self.findings.unsettled(self.options.fdr), self.findings.sweeps
+        x, y = self.predictors.names, self.responses.names
+        named = ", ".join(
+            f"{examples([x[i]])} on {examples([y[j]])}" for i, j in unsettled.pairs()[:_MOST_NAMED]
+        )
+        named += f" and {len(unsettled) - _MOST_NAMED:,} more" * (len(unsettled) > _MOST_NAMED)
         fact = (
-            f"After {sweeps:,} sweeps the chains still disagree, so another run could "
-            "give other links."
+            f"After {sweeps:,} sweeps the chains still disagree on {len(unsettled):,} of the "
+            f"{count(len(self.entries), 'entry', 'entries')}: {named}. Some chains have such a "
+            "link and others lack it, so another run could leave it out. The table 'unsettled' "
+            "lists them. Predictions are much less affected."
         )
-        if len(unmixed := np.flatnonzero(mixing.unmixed)):
-            worst = unmixed[np.argsort(-mixing.spread[unmixed], kind="stable")]
-            x, y = self.predictors.names, self.responses.names
-            cells = Cells(mixing.predictor[worst], mixing.response[worst]).pairs()
-            named = ", ".join(
-                f"{examples([x[i]])} on {examples([y[j]])}" for i, j in cells[:_MOST_NAMED]
-            )
-            listed = {*cells} & {*self.entries.pairs()}
-            fact += (
-                f" They settled on different explanations for {count(len(worst), 'link')}, such as "
-                f"{named}. Such a link's probability is only the share of chains that found it. "
-                f"The findings include {len(listed) or 'none'} of them."
-            )
-        else:
-            fact += (
-                f" Probabilities are uncertain by up to {self.findings.agreement.errors.max():.2f}."
-            )
-        fact += " Predictions are much less affected."
         # Given sweeps, a fit adds no chains of its own.
-        chains = Option("chains", max(diagnostics.chains, 2 * self.options.chains))
+        chains = Option("chains", max(self.findings.agreement.n_chains, 2 * self.options.chains))
         advice: Message = (
-            *("Run longer, with ", Option("sweeps", 5 * sweeps), " and ", chains),
-            ". If the same links still disagree, report them as uncertain.",
+            *("Report those as uncertain, or run longer, with ", Option("sweeps", 5 * sweeps)),
+            *(" and ", chains, "."),
         )
-        if len(unmixed) and sweeps >= _LONG_RUN:
+        if sweeps >= _LONG_RUN:
             advice = ("This run was long already, so report those links as uncertain.",)
-        return caution("The chains disagreed on which entries there are.", fact, advice)
+        return caution("The chains disagreed on some entries.", fact, advice)

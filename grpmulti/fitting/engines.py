@@ -1,14 +1,15 @@
 """Runs an engine on a part, and returns to the user's units."""
 
-import math
 from dataclasses import replace
 
-from grpmulti.base.threads import blas_threads_for
+from grpmulti.base.threads import granting, one_blas_thread
 from grpmulti.findings.records import Effects
 from grpmulti.fitted.equations import background_of, in_user_units
 from grpmulti.fitting.limits import check_averaging_size, check_problem
 from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
+
+_SMALL = 2000  # values of the responses
 
 
 def search(part: Part) -> Outcome:
@@ -38,9 +39,12 @@ def average(part: Part) -> Outcome:
 
     design, options = part.design, part.options
     check_averaging_size(design, options)
-    with blas_threads_for(math.prod(design.shape)):
+    # Small sweeps mostly hold the interpreter's lock, and threads would only wait for it.
+    is_small = design.responses.values.size < _SMALL
+    workers = replace(part.workers, n_jobs=1) if is_small else part.workers
+    with one_blas_thread(), granting(workers.n_threads):
         check_problem(problem := part.standardized.problem, options)
-        findings, effects, n_clear = average(problem, options, part.workers.sharing, part.progress)
+        findings, effects, n_clear = average(problem, options, workers.sharing, part.progress)
     scaled, names = part.scaled, (design.predictors.layout.names, design.responses.layout.names)
     background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
     equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)

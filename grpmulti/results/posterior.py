@@ -165,6 +165,14 @@ class PosteriorResults(Results[PosteriorFit]):
         return posterior_tables.fragile_table(self._fit)
 
     @property
+    def unsettled(self) -> pd.DataFrame:
+        """The entries that some chains have and others lack. Another run could leave them out.
+
+        `lowest` and `highest` are the link's probabilities in single chains.
+        """
+        return posterior_tables.unsettled_table(self._fit)
+
+    @property
     def by_predictor(self) -> pd.DataFrame:
         """Each predictor's `probability` of acting on any response, and its `count` of entries."""
         return posterior_tables.predictors_table(self._fit)
@@ -214,11 +222,13 @@ class PosteriorResults(Results[PosteriorFit]):
     def diagnostics(self) -> pd.Series:
         """Whether the chains `agree`, and how much another seed would change a probability.
 
+        They agree unless the `unsettled` entries are a larger share of all than the fit's `fdr`.
         `typical_error` is the standard error of links with a probability of a half or more, and
         `confident_error` that of those with 0.8 or more. `rhat` is the worst split R-hat of any
         link's presence, and `ess` the lowest effective sample size.
         """
-        return pd.Series(self._fit.findings.diagnostics._asdict(), name="diagnostics", dtype=object)
+        found = self._fit.findings.diagnostics(self._fit.options.fdr)
+        return pd.Series(found._asdict(), name="diagnostics", dtype=object)
 
     def predict_interval(
         self,

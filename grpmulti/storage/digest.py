@@ -10,17 +10,24 @@ from grpmulti.engines.mcmc.record import CredibleSet, Digest
 from grpmulti.storage.checks import array, positions, require
 
 
+def write_sparse(matrix: csr_array) -> dict[str, Any]:
+    matrix = matrix.sorted_indices()
+    starts, others = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    return {"starts": starts, "others": others, "values": matrix.data}
+
+
+def read_sparse(part: dict[str, Any], shape: tuple[int, int]) -> csr_array:
+    starts = _starts(part, shape[0], 0)
+    others = positions(part, "others", starts[-1], range(shape[1]))
+    values = array(part, "values", "f", starts[-1]).astype(np.float32)
+    return csr_array((values, others, starts), shape=shape)
+
+
 def write_digest(digest: Digest, sets: list[CredibleSet]) -> dict[str, Any]:
-    upper = csr_array(triu(digest.correlations, 1))
-    upper.sort_indices()
     return {
         "background": digest.background,
         "entries": digest.entries,
-        "correlations": {
-            "starts": upper.indptr.astype(np.int64),
-            "others": upper.indices.astype(np.int32),
-            "values": upper.data,
-        },
+        "correlations": write_sparse(csr_array(triu(digest.correlations, 1))),
         "sets": {
             "response": np.array([each.response for each in sets], np.int64),
             "probability": np.array([each.probability for each in sets], float),
@@ -33,11 +40,7 @@ def write_digest(digest: Digest, sets: list[CredibleSet]) -> dict[str, Any]:
 
 
 def read_digest(part: dict[str, Any], p: int, q: int, n_shares: int) -> Digest:
-    pairs = part["correlations"]
-    starts = _starts(pairs, p, 0)
-    others = positions(pairs, "others", starts[-1], range(p))
-    values = array(pairs, "values", "f", starts[-1]).astype(np.float32)
-    upper = csr_array((values, others, starts), shape=(p, p))
+    upper = read_sparse(part["correlations"], (p, p))
     return Digest(
         csr_array(upper + upper.T + identity(p, np.float32, "csr")),
         array(part, "background", "f", n_shares),

@@ -16,7 +16,7 @@ from grpmulti.fitted.equations import background_of
 from grpmulti.fitted.posterior import PosteriorFit, Refitted, Scales
 from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.storage.checks import array, optional_array, positions, require
-from grpmulti.storage.digest import read_digest, read_sets, write_digest
+from grpmulti.storage.digest import read_digest, read_sets, read_sparse, write_digest, write_sparse
 from grpmulti.storage.reading import read_components, read_fit, read_rows
 from grpmulti.storage.writing import BLOCK, CELL, write_rows, write_shared
 
@@ -55,6 +55,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "predictor": draws.predictor,
             "effect": draws.effect,
             "loadings": draws.loadings,
+            "excess": None if posterior.excess is None else write_sparse(posterior.excess),
         },
         "posterior": {
             "background": posterior.background
@@ -66,6 +67,8 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "loadings": posterior.loadings,
             "sweeps": posterior.sweeps,
             "by_half": posterior.agreement.by_half,
+            "compared_predictor": posterior.agreement.predictor,
+            "compared_response": posterior.agreement.response,
             "fragile_starts": posterior.fragile.starts,
             "fragile": posterior.fragile.members,
         },
@@ -128,12 +131,12 @@ def _posterior(document: dict[str, Any]) -> Posterior:
     dimension = document["nobs"] - 1 - int(document["covariates"]["kept"].sum())
     require(rank <= dimension, "eigenvalues")
     scan = training and training.get("scan")
-    n_links, n_halves = part["by_half"].shape
-    require(n_halves > 0 and n_halves % 2 == 0, "by_half")
+    excess = document["draws"].get("excess")
     return Posterior(
         predictors=predictors,
         responses=responses,
         draws=_draws(document["draws"], p, q, 0 if document.get("cis") else k),
+        excess=excess and read_sparse(excess, (q, 2 * p)),
         x=x,
         background=_background(part, x, weights, q) if shares.any() else None,
         weights=weights,
@@ -145,11 +148,21 @@ def _posterior(document: dict[str, Any]) -> Posterior:
         loadings=array(part, "loadings", "f", k, q),
         factors=training and array(training, "factors", "f", k, document["nobs"]),
         sweeps=int(part["sweeps"]),
-        agreement=Agreement(array(part, "by_half", "f", n_links, n_halves)),
+        agreement=_agreement(part, p, q),
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
         chromosomes=places and places["chromosome"][predictors],
         scan=scan and _scan(scan, q, rank),
     )
+
+
+def _agreement(part: dict[str, Any], p: int, q: int) -> Agreement:
+    n_links, n_halves = part["by_half"].shape
+    require(n_halves > 0 and n_halves % 2 == 0, "by_half")
+    cells = NONE, NONE
+    if len(part.get("compared_predictor", ())):
+        predictor = positions(part, "compared_predictor", n_links, range(p))
+        cells = predictor, positions(part, "compared_response", n_links, range(q))
+    return Agreement(*cells, array(part, "by_half", "f", n_links, n_halves))
 
 
 def _directions(document: dict[str, Any], p: int) -> tuple[Singles, Floats | None, Floats]:

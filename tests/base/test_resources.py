@@ -137,18 +137,18 @@ def test_a_kernel_is_recompiled_when_one_that_it_calls_in_another_folder_changes
     package = tmp_path / "grpmulti"
     shutil.copytree(Path(gm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "engines/mcmc/chains/caller.py").write_text(
-        "from grpmulti.engines.mcmc.model.slab import dot\n"
+        "from grpmulti.engines.mcmc.model.rng import highest\n"
         "from grpmulti.base.jit import kernel\n"
         "@kernel\n"
-        "def square(vector): return dot(vector, vector)\n"
+        "def square(vector): return 3 * highest(vector)\n"
     )
     code = "import numpy; from grpmulti.engines.mcmc.chains.caller import square;"
-    code += "print(square(numpy.ones(3, 'f')), sum(square.stats.cache_hits.values()))"
+    code += "print(square(numpy.ones(3)), sum(square.stats.cache_hits.values()))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert run(code, cwd=tmp_path, env=environment) == "3.0 0\n"
     assert run(code, cwd=tmp_path, env=environment) == "3.0 1\n"
-    called = package / "engines/mcmc/model/slab.py"
-    edited = called.read_text("utf-8").replace("return float(total)", "return -float(total)")
+    called = package / "engines/mcmc/model/rng.py"
+    edited = called.read_text("utf-8").replace("return top", "return -top")
     called.write_text(edited, "utf-8")
     assert run(code, cwd=tmp_path, env=environment) == "-3.0 0\n"
 

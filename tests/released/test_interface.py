@@ -30,6 +30,8 @@ RELEASES = [
     interface_b921520,
     interface_5463184,
 ]
+# The default is now to use the cores. tests/base/test_threads.py shows that results stay the same.
+CHANGES_NO_RESULT = {("MultiGroupModel.fit_bayes", "n_jobs")}
 
 
 def released(kind):
@@ -42,7 +44,8 @@ def test_arguments(name, arguments):
     today = inspect.signature(attrgetter(name)(gm)).parameters
     for position, old in enumerate(before.values()):
         assert today[old.name].kind == old.kind
-        assert old.default in (today[old.name].default, old.empty)  # it may have become optional
+        if (name, old.name) not in CHANGES_NO_RESULT:
+            assert old.default in (today[old.name].default, old.empty)  # it may now be optional
         assert old.kind != old.POSITIONAL_OR_KEYWORD or list(today)[position] == old.name
     added = [new for new in today.values() if new.name not in before]
     assert [new.name for new in added if new.default is new.empty] == []

@@ -134,26 +134,22 @@ def test_many_tiny_effects_are_predicted_as_by_ridge_with_the_true_penalty():
 
 
 def test_chains_that_disagree_warn_and_say_so_in_the_summary(monkeypatch):
-    monkeypatch.setattr(record, "_TOLERATED", 0.001)
+    monkeypatch.setattr(record, "_UNSETTLED", 0.001)
     data = gm.datasets.simulate(q=20, snr=0.3, seed=0)
     with pytest.warns(gm.GrpmultiWarning, match="still disagree.*sweeps=150"):
         results = model_of(data).fit_bayes(sweeps=30)
     assert not results.diagnostics.agree
     assert "still disagree" in str(results.summary())
-
-
-def test_many_chains_with_a_common_trend_do_not_agree():
-    steady = 0.7 + 0.05 * np.random.default_rng(0).normal(size=(5, 32))
-    assert record.Agreement(steady).tolerable
-    assert not record.Agreement(steady + np.resize([-0.05, 0.05], 32)).tolerable
+    assert pairs(results.unsettled) <= pairs(results)
+    assert (results.unsettled.lowest <= results.unsettled.highest).all()
 
 
 def test_chains_are_added_up_to_the_limit_while_they_disagree(monkeypatch, tmp_path):
-    monkeypatch.setattr(convergence, "_GOAL", 1e-9)
+    monkeypatch.setattr(convergence, "_MOST_ROUGH", -1)
     monkeypatch.setattr(sampler, "_MOST_BATCHES", 3)
     case = clear_case().but(predictor_groups=None)
     results = case.but(X=case.X.assign(twin=case.X.d)).model().fit_bayes(chains=2)
-    assert results.diagnostics[["chains", "sweeps"]].tolist() == [6, 450]
+    assert results.diagnostics[["chains", "sweeps"]].tolist() == [6, 510]
     assert len(np.unique(results._fit.findings.agreement.by_half, axis=1).T) > 4  # not copies
     assert results.by_predictor.set_index("predictor").probability["twin"] == pytest.approx(
         0.5, abs=0.1

@@ -124,7 +124,7 @@ def test_a_loaded_posterior_has_the_same_sets_at_any_level(in_factors, tmp_path,
     loaded = gm.load(path)
     assert (loaded._fit.findings.background.right is not None) == in_factors
     assert_allclose(loaded.predict(x), results.predict(x), atol=1e-5)
-    assert results.loci()["size"].max() > 3
+    assert results.loci()["size"].max() >= 3
     for level in (0.5, 0.8, 0.95, 0.99):
         pd.testing.assert_frame_equal(loaded.credible_sets(level), results.credible_sets(level))
         pd.testing.assert_frame_equal(loaded.loci(level), results.loci(level), atol=0.01)

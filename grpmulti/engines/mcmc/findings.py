@@ -8,10 +8,11 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
-from grpmulti.engines.mcmc.record import USUAL_LEVEL, Agreement, CredibleSet, Mixing, Posterior
+from grpmulti.engines.mcmc.record import USUAL_LEVEL, Agreement, CredibleSet, Posterior, qvalues
 from grpmulti.engines.mcmc.summaries.linkage import linkage_of
 from grpmulti.engines.mcmc.summaries.predictive import predictive_variance
 from grpmulti.findings.placing import PredictorGroups, Predictors, ResponseGroups
@@ -36,18 +37,20 @@ class ProbableLinks(Links):
         return self[self.qvalue <= fdr + 1e-12]
 
 
-def qvalues(descending: Floats) -> Floats:
-    """The expected share of false links, down to each probability and those tied with it."""
-    doubt = 1 - descending
-    ends = np.searchsorted(doubt, doubt, "right")
-    return np.cumsum(doubt)[ends - 1] / ends
-
-
 @dataclass(frozen=True, eq=False)
 class Withheld(Cells):
     """Links that would be entries, or in credible sets, if they were not fragile."""
 
     probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Unsettled(Cells):
+    """Entries that some chains have, and others lack."""
+
+    probability: Floats
+    lowest: Floats  # in any chain, like the next
+    highest: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +125,12 @@ class PosteriorFindings(Findings):
         return Signals(self.sets(level), self.usable[0][leads], effects[:, :3], effects[:, 3])
 
     def inclusion_probabilities(self, responses: Indices) -> tuple[Floats, tuple[Indices, Indices]]:
-        """With the predictor and the response of each, for every link that any draw has."""
+        """With the predictor and the response of each, for every link that has any."""
         from grpmulti.engines.mcmc.summaries.marginals import inclusion_probabilities
 
         (x, y), posterior = self.usable, self.posterior
         own = np.flatnonzero(np.isin(y, responses))
-        predictor, response, pips = inclusion_probabilities(posterior.draws, posterior.fragile, own)
+        predictor, response, pips = inclusion_probabilities(posterior, own)
         return pips, (x[predictor], y[response])
 
     def any_link(self) -> Floats:
@@ -213,31 +216,47 @@ class PosteriorFindings(Findings):
         rows[:, np.searchsorted(self.posterior.predictors, used)] = values
         return self._for_all_responses(predictive_variance(self.posterior, rows, leverage).T).T
 
-    @property
+    @cached_property
     def agreement(self) -> Agreement:
-        return self.posterior.agreement
+        saved, posterior = self.posterior.agreement, self.posterior
+        if len(saved.predictor) == len(saved.by_half):
+            return saved
+        from grpmulti.engines.mcmc.summaries.mixing import agreement_of
+
+        shape = len(posterior.responses), 2 * len(posterior.predictors)
+        return agreement_of(posterior.draws, [csr_array(shape)] * saved.by_half.shape[1])
+
+    def unsettled(self, fdr: float) -> Unsettled:
+        """The entries that some chains lack, the least settled first."""
+        agreement, (x, y), entries = self.agreement, self.usable, self.links.passing(fdr)
+        rows, by_half = np.flatnonzero(agreement.unsettled), agreement.by_half
+        rows = rows[np.argsort(-agreement.errors[rows], kind="stable")]
+        by_chain = (by_half[rows, ::2] + by_half[rows, 1::2]) / 2
+        cells = Cells(x[agreement.predictor[rows]], y[agreement.response[rows]])
+        listed = dict(zip(entries.pairs(), entries.probability.tolist(), strict=True))
+        probability = np.array([listed.get(cell, 0) for cell in cells.pairs()], float)
+        limits = by_chain.min(axis=1), by_chain.max(axis=1)
+        return Unsettled(cells.predictor, cells.response, probability, *limits)[probability > 0]
+
+    def chains_agree(self, fdr: float) -> bool:
+        """A few unsettled entries do no more harm than the false ones that `fdr` allows."""
+        return len(self.unsettled(fdr)) <= fdr * len(self.links.passing(fdr))
+
+    @property
+    def sweeps(self) -> int:
+        return self.posterior.sweeps
+
+    def diagnostics(self, fdr: float) -> "Diagnostics":
+        agreement, n_draws = self.agreement, self.posterior.draws.n_draws
+        errors = agreement.typical, agreement.confident
+        sizes = agreement.n_chains, self.sweeps, n_draws
+        return Diagnostics(self.chains_agree(fdr), *errors, *sizes, *self._mixing)
 
     @cached_property
-    def mixing(self) -> Mixing:
+    def _mixing(self) -> tuple[float, float]:
         from grpmulti.engines.mcmc.summaries.mixing import mixing_of
 
-        found = mixing_of(self.posterior.draws, self.agreement.n_chains, self.posterior.fragile)
-        x, y = self.usable
-        return found._replace(predictor=x[found.predictor], response=y[found.response])
-
-    @property
-    def diagnostics(self) -> "Diagnostics":
-        agreement, mixing, n_draws = self.agreement, self.mixing, self.posterior.draws.n_draws
-        return Diagnostics(
-            agreement.tolerable and mixing.is_tolerable(agreement),
-            agreement.typical,
-            agreement.confident,
-            agreement.n_chains,
-            self.posterior.sweeps,
-            n_draws,
-            float(mixing.rhat.max(initial=1)),
-            float(mixing.ess.min(initial=n_draws)),
-        )
+        return mixing_of(self.posterior.draws, self.agreement.n_chains, self.posterior.fragile)
 
     def without_rows(self) -> Self:
         from grpmulti.engines.mcmc.summaries.digest import digested

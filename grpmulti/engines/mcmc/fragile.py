@@ -8,8 +8,8 @@ import numpy as np
 from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response
-from grpmulti.engines.mcmc.summaries.growth import LEAST_LEAD, PURITY, signs_by_draw
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
+from grpmulti.engines.mcmc.summaries.growth import LEAST_LEAD, PURITY
 from grpmulti.engines.mcmc.summaries.marginals import Marginals
 from grpmulti.engines.mcmc.summaries.sets import sets_of
 from grpmulti.engines.search.checks.fragility import either, judged
@@ -22,6 +22,7 @@ from grpmulti.stats.problem import Problem
 
 _LEAST_THROUGH_FACTORS = 0.1  # a probability; every response inherits hundreds of fainter links
 _FEW_EVENTS = 15  # as an effective number: the rows over the kurtosis
+_RIDGE = 1e-10
 
 RowsOfLinks = dict[tuple[int, int], Indices]  # the two rows of each predictor and response
 
@@ -48,25 +49,25 @@ def with_fragile_links(
     for each in sets:
         in_sets[each.response] += each.members
     least = _least_exact_evidence(problem, posterior, links)
-    n_draws = posterior.draws.n_draws
-    for response, predictors, effects, direct in effects_by_response(posterior.draws, 0):
-        probability = signs_by_draw(effects)[1].sum(axis=1) / n_draws
-        visited = (probability >= _LEAST_THROUGH_FACTORS) | np.isin(predictors, in_sets[response])
-        doubtful = np.flatnonzero(~visited & (probability >= LEAST_LEAD) & direct.any(axis=1))
-        visited[doubtful] = direct[doubtful].sum(axis=1) >= LEAST_LEAD * n_draws
+
+    def check(own: Visits) -> None:
+        response, pip = own.response, own.pip
+        visited = (pip >= _LEAST_THROUGH_FACTORS) | np.isin(own.predictors, in_sets[response])
+        faint = np.flatnonzero(~visited & (pip >= LEAST_LEAD))
+        visited[faint] = own.direct_probability(faint) >= LEAST_LEAD
         if not visited.any():
-            continue
-        predictors, means = predictors[visited], effects[visited].mean(axis=1, dtype=float)
-        columns = posterior.predictors[predictors]
-        column = int(posterior.responses[response])
+            return
+        means = np.bincount(own.row, own.effect, len(visited))[visited] / own.n_draws
+        predictors, column = own.predictors[visited], int(posterior.responses[response])
         fragile, rows = either(
-            _judged(problem, column, view, means, probability[visited] >= 0.5, least)
-            for view in _views(problem, column, columns, posterior.factors)
+            _judged(problem, column, view, means, pip[visited] >= 0.5, least)
+            for view in _views(problem, column, posterior.predictors[predictors], posterior.factors)
         )
         lists[response] = predictors[fragile].tolist()
-        rests_on |= {
-            (x, response): pair for x, pair in zip(lists[response], rows.T[fragile], strict=True)
-        }
+        for x, pair in zip(lists[response], rows.T[fragile], strict=True):
+            rests_on[x, response] = pair
+
+    by_response(check, posterior.draws, posterior.excess)
     posterior = replace(posterior, fragile=IndexGroups.from_lists(lists))
     sets = [each for each in sets if not lists[each.response]]
     sets += sets_of(posterior, USUAL_LEVEL, np.flatnonzero(posterior.fragile.sizes))
@@ -119,7 +120,9 @@ def _judged(
     means = means * view.lengths
     gaps = problem.gaps.take(np.array([response]))
     confined, factors = gaps.confined(x, 0), gaps.confined(view.factors, 0)
-    to_factors = factors.T @ np.linalg.pinv(factors @ factors.T, hermitian=True)
+    # The small ridge keeps a factor that the gaps leave nothing of from making this singular.
+    gram = factors @ factors.T + _RIDGE * problem.n_rows * np.eye(len(factors))
+    to_factors = factors.T @ np.linalg.inv(gram)
 
     def judge(links: Indices, controls: Indices) -> tuple[Flags, Indices]:
         apart = np.abs(x[links] @ x[controls].T) < PURITY * problem.n_rows  # or else proxies

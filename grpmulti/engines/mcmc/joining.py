@@ -112,13 +112,15 @@ def _joined_posterior(parts: Sequence[Posterior], whole: Surroundings) -> Poster
         predictors=predictors,
         responses=responses,
         draws=_joined_draws([each.draws for each in parts], rows, columns, q),
+        excess=_joined_excess(parts, rows, columns, (q, 2 * p)),
         x=np.empty((p, 0), np.float32),
         covariance=Covariance(np.empty(0), np.zeros(1), whole.problem.dimension),
         variance=variance,
         parts=shares,
         loadings=loadings,
         factors=factors,
-        agreement=Agreement(np.vstack([each.agreement.by_half for each in parts])),
+        sweeps=max(each.sweeps for each in parts),
+        agreement=_joined_agreement([each.agreement for each in parts], rows, columns),
         fragile=IndexGroups.from_lists(fragile),
         chromosomes=whole.chromosomes[predictors],
         sets=sorted(sets, key=lambda each: each.response),
@@ -138,6 +140,27 @@ def _joined_draws(parts: list[Draws], rows: list[Indices], columns: list[Indices
         places = np.arange(len(draws.effect)) + np.repeat(shifts, sizes[:, y].ravel())
         predictor[places], effect[places] = x[draws.predictor], draws.effect
     return Draws(starts, predictor, effect, np.zeros((n_draws, 0, q), np.float32))
+
+
+def _joined_excess(
+    parts: Sequence[Posterior], rows: list[Indices], columns: list[Indices], shape: tuple[int, int]
+) -> csr_array:
+    found = []
+    for part, x, y in zip(parts, rows, columns, strict=True):
+        own = coo_array(part.excess)
+        found.append((own.data, y[own.row], 2 * x[own.col // 2] + own.col % 2))
+    values, *cells = map(np.concatenate, zip(*found, strict=True))
+    return csr_array((values, tuple(cells)), shape=shape)
+
+
+def _joined_agreement(
+    parts: list[Agreement], rows: list[Indices], columns: list[Indices]
+) -> Agreement:
+    found = [
+        (x[each.predictor], y[each.response], each.by_half)
+        for each, x, y in zip(parts, rows, columns, strict=True)
+    ]
+    return Agreement(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _correlations(parts: Sequence[Posterior], rows: list[Indices], p: int) -> csr_array:

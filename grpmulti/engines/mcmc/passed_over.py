@@ -45,13 +45,14 @@ def notes_on_passed_over(
     )
     if not cases:
         return []
-    by_response, sentences = mean_effects(posterior.draws, len(posterior.x)).tocsr(), []
-    for case in cases[:_MOST_NAMED]:
+    named, sentences = np.array([case.response for case in cases[:_MOST_NAMED]]), []
+    effects = mean_effects([posterior.draws], len(posterior.x), named).toarray()
+    for case, means in zip(cases, effects, strict=False):
         predictor = examples([x_names[posterior.predictors[case.predictor]]])
         response = examples([y_names[posterior.responses[case.response]]])
         t = t_from_shares(np.array(case.share), problem.dimension)
         leads = examples([x_names[lead] for lead in posterior.predictors[case.leads]], 3)
-        cause = _cause(problem, posterior, case, by_response[[case.response]].toarray()[0], leads)
+        cause = _cause(problem, posterior, case, means, leads)
         sentences.append(f"The link of {predictor} to {response} (|t| = {t:.1f}) is {cause}.")
     more = len(cases) - len(sentences)
     sentences += [f"There are such predictors for {count(more, 'more response')}."] * bool(more)

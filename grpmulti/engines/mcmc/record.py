@@ -15,14 +15,7 @@ from grpmulti.stats.noise.covariance import Covariance
 
 USUAL_LEVEL = 0.95  # of credible sets
 _CONFIDENT = 0.8
-# The standard errors beyond which a fit warns.
-_TOLERATED = 0.15
-_TOLERATED_IF_CONFIDENT = 0.05
-_TOLERATED_DRIFT = 0.05  # of the mean probability, from the first halves to the second
-# A link's chains have not mixed if they differ far more than each varies, and by enough to matter.
-_TOLERATED_RHAT = 2.0
-_TOLERATED_SPREAD = 0.2
-_TOLERATED_UNMIXED = 0.005  # as a share of the probable links, which it adds to their error rate
+_UNSETTLED = 0.35  # the standard deviation of a link's probability among the halves of the chains
 
 
 class Draws(NamedTuple):
@@ -39,6 +32,8 @@ class Draws(NamedTuple):
 
 
 def pooled(parts: Sequence[Draws]) -> Draws:
+    if len(parts) == 1:
+        return parts[0]
     return Draws(
         starts_from_sizes(np.concatenate([np.diff(part.starts) for part in parts])),
         np.concatenate([part.predictor for part in parts]),
@@ -47,11 +42,29 @@ def pooled(parts: Sequence[Draws]) -> Draws:
     )
 
 
+def qvalues(descending: Floats) -> Floats:
+    """The expected share of false links, down to each probability and those tied with it."""
+    doubt = 1 - descending
+    ends = np.searchsorted(doubt, doubt, "right")
+    return np.cumsum(doubt)[ends - 1] / ends
+
+
 @dataclass(frozen=True, eq=False)
 class Agreement:
     """How well independent chains agree on the links with a probability of a half or more."""
 
+    predictor: Indices  # among the usable ones, like the next; empty before format 7
+    response: Indices
     by_half: Floats  # (links, 2 × chains): the probabilities in each half of each chain
+
+    @property
+    def probability(self) -> Floats:
+        return self.by_half.mean(axis=1)
+
+    @property
+    def unsettled(self) -> Flags:
+        """Some chains have such a link, and others do not."""
+        return self.by_half.std(axis=1, ddof=1) > _UNSETTLED
 
     @property
     def errors(self) -> Floats:
@@ -65,46 +78,15 @@ class Agreement:
     @property
     def confident(self) -> float:
         """The same, among the links that are likely to be reported."""
-        return _root_mean_square(self.errors[self.by_half.mean(axis=1) >= _CONFIDENT])
+        return _root_mean_square(self.errors[self.probability >= _CONFIDENT])
 
     @property
     def n_chains(self) -> int:
         return int(self.by_half.shape[1]) // 2
 
-    @property
-    def drifting(self) -> bool:
-        """Many chains have small errors even if all are too short. They then share a trend."""
-        if self.n_chains < 8 or not len(self.by_half):
-            return False
-        changes = np.mean(self.by_half[:, 1::2] - self.by_half[:, ::2], axis=0)
-        by_chance = 4 * changes.std(ddof=1) / np.sqrt(self.n_chains)
-        return bool(abs(changes.mean()) > max(_TOLERATED_DRIFT, by_chance))
-
-    @property
-    def tolerable(self) -> bool:
-        close = self.typical <= _TOLERATED and self.confident <= _TOLERATED_IF_CONFIDENT
-        return close and not self.drifting
-
 
 def _root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
-
-
-class Mixing(NamedTuple):
-    """Of each link that is in doubt."""
-
-    predictor: Indices
-    response: Indices
-    rhat: Floats
-    ess: Floats
-    spread: Floats  # the standard deviation of its probability among the halves of the chains
-
-    @property
-    def unmixed(self) -> Flags:
-        return (self.rhat > _TOLERATED_RHAT) & (self.spread > _TOLERATED_SPREAD)
-
-    def is_tolerable(self, agreement: Agreement) -> bool:
-        return bool(self.unmixed.sum() <= _TOLERATED_UNMIXED * len(agreement.by_half))
 
 
 class CredibleSet(NamedTuple):
@@ -147,6 +129,9 @@ class Posterior(Record):
     predictors: Predictors  # (p,): their positions among all, like the next
     responses: Responses
     draws: Draws
+    # (q, 2p), by predictor and sign: the conditional probabilities of direct links, summed over the
+    # draws, less the number of draws that have them. None where an earlier release only counted.
+    excess: csr_array | None
     x: Singles  # (p, r): the predictors, along the directions in which they vary, or none
     background: FactoredMatrix | None  # (p, q): its mean coefficients
     covariance: Covariance

@@ -13,12 +13,11 @@ from grpmulti.engines.mcmc.findings import (
     PosteriorFindings,
     ProbableLinks,
     Withheld,
-    qvalues,
 )
 from grpmulti.engines.mcmc.fragile import with_fragile_links
 from grpmulti.engines.mcmc.model.prior import most_entries
-from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response
+from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior, qvalues
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.engines.mcmc.summaries.marginals import Marginals, block_tallies, probable_links
 from grpmulti.engines.mcmc.summaries.sets import sets_of
 from grpmulti.engines.search.checks.proxies import supports_of
@@ -30,15 +29,13 @@ _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q 
 _OFTEN = 0.1  # of the draws
 
 
-def findings_of(
-    problem: Problem, posterior: Posterior, ratios: Floats, fdr: float
-) -> PosteriorFindings:
-    """`ratios` are a first guess at those of the random terms."""
-    marginals, sets = probable_links(posterior.draws), sets_of(posterior, USUAL_LEVEL)
-    mixed = MixedProblem(problem)
-    ratios = _ratios_beside(mixed, posterior, marginals, sets, ratios)
+def findings_of(problem: Problem, posterior: Posterior, fdr: float) -> PosteriorFindings:
+    marginals = probable_links(posterior.draws, posterior.excess)
+    mixed, sets = MixedProblem(problem), sets_of(posterior, USUAL_LEVEL)
+    ratios = _ratios_beside(mixed, posterior, marginals, sets)
     posterior, rests_on = with_fragile_links(mixed.whitened(ratios), posterior, marginals, sets)
-    blocks, links = _blocks_and_links(problem, posterior, marginals)
+    sound = marginals[~_are_fragile(posterior, marginals)]
+    blocks, links = _blocks_and_links(problem, posterior, sound)
     withheld = _withheld_links(posterior, marginals, fdr)
     cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
     x, y = unzipped(cells)
@@ -53,7 +50,7 @@ def findings_of(
         remarks=replace(NO_REMARKS, full=full, limits=np.full(len(full), limit), fragile_rows=rows),
         blocks=blocks,
         withheld=Withheld(posterior.predictors[x], posterior.responses[y], probability),
-        acts=_acts(posterior),
+        acts=_acts(posterior, sound),
         posterior=posterior,
     )
 
@@ -63,24 +60,25 @@ def _ratios_beside(
     posterior: Posterior,
     links: Marginals,
     sets: list[CredibleSet],
-    start: Floats,
 ) -> Floats:
     """By REML, beside the probable links and the sets' leads."""
-    if not start.size:
-        return start
+    if not mixed.problem.noise.n_terms:
+        return mixed.ratios()
     x, y = unzipped(sorted({*links.pairs(), *((each.members[0], each.response) for each in sets)}))
     supports = supports_of(posterior.predictors[x], posterior.responses[y])
     # A predictor that acts through a factor has a link to each of its responses.
     most = mixed.problem.gaps.dimensions // 2
-    return mixed.ratios({y: own[: most[y]] for y, own in supports.items()}, start)
+    return mixed.ratios({y: own[: most[y]] for y, own in supports.items()})
 
 
-def _acts(posterior: Posterior) -> Acts:
+def _acts(posterior: Posterior, links: Marginals) -> Acts:
+    """These are counted, like the blocks, and so could fall short of a link that they include."""
     p, q = len(posterior.predictors), len(posterior.responses)
     alone = IndexGroups(np.arange(p + 1), np.arange(p))
     everything = IndexGroups.from_lists([range(q)])
     tallies = block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
-    return Acts(posterior.predictors, next(tallies)[0])
+    np.maximum.at(probability := next(tallies)[0], links.predictor, links.probability)
+    return Acts(posterior.predictors, probability)
 
 
 def _are_fragile(posterior: Posterior, links: Marginals) -> Flags:
@@ -98,18 +96,19 @@ def _withheld_links(
     affected, nothing = np.flatnonzero(fragile.sizes), IndexGroups.empty(len(fragile))
     for each in sets_of(replace(posterior, fragile=nothing), USUAL_LEVEL, affected):
         cells |= {(x, each.response) for x in each.members if x in fragile[each.response]}
-    return {
-        (x, response): float(max(np.mean(row > 0), np.mean(row < 0)))
-        for response, predictors, effects, _ in effects_by_response(posterior.draws, 0, affected)
-        for x, row in zip(predictors.tolist(), effects, strict=True)
-        if (x, response) in cells
-    }
+
+    def probabilities(own: Visits) -> dict[tuple[int, int], float]:
+        pairs = zip(own.predictors.tolist(), own.probability.tolist(), strict=True)
+        return {(x, own.response): value for x, value in pairs if (x, own.response) in cells}
+
+    found = by_response(probabilities, posterior.draws, posterior.excess, affected)
+    return {cell: value for own in found for cell, value in own.items()}
 
 
 def _blocks_and_links(
     problem: Problem, posterior: Posterior, links: Marginals
 ) -> tuple[Blocks, ProbableLinks]:
-    blocks, links = _blocks(problem, posterior), links[~_are_fragile(posterior, links)]
+    blocks = _blocks(problem, posterior, links)
     predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
     probable = ProbableLinks(
         predictor,
@@ -132,13 +131,18 @@ def _among_usable(columns: Columns) -> IndexGroups:
     )
 
 
-def _blocks(problem: Problem, posterior: Posterior) -> Blocks:
+def _blocks(problem: Problem, posterior: Posterior, links: Marginals) -> Blocks:
     x, y = _among_usable(problem.predictors), _among_usable(problem.responses)
     p, q = len(posterior.predictors), len(posterior.responses)
-    found = []
+    found, by_predictor = [], x.by_column(p)
+    by_owner = IndexGroups(np.searchsorted(links.response, np.arange(q + 1)), np.arange(len(links)))
     for group, (probability, count) in enumerate(
-        block_tallies(posterior.draws, posterior.fragile, x.by_column(p), len(x), y)
+        block_tallies(posterior.draws, posterior.fragile, by_predictor, len(x), y)
     ):
+        if len(own := by_owner.pairs(y[group])[1]):
+            link, holders = by_predictor.pairs(links.predictor[own])
+            np.maximum.at(probability, holders, links.probability[own[link]])
+            count = np.maximum(count, probability)
         listed = np.flatnonzero(probability >= _LEAST_PROBABILITY)
         found.append([listed, np.full(len(listed), group), probability[listed], count[listed]])
     rows, columns, probability, count = (
@@ -146,6 +150,7 @@ def _blocks(problem: Problem, posterior: Posterior) -> Blocks:
     )
     whole = IndexGroups.from_lists([range(p)]).by_column(p), 1, IndexGroups.from_lists([range(q)])
     overall = next(block_tallies(posterior.draws, posterior.fragile, *whole))[1] / problem.n_cells
+    overall = np.maximum(overall, count.max(initial=0) / problem.n_cells)
     enrichment = count / (problem.predictors.full_sizes[rows] * y.sizes[columns]) / overall
     order = np.lexsort((-count, -probability))
     return Blocks(rows[order], columns[order], probability[order], count[order], enrichment[order])

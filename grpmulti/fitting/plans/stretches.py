@@ -142,8 +142,6 @@ class Genome:
         self, stretches: list[Stretch], workers: Workers, progress: Progress
     ) -> Iterator[Callable[[Callable[[Study, Stretch], Any], str], list[Any]]]:
         """Gives a function that runs a task on each stretch, under a name for the progress bar."""
-        if len(stretches) > 1 and workers.n_jobs not in (None, 1):
-            workers = replace(workers, threads=False)  # much of a task holds the interpreter's lock
         with workers.sharing(self.study) as run:
 
             def each(task: Callable[[Study, Stretch], Any], stage: str) -> list[Any]:

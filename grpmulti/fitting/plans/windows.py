@@ -25,8 +25,6 @@ from grpmulti.fitting.plans.stretches import Genome, Stretch, Study
 from grpmulti.fitting.plans.working_set import with_fills
 from grpmulti.stats.problem import Problem
 
-_SWEEPS = 450  # the same in all stretches, since their draws are put side by side
-
 
 def run_in_windows(engine: Engine, whole: Part) -> Run:
     options, averages = whole.options, whole.options.method == "bayes"
@@ -43,7 +41,10 @@ def run_in_windows(engine: Engine, whole: Part) -> Run:
     if averages:
         check_factors(problem, options)
         options = replace(options, background=False)
-    with genome.mapping(stretches, whole.workers, whole.progress) as each:
+    workers = whole.workers
+    if not averages and len(stretches) > 1 and workers.n_jobs not in (None, 1):
+        workers = replace(workers, threads=False)  # much of a search holds the interpreter's lock
+    with genome.mapping(stretches, workers, whole.progress) as each:
         if averages or options.method == "adaptive":
             shared = shared_by(problem, stretches, each, options.factors if averages else 0)
         task = partial(_fit_stretch, engine, options, shared, alone.scaled.responses.scales)
@@ -69,7 +70,7 @@ def _fit_stretch(
     if options.method != "bayes":
         return engine(part), fills, n_missing
     seed = np.random.SeedSequence([options.seed, *nearness.y[:1].view(np.uint32)]).generate_state(1)
-    own = replace(options, factors=0, sweeps=options.sweeps or _SWEEPS, seed=int(seed[0]))
+    own = replace(options, factors=0, seed=int(seed[0]))
     beside = Part(with_factors(design, shared.factors), own)
     if not (beside.scaled.predictors.usable.any() and beside.scaled.responses.usable.any()):
         return without_links(part), fills, n_missing

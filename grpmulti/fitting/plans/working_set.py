@@ -10,7 +10,7 @@ import numpy as np
 from grpmulti.base.arrays import Flags, Floats, Indices, evenly_spaced, slabs
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.progress import Progress
-from grpmulti.base.threads import n_blas_threads
+from grpmulti.base.threads import allowed_threads
 from grpmulti.base.workers import Workers
 from grpmulti.design.design import Design, StoredSide
 from grpmulti.design.tables.rows import notes_on_fills
@@ -34,7 +34,7 @@ def working_set_of(
     """An empty one. Its passes run on the client, or in as many threads as BLAS may use."""
     side = design.predictors
     assert isinstance(side, StoredSide) and isinstance(side.table, StoredTable)
-    workers = Workers(min(n_blas_threads(), _MOST_THREADS), client, threads=True)
+    workers = Workers(min(allowed_threads(), _MOST_THREADS), client, threads=True)
     with workers.sharing(side.table.matrix) as run:
         yield WorkingSet(design, side, side.table, Passes(side.table.matrix, run, progress))
 

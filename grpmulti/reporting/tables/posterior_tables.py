@@ -32,6 +32,11 @@ def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
     return labelled(pd.DataFrame(vars(fit.findings.withheld)), fit.predictors, fit.responses)
 
 
+def unsettled_table(fit: PosteriorFit) -> pd.DataFrame:
+    found = fit.findings.unsettled(fit.options.fdr)
+    return labelled(pd.DataFrame(vars(found)), fit.predictors, fit.responses)
+
+
 def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
     sets, names = fit.findings.sets(level), fit.predictors.names
     members = [tuple(pick(names, np.array(each.members))) for each in sets]

@@ -137,14 +137,14 @@ def _blocks(fit: PosteriorFit, most: int | None) -> Section:
 
 
 def settings(fit: PosteriorFit) -> Section:
-    run, options = fit.findings.diagnostics, fit.options
+    found, options = fit.findings, fit.options
     data = [*data_facts(fit), ("Mean R-squared", f"{np.nanmean(fit.rsquared):.3f}")]
     sampling = [
         ("False discovery rate", f"{options.fdr:g}"),
         ("Hidden factors", f"{fit.findings.loadings.shape[1]:,}"),
         ("Background", "on" if options.background else "off"),
-        ("Chains", f"{run.chains}, each {count(run.sweeps, 'sweep')}"),
-        ("Chains agree", "yes" if run.agree else "no"),
+        ("Chains", f"{found.agreement.n_chains}, each {count(found.sweeps, 'sweep')}"),
+        ("Chains agree", "yes" if found.chains_agree(options.fdr) else "no"),
         ("Seed", str(options.seed)),
     ]
     return facts("Settings", data, sampling)

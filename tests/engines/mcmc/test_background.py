@@ -1,11 +1,14 @@
 """The background guards against ancestry, and yet swallows no locus."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import grpmulti as gm
 from grpmulti.engines.mcmc.model import background
+from grpmulti.engines.mcmc.passed_over import notes_on_passed_over
 from grpmulti.stats.noise.covariance import Covariance
 from tests.support.crosses import gametes, genetic_map
 from tests.support.genotypes import room_for, write_plink
@@ -90,14 +93,16 @@ def test_a_note_names_the_sets_that_explain_a_predictor():
 
 
 def test_a_listed_link_is_not_said_to_be_passed_over():
-    """The seed gives the sum a probability that is enough for an entry, but not for a set."""
+    """Its probability may be enough for an entry, but not for a set."""
     random = np.random.default_rng(6)
     X = pd.DataFrame(random.normal(size=(300, 20))).add_prefix("x")
-    X["sum"] = X.iloc[:, :6].sum(axis=1) + random.normal(size=300)
-    y = X.iloc[:, :6].sum(axis=1).rename("y") + 0.13 * X["sum"] + random.normal(size=300)
-    results = gm.MultiGroupModel(y, X).fit_bayes(fdr=0.2)
-    assert "sum" in set(results.entries.predictor) - set(results.credible_sets().lead)
-    assert results.notes == []
+    model = gm.MultiGroupModel((X.x0 + random.normal(size=300)).rename("y"), X)
+    findings, problem = model.fit_bayes()._fit.findings, model._design.standardized().problem
+    listed = replace(findings, posterior=replace(findings.posterior, sets=[]))
+    assert notes_on_passed_over(problem, listed, 0.05, list(X), ["y"]) == []
+    unlisted = replace(listed, links=listed.links[:0])
+    (note,) = notes_on_passed_over(problem, unlisted, 0.05, list(X), ["y"])
+    assert "'x0' to 'y'" in note.fact
 
 
 def test_a_locus_that_ancestry_masks_is_found_on_disk(tmp_path):

@@ -1,17 +1,18 @@
 """Split R-hat and the effective sample size, against theory."""
 
+from collections import Counter
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from grpmulti.engines.mcmc.chains import chain, sampler
 from grpmulti.engines.mcmc.record import Agreement
 from grpmulti.engines.mcmc.summaries.mixing import rhat_and_ess
 from grpmulti.results.loading import results_of
-from tests.engines.mcmc.test_summaries import draws_of
 from tests.support import dependent, discrete
-from tests.support.chains import either_verdict, short_fit
 from tests.support.problems import clear_case
 
 
@@ -35,25 +36,54 @@ def with_posterior(fit, **changes):
     return replace(fit, findings=replace(fit.findings, posterior=posterior))
 
 
+def with_entry_by_chain(probabilities):
+    """The first entry of a real fit gets these, and the others are certain."""
+    fit = clear_case().model().fit_bayes()._fit
+    links, by_half = fit.entries, np.ones((len(fit.entries), 2 * len(probabilities)))
+    by_half[0] = np.repeat(probabilities, 2)
+    fit = with_posterior(fit, agreement=Agreement(links.predictor, links.response, by_half))
+    return fit, results_of(fit, None)
+
+
 @pytest.mark.parametrize("is_stuck", [True, False])
 def test_a_link_at_one_in_22_chains_and_at_zero_in_10_is_named(is_stuck):
-    fit = short_fit(clear_case().model(), 100, factors=0)._fit
-    first = np.arange(32 * 40) < 22 * 40
-    first = first if is_stuck else np.random.default_rng(0).permutation(first)
-    entries = np.zeros((len(first), 3, 6))
-    entries[:, 1, 2], entries[first, 0, 0], entries[~first, 0, 1] = 1, 1, 1
-    agreement = Agreement(np.stack([first.reshape(64, -1).mean(axis=1), np.ones(64)]))
-    assert agreement.tolerable  # the mean of so many chains has a small error either way
-    draws = draws_of(entries, np.zeros((len(first), 0, 3)))
-    fit = with_posterior(fit, draws=draws, agreement=agreement)
-    diagnostics = results_of(fit, None).diagnostics
-    assert diagnostics.agree != is_stuck
-    assert (diagnostics.rhat > 1.1) == (diagnostics.ess < 100) == is_stuck
-    said = "".join(str(part) for caution in fit.cautions for part in caution.message)
-    assert ("'a' on 'y1', 'b' on 'y1'" in said) == ("sweeps=500 and chains=32" in said) == is_stuck
-    assert ("The findings include 2 of them" in said) == is_stuck
+    fit, results = with_entry_by_chain([1] * 22 + [0] * 10 if is_stuck else [0.6, 0.775] * 16)
+    first, said = results.entries.iloc[0], str(results.summary()).replace("\n", " ")
+    assert results.diagnostics.agree != is_stuck
+    assert results.diagnostics.typical_error < 0.05  # the mean of so many is precise either way
+    expected = [[first.predictor, first.response, first.probability, 0, 1]]
+    assert results.unsettled.to_numpy().tolist() == expected * is_stuck
+    named = f"1 of the {len(results.entries)} entries: '{first.predictor}' on '{first.response}'."
+    said = " ".join(said.split())
+    assert (
+        (named in said) == (f"sweeps={5 * fit.findings.sweeps} and chains=32" in said) == is_stuck
+    )
     longer = with_posterior(fit, sweeps=5000)
     assert ["long already" in each.advice[0] for each in longer.cautions] == [True] * is_stuck
+
+
+def test_only_a_listed_link_is_in_doubt():
+    fit, _ = with_entry_by_chain([1, 1, 0, 0])
+    findings = replace(fit.findings, links=fit.findings.links[1:])
+    assert replace(fit, findings=findings).cautions == []
+
+
+def test_further_sweeps_go_to_the_responses_in_doubt(monkeypatch):
+    turns, redraw = Counter(), chain.Sweeper._redraw_entries
+
+    def counted(sweeper, targets, excess):
+        turns.update(targets.tolist())
+        redraw(sweeper, targets, excess)
+
+    monkeypatch.setattr(chain.Sweeper, "_redraw_entries", counted)
+    model = clear_case().model()
+    short = model.fit_bayes(factors=0).diagnostics.sweeps
+    assert turns[0] == turns[1] == turns[2]
+    turns.clear()
+    monkeypatch.setattr(sampler, "rough_links", lambda agreement, _: agreement.response == 1)
+    monkeypatch.setattr(sampler, "is_rough", Mock(side_effect=[True, False]))
+    assert model.fit_bayes(factors=0).diagnostics.sweeps > 2 * short
+    assert turns[1] > 1.4 * turns[0] == 1.4 * turns[2]
 
 
 def test_chains_go_on_although_no_single_link_is_probable():
@@ -65,11 +95,7 @@ def test_chains_go_on_although_no_single_link_is_probable():
     np.testing.assert_allclose(results.pip.y2[["c", *twins]], results.pip.y2["c"], atol=0.1)
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="a chain may keep a false link through a factor"
-)
 @pytest.mark.slow
-@either_verdict()
 def test_the_chains_agree_on_easy_studies():
     easy = [
         dependent.study("nested", 3, n=240, messy=True),

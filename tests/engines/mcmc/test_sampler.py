@@ -9,9 +9,11 @@ import pytest
 import grpmulti as gm
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.mcmc.chains import chain, sampler, shortlists
-from grpmulti.engines.mcmc.chains.starts import starting_chains
-from grpmulti.engines.mcmc.model.data import rotated
+from grpmulti.engines.mcmc.chains.starts import empty_chain
+from grpmulti.engines.mcmc.chains.tally import Recorder
+from grpmulti.engines.mcmc.model.data import rotated, with_replicated_background
 from grpmulti.engines.mcmc.model.links import MOST_TOKENS, listed
+from grpmulti.engines.mcmc.summaries.effects import by_response
 from grpmulti.stats.nearness import LearnedPrior, Nearness
 from grpmulti.stats.rotation import Rotation
 from tests.support.exact import (
@@ -50,14 +52,10 @@ def tiny_problem(n, q, gaps=slice(0), **settings):
 
 def sweeper_for(problem, n_factors, data=None):
     """By default under the whole background, as in the run that predicts."""
-    if data is None:
-        data = rotated(problem, Rotation(problem), PRIOR)
-        data = replace(data, geometry=data.whole_geometry)
-    (start,) = starting_chains(data, np.empty((3, 0), dtype=int), 1, n_factors)
-    start.early = -1
-    sweeper = chain.Sweeper(data, start, sampler.seeds_of(0))
-    sweeper.settle()
-    return sweeper
+    data = data or rotated(problem, Rotation(problem), PRIOR)
+    start = empty_chain(data, data.y, n_factors)
+    start.early = -10
+    return chain.Sweeper(data, start, sampler.seeds_of(0))
 
 
 def support_of(links):
@@ -76,15 +74,40 @@ def test_inclusion_probabilities_are_those_of_enumeration(gaps):
     X, Y = problem.predictors.values.T, problem.responses.values.T
     exact = inclusion_probabilities(X, Y, problem.gaps.fixed, gaps)
     assert np.sum((exact > 0.15) & (exact < 0.85)) >= 3  # or there would be little to get wrong
-    np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
+    assert_both_near(sampled_probabilities(problem), exact, atol=0.025)
+
+
+def tallied(recorder, n_sweeps):
+    """(2, responses, 4): the counted probabilities, and the conditional ones."""
+    for _ in range(n_sweeps):
+        recorder.sweep(None, True)
+    draws, excess, _ = recorder.tally()
+    found = np.zeros((2, excess.shape[0], 4))
+
+    def fill(own):
+        found[:, own.response, own.predictors] = own.hits.sum(axis=1), own.mass.sum(axis=1)
+
+    by_response(fill, draws, excess)
+    return found / n_sweeps
 
 
 def sampled_probabilities(problem, data=None, n_sweeps=12_000):
-    sweeper, supports = sweeper_for(problem, 0, data), []
-    for _ in range(n_sweeps):
-        sweeper.sweep()
-        supports.append(support_of(sweeper.chain.links))
-    return np.mean(supports, axis=0)
+    return tallied(Recorder(sweeper_for(problem, 0, data)), n_sweeps)
+
+
+def assert_both_near(found, exact, atol):
+    np.testing.assert_allclose(found, [exact, exact], atol=atol)
+
+
+def test_conditional_probabilities_have_the_mean_of_counts_and_vary_less(monkeypatch):
+    """With a factor, through which some links run."""
+    monkeypatch.setattr(chain, "_UNLISTED", 4.0)
+    monkeypatch.setattr(shortlists, "_LONGEST", 4)
+    sweeper = sweeper_for(tiny_problem(24, 3), 1)
+    counted, conditional = np.stack([tallied(Recorder(sweeper), 10) for _ in range(200)], axis=1)
+    change = conditional - counted
+    assert (np.abs(change.mean(axis=0)) < 4.5 * change.std(axis=0) / np.sqrt(200)).all()
+    assert conditional.var(axis=0).sum() < 0.9 * counted.var(axis=0).sum()
 
 
 @pytest.mark.parametrize(
@@ -95,12 +118,13 @@ def test_the_default_background_is_that_of_enumeration(tolerance):
     """Entries are judged under a background without their linked predictors' part."""
     problem = tiny_problem(24, 2)
     data = rotated(problem, rotation := Rotation(problem), PRIOR)
+    data = with_replicated_background(data, problem)
     assert data.geometry is not data.whole_geometry
     axes = rotation.restore(np.eye(problem.dimension))
     model = PRIOR, [axes.T / weights @ axes for weights in data.geometry.weights]
     values = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     exact = inclusion_probabilities(*values, model=model)
-    np.testing.assert_allclose(sampled_probabilities(problem, data, 30_000), exact, atol=tolerance)
+    assert_both_near(sampled_probabilities(problem, data, 30_000), exact, atol=tolerance)
 
 
 @pytest.mark.parametrize("mixes", [[(0.4, 0.6)], [(0, 1), (0.4, 0.6)]], ids=["own", "leaning"])
@@ -112,9 +136,9 @@ def test_a_random_term_is_that_of_enumeration(mixes):
     values = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     model = prior, whole_backgrounds(values[0], prior, [np.equal.outer(subject, subject)])
     exact = inclusion_probabilities(*values, model=model)
-    found = sampled_probabilities(problem, replace(data, geometry=data.whole_geometry), 40_000)
+    found = sampled_probabilities(problem, data, 40_000)
     assert np.abs(exact - inclusion_probabilities(*values)).max() > 0.05
-    np.testing.assert_allclose(found, exact, atol=0.025)
+    assert_both_near(found, exact, atol=0.025)
 
 
 # Each response has one predictor in the first band, two in the second, and one beyond both.
@@ -136,7 +160,7 @@ def test_rates_of_bands_are_learned_as_by_enumeration():
         *data, draw_rates(random, 40_000, [[[0, 1]]], 2) + by_band[:, BANDS]
     )
     assert np.abs(exact - inclusion_probabilities(*data)).max() > 0.06
-    np.testing.assert_allclose(sampled_probabilities(problem), exact, atol=0.025)
+    assert_both_near(sampled_probabilities(problem), exact, atol=0.025)
 
 
 @pytest.mark.slow
@@ -152,8 +176,8 @@ def test_windows_with_a_learned_prior_are_those_of_enumeration():
     rates = np.append(learned.rates, 0)[None, BANDS]
     exact, found = inclusion_probabilities(*data, rates, 0.2), sampled_probabilities(problem)
     assert np.abs(exact - inclusion_probabilities(*data, rates)).max() > 0.05
-    assert not found[BANDS == 2].any()
-    np.testing.assert_allclose(found, exact, atol=0.025)
+    assert not found[:, BANDS == 2].any()
+    assert_both_near(found, exact, atol=0.025)
 
 
 def statistics(support, size, background, variance, slab, loadings, spread, factor_squares):

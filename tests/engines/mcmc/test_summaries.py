@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
@@ -11,9 +12,11 @@ from grpmulti.engines.mcmc.summaries.marginals import block_tallies, mean_effect
 from grpmulti.engines.mcmc.summaries.sets import credible_sets
 
 
-def sets_in(draws, x, left_out, chromosomes=None):
+def sets_in(draws, x, left_out, chromosomes=None, excess=None):
+    excess = np.zeros((draws.loadings.shape[2], 2 * len(x))) if excess is None else excess
+    excess = csr_array(np.float32(excess))
     chromosomes = np.zeros(len(x), np.int64) if chromosomes is None else chromosomes
-    return credible_sets(draws, Linkage(np.float32(x)), 0.95, left_out, chromosomes)
+    return credible_sets(draws, excess, Linkage(np.float32(x)), 0.95, left_out, chromosomes)
 
 
 def draws_of(entries, loadings):
@@ -32,15 +35,21 @@ def test_links_means_and_blocks(seed):
     effects = entries[:, :q] + loadings.transpose(0, 2, 1) @ entries[:, q:]
     draws = draws_of(entries, loadings)
 
-    np.testing.assert_allclose(mean_effects(draws, p).toarray(), effects.mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(mean_effects([draws], p).toarray(), effects.mean(axis=0), atol=1e-6)
 
-    links = probable_links(draws)
+    links = probable_links(draws, None)
     cells = links.response, links.predictor
     probability = np.maximum((effects > 0).mean(axis=0), (effects < 0).mean(axis=0))
     assert len(links.response) == np.sum(probability >= 0.5) > 0
     np.testing.assert_allclose(links.probability, probability[cells])
     np.testing.assert_allclose(links.direct, present.mean(axis=0)[cells])
     np.testing.assert_allclose(links.upper, np.quantile(effects, 0.975, axis=0)[cells], atol=1e-5)
+
+    fewer = draws_of(entries[:10], loadings[:10])
+    both = mean_effects([draws, fewer], p, np.array([3, 1])).toarray()
+    np.testing.assert_allclose(
+        2 * both, (effects.mean(0) + effects[:10].mean(0))[[3, 1]], atol=1e-5
+    )
 
     left, right = [[0, 1, 2], [2, 3], [6]], [[0, 4], [1, 2, 4]]
     groups = IndexGroups.from_lists(left).by_column(p), 3, IndexGroups.from_lists(right)
@@ -90,3 +99,25 @@ def test_a_locus_that_is_mostly_two_entries_has_a_set():
     draws = draws_of(entries, np.zeros((2000, 0, 1)))
     (found,) = sets_in(draws, x, IndexGroups.empty(1))
     assert found.probability == entries.any(axis=2).mean()
+
+
+def test_conditional_probabilities_decide_on_links_and_members():
+    """The draws mostly have the first proxy and never the third, but the second is likeliest."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=200) + 0.2 * random.normal(size=(3, 200))
+    entries = np.zeros((100, 1, 3))
+    entries[:96, 0, 0], entries[96:, 0, 1] = 1, 1
+    draws, excess = draws_of(entries, np.zeros((100, 0, 1))), [[0, -76, 0, 66, 0, 10]]
+    (found,) = sets_in(draws, x, IndexGroups.empty(1), excess=excess)
+    assert (found.members, found.pips, found.probability) == ([1, 0, 2], [0.7, 0.2, 0.1], 1)
+    links = probable_links(draws, csr_array(np.float32(excess)))
+    assert [*links.predictor, *links.probability, *links.direct] == [1, 0.7, 0.7]
+
+
+def test_the_counted_sets_of_earlier_releases_keep_their_trailing_proxies():
+    random = np.random.default_rng(0)
+    x = np.float32(random.normal(size=200) + 0.2 * random.normal(size=(4, 200)))
+    entries = np.repeat(np.eye(4), [90, 5, 4, 1], axis=0)[:, None]
+    draws, nothing = draws_of(entries, np.zeros((100, 0, 1))), IndexGroups.empty(1)
+    (old,) = credible_sets(draws, None, Linkage(x), 0.95, nothing, np.zeros(4, np.int64))
+    assert (old.members, sets_in(draws, x, nothing)[0].members) == ([0, 1, 2], [0, 1])

@@ -5,26 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from grpmulti.base.arrays import Floats, Indices, Singles
+from grpmulti.base.arrays import Flags, Floats, Indices, Singles
 from grpmulti.engines.mcmc.chains import shortlists
-from grpmulti.engines.mcmc.chains.entry_moves import redraw_entries
-from grpmulti.engines.mcmc.chains.factors import Factors, leading_factors, redraw_factors
+from grpmulti.engines.mcmc.chains.entry_moves import redraw_entries, turn_for
+from grpmulti.engines.mcmc.chains.factors import Factors, redraw_factors
 from grpmulti.engines.mcmc.chains.hyperparameters import kinds_of, redraw_hyperparameters
-from grpmulti.engines.mcmc.chains.rng import seed_kernels
-from grpmulti.engines.mcmc.chains.row_moves import move_rows
+from grpmulti.engines.mcmc.chains.row_moves import move_rows, row_index_for
 from grpmulti.engines.mcmc.chains.scales import redraw_scales
 from grpmulti.engines.mcmc.chains.state import State
-from grpmulti.engines.mcmc.model import inclusion_prior
 from grpmulti.engines.mcmc.model.bands import redraw_rates
 from grpmulti.engines.mcmc.model.data import Data
+from grpmulti.engines.mcmc.model.inclusion_prior import update_rates, urn_of
 from grpmulti.engines.mcmc.model.links import ChainLinks, listed
+from grpmulti.engines.mcmc.model.rng import stream_from
 from grpmulti.engines.mcmc.model.slab import Targets
 from grpmulti.engines.mcmc.model.unmeasured import redraw_gaps
 
 _UNLISTED = 6.0  # predictors off its shortlist that a target considers in one sweep, on average
 # Shortlists are renewed ever more rarely, so that the chain's rules settle.
-_RENEWAL_GROWTH = 1.6
-_SETTLING_STEPS = 10
+_RENEWAL_GROWTH = 2.5
+_TO_ENTER = 2  # sweeps, in which a new chain takes its entries
+_NO_EXCESS = np.empty((0, 0, 2), np.float32)
 
 
 @dataclass(eq=False)
@@ -40,11 +41,11 @@ class Chain:
     band_rates: Floats
     shortlists: shortlists.ChainShortlists
     filled: Singles  # the values in the responses' gaps
-    factors_first: bool  # whether its early sweeps are for the factors, or for direct entries
+    early: int = 0  # the sweeps in which only the factors get entries
     predicts: bool = False  # whether the whole background judges its entries
-    early: int = 20
     sweeps: int = 0
     next_renewal: float = 0
+    renewal_gap: int = 2  # from the first to the second
 
 
 def explained(data: Data, links: ChainLinks) -> Singles:
@@ -59,9 +60,7 @@ class Sweeper:
     """Runs a chain in place, with the working arrays that follow from its state."""
 
     def __init__(self, data: Data, chain: Chain, seed: np.random.SeedSequence) -> None:
-        self.data, self.chain = data, chain
-        self._random = np.random.default_rng(seed)
-        seed_kernels(int(self._random.integers(2**32)))
+        self.data, self.chain, self._random = data, chain, np.random.default_rng(seed)
         values, loadings = chain.factors.values, chain.factors.loadings
         self.responses = data.y  # with the gaps as they are now filled
         if len(chain.filled):
@@ -69,59 +68,62 @@ class Sweeper:
         residuals = np.concatenate([self.responses - loadings.T @ values, values])
         residuals[:, : data.geometry.x.shape[1]] -= explained(data, chain.links)
         self.targets = Targets(residuals, chain.variance, chain.background, chain.slab)
-        self._urn = inclusion_prior.empty_urn(
-            data, len(values), chain.hyperparameters, chain.band_rates
+        urn = urn_of(data, chain.links, chain.hyperparameters, chain.band_rates)
+        self._kinds = kinds_of(urn, data)
+        chain.hyperparameters.clip(self._kinds.lowest, self._kinds.highest, chain.hyperparameters)
+        update_rates(urn)
+        self._state = State(
+            data.geometry, self.targets, chain.links, urn, stream_from(self._random)
         )
-        self._kinds = kinds_of(self._urn, data)
-        inclusion_prior.fill(self._urn, chain.links)
+        self._chance = self._random, self._state.stream
+        self._turn, self._room = turn_for(*data.geometry.x.shape), np.empty_like(residuals)
+        self._rows = row_index_for(chain.links, len(data.geometry.x))
+        self._all = np.ones(len(residuals), bool)
+        self._factors = np.arange(len(data.y), len(residuals))
 
-    def settle(self) -> None:
-        """Fit the scales and rates to a start, before they can move its entries."""
-        self.chain.hyperparameters.clip(
-            self._kinds.lowest, self._kinds.highest, self._urn.hyperparameters
-        )
-        for _ in range(_SETTLING_STEPS):
-            self._redraw_priors()
+    @property
+    def renews(self) -> bool:
+        """Whether the next sweep begins with new shortlists."""
+        return self.chain.sweeps >= self.chain.next_renewal
 
-    def sweep(self) -> None:
-        chain, geometry = self.chain, self.data.geometry
-        q, k, is_early = len(self.data.y), len(chain.factors.values), chain.sweeps < chain.early
-        state = State(geometry, self.targets, chain.links, self._urn)
-        if chain.sweeps == chain.early and k and not chain.factors_first:
-            self._bring_in_factors()
-        if len(chain.filled) and (is_early or chain.sweeps % self.data.unmeasured.interval == 0):
+    def sweep(self, focus: Flags | None = None, excess: Singles = _NO_EXCESS) -> None:
+        """With a `focus`, only those targets move, and the scales stay as they are.
+
+        The responses' entries come last, so that a draw is the state that `excess` has counted.
+        """
+        chain, state, data = self.chain, self._state, self.data
+        moving, is_early = self._all if focus is None else focus, chain.sweeps < chain.early
+        # Without its entries, a chain would learn that there are none, and be slow to unlearn it.
+        learns = chain.sweeps >= chain.early + _TO_ENTER
+        if learns and focus is None and chain.sweeps % 2:  # they mix faster than the rest
+            redraw_scales(data, self.targets, chain.links, self._room, *self._chance)
+        if len(chain.filled) and (
+            chain.sweeps < 20 or chain.sweeps % data.unmeasured.interval == 0
+        ):
             self._redraw_gaps()
-        if chain.sweeps >= chain.next_renewal:
+        if self.renews:
             shortlists.renew(chain.shortlists, state)
-            chain.next_renewal = 1 + _RENEWAL_GROWTH * chain.sweeps
-        turns = (0, q + k)
-        if is_early and k:
-            turns = (q, q + k) if chain.factors_first else (0, q)
-        redraw_entries(state, chain.shortlists, _UNLISTED, *turns)
-        if not self.data.is_windowed:  # a row could leave its responses' windows
-            move_rows(state, chain.shortlists)
-        if turns[1] > q:
-            redraw_factors(self.data, self.targets, chain.factors, self._random)
-        if chain.sweeps % 2:  # they mix faster than the rest
-            self._redraw_priors()
+            chain.next_renewal = chain.renewal_gap + _RENEWAL_GROWTH * chain.sweeps
+        if learns:
+            redraw_hyperparameters(state.urn, self._kinds, chain.links, state.stream)
+            redraw_rates(data, chain.band_rates, chain.links, self._random)
+        if len(self._factors):
+            self._redraw_entries(self._factors, _NO_EXCESS)
+            redraw_factors(data, self.targets, chain.factors, self._room, *self._chance)
+        if not data.is_windowed:  # a row could leave its responses' windows
+            move_rows(state, chain.shortlists, self._turn, self._rows, moving)
+        if not is_early:
+            self._redraw_entries(moving[: len(data.y)].nonzero()[0], excess)
         chain.sweeps += 1
 
+    def _redraw_entries(self, targets: Indices, excess: Singles) -> None:
+        lists, q = self.chain.shortlists, len(self.data.y)
+        redraw_entries(self._state, lists, self._turn, targets, q, _UNLISTED, excess)
+
     def _redraw_gaps(self) -> None:
-        data, targets = self.data, self.targets
+        data, targets, filled = self.data, self.targets, self.chain.filled
         state = targets.residuals, targets.background, targets.variance
+        normals = self._random.standard_normal(len(filled), np.float32)
         self.responses -= targets.residuals[: len(data.y)]
-        redraw_gaps(data.unmeasured, self.chain.filled, data.covariance.single_precisions, *state)
+        redraw_gaps(data.unmeasured, filled, data.covariance.single_precisions, *state, normals)
         self.responses += targets.residuals[: len(data.y)]
-
-    def _bring_in_factors(self) -> None:
-        residuals, q = self.targets.residuals, len(self.data.y)
-        factors = self.chain.factors = leading_factors(residuals[:q], len(residuals) - q)
-        residuals[:q] -= factors.loadings.T @ factors.values
-        residuals[q:] = factors.values
-        self._redraw_priors()
-
-    def _redraw_priors(self) -> None:
-        redraw_scales(self.data, self.targets, self.chain.links, self._random)
-        inclusion_prior.redraw_tokens(self._urn, self.chain.links)
-        redraw_hyperparameters(self._urn, self._kinds, self.chain.links)
-        redraw_rates(self.data, self.chain.band_rates, self.chain.links, self._random)

@@ -1,192 +1,249 @@
-"""Redraws which predictors act on each target, and by how much."""
+"""Redraws which predictors act on each target, and by how much.
+
+The moves weigh every candidate, so they also give each its conditional probability. Take a model S,
+and the weight wᵢ of S with predictor i added, over that of S. A chain visits S and these neighbours
+in proportion to 1 + Σw, so crediting wᵢ / (1 + Σw) at each visit estimates the probability of each
+neighbour. A turn makes one visit without each entry, and one with them all.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, Singles
-from grpmulti.base.jit import bare_kernel, kernel
-from grpmulti.engines.mcmc.chains.rng import pick
+from grpmulti.base.arrays import Counts, Flags, Floats, Indices, Singles
+from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.chains.shortlists import ChainShortlists
 from grpmulti.engines.mcmc.chains.state import State
-from grpmulti.engines.mcmc.model.inclusion_prior import add_token, odds, take_token
-from grpmulti.engines.mcmc.model.links import ChainLinks, exchange
+from grpmulti.engines.mcmc.model.bands import band_rate
+from grpmulti.engines.mcmc.model.inclusion_prior import (
+    add_block_odds,
+    add_token,
+    odds,
+    redraw_tokens,
+    return_token,
+    take_token,
+)
+from grpmulti.engines.mcmc.model.links import exchange
+from grpmulti.engines.mcmc.model.rng import highest, pick, uniform
 from grpmulti.engines.mcmc.model.slab import (
-    LARGEST_EXPONENT,
-    bayes_factor,
-    dot,
-    draw_effect,
+    cross_of,
+    enter,
+    faded,
+    products,
     shift,
+    slab_terms,
     weigh,
 )
 
-_MOST_SWAPS = 2  # for one target in one sweep
-_HOPELESS = 60  # a shortfall in the log Bayes factor that no prior odds could make up for
+_SWAPS = 2  # for one target, on average, in a sweep that is not recorded
+_AHEAD = 20  # candidates
+# The rows of `Turn.values`. The first two are the `slab_terms`, and the last two are by sign.
+_SCALE, _FACTOR, _CHANCE, _BAND, CROSS, _EXPONENT, WEIGHT, _CREDIT = range(8)
 
 
-class _Turn(NamedTuple):
+class Turn(NamedTuple):
     """Scratch for one target's turn."""
 
     weighted: Singles  # (r,): W times its residuals
-    candidates: Indices  # (p,): some of its shortlist, and then some that are not on it
-    boost: Floats  # (p,): by predictor; 0 unless it is shortlisted or a candidate
-    entry: Indices  # (p,): by predictor; its place among the target's entries, or -1
-    cross: Floats  # (p,): by candidate, like the next two
-    exponent: Floats
-    weight: Floats
+    candidates: Counts  # some of its shortlist, and then some that are not on it
+    slot: Counts  # by candidate: its place on the shortlist, or -1
+    values: Floats  # rows by candidate
+    place: Counts  # by predictor: its place among the candidates, or one of the next three
+    drives: Flags  # by predictor: whether it acts on a factor, so that a link need not be direct
 
 
-@kernel
+_UNSEEN, _PASSED_OVER, _UNPLACED_ENTRY = -1, -2, -3
+
+
+def turn_for(n_predictors: int, rank: int) -> Turn:
+    candidates, slot, place = np.full((3, n_predictors), _UNSEEN, np.int32)
+    values, drives = np.zeros((_CREDIT + 2, n_predictors + 3)), np.zeros(n_predictors, bool)
+    return Turn(np.zeros(rank, np.float32), candidates, slot, values, place, drives)
+
+
+@bare_kernel
 def redraw_entries(
-    state: State, shortlists: ChainShortlists, n_unlisted: float, first: int, end: int
+    state: State,
+    shortlists: ChainShortlists,
+    turn: Turn,
+    chosen: Indices,
+    n_responses: int,
+    n_unlisted: float,
+    excess: Singles,
 ) -> None:
-    links, (p, rank) = state.links, state.geometry.x.shape
-    turn = _Turn(
-        np.zeros(rank, dtype=np.float32),
-        np.zeros(p, dtype=np.int64),
-        np.zeros(p),
-        np.full(p, -1, dtype=np.int64),
-        np.zeros(p),
-        np.zeros(p),
-        np.zeros(p),
-    )
-    for target in range(first, end):
-        low, high = state.urn.bands.windows[target, 0], state.urn.bands.windows[target, 1]
-        share = n_unlisted / max(high - low, n_unlisted)
-        candidates = turn.candidates[: _gather(links, shortlists, turn, target, share, low, high)]
+    """One turn for each of the `chosen` targets.
+
+    `excess` is empty, or else by target, place on the shortlist and sign. It then gains each
+    conditional probability, and loses 1 for each entry that the turn ends with.
+    """
+    links, stream = state.links, state.stream
+    for predictor in range(len(turn.drives)):
+        turn.drives[predictor] = False
+    for factor in range(n_responses, len(links.size)):
+        for entry in range(links.size[factor]):
+            turn.drives[links.predictor[factor, entry]] = True
+    for at in range(len(chosen)):
+        target = chosen[at]
+        candidates = turn.candidates[: _gather(state, shortlists, turn, target, n_unlisted)]
+        for entry in range(links.size[target]):
+            redraw_tokens(state.urn, links, target, entry, stream)
+        for entry in range(links.size[target]):
+            swaps = len(excess) > 0 or uniform(stream) * links.size[target] < _SWAPS
+            _refill(state, turn, target, entry, candidates, swaps)
         _switch_each(state, turn, target, candidates)
-        for _ in range(min(links.size[target], _MOST_SWAPS)):
-            _swap_one(state, turn, target, candidates)
-        for predictor in candidates:
-            turn.boost[predictor], turn.entry[predictor] = 0, -1
-        for place in range(shortlists.size[target]):
-            turn.boost[shortlists.predictor[target, place]] = 0
-        # Later moves go through the entries in turn, which is valid only in a random order.
-        for entry in range(1, links.size[target]):
-            exchange(links, target, entry, int(np.random.random() * (entry + 1)))
+        credit = turn.values[_CREDIT:]
+        for entry in range(links.size[target]):
+            sign, place = (
+                links.effect[target, entry] > 0,
+                turn.place[links.predictor[target, entry]],
+            )
+            credit[int(sign), place] -= links.n_tokens[target, entry] == 1
+            # Later moves go through the entries in turn, which is valid only in a random order.
+            exchange(links, target, entry, int(uniform(stream) * (entry + 1)))
+        for place in range(len(candidates)):
+            slot, turn.place[candidates[place]] = turn.slot[place], _UNSEEN
+            if len(excess) and slot >= 0 and not turn.drives[candidates[place]]:
+                excess[target, slot, 0] += credit[0, place]
+                excess[target, slot, 1] += credit[1, place]
+        for slot in range(shortlists.size[target]):
+            turn.place[shortlists.predictor[target, slot]] = _UNSEEN
 
 
 @bare_kernel
 def _gather(
-    links: ChainLinks,
-    shortlists: ChainShortlists,
-    turn: _Turn,
-    target: int,
-    share: float,
-    low: int,
-    high: int,
+    state: State, shortlists: ChainShortlists, turn: Turn, target: int, n_unlisted: float
 ) -> int:
-    """List the candidates: the entries, some of the shortlist, and a random `share` of the rest.
-
-    The rest are those of its window, from `low` up to `high`.
+    """List the candidates: the entries, some of the shortlist, and a few others of the window.
 
     A predictor is a candidate for certain if it is in the model, and otherwise by chance. Given
     the list, its odds of being in the model are thus higher by 1 / that chance.
     """
-    size = 0
+    links, stream, candidates, values = state.links, state.stream, turn.candidates, turn.values
+    low, high = state.urn.bands.windows[target, 0], state.urn.bands.windows[target, 1]
+    share, size = n_unlisted / (high - low) if high - low > n_unlisted else 1.0, 0
     for entry in range(links.size[target]):
-        turn.entry[links.predictor[target, entry]] = entry
-    for place in range(shortlists.size[target]):
-        predictor = shortlists.predictor[target, place]
-        chance = max(share, shortlists.chance[target, place])
-        turn.boost[predictor] = 1 / chance
-        if chance == 1 or turn.entry[predictor] >= 0 or np.random.random() < chance:
-            turn.candidates[size] = predictor
-            size += 1
+        turn.place[links.predictor[target, entry]] = _UNPLACED_ENTRY
+    listed, chances = shortlists.predictor[target], shortlists.chance[target]
+    for slot in range(shortlists.size[target]):
+        predictor, chance = listed[slot], chances[slot] if chances[slot] > share else share
+        candidates[size], turn.slot[size], values[_CHANCE, size] = predictor, slot, chance
+        size += (uniform(stream) < chance) | (turn.place[predictor] == _UNPLACED_ENTRY)
+        turn.place[predictor] = _PASSED_OVER
     n_listed = size
     for entry in range(links.size[target]):
-        predictor = links.predictor[target, entry]
-        if turn.boost[predictor] == 0:
-            turn.candidates[size], turn.boost[predictor] = predictor, 1 / share
+        if turn.place[links.predictor[target, entry]] == _UNPLACED_ENTRY:
+            candidates[size] = links.predictor[target, entry]
             size += 1
     unlisted, gap = low - 1, 1 / np.log1p(-share)
     while size < high - low:
-        unlisted += 1 + int(np.log(1 - np.random.random()) * gap)
+        unlisted += 1 + int(np.log(1 - uniform(stream)) * gap)
         if unlisted >= high:
             break
-        if turn.boost[unlisted] == 0:
-            turn.candidates[size], turn.boost[unlisted] = unlisted, 1 / share
-            size += 1
-    drawn = turn.candidates[n_listed:size]
-    for place in range(1, len(drawn)):  # their order must not show which are entries
-        other = int(np.random.random() * (place + 1))
-        drawn[place], drawn[other] = drawn[other], drawn[place]
+        candidates[size] = unlisted
+        size += turn.place[unlisted] == _UNSEEN
+    for place in range(n_listed, size):  # their order must not show which are entries
+        other = n_listed + int(uniform(stream) * (place + 1 - n_listed))
+        candidates[place], candidates[other] = candidates[other], candidates[place]
+        turn.slot[place], values[_CHANCE, place] = -1, share
+    slab_terms(state.geometry, state.targets, target, candidates[:size], values)
+    for place in range(size):
+        turn.place[candidates[place]] = place
+        values[_FACTOR, place] /= values[_CHANCE, place]
+        values[_BAND, place] = band_rate(state.urn.bands, candidates[place], target)
+        values[_CREDIT, place] = values[_CREDIT + 1, place] = 0
     return size
 
 
 @bare_kernel
-def _switch_each(state: State, turn: _Turn, target: int, candidates: Indices) -> None:
-    """Redraw each candidate's effect, which may be zero, given all the others."""
-    geometry, targets, links, urn = state
-    norms = geometry.norms[targets.background[target]]
+def _weigh_each(
+    state: State, turn: Turn, target: int, candidates: Counts, first: int, left_out: int
+) -> float:
+    """Fill in the weight of adding each candidate from the `first` on. Return that of adding none.
+
+    `left_out` is an entry that the residuals and the urn do without, or -1. If all are weighed,
+    each is credited under the sign of its product, which an effect with evidence nearly always has.
+    """
+    (geometry, targets, links, urn, _), values, own = state, turn.values, candidates[first:]
+    cross, exponents, weights = values[CROSS], values[_EXPONENT], values[WEIGHT][first:]
+    scales, factors, bands = values[_SCALE][first:], values[_FACTOR][first:], values[_BAND][first:]
     weigh(geometry, targets, target, turn.weighted)
-    for predictor in candidates:
-        entry = turn.entry[predictor]
-        before = links.effect[target, entry] if entry >= 0 else 0.0
-        cross = dot(geometry.x[predictor], turn.weighted) + before * norms[predictor]
-        # An entry with several tokens stays, until `redraw_tokens` has left it one.
-        if entry < 0 or links.n_tokens[target, entry] == 1:
-            if entry >= 0:
-                take_token(urn, links, target, entry)
-            elif links.size[target] == links.predictor.shape[1]:
-                continue
-            factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
-            weight = turn.boost[predictor] * odds(urn, predictor, target) * factor
-            if links.size[target] > (entry >= 0):
-                weight *= urn.bands.further
-            if np.random.random() * (1 + weight * np.exp(min(exponent, LARGEST_EXPONENT))) < 1:
-                if entry >= 0:
-                    _remove(links, turn, target, entry)
-                    shift(geometry, targets, target, predictor, -before)
-                    weigh(geometry, targets, target, turn.weighted)
-                continue
-            if entry < 0:
-                entry = turn.entry[predictor] = links.size[target]
-                links.predictor[target, entry] = predictor
-                links.size[target] += 1
-            add_token(urn, links, target, entry)
-        links.effect[target, entry] = draw_effect(geometry, targets, target, predictor, cross)
-        shift(geometry, targets, target, predictor, links.effect[target, entry] - before)
-        weigh(geometry, targets, target, turn.weighted)
+    products(geometry.x, own, turn.weighted, cross)
+    for at in range(len(own)):
+        exponents[at], weights[at] = cross[at] * cross[at] * scales[at], bands[at]
+    add_block_odds(urn, own, target, weights)
+    for entry in range(links.size[target]):
+        at = turn.place[links.predictor[target, entry]] - first
+        if entry != left_out and 0 <= at < len(own):
+            exponents[at] = weights[at] = 0
+    top, others = highest(exponents[: len(own)]), links.size[target] - (left_out >= 0)
+    total = none = np.exp(-top) / (urn.bands.further if others else 1.0)
+    for at in range(len(own)):
+        weights[at] *= factors[at] * (1 + 2 * exponents[at]) * faded(exponents[at] - top)
+        total += weights[at]
+    negative, positive = values[_CREDIT], values[_CREDIT + 1]
+    for at in range(len(own) if first == 0 and others < links.predictor.shape[1] else 0):
+        probability = weights[at] * (1 / total)
+        negative[at] += 0.0 if cross[at] > 0 else probability
+        positive[at] += probability if cross[at] > 0 else 0.0
+    return none
 
 
 @bare_kernel
-def _remove(links: ChainLinks, turn: _Turn, target: int, entry: int) -> None:
-    last = links.size[target] = links.size[target] - 1
-    exchange(links, target, entry, last)
-    turn.entry[links.predictor[target, entry]] = entry
-    turn.entry[links.predictor[target, last]] = -1
+def _refill(
+    state: State, turn: Turn, target: int, entry: int, candidates: Counts, swaps: bool
+) -> None:
+    """Redraw an entry's effect. With `swaps`, also redraw which candidate fills it."""
+    geometry, targets, links, urn, stream = state
+    predictor = links.predictor[target, entry]
+    shift(geometry, targets, target, predictor, -links.effect[target, entry])
+    # An entry with several tokens stays, until `redraw_tokens` has left it one.
+    if swaps and links.n_tokens[target, entry] == 1:
+        take_token(urn, links, target, entry)
+        _weigh_each(state, turn, target, candidates, 0, entry)
+        predictor = candidates[pick(turn.values[WEIGHT][: len(candidates)], stream)]
+        links.predictor[target, entry] = predictor
+        add_token(urn, links, target, entry, stream)
+    links.effect[target, entry] = enter(geometry, targets, target, predictor, stream)
 
 
 @bare_kernel
-def _swap_one(state: State, turn: _Turn, target: int, candidates: Indices) -> None:
-    """Redraw which candidate fills one entry, so that a signal moves among linked predictors."""
-    geometry, targets, links, urn = state
-    entry = int(np.random.random() * links.size[target])
+def _switch_each(state: State, turn: Turn, target: int, candidates: Counts) -> None:
+    """Redraw whether each candidate is an entry, given all the others."""
+    geometry, targets, links, urn, stream = state
+    none, weighed, weights = 0.0, 0, turn.values[WEIGHT]
+    for place in range(len(candidates)):
+        predictor, size = candidates[place], links.size[target]
+        has_room = size < links.predictor.shape[1]
+        if place >= weighed:  # after one change another is likely, so it looks only a little ahead
+            weighed = place + _AHEAD if place else len(candidates)
+            none = _weigh_each(state, turn, target, candidates[:weighed], place, -1)
+        if weights[place] == 0:  # as it is for every entry
+            for entry in range(size):
+                if links.predictor[target, entry] == predictor:
+                    weighed *= not _leaves(state, turn, target, entry, place)
+                    break
+        elif uniform(stream) * (none + weights[place]) > none and has_room:
+            links.predictor[target, size], links.size[target], weighed = predictor, size + 1, 0
+            add_token(urn, links, target, size, stream)
+            links.effect[target, size] = enter(geometry, targets, target, predictor, stream)
+
+
+@bare_kernel
+def _leaves(state: State, turn: Turn, target: int, entry: int, place: int) -> bool:
+    geometry, targets, links, urn, stream = state
+    predictor, effect = links.predictor[target, entry], links.effect[target, entry]
     if links.n_tokens[target, entry] > 1:
-        return
+        return False
+    norm, last = geometry.norms[targets.background[target], predictor], links.size[target] - 1
+    cross = cross_of(geometry, targets, target, predictor) + effect * norm
+    exponent = cross * cross * turn.values[_SCALE, place]
     take_token(urn, links, target, entry)
-    turn.entry[links.predictor[target, entry]] = -1
-    shift(geometry, targets, target, links.predictor[target, entry], -links.effect[target, entry])
-    weigh(geometry, targets, target, turn.weighted)
-    top = 0.0
-    for place, predictor in enumerate(candidates):
-        turn.weight[place] = turn.exponent[place] = 0
-        if turn.entry[predictor] < 0:
-            cross = turn.cross[place] = dot(geometry.x[predictor], turn.weighted)
-            factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
-            turn.weight[place], turn.exponent[place] = factor, exponent
-            top = max(top, exponent)
-    for place, predictor in enumerate(candidates):
-        if turn.exponent[place] < top - _HOPELESS:
-            turn.weight[place] = 0
-        else:
-            prior = turn.boost[predictor] * odds(urn, predictor, target)
-            turn.weight[place] *= prior * np.exp(turn.exponent[place] - top)
-    place = pick(turn.weight[: len(candidates)])
-    predictor = links.predictor[target, entry] = candidates[place]
-    turn.entry[predictor] = entry
-    add_token(urn, links, target, entry)
-    effect = draw_effect(geometry, targets, target, predictor, turn.cross[place])
-    links.effect[target, entry] = effect
-    shift(geometry, targets, target, predictor, effect)
+    weight = odds(urn, predictor, target) * turn.values[_FACTOR, place] * (1 + 2 * exponent)
+    none = np.exp(-exponent) / (urn.bands.further if last else 1.0)
+    if not uniform(stream) * (none + weight) < none:
+        return_token(urn, links, target, entry)
+        return False
+    shift(geometry, targets, target, predictor, -effect)
+    exchange(links, target, entry, last)
+    links.size[target] = last
+    return True

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, Singles
-from grpmulti.base.jit import bare_kernel, kernel
+from grpmulti.base.arrays import Counts, Floats, Indices, Singles
+from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.slab import Targets
+from grpmulti.engines.mcmc.model.rng import Stream, uniform
+from grpmulti.engines.mcmc.model.slab import Targets, multiply, products
 from grpmulti.stats.noise.covariance import Covariance
 
 _MOST_FACTORS = 50
+_LANES = 64  # directions that are solved side by side
 
 
 class Factors(NamedTuple):
@@ -23,7 +25,7 @@ class Factors(NamedTuple):
 def clear_factors(residuals: Singles) -> int:
     """How many principal components are larger than noise alone would give."""
     q, dimension = residuals.shape
-    sizes = np.linalg.svd(_scaled(residuals), compute_uv=False).astype(float) ** 2 / dimension
+    sizes = np.linalg.eigvalsh(_smaller_gram(_scaled(residuals)))[::-1].clip(0) / dimension
     taken = np.arange(len(sizes))
     edges = (1 + np.sqrt((q - taken) / (dimension - taken))) ** 2  # Marchenko and Pastur's
     # Strong factors leave less for the noise, so a component may also stand far out from the rest.
@@ -53,116 +55,172 @@ def _scaled(residuals: Singles) -> Singles:
     return residuals / np.sqrt(np.mean(np.square(residuals), axis=1, keepdims=True) + 1e-6)
 
 
+def _smaller_gram(rows: Singles) -> Floats:
+    """Its eigenvalues are the squared singular values, in a fraction of the time."""
+    short = (rows if len(rows) < rows.shape[1] else rows.T).astype(float)
+    return short @ short.T
+
+
 def leading_factors(residuals: Singles, n_factors: int) -> Factors:
     """The residuals' principal components."""
-    dimension = residuals.shape[1]
-    directions = np.linalg.svd(_scaled(residuals), full_matrices=False)[2]
-    values = np.ascontiguousarray(directions[:n_factors] * np.float32(np.sqrt(dimension)))
+    (q, dimension), directions = residuals.shape, residuals.T[:, :0]
+    if n_factors:
+        scaled = _scaled(residuals)
+        directions = np.linalg.eigh(_smaller_gram(scaled))[1][:, ::-1][:, :n_factors]
+        if q < dimension:
+            directions = np.linalg.qr(scaled.T @ directions)[0]
+    values = np.ascontiguousarray(directions.T * np.sqrt(dimension), np.float32)
     loadings = values @ residuals.T / np.float32(dimension)
     spread = np.mean(np.square(loadings), axis=1, dtype=float) + 1e-3
     return Factors(values, loadings, spread, np.full(n_factors, 0.9))
 
 
 def redraw_factors(
-    data: Data, targets: Targets, factors: Factors, random: np.random.Generator
+    data: Data,
+    targets: Targets,
+    factors: Factors,
+    room: Singles,
+    random: np.random.Generator,
+    stream: Stream,
 ) -> None:
-    """The factors' values, then their loadings, then how widely and strongly they load."""
-    q, prior, weights = len(data.y), data.prior, data.covariance.single_precisions
-    values, loadings = factors.values, factors.loadings
-    residuals, own_residuals = targets.residuals[:q], targets.residuals[q:]
-    variances = targets.variance[:, None].astype(np.float32)
-    precisions: Singles = np.divide(weights[targets.background], variances)
+    """The factors' values, their loadings, and how widely and strongly they load.
 
-    pulls = loadings @ (precisions[:q] * residuals) - precisions[q:] * own_residuals
-    change = _draw_change(loadings, targets.background, targets.variance, weights, pulls)
-    values += change
-    own_residuals += change
-    residuals -= np.dot(loadings.T, change)  # unlike @, it is fast with one factor too
+    `room` has the shape of the residuals.
+    """
+    (k, q), weights, prior = factors.loadings.shape, data.covariance.single_precisions, data.prior
+    values, loadings, rows = factors.values, factors.loadings, targets.residuals
+    # Each row becomes a measurement of the factors: a response, or what a factor's entries predict.
+    rows[:q] += np.dot(loadings.T, values, room[:q])  # unlike @, it is fast with one factor too
+    rows[q:] = values - rows[q:]
+    np.multiply(weights.take(targets.background, 0, room, "clip"), rows, room)
+    measured = np.concatenate([loadings.T, np.eye(k, dtype=np.float32)])
+    scaled = measured / targets.variance[:, None].astype(np.float32)
+    np.dot(scaled.T, room, values)
 
-    grams = (weights[:, None, :] * values) @ values.T
-    pulls = (precisions[:q] * residuals) @ values.T
-    before = loadings.copy()
-    _draw_loadings(factors, targets.background, targets.variance, grams, pulls)
-    residuals -= np.dot((loadings - before).T, values)
+    by_background, normals = np.zeros((len(weights), k, k)), random.standard_normal
+    lanes = np.empty((k + 1, k, _LANES))
+    sums = measured, scaled, targets.background, by_background
+    _draw_values(*sums, weights, normals(values.shape, np.float32), lanes, values)
+    grams = np.empty((len(weights), k, k + 3))
+    state = targets.background[:q], targets.variance, np.dot(room[:q], values.T)
+    chance = normals((q, k), np.float32), stream
+    _draw_loadings(factors, weights, *state, *chance, grams, np.arange(k, dtype=np.int32), room[0])
+    rows[:q] -= np.dot(loadings.T, values, room[:q])
+    rows[q:] = values - rows[q:]
 
-    n_loaded = np.count_nonzero(loadings, axis=1)
-    squares = prior.loading_squares + np.square(loadings).sum(axis=1)
-    factors.spread[:] = squares / random.chisquare(prior.loading_freedom + n_loaded)
-    factors.reach[:] = (
-        random.beta(1 + n_loaded, prior.unloaded + q - n_loaded) if prior.unloaded else 1
-    )
-
-
-@kernel
-def _draw_change(
-    loadings: Singles, background: Indices, variance: Floats, weights: Singles, pulls: Singles
-) -> Singles:
-    """For each direction, a draw from N(P⁻¹ pull, P⁻¹), with P the precision of its factors."""
-    (k, q), (n_grid, dimension) = loadings.shape, weights.shape
-    by_background, used = np.zeros((n_grid, k * k)), np.zeros(n_grid, dtype=np.bool_)
-    for target in range(q):
-        total, used[background[target]] = by_background[background[target]], True
-        for a in range(k):
-            scaled = loadings[a, target] / variance[target]
-            for b in range(a + 1):
-                total[a * k + b] += scaled * loadings[b, target]
-    for a in range(k):
-        by_background[background[q + a], a * k + a] += 1 / variance[q + a]
-        used[background[q + a]] = True
-    change, root, vector = np.zeros((k, dimension), np.float32), np.zeros(k * k), np.zeros(k)
-    for n in range(dimension):
-        # Directions in which the predictors do not vary all have the same weights.
-        if n == 0 or weights[-1, n] != weights[-1, n - 1]:
-            for cell in range(k * k):
-                root[cell] = 0.0
-            for place in range(n_grid):
-                if used[place]:
-                    weight, part = weights[place, n], by_background[place]
-                    for cell in range(k * k):
-                        root[cell] += weight * part[cell]
-            _cholesky(root, k)
-        for a in range(k):
-            left = float(pulls[a, n])
-            for b in range(a):
-                left -= root[a * k + b] * vector[b]
-            vector[a] = left * root[a * k + a]
-        for a in range(k):
-            vector[a] += np.random.standard_normal()
-        for a in range(k - 1, -1, -1):
-            change[a, n] = value = vector[a] * root[a * k + a]
-            for b in range(a):
-                vector[b] -= root[a * k + b] * value
-    return change
+    n_loaded = np.add.reduce(loadings != 0, axis=1)
+    squares = prior.loading_squares + np.einsum("ij,ij->i", loadings, loadings)
+    # One call serves all three, since each call costs more than its draws.
+    shapes = [(prior.loading_freedom + n_loaded) / 2, 1 + n_loaded, prior.unloaded + q - n_loaded]
+    for_spread, loaded, unloaded = random.standard_gamma(shapes)
+    factors.spread[:], factors.reach[:] = squares / (2 * for_spread), loaded / (loaded + unloaded)
 
 
 @bare_kernel
-def _cholesky(matrix: Floats, k: int) -> None:
-    """In place, on the lower triangle of a flat matrix. The diagonal is left inverted."""
-    for a in range(k):
+def _draw_values(
+    measured: Singles,
+    scaled: Singles,
+    background: Indices,
+    by_background: Floats,
+    weights: Singles,
+    normals: Singles,
+    lanes: Floats,
+    values: Singles,
+) -> None:
+    """Replaces each direction's pull by a draw from N(P⁻¹ pull, P⁻¹), for its precision P.
+
+    The inner loops run over many directions at once, since there are too few factors to vectorise.
+    """
+    (n_targets, k), dimension = measured.shape, weights.shape[1]
+    for target in range(n_targets):
+        for a in range(k):
+            amount = scaled[target, a]
+            if amount != 0:
+                total, row = by_background[background[target], a], measured[target]
+                for b in range(a + 1):
+                    total[b] += np.float64(amount) * row[b]
+    root, vector = lanes[:k], lanes[k]
+    for first in range(0, dimension, _LANES):
+        size = dimension - first if first + _LANES > dimension else _LANES
+        # Directions in which the predictors do not vary come last, and all have the same weights.
+        if first == 0 or weights[-1, first - _LANES] != weights[-1, -1]:
+            _cholesky(by_background, weights, first, size, root)
+        for a in range(k):
+            own, pull = vector[a], values[a][first:]
+            for n in range(size):
+                own[n] = pull[n]
+            for b in range(a):
+                _subtract(own, root[a, b], vector[b])
+            for n in range(size):
+                own[n] *= root[a, a, n]
+        for a in range(k - 1, -1, -1):
+            own, drawn, noise = vector[a], values[a][first:], normals[a][first:]
+            for n in range(size):
+                drawn[n] = own[n] = (own[n] + noise[n]) * root[a, a, n]
+            for b in range(a):
+                _subtract(vector[b], root[a, b], own)
+
+
+@bare_kernel
+def _cholesky(by_background: Floats, weights: Singles, first: int, size: int, root: Floats) -> None:
+    """The lower triangle for each of some directions. The diagonal is left inverted."""
+    for a in range(len(root)):
         for b in range(a + 1):
-            left = matrix[a * k + b]
+            own = root[a, b]
+            for n in range(_LANES):
+                own[n] = 0
+            for place in range(len(weights)):
+                amount = by_background[place, a, b]
+                if amount != 0:
+                    weight = weights[place][first:]
+                    for n in range(size):
+                        own[n] += amount * weight[n]
             for c in range(b):
-                left -= matrix[a * k + c] * matrix[b * k + c]
-            matrix[a * k + b] = left * matrix[b * k + b] if b < a else 1 / np.sqrt(left)
+                _subtract(own, root[a, c], root[b, c])
+            for n in range(size):
+                own[n] = own[n] * root[b, b, n] if b < a else 1 / np.sqrt(own[n])
+
+
+@bare_kernel
+def _subtract(lanes: Floats, left: Floats, right: Floats) -> None:
+    for n in range(_LANES):
+        lanes[n] -= left[n] * right[n]
 
 
 @bare_kernel
 def _draw_loadings(
-    factors: Factors, background: Indices, variance: Floats, grams: Singles, pulls: Singles
+    factors: Factors,
+    weights: Singles,
+    background: Indices,
+    variance: Floats,
+    pulls: Singles,
+    normals: Singles,
+    stream: Stream,
+    grams: Floats,
+    every: Counts,
+    weighted: Singles,
 ) -> None:
-    """Each loading in turn, which may be zero. `pulls` is kept up to date with the residuals."""
-    k, q = factors.loadings.shape
-    for target in range(q):
+    """Each loading in turn, which may be zero. `pulls` are the factors' products with W y."""
+    loadings, k = factors.loadings, len(every)
+    for place in range(len(grams)):
+        grams[place, 0, 0] = -1
+    for target in range(len(background)):
         gram, pull, inverse = grams[background[target]], pulls[target], 1 / variance[target]
-        for a in range(k):
-            before, from_data = factors.loadings[a, target], gram[a, a] * inverse
-            precision = from_data + 1 / factors.spread[a]
-            mean = (pull[a] + before * from_data) / precision
-            against = np.sqrt(precision * factors.spread[a]) * np.exp(-0.5 * mean**2 * precision)
-            reach, after = factors.reach[a], 0.0
-            if np.random.random() * (reach + (1 - reach) * against) < reach:
-                after = mean + np.random.standard_normal() / np.sqrt(precision)
-            factors.loadings[a, target] = after
-            change = np.float32((after - before) * inverse)
-            for b in range(k):
+        for a in range(k if gram[0, 0] < 0 else 0):
+            multiply(weights[background[target]], factors.values[a], weighted)
+            products(factors.values, every, weighted, gram[a])
+        for turn in range(2 * k):  # the first k take the present loadings out of the pulls
+            a = turn - k * (turn >= k)
+            change = np.float64(loadings[a, target])
+            if turn >= k:
+                precision = gram[a, a] * inverse + 1 / factors.spread[a]
+                error = 1 / np.sqrt(precision)
+                z = (pull[a] + change * gram[a, a]) * inverse * error
+                against = np.sqrt(precision * factors.spread[a]) * np.exp(-0.5 * z * z)
+                is_loaded = uniform(stream) * (factors.reach[a] + (1 - factors.reach[a]) * against)
+                loadings[a, target] = (
+                    (z + normals[target, a]) * error * (is_loaded < factors.reach[a])
+                )
+                change = loadings[a, target] - change
+            for b in range(k if change else 0):
                 pull[b] -= change * gram[a, b]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
-from grpmulti.base.jit import bare_kernel, kernel
+from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.model.bands import FROM_BAND
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.model.inclusion_prior import (
@@ -17,12 +17,16 @@ from grpmulti.engines.mcmc.model.inclusion_prior import (
     Urn,
     count_token,
     kind_of,
+    update_rates,
 )
 from grpmulti.engines.mcmc.model.links import ChainLinks
+from grpmulti.engines.mcmc.model.rng import Stream, normal, uniform
 
 # Of the proposals, in logarithms: long steps roam where the data say little, short ones elsewhere.
 _STEPS = (2.5, 0.4)
 _NEVER = 1e-30  # a rate
+# Of each token: what its block and its row held when it was drawn, and the block's size.
+_IN_BLOCK, _IN_ROW, _HEIGHT, _CELLS = range(4)
 
 
 class Kinds(NamedTuple):
@@ -33,15 +37,6 @@ class Kinds(NamedTuple):
     n_blocks: Floats
     lowest: Floats  # (kinds, 3)
     highest: Floats  # (kinds, 3)
-
-
-class _Token(NamedTuple):
-    """Every token of one kind, with what its block and row held when it was drawn."""
-
-    in_block: Floats
-    in_row: Floats
-    height: Floats
-    cells: Floats
 
 
 def kinds_of(urn: Urn, data: Data) -> Kinds:
@@ -69,52 +64,35 @@ def kinds_of(urn: Urn, data: Data) -> Kinds:
     return Kinds(starts, np.concatenate(cells), np.concatenate(n_blocks), lowest, highest)
 
 
-@bare_kernel
-def _log_likelihood(
-    kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats, which: int
-) -> float:
-    """The terms of the tokens' log probability that depend on one of the hyperparameters."""
-    mean = hyperparameters[MEAN]
-    shape = hyperparameters[BLOCK_SHAPE]
-    row_shape = hyperparameters[ROW_SHAPE]
-    total, product = 0.0, 1.0
-    for token in range(len(tokens.cells)):
-        if which == ROW_SHAPE:
-            shared = tokens.height[token] * row_shape + tokens.in_block[token]
-            product *= (row_shape + tokens.in_row[token]) / shared
-        else:
-            product *= (shape + tokens.in_block[token]) / (shape / mean + tokens.cells[token])
-        if not 1e-200 < product < 1e200:
-            total, product = total + np.log(product), 1.0
-    if which != ROW_SHAPE:
-        for size in range(kinds.starts[kind], kinds.starts[kind + 1]):
-            total -= kinds.n_blocks[size] * shape * np.log1p(mean * kinds.cells[size] / shape)
-    return total + np.log(product)
+def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: ChainLinks, stream: Stream) -> None:
+    tokens = np.empty((N_KINDS, links.n_tokens.sum(), 4))
+    _redraw(urn, kinds, links, tokens, np.zeros(N_KINDS, np.int64), stream)
 
 
 @bare_kernel
-def _redraw(kinds: Kinds, kind: int, tokens: _Token, hyperparameters: Floats) -> None:
-    for which in (MEAN, BLOCK_SHAPE, ROW_SHAPE):
-        current = _log_likelihood(kinds, kind, tokens, hyperparameters, which)
-        for step in _STEPS:
-            before = hyperparameters[which]
-            hyperparameters[which] *= np.exp(step * np.random.standard_normal())
-            if kinds.lowest[kind, which] <= hyperparameters[which] <= kinds.highest[kind, which]:
-                proposed = _log_likelihood(kinds, kind, tokens, hyperparameters, which)
-                if np.log(np.random.random()) < proposed - current:
-                    current, before = proposed, hyperparameters[which]
-            hyperparameters[which] = before
+def _redraw(
+    urn: Urn, kinds: Kinds, links: ChainLinks, tokens: Floats, sizes: Indices, stream: Stream
+) -> None:
+    _replay(urn, links, tokens, sizes)
+    for kind in range(N_KINDS):
+        own, values = tokens[kind][: sizes[kind]], urn.hyperparameters[kind]
+        for which in range(len(values)):
+            current = _log_likelihood(kinds, kind, own, values, which)
+            for step in _STEPS:
+                before = values[which]
+                values[which] *= np.exp(step * normal(stream))
+                if kinds.lowest[kind, which] <= values[which] <= kinds.highest[kind, which]:
+                    proposed = _log_likelihood(kinds, kind, own, values, which)
+                    if np.log(uniform(stream)) < proposed - current:
+                        current, before = proposed, values[which]
+                values[which] = before
+    update_rates(urn)
 
 
-@kernel
-def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: ChainLinks) -> None:
-    """The tokens' probability is that of drawing them one by one, so they are replayed."""
-    total = 0
-    for target in range(len(links.size)):
-        for entry in range(links.size[target]):
-            total += links.n_tokens[target, entry]
-    found, sizes = np.zeros((N_KINDS, 4, total)), np.zeros(N_KINDS, dtype=np.int64)
-    for change in (-1, 1):
+@bare_kernel
+def _replay(urn: Urn, links: ChainLinks, tokens: Floats, sizes: Indices) -> None:
+    """The tokens' probability is that of drawing them one by one. They are listed by kind."""
+    for change in range(-1, 2, 2):
         for target in range(len(links.size)):
             for entry in range(links.size[target]):
                 for token in range(links.n_tokens[target, entry]):
@@ -122,18 +100,28 @@ def redraw_hyperparameters(urn: Urn, kinds: Kinds, links: ChainLinks) -> None:
                     column, group = links.token_column[target, entry, token], urn.row_group[row]
                     if change > 0 and row != FROM_BAND:
                         kind = kind_of(urn, group, column)
-                        tokens, at = _tokens(found, kind, total), sizes[kind]
-                        tokens.in_block[at] = urn.block_tokens[column, group]
-                        tokens.in_row[at] = urn.row_tokens[column, row]
-                        tokens.height[at] = urn.heights[group]
-                        tokens.cells[at] = urn.heights[group] * urn.widths[column]
+                        own = tokens[kind, sizes[kind]]
+                        own[_IN_BLOCK] = urn.block_tokens[column, group]
+                        own[_IN_ROW], own[_HEIGHT] = urn.row_tokens[column, row], urn.heights[group]
+                        own[_CELLS] = urn.heights[group] * urn.widths[column]
                         sizes[kind] += 1
                     count_token(urn, row, column, change)
-    for kind in range(N_KINDS):
-        _redraw(kinds, kind, _tokens(found, kind, sizes[kind]), urn.hyperparameters[kind])
 
 
-@kernel
-def _tokens(found: Floats, kind: int, size: int) -> _Token:
-    part = found[kind]
-    return _Token(part[0][:size], part[1][:size], part[2][:size], part[3][:size])
+@bare_kernel
+def _log_likelihood(kinds: Kinds, kind: int, tokens: Floats, values: Floats, which: int) -> float:
+    """The terms of the tokens' log probability that depend on one of the hyperparameters."""
+    mean, shape, row_shape = values[MEAN], values[BLOCK_SHAPE], values[ROW_SHAPE]
+    total, product = 0.0, 1.0
+    for token in range(len(tokens)):
+        own = tokens[token]
+        if which == ROW_SHAPE:
+            product *= (row_shape + own[_IN_ROW]) / (own[_HEIGHT] * row_shape + own[_IN_BLOCK])
+        else:
+            product *= (shape + own[_IN_BLOCK]) / (shape / mean + own[_CELLS])
+        if not 1e-200 < product < 1e200:
+            total, product = total + np.log(product), 1.0
+    if which != ROW_SHAPE:
+        for size in range(kinds.starts[kind], kinds.starts[kind + 1]):
+            total -= kinds.n_blocks[size] * shape * np.log1p(mean * kinds.cells[size] / shape)
+    return total + np.log(product)

@@ -1,179 +1,158 @@
 """Moves all entries of one predictor to another at once.
 
 A predictor that acts on many targets attracts further entries. Its entries could therefore not
-move one at a time to a linked predictor that explains them as well.
+move one at a time to a linked predictor that explains them as well. Nor can an entry with
+several tokens.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Counts, Floats, Indices, Singles
-from grpmulti.base.jit import bare_kernel, kernel
-from grpmulti.engines.mcmc.chains.rng import pick
+from grpmulti.base.arrays import Counts, Flags, Floats, Indices
+from grpmulti.base.jit import bare_kernel
+from grpmulti.engines.mcmc.chains.entry_moves import CROSS, WEIGHT, Turn
 from grpmulti.engines.mcmc.chains.shortlists import ChainShortlists
 from grpmulti.engines.mcmc.chains.state import State
-from grpmulti.engines.mcmc.model.inclusion_prior import (
-    Urn,
-    add_token,
-    odds,
-    return_token,
-    take_token,
-)
+from grpmulti.engines.mcmc.model.inclusion_prior import add_token, odds, return_token, take_token
 from grpmulti.engines.mcmc.model.links import MOST_TOKENS, ChainLinks
-from grpmulti.engines.mcmc.model.slab import (
-    LARGEST_EXPONENT,
-    bayes_factor,
-    dot,
-    draw_effect,
-    shift,
-    weigh,
-)
+from grpmulti.engines.mcmc.model.rng import highest, pick, uniform
+from grpmulti.engines.mcmc.model.slab import enter, products, shift, slab_terms, weigh
 
-_OFFERS = 5  # for one row in one sweep, on average
+_OFFERS = 1.0  # for one row in one sweep, on average
+_RIVAL = 8.0  # how far its log Bayes factor may trail the best, for the proposing target
+_N_TOKENS, _ROWS, _COLUMNS = 0, 1, 1 + MOST_TOKENS
 
 
-class _Row(NamedTuple):
-    """One predictor's entries, with room to restore their tokens."""
+class RowIndex(NamedTuple):
+    """Each predictor's entries as a linked list. An entry is its target × most + its place."""
 
-    target: Indices
-    entry: Indices
-    n_tokens: Indices
-    token_row: Counts
-    token_column: Counts
-
-
-class _Scratch(NamedTuple):
-    sizes: Indices  # (p,): each predictor's number of entries
-    weighted: Singles  # (r,): W times some residuals
-    by_place: Floats  # (2, longest shortlist)
+    sizes: Indices  # (p,)
+    heads: Indices  # (p,)
+    following: Indices  # (targets × most,)
+    row: Indices  # (targets,): room for the entries of one predictor, like the next
+    tokens: Counts  # (targets, 1 + 2 × MOST_TOKENS): their number, their rows and their columns
 
 
-@kernel
-def move_rows(state: State, shortlists: ChainShortlists) -> None:
-    geometry, links = state.geometry, state.links
-    (p, rank), (n_targets, most) = geometry.x.shape, links.predictor.shape
-    # Each predictor's entries as a linked list, of target × most + entry.
-    sizes, heads = np.zeros(p, dtype=np.int64), np.full(p, -1, dtype=np.int64)
-    following = np.empty(n_targets * most, dtype=np.int64)
+def row_index_for(links: ChainLinks, n_predictors: int) -> RowIndex:
+    (sizes, heads), row = np.zeros((2, n_predictors), np.int64), np.zeros_like(links.size)
+    tokens = np.zeros((len(row), 1 + 2 * MOST_TOKENS), np.int32)
+    return RowIndex(sizes, heads, np.zeros(links.predictor.size, np.int64), row, tokens)
+
+
+@bare_kernel
+def move_rows(
+    state: State, shortlists: ChainShortlists, turn: Turn, index: RowIndex, proposes: Flags
+) -> None:
+    """The flagged targets propose where the rows of their entries might go."""
+    links, (sizes, heads, following, _, _) = state.links, index
+    n_targets, most = links.predictor.shape
+    for predictor in range(len(sizes)):
+        sizes[predictor] = 0
     for target in range(n_targets):
         for entry in range(links.size[target]):
             predictor = links.predictor[target, entry]
             following[target * most + entry] = heads[predictor]
             heads[predictor] = target * most + entry
             sizes[predictor] += 1
-    numbers = np.zeros((3, n_targets), dtype=np.int64)
-    tokens = np.zeros((2, n_targets, MOST_TOKENS), dtype=np.int32)
-    weighted = np.zeros(rank, dtype=np.float32)
-    scratch = _Scratch(sizes, weighted, np.zeros((2, shortlists.score.shape[1])))
     for target in range(n_targets):
-        listed = shortlists.predictor[target][: shortlists.size[target]]
-        for entry in range(links.size[target]):
+        for entry in range(links.size[target] * proposes[target]):
             old = links.predictor[target, entry]
             size = sizes[old]
-            if size < 2 or np.random.random() * max(size, 2 * _OFFERS) > _OFFERS:
+            can_swap = size == 1 and links.n_tokens[target, entry] == 1
+            if can_swap or uniform(state.stream) * size > _OFFERS:
                 continue
-            new = _propose(state, target, entry, listed, scratch)
-            if new == old:
+            n_free, is_listed = 0, False
+            for slot in range(shortlists.size[target]):
+                predictor = turn.candidates[n_free] = shortlists.predictor[target, slot]
+                n_free += predictor == old or sizes[predictor] == 0
+                is_listed |= predictor == old
+            if not is_listed:  # the move could not be undone
                 continue
-            row = _Row(numbers[0][:size], numbers[1], numbers[2], tokens[0], tokens[1])
-            link = heads[old]
+            row, link = index.row[:size], heads[old]
             for place in range(size):
-                row.target[place], row.entry[place] = link // most, link % most
-                link = following[link]
-            if _offer(state, row, target, old, new, weighted):
-                sizes[old], sizes[new] = 0, size
-                heads[old], heads[new] = -1, heads[old]
+                row[place], link = link, following[link]
+                if row[place] // most == target:  # it goes first
+                    row[0], row[place] = row[place], row[0]
+            new = _propose(state, turn, row, old, turn.candidates[:n_free])
+            if new != old and _moves(state, row, index.tokens, old, new):
+                sizes[old], sizes[new], heads[new] = 0, size, heads[old]
 
 
 @bare_kernel
-def _without(state: State, target: int, entry: int, weighted: Singles) -> None:
-    """Fill `weighted` with W times what the residuals would be without one entry."""
-    geometry, targets, links, _ = state
-    weigh(geometry, targets, target, weighted)
-    x, effect = geometry.x[links.predictor[target, entry]], np.float32(links.effect[target, entry])
-    weights = geometry.weights[targets.background[target]]
-    for i in range(len(weighted)):
-        weighted[i] += effect * weights[i] * x[i]
-
-
-@bare_kernel
-def _propose(state: State, target: int, entry: int, listed: Counts, scratch: _Scratch) -> int:
-    """Draw a shortlisted predictor without entries, or the old one, by its Bayes factor."""
-    (geometry, targets, links, _), (sizes, weighted, by_place) = state, scratch
-    old, is_listed, top = links.predictor[target, entry], False, 0.0
-    weights, exponents = by_place[0][: len(listed)], by_place[1]
-    _without(state, target, entry, weighted)
-    for place, predictor in enumerate(listed):
-        is_listed |= predictor == old
-        weights[place] = exponents[place] = 0
-        if predictor == old or sizes[predictor] == 0:
-            cross = dot(geometry.x[predictor], weighted)
-            weights[place], exponents[place] = bayes_factor(
-                geometry, targets, target, predictor, cross
-            )
-            top = max(top, exponents[place])
-    if not is_listed:  # the move could not be undone
-        return old
-    for place in range(len(listed)):
-        weights[place] *= np.exp(max(exponents[place] - top, -LARGEST_EXPONENT))
-    return listed[pick(weights)]
-
-
-@bare_kernel
-def _offer(state: State, row: _Row, proposer: int, old: int, new: int, weighted: Singles) -> bool:
-    """A Metropolis–Hastings step. The proposer's own Bayes factor cancels with its proposal."""
-    geometry, targets, links, urn = state
-    log_ratio = 0.0
-    for place, target in enumerate(row.target):
-        if target != proposer:
-            _without(state, target, row.entry[place], weighted)
-            for sign in (1, -1):
-                predictor = new if sign > 0 else old
-                cross = dot(geometry.x[predictor], weighted)
-                factor, exponent = bayes_factor(geometry, targets, target, predictor, cross)
-                log_ratio += sign * (np.log(factor) + exponent)
-    log_ratio -= _take_tokens(urn, links, row)
-    for place, target in enumerate(row.target):
-        links.predictor[target, row.entry[place]] = new
-        for _ in range(row.n_tokens[place]):
-            log_ratio += np.log(add_token(urn, links, target, row.entry[place]))
-    if not np.log(np.random.random()) < log_ratio:
-        _restore(urn, links, row, old)
-        return False
-    for place, target in enumerate(row.target):
-        entry = row.entry[place]
+def _propose(state: State, turn: Turn, row: Indices, old: int, rivals: Counts) -> int:
+    """Draw a predictor by the Bayes factor of the whole row, among those that suit its first."""
+    geometry, targets, links, _, stream = state
+    most, logs = links.predictor.shape[1], turn.values[WEIGHT]
+    cross, terms = turn.values[CROSS], turn.values
+    for place in range(len(row)):
+        target, entry = row[place] // most, row[place] % most
         shift(geometry, targets, target, old, -links.effect[target, entry])
-        weigh(geometry, targets, target, weighted)
-        cross = dot(geometry.x[new], weighted)
-        links.effect[target, entry] = draw_effect(geometry, targets, target, new, cross)
-        shift(geometry, targets, target, new, links.effect[target, entry])
-    return True
+        weigh(geometry, targets, target, turn.weighted)
+        shift(geometry, targets, target, old, links.effect[target, entry])
+        products(geometry.x, rivals, turn.weighted, cross)
+        slab_terms(geometry, targets, target, rivals, terms)
+        for at in range(len(rivals)):
+            exponent = cross[at] * cross[at] * terms[0, at]
+            logs[at] = (
+                (logs[at] if place else 0.0) + np.log(terms[1, at] * (1 + 2 * exponent)) + exponent
+            )
+        if place == 0:
+            rivals = rivals[: _near_best(rivals, logs, old)]
+            if len(rivals) < 2:
+                return old
+    top = highest(logs[: len(rivals)])
+    for at in range(len(rivals)):
+        logs[at] = np.exp(logs[at] - top)
+    return rivals[pick(logs[: len(rivals)], stream)]
 
 
 @bare_kernel
-def _take_tokens(urn: Urn, links: ChainLinks, row: _Row) -> float:
-    """Take the row's tokens, last first. Return the log of the odds of adding them in order."""
-    total = 0.0
-    for place in range(len(row.target) - 1, -1, -1):
-        target, entry = row.target[place], row.entry[place]
-        row.n_tokens[place] = links.n_tokens[target, entry]
-        for token in range(row.n_tokens[place]):
-            row.token_row[place, token] = links.token_row[target, entry, token]
-            row.token_column[place, token] = links.token_column[target, entry, token]
+def _near_best(rivals: Counts, logs: Floats, old: int) -> int:
+    """Moves those to the front, and counts them. There are none unless `old` is among them."""
+    least, size = highest(logs[: len(rivals)]) - _RIVAL, 0
+    for at in range(len(rivals)):
+        if logs[at] >= least:
+            rivals[size], logs[size] = rivals[at], logs[at]
+            size += 1
+        elif rivals[at] == old:
+            return 0
+    return size
+
+
+@bare_kernel
+def _moves(state: State, row: Indices, tokens: Counts, old: int, new: int) -> bool:
+    """A Metropolis–Hastings step. The Bayes factors cancel with the proposal, and leave the prior.
+
+    That is the odds of adding the row's tokens in order, so they are taken away last first.
+    """
+    geometry, targets, links, urn, stream = state
+    most, log_ratio = links.predictor.shape[1], 0.0
+    for place in range(len(row) - 1, -1, -1):
+        target, entry, kept = row[place] // most, row[place] % most, tokens[place]
+        kept[_N_TOKENS] = links.n_tokens[target, entry]
+        for token in range(kept[_N_TOKENS]):
+            kept[_ROWS + token] = links.token_row[target, entry, token]
+            kept[_COLUMNS + token] = links.token_column[target, entry, token]
             take_token(urn, links, target, entry)
-            total += np.log(odds(urn, links.predictor[target, entry], target))
-    return total
-
-
-@bare_kernel
-def _restore(urn: Urn, links: ChainLinks, row: _Row, old: int) -> None:
-    for place, target in enumerate(row.target):
-        entry = row.entry[place]
+            log_ratio -= np.log(odds(urn, old, target))
+    for place in range(len(row)):
+        target, entry = row[place] // most, row[place] % most
+        links.predictor[target, entry] = new
+        for _ in range(tokens[place, _N_TOKENS]):
+            log_ratio += np.log(add_token(urn, links, target, entry, stream))
+    is_accepted = np.log(uniform(stream)) < log_ratio
+    for place in range(len(row)):
+        target, entry, kept = row[place] // most, row[place] % most, tokens[place]
+        if is_accepted:
+            shift(geometry, targets, target, old, -links.effect[target, entry])
+            links.effect[target, entry] = enter(geometry, targets, target, new, stream)
+            continue
         links.predictor[target, entry] = old
-        for _ in range(row.n_tokens[place]):
+        for _ in range(kept[_N_TOKENS]):
             take_token(urn, links, target, entry)
-        for token in range(row.n_tokens[place]):
-            links.token_row[target, entry, token] = row.token_row[place, token]
-            links.token_column[target, entry, token] = row.token_column[place, token]
+        for token in range(kept[_N_TOKENS]):
+            links.token_row[target, entry, token] = kept[_ROWS + token]
+            links.token_column[target, entry, token] = kept[_COLUMNS + token]
             return_token(urn, links, target, entry)
+    return is_accepted

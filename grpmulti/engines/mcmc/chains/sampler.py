@@ -1,37 +1,32 @@
-"""Runs several chains, in rounds, until they agree."""
+"""Runs several chains, until what they find is settled."""
 
 import copy
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from grpmulti.base.arrays import Flags
 from grpmulti.base.progress import Progress
+from grpmulti.base.workers import Map, results_in_order
 from grpmulti.engines.mcmc.chains.chain import Chain, Sweeper
-from grpmulti.engines.mcmc.chains.convergence import agreement_of
-from grpmulti.engines.mcmc.chains.tally import Sums, draw_of
+from grpmulti.engines.mcmc.chains.convergence import is_rough, rough_links, would_warn
+from grpmulti.engines.mcmc.chains.tally import Recorder, Sums, Tally
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.record import Agreement, Draws, pooled
+from grpmulti.engines.mcmc.summaries.mixing import agreement_of
 
-# Runs a function of the data and a job on each job, and gives each job's position and result.
-Map = Callable[[Callable[[Data, Any], Any], Sequence[Any]], Iterator[tuple[int, Any]]]
-
-_FEWEST_SWEEPS = 200
-# Each round is half as long as all before it. The last three are kept, or 70% of the sweeps.
-_ROUND_ENDS = (60, 90, 135, 200, 300, 450)
-_KEPT_ROUNDS = 3
+_PILOT, _BURN_IN, _TO_PREDICT = 12, 30, 30  # sweeps
+_DRAWS = 40  # in each half of a chain; twice as many for small data
+_SMALL = 10_000  # cells of the responses
+_LONG_RUN = 320  # further sweeps, whose draws replace those of the short run
 _MOST_BATCHES = 8
-_FEWEST_TO_PREDICT, _ENOUGH_TO_PREDICT = 6, 30  # sweeps; the second is for large data
-_CHEAP_CELLS = 20_000  # of the responses; such data are sampled more thoroughly
-# In cells of the responses, times sweeps: the limit for one chain of every batch, and for one task.
-_MOST_WORK = 5e7
-_TASK_WORK = 2e7
-_LONGEST_WORK = 1.5e8  # for one chain, beyond its fewest sweeps
+# In cells of the responses, times sweeps: for one chain, for one of every batch, and for one task.
+_LONGEST_WORK, _MOST_WORK, _TASK_WORK = 8e7, 5e7, 2e7
 _MOST_DRAWS = 2400
 _MOST_DRAWN_VALUES = 12_000_000
+_OF_PILOT, _OF_PREDICTION = _MOST_BATCHES, _MOST_BATCHES + 1  # in place of a batch's number
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,121 +34,161 @@ class Sample:
     """The pooled output of all chains."""
 
     draws: Draws
+    excess: csr_array
     sums: Sums
-    sweeps: int  # of each chain
     agreement: Agreement
-    chains: list[Chain]  # the last batch, as it ended
+    chains: list[Chain]  # the first batch, as it ended
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
+class _Leg(NamedTuple):
+    """A run of some chains, up to the sweep at which `recorded` stops."""
+
+    number: int  # of their batch
+    recorded: range  # the sweeps after which a draw is kept
+    focus: Flags | None = None  # the targets that move in the others, once the burn-in is over
+
+
+class _Job(NamedTuple):
     chain: Chain
     seed: np.random.SeedSequence
     end: int
-    recorded: range  # the sweeps after which a draw is kept
+    leg: _Leg
 
 
-@dataclass(frozen=True, eq=False)
-class _Round:
-    draws: list[list[Draws]]  # by chain
+class _Half(NamedTuple):
+    """Of one chain's recorded sweeps."""
+
+    draws: Draws
+    excess: csr_array
+
+
+class _Batch(NamedTuple):
+    halves: list[_Half]  # chain by chain
     sums: Sums
     chains: list[Chain]
 
 
-def sample(
-    data: Data, starts: list[Chain], sweeps: int | None, seed: int, run: Map, progress: Progress
-) -> Sample:
-    """Run `sweeps` sweeps from each start; or with None, as much as it takes them to agree.
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    data: Data
+    seed: int
+    run: Map
+    progress: Progress
 
-    Where a first batch of chains disagrees, fresh batches follow. A chain tends to stay with the
-    explanation that it first finds, so many short chains agree sooner than a few long ones.
-    """
-    progress.stage("Sampling", "sweeps", sweeps and sweeps * len(starts))
-    for end, batches in _checkpoints(data, starts, sweeps, seed, run, progress):
-        draws = pooled([part for each in batches for chain in each.draws for part in chain])
-        is_cheap = data.y.size <= _CHEAP_CELLS
-        agreement, enough = agreement_of(draws, len(batches) * len(starts), is_cheap)
-        sums = Sums.total(data, [each.sums for each in batches])
-        found = Sample(draws, sums, end, agreement, batches[-1].chains)
-        if enough:
-            break
-    return found
+    def pilot(self, chain: Chain) -> Chain:
+        """A few sweeps, which find the clear entries."""
+        self.progress.stage("Finding a start", "sweeps", _PILOT)
+        return self._run([chain], _Leg(_OF_PILOT, range(_PILOT, _PILOT))).chains[0]
+
+    def sample(self, starts: list[Chain], sweeps: int) -> Sample:
+        """The first quarter is the burn-in."""
+        self.progress.stage("Sampling", "sweeps", sweeps * len(starts))
+        half = 3 * sweeps // 8
+        thinning = -(-half // self._most_draws(starts))
+        starts = [replace(start, early=min(start.early, sweeps // 12)) for start in starts]
+        kept = range(sweeps - half // thinning * thinning * 2, sweeps, thinning)
+        return _together(self.data, [self._in_halves(starts, _Leg(0, kept))])
+
+    def settle(self, starts: list[Chain], fdr: float) -> Sample:
+        """A short run; then a longer one where findings are in doubt; then more chains like it.
+
+        A chain tends to stay with the explanation that it first finds, so many short chains agree
+        sooner than a few long ones.
+        """
+        self.progress.stage("Sampling", "sweeps")
+        data, cells = self.data, self.data.y.size
+        wanted = _DRAWS * (1 + (cells <= _SMALL and not data.is_windowed))
+        n_draws = 2 * min(wanted, self._most_draws(starts))
+        thinning = max(1, round(2 * _DRAWS / n_draws))
+        first = self._in_halves(starts, _Leg(0, _spaced(_BURN_IN, n_draws, thinning)))
+        found = _together(data, [first])
+        rough = rough_links(found.agreement, found.draws)
+        if not (is_rough(rough) or would_warn(found.agreement, fdr)):
+            return found
+
+        focus = np.arange(len(starts[0].slab)) >= len(data.y)
+        focus[found.agreement.response[rough | found.agreement.unsettled]] = True
+        longer = int(min(_LONGEST_WORK / cells, _LONG_RUN) // n_draws)
+        kept = _spaced(first.chains[0].sweeps, n_draws, max(thinning, longer))
+        leg = _Leg(0, kept, focus if 2 * focus.sum() < len(focus) else None)
+        chains, batches = first.chains, list[_Batch]()
+        del first, found
+        n_batches = 1 if data.is_windowed else np.clip(_MOST_WORK / (cells * kept.stop), 1, None)
+        for number in range(min(int(n_batches), _MOST_BATCHES)):
+            batches.append(
+                self._in_halves(starts if number else chains, leg._replace(number=number))
+            )
+            found = _together(data, batches)
+            if not is_rough(rough_links(found.agreement, found.draws)):
+                break
+        return found
+
+    def to_predict(self, chains: list[Chain]) -> tuple[Draws, Sums]:
+        """A short further run under the whole background. Predictions settle before links do."""
+        done = chains[0].sweeps
+        length = int(np.clip(done // 4, 6, max(_TO_PREDICT, self._task_length)))
+        self.progress.stage("Refining the predictions", "sweeps", length * len(chains))
+        chains = [replace(chain, predicts=True, next_renewal=np.inf) for chain in chains]
+        kept = range(done + length // 3, done + length, 1 + length // _TO_PREDICT)
+        halves, sums, _ = self._run(chains, _Leg(_OF_PREDICTION, kept))
+        return pooled([each.draws for each in halves]), sums
+
+    def _most_draws(self, starts: list[Chain]) -> int:
+        """In each half of a chain, so that they stay few and small."""
+        links, factors = starts[0].links, starts[0].factors
+        values = 2 * (links.size.sum() + len(links.size)) + factors.loadings.size
+        if self.data.is_windowed:  # all stretches must keep as many
+            return max(_DRAWS, _MOST_DRAWS // 4 // len(starts) // 2)
+        return max(
+            2, int(np.clip(_MOST_DRAWN_VALUES / values, 240, _MOST_DRAWS)) // len(starts) // 2
+        )
+
+    @property
+    def _task_length(self) -> int:
+        """Tasks are short, for the progress bar and Ctrl-C. That depends on the data alone."""
+        return int(np.clip(_TASK_WORK // self.data.y.size, 5, 250))
+
+    def _in_halves(self, chains: list[Chain], leg: _Leg) -> _Batch:
+        middle = len(leg.recorded) // 2
+        first = self._run(chains, leg._replace(recorded=leg.recorded[:middle]))
+        second = self._run(first.chains, leg._replace(recorded=leg.recorded[middle:]))
+        second.sums.absorb(first.sums)
+        pairs = zip(first.halves, second.halves, strict=True)
+        return second._replace(halves=[each for pair in pairs for each in pair])
+
+    def _run(self, chains: list[Chain], leg: _Leg) -> _Batch:
+        chains, sums, found = list(chains), Sums.zeros(self.data), [list[_Half]() for _ in chains]
+        for first in range(chains[0].sweeps, leg.recorded.stop, self._task_length):
+            end = min(first + self._task_length, leg.recorded.stop)
+            jobs = [
+                _Job(chain, seeds_of(self.seed, leg.number, at, first), end, leg)
+                for at, chain in enumerate(chains)
+            ]
+            # In order, so that rounding cannot depend on the workers.
+            outcomes = results_in_order(self.run, _advance, jobs, self.progress, end - first)
+            for at, (chains[at], tally) in enumerate(outcomes):
+                if tally is not None:
+                    found[at].append(_Half(tally.draws, tally.excess))
+                    sums.absorb(tally.sums)
+        return _Batch([_joined(parts) for parts in found if parts], sums, chains)
 
 
-def go_on_to_predict(
-    data: Data, found: Sample, seed: int, run: Map, progress: Progress
-) -> tuple[Draws, Sums]:
-    """A short further run under the whole background. Predictions settle long before links do."""
-    chains = [replace(chain, predicts=True) for chain in found.chains]
-    length = max(
-        _FEWEST_TO_PREDICT, min(found.sweeps // 3, max(_ENOUGH_TO_PREDICT, _task_length(data)))
-    )
-    progress.stage("Refining the predictions", "sweeps", length * len(chains))
-    for first, end in pairwise(found.sweeps + each for each in (0, length // 3, length)):
-        last = _run_round(data, chains, range(first, end), (seed, _MOST_BATCHES), run, progress)
-    return pooled([part for chain in last.draws for part in chain]), last.sums
+def _spaced(first: int, size: int, step: int) -> range:
+    return range(first, first + size * step, step)
 
 
-def _checkpoints(
-    data: Data, starts: list[Chain], sweeps: int | None, seed: int, run: Map, progress: Progress
-) -> Iterator[tuple[int, list[_Round]]]:
-    """Wherever sampling may stop: the chains' length, and what is kept of each batch so far."""
-    ends, n_batches = _plan(data, sweeps)
-    finished: list[_Round] = []
-    for batch in range(n_batches):
-        chains = [replace(start, early=min(start.early, ends[0] - 1)) for start in starts]
-        kept: deque[_Round] = deque(maxlen=_KEPT_ROUNDS)
-        for first, end in pairwise([0, *ends]):
-            kept.append(_run_round(data, chains, range(first, end), (seed, batch), run, progress))
-            if sweeps is None and batch == 0 and _FEWEST_SWEEPS <= end < ends[-1]:
-                yield end, [_together(data, kept)]
-        finished.append(_together(data, kept))
-        yield ends[-1], finished
+def _joined(parts: list[_Half]) -> _Half:
+    excesses = [each.excess for each in parts]
+    return _Half(pooled([each.draws for each in parts]), sum(excesses[1:], excesses[0]))
 
 
-def _together(data: Data, rounds: Sequence[_Round]) -> _Round:
-    by_chain = zip(*(each.draws for each in rounds), strict=True)
-    draws = [[part for parts in chain for part in parts] for chain in by_chain]
-    return _Round(draws, Sums.total(data, [each.sums for each in rounds]), rounds[-1].chains)
-
-
-def _plan(data: Data, sweeps: int | None) -> tuple[Sequence[int], int]:
-    """Where each round ends, and the most batches."""
-    if sweeps is not None:
-        return [round(sweeps / 1.5**back) for back in range(_KEPT_ROUNDS, -1, -1)], 1
-    ends = [end for end in _ROUND_ENDS if end <= max(_FEWEST_SWEEPS, _LONGEST_WORK / data.y.size)]
-    return ends, int(np.clip(_MOST_WORK / (data.y.size * _ROUND_ENDS[-1]), 1, _MOST_BATCHES))
-
-
-def _run_round(
-    data: Data,
-    chains: list[Chain],
-    sweeps: range,
-    seed: tuple[int, int],
-    run: Map,
-    progress: Progress,
-) -> _Round:
-    """Tasks are short, for the progress bar and Ctrl-C. Their length depends on the data alone."""
-    result = _Round([[] for _ in chains], Sums.zeros(data), chains)
-    recorded = sweeps[:: _thinning(data, chains, len(sweeps))] if sweeps.start else range(0)
-    step = _task_length(data)
-    for first in sweeps[::step]:
-        end = min(first + step, sweeps.stop)
-        jobs = [
-            _Job(chain, seeds_of(*seed, number, first), end, recorded)
-            for number, chain in enumerate(chains)
-        ]
-        finished = {}
-        for number, outcome in run(_advance, jobs):
-            if isinstance(outcome, Exception):
-                raise outcome
-            finished[number] = outcome
-            progress.advance(end - first)
-        for number in range(len(chains)):  # in order, so that rounding cannot depend on workers
-            chains[number], draws, sums = finished[number]
-            result.draws[number] += draws
-            result.sums.absorb(sums)
-    return result
+def _together(data: Data, batches: list[_Batch]) -> Sample:
+    halves, sums = [each for batch in batches for each in batch.halves], Sums.zeros(data)
+    for batch in batches:
+        sums.absorb(batch.sums)
+    draws, excess = _joined(halves)
+    agreement = agreement_of(draws, [each.excess for each in halves])
+    return Sample(draws, excess, sums, agreement, batches[0].chains)
 
 
 def seeds_of(*key: int) -> np.random.SeedSequence:
@@ -161,30 +196,11 @@ def seeds_of(*key: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(key)
 
 
-def _task_length(data: Data) -> int:
-    return int(np.clip(_TASK_WORK // data.y.size, 5, 250))
-
-
-def _thinning(data: Data, chains: list[Chain], n_sweeps: int) -> int:
-    """How many sweeps to take for each draw, so that the kept draws stay few and small."""
-    links, factors = chains[0].links, chains[0].factors
-    values = 2 * (links.size.sum() + len(links.size)) + factors.loadings.size
-    if data.is_windowed:  # all stretches must keep as many
-        values = 1
-    most = np.clip(_MOST_DRAWN_VALUES / values, 400, _MOST_DRAWS) / (_KEPT_ROUNDS * len(chains))
-    return max(3 if n_sweeps > 20 else 1, int(np.ceil(n_sweeps / max(most, 2))))
-
-
-def _advance(data: Data, job: _Job) -> tuple[Chain, list[Draws], Sums]:
+def _advance(data: Data, job: _Job) -> tuple[Chain, Tally | None]:
     chain = copy.deepcopy(job.chain)  # a cluster may run a task again
     if chain.predicts:
         data = replace(data, geometry=data.whole_geometry)
-    sweeper, sums, draws = Sweeper(data, chain, job.seed), Sums.zeros(data), []
-    if chain.sweeps == 0:
-        sweeper.settle()
+    recorder = Recorder(Sweeper(data, chain, job.seed))
     for sweep in range(chain.sweeps, job.end):
-        sweeper.sweep()
-        if sweep in job.recorded:
-            sums.add(sweeper)
-            draws.append(draw_of(chain))
-    return chain, [pooled(draws)] if draws else [], sums
+        recorder.sweep(job.leg.focus if sweep >= _BURN_IN else None, sweep in job.leg.recorded)
+    return chain, recorder.tally()

@@ -10,19 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Counts, Floats, Indices, Singles, starts_from_sizes
-from grpmulti.base.jit import bare_kernel, kernel
+from grpmulti.base.jit import bare_kernel
+from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.chains.state import State
 from grpmulti.engines.mcmc.model.bands import band_rate
 from grpmulti.engines.mcmc.model.inclusion_prior import Urn, odds_by_column
 from grpmulti.engines.mcmc.model.links import listed
+from grpmulti.engines.mcmc.model.slab import slab_precision
 
 _LONGEST = 128
 # A score is about the log of a predictor's chance to enter, or to replace an entry.
 _LOWEST_SCORE = -8.5
-_SURE_SCORE = -2.5  # from which a predictor has a turn in every sweep
+_SURE_SCORE = -1.5  # from which a predictor has a turn in every sweep
 _ENTRY_SCORE = 5
-_FADING = 1.0  # of an earlier score, at each renewal
-_BATCH_VALUES = 4_000_000
+_FADING = 2.0  # of an earlier score, at each renewal
+_BATCH_VALUES = 8_000_000
 
 
 class ChainShortlists(NamedTuple):
@@ -52,16 +54,14 @@ def empty_shortlists(n_targets: int, n_predictors: int) -> ChainShortlists:
 
 def renew(shortlists: ChainShortlists, state: State) -> None:
     """Score all predictors, by one product with the residuals and one with the entries."""
-    geometry, targets, links, urn = state
-    p, rank = geometry.x.shape
-    target, predictor, _ = listed(links)
-    keys = targets.background[target] * p + predictor
+    geometry, targets, links, urn, _ = state
+    (p, rank), (target, predictor, _) = geometry.x.shape, listed(links)
+    keys, windows = targets.background[target] * p + predictor, urn.bands.windows
     starts, weights = starts_from_sizes(links.size), geometry.weights[:, :rank]
     by_column = odds_by_column(urn)
-    windows = urn.bands.windows
-    for first, end in _batches(
-        starts, 48 if np.diff(windows).min() < p else max(128, _BATCH_VALUES // p)
-    ):
+
+    def choose(span: tuple[int, int]) -> None:
+        first, end = span
         distinct, row_of_entry = np.unique(keys[starts[first] : starts[end]], return_inverse=True)
         rows = np.concatenate(
             [
@@ -71,7 +71,10 @@ def renew(shortlists: ChainShortlists, state: State) -> None:
         )
         low, high = int(windows[first:end, 0].min()), windows[first:end, 1].max()
         batch = _Batch(first, end, low, rows @ geometry.x[low:high].T, row_of_entry)
-        _choose(shortlists, state, by_column, batch)
+        _choose(shortlists, state, by_column, batch, np.zeros((3, p), np.float32))
+
+    most_rows = 96 if np.diff(windows).min() < p else max(256, _BATCH_VALUES // p)
+    in_threads(choose, list(_batches(starts, most_rows)))
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
 
 
@@ -83,45 +86,49 @@ def _batches(starts: Indices, most_rows: int) -> Iterator[tuple[int, int]]:
         first = end
 
 
-@kernel
-def _choose(shortlists: ChainShortlists, state: State, by_column: Floats, batch: _Batch) -> None:
+@bare_kernel
+def _choose(
+    shortlists: ChainShortlists, state: State, by_column: Floats, batch: _Batch, scratch: Singles
+) -> None:
     """The scratch arrays count from the start of the target's window."""
-    (geometry, targets, links, urn), (first, end, batch_low, products, row_of_entry) = state, batch
-    scratch = np.zeros((4, len(geometry.x)), dtype=np.float32)
-    log_odds, best, scales, scores = scratch[0], scratch[1], scratch[2], scratch[3]
-    entry_rows, is_shared = 0, False
+    (geometry, targets, links, urn, _), (first, end, batch_low, products, row_of_entry) = (
+        state,
+        batch,
+    )
+    log_odds, best, scales, entry_rows, is_shared = scratch[0], scratch[1], scratch[2], 0, False
     for target in range(first, end):
         low, high = urn.bands.windows[target, 0], urn.bands.windows[target, 1]
         p, is_placed = high - low, not np.isnan(urn.bands.y[target])
         if is_placed or not (is_shared and _same_groups(urn, target - 1, target)):
-            columns = urn.columns[urn.column_starts[target] : urn.column_starts[target + 1]]
             for i in range(p):
                 odds = band_rate(urn.bands, low + i, target)
-                for column in columns:
-                    odds += by_column[column, low + i]
+                for at in range(urn.column_starts[target], urn.column_starts[target + 1]):
+                    odds += by_column[urn.columns[at], low + i]
                 log_odds[i] = np.log(np.float32(odds))
         is_shared, norms = not is_placed, geometry.norms[targets.background[target]][low:]
-        prior = 1 / (targets.slab[target] * geometry.inflation[targets.background[target]])
-        for i in range(p):
-            scales[i] = np.float32(0.5 / targets.variance[target]) / (norms[i] + np.float32(prior))
+        prior = np.float32(slab_precision(geometry, targets, target))
         # The Bayes factor's other terms vary little among predictors that come near the list.
-        typical = geometry.norms[targets.background[target], 0]
-        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + typical)))
-        cross = products[target - first][low - batch_low :]
+        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + norms[0])))
+        cross, half = products[target - first][low - batch_low :], np.float32(0.5)
+        half /= np.float32(targets.variance[target])
         for i in range(p):
-            best[i] = min(cross[i] * cross[i] * scales[i] + log_odds[i] + offset, np.float32(0))
+            scales[i] = half / (norms[i] + prior)
+            score = cross[i] * cross[i] * scales[i] + log_odds[i] + offset
+            best[i] = score if score < 0 else np.float32(0)
         for entry in range(links.size[target]):
             overlap = products[end - first + row_of_entry[entry_rows + entry]][low - batch_low :]
-            effect, own = np.float32(links.effect[target, entry]), links.predictor[target, entry]
+            effect, i = (
+                np.float32(links.effect[target, entry]),
+                links.predictor[target, entry] - low,
+            )
+            without, best[i] = cross[i] + effect * overlap[i], _ENTRY_SCORE
+            own = without * without * scales[i] + log_odds[i] + offset
+            # With some slack, since the other effects would adjust to a proxy and favour it.
+            to_beat = np.float32((0.0 if own < 0 else 0.75 * own if own < 16 else own - 4) - offset)
             for i in range(p):
                 without = cross[i] + effect * overlap[i]
-                scores[i] = without * without * scales[i] + log_odds[i] + offset
-            to_beat = max(scores[own - low], np.float32(0))
-            for i in range(p):
-                # With some slack, since the other effects would adjust to a proxy and favour it.
-                best[i] = max(best[i], scores[i] - to_beat + min(to_beat / 4, np.float32(4)))
-        for entry in range(links.size[target]):
-            best[links.predictor[target, entry] - low] = _ENTRY_SCORE
+                score = without * without * scales[i] + log_odds[i] - to_beat
+                best[i] = score if score > best[i] else best[i]
         entry_rows += links.size[target]
         _keep_best(shortlists, target, best[:p], low)
 
@@ -140,13 +147,15 @@ def _same_groups(urn: Urn, first: int, second: int) -> bool:
 def _keep_best(shortlists: ChainShortlists, target: int, best: Singles, low: int) -> None:
     listed, scores = shortlists.predictor[target], shortlists.score[target]
     for place in range(shortlists.size[target]):
-        best[listed[place] - low] = max(best[listed[place] - low], scores[place] - _FADING)
+        faded = (scores[place] if scores[place] < 0 else 0) - _FADING
+        if faded > best[listed[place] - low]:
+            best[listed[place] - low] = faded
     size, weakest, cutoff = 0, 0, np.float32(_LOWEST_SCORE)
     for i in range(len(best)):
         if best[i] > cutoff:
             place = size if size < len(listed) else weakest
             listed[place], scores[place] = low + i, best[i]
-            size = min(size + 1, len(listed))
+            size += size < len(listed)
             if size == len(listed):
                 for other in range(size):
                     if scores[other] < scores[weakest]:

@@ -1,64 +1,69 @@
 """Where the chains begin."""
 
 import copy
+from collections.abc import Iterable
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, Singles
+from grpmulti.base.arrays import Singles
 from grpmulti.engines.mcmc.chains import shortlists
 from grpmulti.engines.mcmc.chains.chain import Chain, explained
-from grpmulti.engines.mcmc.chains.factors import Factors, leading_factors
+from grpmulti.engines.mcmc.chains.factors import leading_factors
 from grpmulti.engines.mcmc.model import inclusion_prior
 from grpmulti.engines.mcmc.model.bands import starting_rates
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.links import ChainLinks, no_links
+from grpmulti.engines.mcmc.model.links import no_links
 
-Start = tuple[Indices, Indices, Floats]  # the responses, predictors and effects of a first model
+_EARLY = 8  # sweeps, like the next
+_RENEWAL_GAP = 12
 
 
-def residuals_of(data: Data, start: Start) -> Singles:
+def empty_chain(data: Data, residuals: Singles, n_factors: int = 0) -> Chain:
+    """With the leading factors of the `residuals`, and the variances that those leave."""
+    factors = leading_factors(residuals, n_factors)
+    left = np.concatenate([residuals - factors.loadings.T @ factors.values, factors.values])
+    # With random terms, no response starts as if its samples were independent.
+    places = data.covariance.likeliest(left) * (data.covariance.terms is not None)
+    squares = np.einsum("ij,ij,ij->i", left, left, data.covariance.single_precisions[places])
+    return Chain(
+        links=no_links(len(left), data.most_entries),
+        factors=factors,
+        variance=(squares.astype(float) + data.prior.noise_squares) / left.shape[1],
+        background=places,
+        slab=np.ones(len(left)),
+        hyperparameters=np.tile([0.2 / data.heights[-1], 1.0, 1.0], (inclusion_prior.N_KINDS, 1)),
+        band_rates=starting_rates(data),
+        shortlists=shortlists.empty_shortlists(len(left), len(data.geometry.x)),
+        filled=np.zeros(len(data.unmeasured.sample), dtype=np.float32),
+    )
+
+
+def residuals_of(data: Data, pilot: Chain) -> Singles:
     residuals = data.y.copy()
-    residuals[:, : data.geometry.x.shape[1]] -= explained(data, _links_from(data, 0, *start))
+    residuals[:, : data.geometry.x.shape[1]] -= explained(data, pilot.links)
     return residuals
 
 
-def starting_chains(data: Data, start: Start, n_chains: int, n_factors: int) -> list[Chain]:
+def starting_chains(data: Data, pilot: Chain, n_chains: int, n_factors: int) -> list[Chain]:
     """Chains begin far apart, since a signal moves only slowly between entries and factors.
 
-    Every other chain begins at `start`, and at first does without factors. The rest begin with no
-    entries, and at first give entries to factors alone.
+    Every other chain has the pilot's entries, and the factors of what those leave. The rest have no
+    entries, and at first give them to the factors alone. All take the pilot's rates and shortlists.
     """
-    factors = leading_factors(data.y, n_factors)
-    unloaded = factors._replace(loadings=np.zeros_like(factors.loadings))
-    kinds = [
-        (_links_from(data, n_factors, *start), unloaded, False),
-        (no_links(len(data.y) + n_factors, data.most_entries), factors, True),
-    ]
-    return [_new_chain(data, *copy.deepcopy(kinds[number % 2])) for number in range(n_chains)]
+    direct = empty_chain(data, residuals_of(data, pilot), n_factors)
+    indirect = empty_chain(data, data.y, n_factors)
+    indirect.early = _EARLY * bool(n_factors)
+    _take_over(direct.links, pilot.links)
+    for chain in (direct, indirect):
+        chain.slab[:], chain.renewal_gap = np.median(pilot.slab), _RENEWAL_GAP
+        chain.next_renewal = 0 if n_factors else _RENEWAL_GAP
+        rates = pilot.hyperparameters[: inclusion_prior.OF_FACTORS], pilot.band_rates
+        own = chain.slab, chain.hyperparameters, chain.band_rates, *chain.shortlists
+        _take_over(own, (pilot.slab, *rates, *pilot.shortlists))
+    return [copy.deepcopy((direct, indirect)[number % 2]) for number in range(n_chains)]
 
 
-def _links_from(
-    data: Data, n_factors: int, target: Indices, predictor: Indices, effect: Floats
-) -> ChainLinks:
-    links = no_links(len(data.y) + n_factors, data.most_entries)
-    for column, row, value in zip(target.tolist(), predictor.tolist(), effect, strict=True):
-        if (size := links.size[column]) < data.most_entries:
-            links.predictor[column, size], links.effect[column, size] = row, value
-            links.size[column] += 1
-    return links
-
-
-def _new_chain(data: Data, links: ChainLinks, factors: Factors, factors_first: bool) -> Chain:
-    n_targets, (p, _) = len(links.size), data.geometry.x.shape
-    return Chain(
-        links=links,
-        factors=factors,
-        variance=np.ones(n_targets),
-        background=np.zeros(n_targets, dtype=np.int64),
-        slab=np.ones(n_targets),
-        hyperparameters=np.tile([0.2 / data.heights[-1], 1.0, 1.0], (inclusion_prior.N_KINDS, 1)),
-        band_rates=starting_rates(data),
-        shortlists=shortlists.empty_shortlists(n_targets, p),
-        filled=np.zeros(len(data.unmeasured.sample), dtype=np.float32),
-        factors_first=factors_first,
-    )
+def _take_over(arrays: Iterable[np.ndarray], shorter: Iterable[np.ndarray]) -> None:
+    """The pilot has no factors, and their rows come last."""
+    for own, theirs in zip(arrays, shorter, strict=True):
+        own[: len(theirs)] = theirs

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from grpmulti.engines.mcmc.model.data import Geometry
 from grpmulti.engines.mcmc.model.inclusion_prior import Urn
 from grpmulti.engines.mcmc.model.links import ChainLinks
+from grpmulti.engines.mcmc.model.rng import Stream
 from grpmulti.engines.mcmc.model.slab import Targets
 
 
@@ -13,3 +14,4 @@ class State(NamedTuple):
     targets: Targets
     links: ChainLinks
     urn: Urn
+    stream: Stream

@@ -1,14 +1,18 @@
 """What is kept of a stretch of sweeps: sparse draws, and sums of everything dense."""
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Singles, starts_from_sizes
-from grpmulti.engines.mcmc.chains.chain import Chain, Sweeper
+from grpmulti.engines.mcmc.chains.chain import Sweeper
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.links import listed
 from grpmulti.engines.mcmc.record import Draws
+
+_DRAWS_PER_SPLIT = 6  # a division of the variance is costly, and varies little
+_NEGLIGIBLE = 1e-3  # of one draw
 
 
 @dataclass(eq=False)
@@ -16,6 +20,7 @@ class Sums:
     """Sums over draws, for each response. Whatever can be is averaged over the background."""
 
     dual: Singles  # (q, r): the background's coefficients are dual @ Xᵀ / p
+    n_splits: Floats  # (): the number of draws in the rest
     shared: Singles  # (q, N): the factors times their loadings
     variance: Floats  # (q, backgrounds): σ² of the response and of its factors, by their background
     parts: Floats  # (q, 5): sums of squares of entries, background, factors, noise and random terms
@@ -25,37 +30,39 @@ class Sums:
         q, rank = len(data.y), data.geometry.x.shape[1]
         return cls(
             np.zeros((q, rank), dtype=np.float32),
+            np.zeros(()),
             np.zeros_like(data.y),
             np.zeros((q, len(data.covariance.shares))),
             np.zeros((q, 5)),
         )
 
-    @classmethod
-    def total(cls, data: Data, parts: list["Sums"]) -> "Sums":
-        total = cls.zeros(data)
-        for part in parts:
-            total.absorb(part)
-        return total
-
     def absorb(self, other: "Sums") -> None:
         for field in fields(self):
             getattr(self, field.name)[...] += getattr(other, field.name)
 
-    def add(self, sweeper: Sweeper) -> None:
+    def add(self, sweeper: Sweeper, splits: bool) -> None:
+        data, targets, loadings = sweeper.data, sweeper.targets, sweeper.chain.factors.loadings
+        if splits:
+            self._add_split(sweeper)
+        if data.has_background:
+            dual = data.covariance.dual(targets.residuals, targets.background)
+            self.dual += dual[: len(data.y)]
+            self.dual += np.dot(loadings.T, dual[len(data.y) :])
+
+    def _add_split(self, sweeper: Sweeper) -> None:
         data, targets, factors = sweeper.data, sweeper.targets, sweeper.chain.factors
         (q, _), rank = data.y.shape, self.dual.shape[1]
         residuals, loadings, squared = targets.residuals, factors.loadings.T, factors.loadings.T**2
         covariance, eigenvalues = data.covariance, data.covariance.eigenvalues.astype(np.float32)
 
-        dual = covariance.dual(residuals, targets.background)
+        background = eigenvalues * covariance.dual(residuals, targets.background)
         noise = residuals.copy()
-        noise[:, :rank] -= eigenvalues * dual
-        random = np.zeros((len(dual), 0), dtype=np.float32)
+        noise[:, :rank] -= background
+        random = np.zeros((len(noise), 0), dtype=np.float32)
         if covariance.terms is not None:
             random = covariance.term_effects(residuals, targets.background)
             noise[:, :rank] -= random
-        dual = dual[:q] + loadings.dot(dual[q:])
-        self.dual += dual
+        self.n_splits += 1
         self.shared += loadings.dot(factors.values)
         by_background = (
             np.eye(len(covariance.shares))[targets.background] * targets.variance[:, None]
@@ -68,7 +75,7 @@ class Sums:
         self.parts += np.column_stack(
             [
                 _squares(sweeper.responses - residuals[:q] - loadings.dot(residuals[q:])),
-                _squares(eigenvalues * dual) + own[0] + inherited[0],
+                _squares(background[:q] + loadings.dot(background[q:])) + own[0] + inherited[0],
                 _squares(loadings.dot(noise[q:])) + inherited[1],
                 _squares(noise[:q]) + own[1],
                 _squares(random[:q] + loadings.dot(random[q:])) + own[2] + inherited[2],
@@ -80,7 +87,50 @@ def _squares(rows: Singles) -> Singles:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def draw_of(chain: Chain) -> Draws:
-    _, predictor, effect = listed(chain.links)
-    starts = starts_from_sizes(chain.links.size)
-    return Draws(starts, predictor, effect.astype(np.float32), chain.factors.loadings[None].copy())
+class Tally(NamedTuple):
+    draws: Draws
+    excess: csr_array  # as in a `Posterior`
+    sums: Sums
+
+
+class Recorder:
+    """Runs a chain, and keeps a draw from some of its sweeps."""
+
+    def __init__(self, sweeper: Sweeper) -> None:
+        self._sweeper, self._sums = sweeper, Sums.zeros(sweeper.data)
+        q, p = len(sweeper.data.y), len(sweeper.data.geometry.x)
+        longest = sweeper.chain.shortlists.predictor.shape[1]
+        self._by_slot = np.zeros((q * (not sweeper.chain.predicts), longest, 2), np.float32)
+        self._excess = csr_array((q, 2 * p), dtype=np.float32)
+        self._draws: list[tuple[np.ndarray, ...]] = []
+
+    def sweep(self, focus: np.ndarray | None, is_recorded: bool) -> None:
+        sweeper = self._sweeper
+        if sweeper.renews and self._draws:
+            self._leave_shortlists()
+        if not is_recorded:
+            sweeper.sweep(focus)
+            return
+        sweeper.sweep(None, self._by_slot)
+        links, loadings = sweeper.chain.links, sweeper.chain.factors.loadings
+        self._sums.add(
+            sweeper, not sweeper.chain.predicts and not len(self._draws) % _DRAWS_PER_SPLIT
+        )
+        held = links.n_tokens > 0
+        effect = links.effect[held].astype(np.float32)
+        self._draws.append(
+            (links.size.copy(), links.predictor[held], effect, loadings[None].copy())
+        )
+
+    def _leave_shortlists(self) -> None:
+        response, slot, sign = np.nonzero(np.abs(self._by_slot) > _NEGLIGIBLE)
+        cells = response, 2 * self._sweeper.chain.shortlists.predictor[response, slot] + sign
+        self._excess += csr_array((self._by_slot[response, slot, sign], cells), self._excess.shape)
+        self._by_slot[:] = 0
+
+    def tally(self) -> Tally | None:
+        if not self._draws:
+            return None
+        self._leave_shortlists()
+        sizes, *rest = map(np.concatenate, zip(*self._draws, strict=True))
+        return Tally(Draws(starts_from_sizes(sizes), *rest), self._excess, self._sums)

@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.linalg import eigh
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from grpmulti.base.arrays import NONE, Floats, Indices, Singles, evenly_spaced
@@ -55,7 +57,7 @@ def replicated(
 
 def _held_out(covariance: Covariance, kernel: Floats, gram: Singles) -> Floats:
     """One fold's variance along the others' eigenvectors, shared out among all directions."""
-    values, vectors = np.linalg.eigh(kernel.astype(np.float32) - gram)
+    values, vectors = eigh(kernel.astype(np.float32) - gram, driver="evd", check_finite=False)
     found = np.einsum("ij,ij->j", vectors, gram @ vectors, dtype=float)
     if (unseen := values < _NEGLIGIBLE * covariance.eigenvalues.max()).any():
         # The other folds cannot tell these directions from those that no predictor has.
@@ -93,7 +95,9 @@ def linkage_groups(x: Singles) -> Indices:
     anchors = x[evenly_spaced(len(x), _MOST_ANCHORS)]
     units = anchors / np.linalg.norm(anchors, axis=1, keepdims=True)
     correlations = np.abs(units @ units.T)
-    tree = minimum_spanning_tree(np.triu(correlations >= _LINKED, 1) * (2 - correlations)).tocoo()
+    first, second = np.nonzero(np.triu(correlations >= _LINKED, 1))
+    edges = csr_array((2 - correlations[first, second], (first, second)), correlations.shape)
+    tree = minimum_spanning_tree(edges, overwrite=True).tocoo()
     groups = DisjointSet(range(len(anchors)))
     for edge in np.argsort(tree.data, kind="stable").tolist():
         one, other = int(tree.row[edge]), int(tree.col[edge])

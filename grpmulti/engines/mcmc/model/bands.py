@@ -11,7 +11,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.jit import inline_kernel
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.links import MOST_TOKENS, ChainLinks, listed
+from grpmulti.engines.mcmc.model.links import ChainLinks, tokens_of
 
 FROM_BAND = -1  # in place of a token's row
 
@@ -50,17 +50,16 @@ def band_rate(bands: Bands, predictor: int, target: int) -> float:
         return 0.0
     while band and distance <= bands.edges[band - 1]:
         band -= 1
-    return float(bands.rates[band])
+    return bands.rates[band]
 
 
 def redraw_rates(data: Data, rates: Floats, links: ChainLinks, random: np.random.Generator) -> None:
     if (nearness := data.nearness) is None or nearness.learned is not None:
         return
-    target, predictor, _ = listed(links)
-    place = np.arange(len(target)) - np.searchsorted(target, target)
-    held = np.arange(MOST_TOKENS) < links.n_tokens[target, place, None]
-    tokens = np.sum(held & (links.token_row[target, place] == FROM_BAND), axis=1)
-    near = tokens > 0
-    counts = np.bincount(nearness.bands_of(predictor[near], target[near]), tokens[near], len(rates))
+    tokens = tokens_of(links)
+    target, entry = (each[links.token_row[tokens] == FROM_BAND] for each in tokens[:2])
+    counts = np.bincount(
+        nearness.bands_of(links.predictor[target, entry], target), None, len(rates)
+    )
     shape, rate = data.prior.band_entries
     rates[:] = random.gamma(shape + counts) / ((1 + rate) * np.maximum(nearness.cells, 1))

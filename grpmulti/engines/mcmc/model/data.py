@@ -1,12 +1,14 @@
 """The data as the chains read them: rotated, in single precision, without unusable columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Singles, slices
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.model.background import replicated
 from grpmulti.engines.mcmc.model.prior import Prior, most_entries
 from grpmulti.engines.mcmc.model.unmeasured import Unmeasured, unmeasured_of
@@ -48,13 +50,20 @@ class Data:
     def is_windowed(self) -> bool:
         return self.nearness is not None and self.nearness.is_window
 
+    @cached_property
+    def has_background(self) -> bool:
+        return bool(self.covariance.shares.any())
+
     @property
     def most_entries(self) -> int:
         return max(1, min(most_entries(self.y.shape[1]), len(self.geometry.x)))
 
 
 def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
+    """Under the whole background."""
     x, y = problem.predictors, problem.responses
+    if problem.nearness is not None and problem.nearness.learned is not None:
+        prior = replace(prior, slab_row=problem.nearness.learned.slab)
     predictors = _rotated_columns(rotation, x, rotation.rank)
     terms = TermShares(rotation.diagonals[1:], prior.shares_by_part[:, 1:])
     covariance = Covariance(
@@ -64,7 +73,7 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     predictor_groups, heights = _informative_groups(x)
     whole = _geometry(predictors, covariance, problem.n_rows)
     return Data(
-        geometry=_for_entries(whole, covariance, problem),
+        geometry=whole,
         whole_geometry=whole,
         y=_rotated_columns(rotation, y, problem.dimension),
         covariance=covariance,
@@ -79,18 +88,19 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     )
 
 
-def _for_entries(whole: Geometry, covariance: Covariance, problem: Problem) -> Geometry:
-    """The whole background, unless that costs some predictor a noticeable part of its evidence."""
-    if not covariance.shares.any():
-        return whole
-    x = problem.predictors
+def with_replicated_background(data: Data, problem: Problem) -> Data:
+    """If the whole one costs some predictor a noticeable part of its evidence."""
+    if not data.has_background:
+        return data
+    x, whole, covariance = problem.predictors, data.whole_geometry, data.covariance
     weights = None if x.background_weights is None else x.background_weights[x.usable]
     chromosomes = x.usable_chromosomes
     found = _geometry(
         whole.x, replicated(covariance, whole.x, weights, chromosomes), problem.n_rows
     )
     moderate = covariance.shares <= 0.5
-    return found if (found.norms > _NOTICEABLE * whole.norms)[moderate].any() else whole
+    is_costly = (found.norms > _NOTICEABLE * whole.norms)[moderate].any()
+    return replace(data, geometry=found) if is_costly else data
 
 
 def _geometry(x: Singles, covariance: Covariance, n_rows: int) -> Geometry:
@@ -104,8 +114,11 @@ def _rotated_columns(rotation: Rotation, columns: Columns, width: int) -> Single
     usable = np.flatnonzero(columns.usable)
     result = np.empty((len(usable), width), dtype=np.float32)
     step = max(64, _SLAB_VALUES // columns.values.shape[1])
-    for part in slices(len(usable), step):
+
+    def rotate(part: slice) -> None:
         result[part] = rotation.rotate(columns.values[usable[part]])[:, :width]
+
+    in_threads(rotate, slices(len(usable), step))
     return result
 
 

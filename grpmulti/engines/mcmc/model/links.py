@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grpmulti.base.arrays import Counts, Floats, Indices
-from grpmulti.base.jit import inline_kernel
+from grpmulti.base.jit import bare_kernel
 
 MOST_TOKENS = 5
 
@@ -43,7 +43,15 @@ def listed(links: ChainLinks) -> tuple[Indices, Counts, Floats]:
     return target, links.predictor[target, place], links.effect[target, place]
 
 
-@inline_kernel
+def tokens_of(links: ChainLinks) -> tuple[Indices, Indices, Indices]:
+    """The target, entry and place of every token."""
+    target, entry, place = np.nonzero(
+        np.arange(MOST_TOKENS) < links.n_tokens[:, : links.size.max(), None]
+    )
+    return target, entry, place
+
+
+@bare_kernel
 def exchange(links: ChainLinks, target: int, first: int, second: int) -> None:
     """Let two entries of a target change places."""
     predictor, effect = links.predictor[target], links.effect[target]
@@ -51,6 +59,7 @@ def exchange(links: ChainLinks, target: int, first: int, second: int) -> None:
     predictor[first], predictor[second] = predictor[second], predictor[first]
     effect[first], effect[second] = effect[second], effect[first]
     n_tokens[first], n_tokens[second] = n_tokens[second], n_tokens[first]
-    for block in (links.token_row[target], links.token_column[target]):
-        for token in range(MOST_TOKENS):
-            block[first, token], block[second, token] = block[second, token], block[first, token]
+    rows, columns = links.token_row[target], links.token_column[target]
+    for at in range(MOST_TOKENS):
+        rows[first, at], rows[second, at] = rows[second, at], rows[first, at]
+        columns[first, at], columns[second, at] = columns[second, at], columns[first, at]

@@ -26,16 +26,21 @@ _FAINTEST = 0.2  # h times a typical eigenvalue
 _LEAST_TOP = 12.0
 
 
-def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[Rotation, Prior]:
-    """`residuals` are the usable responses, less a first model."""
+def first_rotation(problem: Problem, background: bool) -> Rotation:
+    """Of an even mix."""
+    weights = np.append(1 if background else _LEAST_IN_BASIS, np.ones(problem.noise.n_terms))
+    return Rotation(problem, weights)
+
+
+def mixed_prior(
+    problem: Problem, rotation: Rotation, residuals: np.ndarray, background: bool
+) -> tuple[Prior, Floats]:
+    """With the mix whose basis suits it. `residuals` are those of a first model, rotated."""
     assert problem.noise.dependence is not None
     sizes = problem.noise.dependence.sizes
-    rotation = Rotation(
-        problem, np.append(1 if background else _LEAST_IN_BASIS, np.ones(len(sizes)))
-    )
-    some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)]
+    some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)].astype(float)
     first, mix = int(not background), np.zeros(1 + len(sizes))
-    mix[first:], amounts = _pooled_mix(rotation.rotate(some), rotation.diagonals[first:])
+    mix[first:], amounts = _pooled_mix(some, rotation.diagonals[first:])
     mix[1:] = np.maximum(mix[1:], _LEAST_TERM)
     mix /= mix.sum()
     top = max(_LEAST_TOP, 3 * amounts.max())
@@ -58,7 +63,7 @@ def mixed_model(problem: Problem, residuals: Floats, background: bool) -> tuple[
         widths=tuple(2 * width for width in Prior.widths),
         mixes=tuple(tuple(each.tolist()) for each in (*leaning, mix)),
     )
-    return Rotation(problem, np.maximum(mix, _LEAST_IN_BASIS)), prior
+    return prior, np.maximum(mix, _LEAST_IN_BASIS)
 
 
 def _pooled_mix(rows: Floats, diagonals: Floats) -> tuple[Floats, Floats]:

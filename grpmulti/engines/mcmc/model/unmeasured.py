@@ -52,6 +52,7 @@ def redraw_gaps(
     residuals: Singles,
     background: Indices,
     variance: Floats,
+    normals: Singles,
 ) -> None:
     """Each value in turn, given all else. The background and the intercept stay integrated out."""
     for response in range(len(unmeasured.starts) - 1):
@@ -65,7 +66,7 @@ def redraw_gaps(
             for n in range(len(unit)):
                 pull += weight[n] * unit[n] * residual[n]
             spread = np.sqrt(variance[response] / precision)
-            change = np.float32(spread * np.random.standard_normal() - pull / precision)
+            change = np.float32(spread * normals[gap] - pull / precision)
             values[gap] += change
             for n in range(len(unit)):
                 residual[n] += change * unit[n]

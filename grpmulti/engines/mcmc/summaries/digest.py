@@ -43,6 +43,8 @@ def _near_sets(posterior: Posterior, levels: list[list[CredibleSet]]) -> csr_arr
     """What sets and loci need at any level: strong correlations around leads, and all of leads'."""
     linkage, draws, p = Linkage(posterior.x), posterior.draws, len(posterior.predictors)
     could_join = np.bincount(draws.predictor, minlength=p) > 0
+    if posterior.excess is not None:
+        could_join[posterior.excess.indices // 2] = True
     leads = defaultdict(set)
     for each in (each for sets in levels for each in sets):
         could_join[each.members] = True
@@ -67,11 +69,13 @@ class _Pairs:
         self._n_new, self._done = 0, set[bytes]()
 
     def add(self, linkage: Linkage, rows: Indices, columns: Indices, least: float) -> None:
+        """Of one row, or of a square block."""
         if (task := rows.tobytes() + columns.tobytes() + bytes([least > 0])) in self._done:
             return
         self._done.add(task)
         values = linkage.between(rows, columns)
-        first, second = np.nonzero((np.abs(values) >= least) & (rows[:, None] != columns))
+        is_new = rows[:, None] < columns if len(rows) > 1 else rows != columns
+        first, second = np.nonzero((np.abs(values) >= least) & is_new)
         pair = rows[first], columns[second]
         self._keys.append(np.minimum(*pair) * self._size + np.maximum(*pair))
         self._values.append(values[first, second])

@@ -1,13 +1,19 @@
 """A predictor's effect on a response in each draw: direct, or through factors that it drives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Flags, Floats, Indices, Singles
+from grpmulti.base.arrays import Counts, Floats, Indices, Singles, slabs
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.base.jit import kernel
+from grpmulti.base.jit import bare_kernel
+from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.record import Draws
+
+Summary = TypeVar("Summary")
+_SLAB = 256  # responses, for one thread
 
 
 def times_as_driver(draws: Draws) -> Indices:
@@ -38,59 +44,130 @@ def any_direct_entry(draws: Draws, left_out: IndexGroups) -> Floats:
     return np.asarray(has_one.mean(axis=0))
 
 
-def effects_by_response(
-    draws: Draws, least_share: float, responses: Indices | None = None
-) -> Iterator[tuple[int, Indices, Singles, Flags]]:
-    """Each response, with its predictors, their effects by draw, and where those are direct.
+class Visits(NamedTuple):
+    """One response's links, in all draws. Its arrays are reused for the next response."""
 
-    Predictors that act in fewer than `least_share` of the draws may be left out.
-    """
-    (n_draws, _, q), as_driver = draws.loadings.shape, times_as_driver(draws)
-    drivers, scratch = np.flatnonzero(as_driver), np.zeros_like(as_driver)
-    least = max(1, int(least_share * n_draws))
-    for response in range(q) if responses is None else responses.tolist():
-        found = _effects(draws, response, drivers, as_driver, least, scratch)
-        if len(found[0]):
-            yield response, *found
+    response: int
+    predictors: Indices  # (m,)
+    hits: Indices  # (m, 2): the draws with a negative effect, and with a positive one
+    mass: Floats  # (m, 2): the same from conditional probabilities, where there are any
+    direct: Indices  # (m,): the draws with an entry that goes through no factor
+    bits: np.ndarray  # (m, 2, bytes): one for each draw, by the sign of the effect
+    row: Counts  # of each effect that is not zero, like the next two
+    draw: Counts
+    effect: Singles
+    n_draws: int
+
+    @property
+    def probability(self) -> Floats:
+        """(m,): of the more likely sign."""
+        return np.minimum(np.maximum(self.mass[:, 0], self.mass[:, 1]) / self.n_draws, 1)
+
+    @property
+    def pip(self) -> Floats:
+        return np.minimum((self.mass[:, 0] + self.mass[:, 1]) / self.n_draws, 1)
+
+    def direct_probability(self, rows: Indices) -> Floats:
+        excess = (self.mass[rows] - self.hits[rows]).sum(axis=1)
+        return np.clip((self.direct[rows] + excess) / self.n_draws, 0, 1)
+
+    def effects(self, rows: Indices) -> Singles:
+        """(rows, draws)."""
+        place = np.zeros(len(self.predictors), np.int64)  # the first row collects all others
+        place[rows] = np.arange(1, len(rows) + 1)
+        effects = np.zeros((len(rows) + 1, self.n_draws), np.float32)
+        effects[place.take(self.row), self.draw] = self.effect
+        return effects[1:]
 
 
-@kernel
-def _effects(
-    draws: Draws, response: int, drivers: Indices, as_driver: Indices, least: int, scratch: Indices
-) -> tuple[Indices, Singles, Flags]:
-    """`scratch` is all zeros before and after. In between it holds counts, and then places."""
-    n_draws, k, q = draws.loadings.shape
-    starts, predictor = draws.starts, draws.predictor
-    seen, n_seen = np.empty(len(scratch), dtype=np.int64), 0
-    for driver in drivers:
-        scratch[driver], seen[n_seen] = as_driver[driver], driver
-        n_seen += 1
-    for at in range(response, n_draws * (q + k), q + k):
-        for entry in range(starts[at], starts[at + 1]):
-            if scratch[predictor[entry]] == 0:
-                seen[n_seen] = predictor[entry]
-                n_seen += 1
-            scratch[predictor[entry]] += 1
-    size = 0
-    for index in range(n_seen):
-        candidate = seen[index]
-        often, scratch[candidate] = scratch[candidate] >= least, 0
-        if often:
-            seen[size] = candidate
-            size = scratch[candidate] = size + 1
+class _Room(NamedTuple):
+    row_of: Indices  # by predictor, or -1
+    latest: Indices  # by row: the place of its latest effect
+    predictors: Indices
+    counts: Indices  # (rows, 3): the hits by sign, and the direct ones
+    bits: np.ndarray
+    row: Counts
+    draw: Counts
+    effect: Singles
 
-    # Row 0 collects the predictors that were left out.
-    effects = np.zeros((size + 1, n_draws), dtype=np.float32)
-    direct = np.zeros((size + 1, n_draws), dtype=np.bool_)
+
+def by_response(
+    summarize: Callable[[Visits], Summary],
+    draws: Draws,
+    excess: csr_array | None,
+    responses: Indices | None = None,
+) -> list[Summary]:
+    """For each that has any link. A predictor of some factor is listed for all responses."""
+    (n_draws, k, q), as_driver = draws.loadings.shape, times_as_driver(draws)
+    if excess is None:
+        excess = csr_array((q, 2 * len(as_driver)))
+    drivers, p = np.flatnonzero(as_driver), excess.shape[1] // 2
+    by_target = np.diff(draws.starts).reshape(n_draws, q + k).sum(axis=0)
+    most = by_target[:q].max() + by_target[q:].sum()
+    n_rows = min(p, most + np.diff(excess.indptr).max())
+
+    def of_some(responses: Indices) -> list[Summary]:
+        room, found = _room(p, n_rows, most, n_draws), []
+        for response in responses.tolist():
+            own = slice(*excess.indptr[response : response + 2])
+            listed, sign = np.divmod(excess.indices[own], 2)
+            size, length = _visit(
+                draws, response, np.concatenate([drivers, listed], dtype=np.int32), room
+            )
+            hits, predictors = room.counts[:size, :2], room.predictors[:size]
+            mass = hits.astype(float)
+            mass[room.row_of[listed], sign] += excess.data[own]
+            room.row_of[predictors] = -1
+            if size:
+                counts = hits, np.maximum(mass, 0), room.counts[:size, 2], room.bits[:size]
+                by_draw = room.row[:length], room.draw[:length], room.effect[:length], n_draws
+                found.append(summarize(Visits(response, predictors.copy(), *counts, *by_draw)))
+        return found
+
+    parts = in_threads(of_some, slabs(np.arange(q) if responses is None else responses, _SLAB))
+    return [each for part in parts for each in part]
+
+
+def _room(n_predictors: int, n_rows: int, n_effects: int, n_draws: int) -> _Room:
+    latest, predictors = np.empty((2, n_rows), np.int64)
+    counts, bits = np.empty((n_rows, 3), np.int64), np.empty((n_rows, 2, -(-n_draws // 8)), "u1")
+    (row, draw), effect = np.empty((2, n_effects), np.int32), np.empty(n_effects, np.float32)
+    return _Room(np.full(n_predictors, -1), latest, predictors, counts, bits, row, draw, effect)
+
+
+@bare_kernel
+def _visit(draws: Draws, response: int, first: Counts, room: _Room) -> tuple[int, int]:
+    """Fills the room, and returns the numbers of rows and effects. `first` get rows in any case."""
+    (n_draws, k, q), size, length = draws.loadings.shape, 0, 0
+    for at in range(len(first)):
+        size += _opens_row(room, first[at], size)
     for draw in range(n_draws):
-        at = draw * (q + k)
-        for entry in range(starts[at + response], starts[at + response + 1]):
-            effects[scratch[predictor[entry]], draw] = draws.effect[entry]
-            direct[scratch[predictor[entry]], draw] = True
-        for factor in range(k):
-            loading = draws.loadings[draw, factor, response]
-            for entry in range(starts[at + q + factor], starts[at + q + factor + 1]):
-                effects[scratch[predictor[entry]], draw] += draws.effect[entry] * loading
-    for index in range(size):
-        scratch[seen[index]] = 0
-    return seen[:size].copy(), effects[1:], direct[1:]
+        start = length
+        for route in range(-1, k):
+            loading = draws.loadings[draw, route, response] if route >= 0 else np.float32(1)
+            at = draw * (q + k) + (response if route < 0 else q + route)
+            for entry in range(draws.starts[at], draws.starts[at + 1] if loading else 0):
+                size += _opens_row(room, draws.predictor[entry], size)
+                row = room.row_of[draws.predictor[entry]]
+                if room.latest[row] < start:
+                    room.latest[row], room.row[length], room.draw[length] = length, row, draw
+                    room.effect[length] = 0
+                    length += 1
+                room.effect[room.latest[row]] += draws.effect[entry] * loading
+                room.counts[row, 2] += route < 0
+        for at in range(start, length):
+            row, sign = room.row[at], int(room.effect[at] > 0)
+            room.counts[row, sign] += 1
+            room.bits[row, sign, draw >> 3] |= 128 >> (draw & 7)
+    return size, length
+
+
+@bare_kernel
+def _opens_row(room: _Room, predictor: int, row: int) -> bool:
+    if room.row_of[predictor] >= 0:
+        return False
+    room.row_of[predictor], room.predictors[row], room.latest[row] = row, predictor, -1
+    room.counts[row, 0] = room.counts[row, 1] = room.counts[row, 2] = 0
+    for at in range(room.bits.shape[2]):
+        room.bits[row, 0, at] = room.bits[row, 1, at] = 0
+    return True

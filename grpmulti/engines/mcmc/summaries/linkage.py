@@ -16,7 +16,9 @@ _MOST_REMEMBERED = 4000  # predictors
 class Among(NamedTuple):
     """What a kernel makes the correlations of some predictors from."""
 
-    units: Singles  # rows of length 1
+    rows: Singles  # of all predictors
+    row: Indices  # of each of these
+    lengths: Singles
     slot: Indices  # of each in `table`, or -1
     table: Singles  # correlations that are known already
 
@@ -41,8 +43,8 @@ class Linkage:
         self._slot[kept], self._table = np.arange(len(kept)), units @ units.T
 
     def among(self, predictors: Indices) -> Among:
-        units = self._x[predictors] / self._lengths[predictors, None]
-        return Among(units, self._slot[predictors], self._table)
+        lengths, slots = self._lengths[predictors], self._slot[predictors]
+        return Among(self._x, predictors, lengths, slots, self._table)
 
     def twins(self, members: Indices) -> set[int]:
         keys, order = self._keys, self._order
@@ -91,9 +93,8 @@ class SavedLinkage(Linkage):
         pass
 
     def among(self, predictors: Indices) -> Among:
-        no_rows = np.empty((len(predictors), 0), np.float32)
-        table = self.between(predictors, predictors)
-        return Among(no_rows, np.arange(len(predictors)), np.ascontiguousarray(table))
+        table = np.ascontiguousarray(self.between(predictors, predictors))
+        return Among(table, predictors, table[0], np.arange(len(predictors)), table)
 
     def twins(self, members: Indices) -> set[int]:
         rows = self._known[members]

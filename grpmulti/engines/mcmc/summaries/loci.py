@@ -7,7 +7,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.engines.mcmc.record import CredibleSet, Draws
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.engines.mcmc.summaries.growth import PURITY
 from grpmulti.engines.mcmc.summaries.linkage import Linkage
 from grpmulti.engines.mcmc.summaries.marginals import INTERVAL
@@ -23,13 +23,14 @@ def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) ->
     A proxy in no set may take a part of the effect for a while, so it counts by that correlation.
     Correlated leads divide their joint variance by Pratt's rule, so that the shares add up.
     """
-    by_response, found = defaultdict(list), np.zeros((len(sets), 4))
+    sets_of, found = defaultdict(list), np.zeros((len(sets), 4))
     for at, each in enumerate(sets):
-        by_response[each.response].append(at)
-    responses = np.array(list(by_response), dtype=np.int64)
-    for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
-        in_any = np.isin(predictors, [m for at in by_response[response] for m in sets[at].members])
-        rows = by_response[response]
+        sets_of[each.response].append(at)
+
+    def fill(visits: Visits) -> None:
+        rows, seen = sets_of[visits.response], np.flatnonzero(visits.hits.any(axis=1))
+        predictors, effects = visits.predictors[seen], visits.effects(seen)
+        in_any = np.isin(predictors, [member for at in rows for member in sets[at].members])
         leads = np.array([sets[at].members[0] for at in rows])
         for at, r in zip(rows, linkage.between(leads, predictors), strict=True):
             own = np.isin(predictors, sets[at].members)
@@ -38,6 +39,8 @@ def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) ->
             found[at, :3] = total.mean(dtype=float), *np.quantile(total, INTERVAL)
         shared = linkage.between(leads, leads) @ found[rows, 0]
         found[rows, 3] = np.clip(found[rows, 0] * shared, 0, 1)
+
+    by_response(fill, draws, None, np.array(list(sets_of), dtype=np.int64))
     return found
 
 

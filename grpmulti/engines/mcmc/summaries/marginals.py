@@ -1,19 +1,20 @@
 """Summaries of the draws: the mean effects, the probable links, and the probable blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy.sparse
 
-from grpmulti.base.arrays import Floats, Indices, Singles
+from grpmulti.base.arrays import NONE, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.base.jit import kernel
-from grpmulti.engines.mcmc.record import Draws
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response
+from grpmulti.base.jit import bare_kernel
+from grpmulti.engines.mcmc.record import Draws, Posterior, pooled
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.findings.records import Cells
 
 INTERVAL = (0.025, 0.975)
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,36 +28,42 @@ class Marginals(Cells):
     upper: Floats
 
 
-def probable_links(draws: Draws) -> Marginals:
-    found = [np.empty((len(fields(Marginals)), 0))]
-    for response, predictors, effects, direct in effects_by_response(draws, 0.5):
-        probability = _probability(effects)
-        means, limits = effects.mean(axis=1, dtype=float), np.quantile(effects, INTERVAL, axis=1)
-        responses = np.full(len(predictors), response)
-        table = np.vstack([predictors, responses, probability, direct.mean(axis=1), means, limits])
-        found.append(table[:, probability >= 0.5])
-    table = np.hstack(found)
+def probable_links(draws: Draws, excess: scipy.sparse.csr_array | None) -> Marginals:
+    empty = np.empty((len(fields(Marginals)), 0))
+
+    def columns(own: Visits) -> Floats:
+        if not len(rows := np.flatnonzero(own.probability >= 0.5)):
+            return empty
+        effects, cells = own.effects(rows), (own.predictors[rows], [own.response] * len(rows))
+        sizes = effects.mean(axis=1, dtype=float), np.quantile(effects, INTERVAL, axis=1)
+        return np.vstack([*cells, own.probability[rows], own.direct_probability(rows), *sizes])
+
+    table = np.hstack([empty, *by_response(columns, draws, excess)])
     return Marginals(table[0].astype(np.int64), table[1].astype(np.int64), *table[2:])
 
 
-def mean_effects(draws: Draws, n_predictors: int) -> scipy.sparse.coo_array:
-    """Responses × predictors, direct and through the factors."""
-    n_draws, k, q = draws.loadings.shape
-    draw, target = np.divmod(np.repeat(np.arange(n_draws * (q + k)), np.diff(draws.starts)), q + k)
-    effect, predictor, direct = draws.effect.astype(float) / n_draws, draws.predictor, target < q
+def mean_effects(
+    runs: Sequence[Draws], n_predictors: int, responses: Indices | slice = _ALL
+) -> scipy.sparse.csr_array:
+    """Responses × predictors, direct and through the factors. Each run counts alike."""
+    (_, k, q), draws = runs[0].loadings.shape, pooled(runs)
+    weights = np.concatenate([[1 / each.n_draws / len(runs)] * each.n_draws for each in runs])
+    draw, target = np.divmod(
+        np.repeat(np.arange(len(draws.starts) - 1, dtype=np.int32), np.diff(draws.starts)), q + k
+    )
+    effect, predictor, direct = draws.effect * weights[draw], draws.predictor, target < q
     total = scipy.sparse.csr_array(
         (effect[direct], (target[direct], predictor[direct])), shape=(q, n_predictors)
-    )
+    )[responses]
     drivers, slot = np.unique(predictor[~direct], return_inverse=True)
     driving = scipy.sparse.csr_array(
-        (effect[~direct], (slot, draw[~direct] * k + target[~direct] - q)),
-        shape=(len(drivers), n_draws * k),
+        (effect[~direct].astype(np.float32), (slot, draw[~direct] * k + target[~direct] - q)),
+        shape=(len(drivers), draws.n_draws * k),
     )
-    through = scipy.sparse.coo_array(driving @ draws.loadings.reshape(n_draws * k, q))
-    total += scipy.sparse.csr_array(
-        (through.data, (through.col, drivers[through.row])), shape=total.shape
-    )
-    return total.tocoo()
+    through = (driving @ draws.loadings.reshape(draws.n_draws * k, q)[:, responses]).T
+    starts = np.arange(len(through) + 1) * len(drivers)
+    cells = through.ravel(), np.tile(drivers, len(through)), starts
+    return total + scipy.sparse.csr_array(cells, shape=total.shape)
 
 
 def block_tallies(
@@ -73,25 +80,24 @@ def block_tallies(
     starts, groups = groups_by_predictor.starts, groups_by_predictor.members
     skipped = left_out.starts, left_out.members
     for group in range(len(response_groups)):
-        totals = _tallies(draws, starts, groups, n_groups, response_groups[group], *skipped)
+        totals, last_turn = np.zeros((3, n_groups), np.int64), np.zeros(len(starts), np.int64)
+        _tally(draws, starts, groups, response_groups[group], *skipped, last_turn, totals)
         yield totals[0] / draws.n_draws, totals[1] / draws.n_draws
 
 
-@kernel
-def _tallies(
+@bare_kernel
+def _tally(
     draws: Draws,
     starts: Indices,
     groups: Indices,
-    n_groups: int,
     responses: Indices,
     left_out_starts: Indices,
     left_out: Indices,
-) -> Indices:
-    n_draws, k, q = draws.loadings.shape
-    totals = np.zeros((2, n_groups), dtype=np.int64)
+    last_turn: Indices,
+    totals: Indices,
+) -> None:
     # When each was last counted, from 1: a link may have several routes, and a block many links.
-    last_draw, last_turn = np.zeros(n_groups, np.int64), np.zeros(len(starts), np.int64)
-    turn = 0
+    (n_draws, k, q), last_draw, turn = draws.loadings.shape, totals[2], 0
     for draw in range(n_draws):
         for response in responses:
             turn += 1
@@ -109,22 +115,17 @@ def _tallies(
                             totals[0, groups[index]] += last_draw[groups[index]] <= draw
                             totals[1, groups[index]] += 1
                             last_draw[groups[index]] = draw + 1
-    return totals
 
 
 def inclusion_probabilities(
-    draws: Draws, left_out: IndexGroups, responses: Indices
+    posterior: Posterior, responses: Indices
 ) -> tuple[Indices, Indices, Floats]:
-    """The predictor, the response and the share of draws of every link that any draw has."""
-    found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-    for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
-        pips = np.count_nonzero(effects, axis=1) / draws.n_draws
-        kept = (pips > 0) & ~np.isin(predictors, left_out[response])
-        found.append((predictors[kept], np.full(kept.sum(), response), pips[kept]))
-    predictor, owner, pips = map(np.concatenate, zip(*found, strict=True))
+    """The predictor, the response and the probability of every link that has any."""
+
+    def cells(own: Visits) -> tuple[Indices, Indices, Floats]:
+        kept = (own.pip > 0) & ~np.isin(own.predictors, posterior.fragile[own.response])
+        return own.predictors[kept], np.full(kept.sum(), own.response), own.pip[kept]
+
+    found = by_response(cells, posterior.draws, posterior.excess, responses)
+    predictor, owner, pips = map(np.concatenate, zip((NONE, NONE, []), *found, strict=True))
     return predictor, owner, pips
-
-
-def _probability(effects: Singles) -> Floats:
-    """Of each row's more likely sign."""
-    return np.asarray(np.maximum(np.mean(effects > 0, axis=1), np.mean(effects < 0, axis=1)))

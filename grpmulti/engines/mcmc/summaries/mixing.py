@@ -1,40 +1,61 @@
-"""Whether the chains mixed: the split R-hat and the effective sample size of each link.
+"""Whether the chains mixed: each link's probability by chain, its split R-hat and effective size.
 
-The quantity is the link's presence in a draw. The definitions are those of Gelman and others
+The last two are of the link's presence in a draw. Their definitions are those of Gelman and others
 (2013), Bayesian Data Analysis, sections 11.4 and 11.5.
 """
 
-import numpy as np
+from collections.abc import Sequence
 
-from grpmulti.base.arrays import Flags, Floats
+import numpy as np
+from scipy.sparse import csr_array
+
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.record import Draws, Mixing
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response
+from grpmulti.engines.mcmc.record import Agreement, Draws
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 
 _LEAST_PROBABILITY = 0.1  # of a link that is checked
 
 
-def mixing_of(draws: Draws, n_chains: int, left_out: IndexGroups) -> Mixing:
-    """`draws` go chain by chain. Links that nearly all draws have, or lack, need no check."""
-    length = draws.n_draws // (2 * n_chains)
+def agreement_of(draws: Draws, excesses: Sequence[csr_array]) -> Agreement:
+    """`draws` go chain by chain, and there is an excess for each half of each."""
+    edges = np.linspace(0, draws.n_draws, len(excesses) + 1).round().astype(int)
+
+    def counted(own: Visits) -> Indices:
+        rows = np.flatnonzero(own.probability >= 0.5)
+        sign = own.mass[rows].argmax(axis=1)
+        counts = np.add.reduceat(np.unpackbits(own.bits[rows, sign], 1), edges[:-1], 1, np.int64)
+        return np.vstack([own.predictors[rows], np.full(len(rows), own.response), sign, counts.T])
+
+    found = by_response(counted, draws, sum(excesses[1:], excesses[0]))
+    table = np.hstack([np.empty((3 + len(excesses), 0), np.int64), *found])
+    (predictor, response, sign), by_half = table[:3], table[3:].astype(float)
+    if len(predictor):
+        by_half += [each[response, 2 * predictor + sign] for each in excesses]
+    return Agreement(predictor, response, np.clip(by_half.T / np.diff(edges), 0, 1))
+
+
+def mixing_of(draws: Draws, n_chains: int, left_out: IndexGroups) -> tuple[float, float]:
+    """The highest R-hat and the lowest effective size. Rare and certain links need no check."""
+    length, best = draws.n_draws // (2 * n_chains), (1.0, float(draws.n_draws))
     firsts = np.linspace(0, draws.n_draws, 2 * n_chains + 1).round().astype(int)[:-1]
     halves = firsts[:, None] + np.arange(length)
-    found = [np.empty((len(Mixing._fields), 0))]
-    for response, predictors, effects, _ in effects_by_response(draws, _LEAST_PROBABILITY):
-        present = (effects != 0)[:, halves]
-        by_half = present.mean(axis=2)
-        mean = by_half.mean(axis=1)
-        checked = (mean >= _LEAST_PROBABILITY) & (mean < 1) & (length > 1)
-        checked &= ~np.isin(predictors, left_out[response])
-        if checked.any():
-            cells = predictors[checked], np.full(checked.sum(), response)
-            spread = by_half[checked].std(axis=1)
-            found.append(np.vstack([*cells, *rhat_and_ess(present[checked]), spread]))
-    table = np.hstack(found)
-    return Mixing(table[0].astype(np.int64), table[1].astype(np.int64), *table[2:])
+
+    def worst(own: Visits) -> tuple[float, float]:
+        often = own.hits.sum(axis=1) >= _LEAST_PROBABILITY * halves.size
+        bits = own.bits[often & ~np.isin(own.predictors, left_out[own.response])]
+        present = np.unpackbits(bits[:, 0] | bits[:, 1], 1)[:, halves]
+        mean = present.mean(axis=(1, 2))
+        if not (checked := (mean >= _LEAST_PROBABILITY) & (mean < 1)).any():
+            return best
+        rhat, ess = rhat_and_ess(present[checked])
+        return float(rhat.max()), float(ess.min())
+
+    rhats, sizes = zip(best, *(by_response(worst, draws, None) if length > 1 else ()), strict=True)
+    return max(rhats), min(sizes)
 
 
-def rhat_and_ess(series: Floats | Flags) -> tuple[Floats, Floats]:
+def rhat_and_ess(series: np.ndarray) -> tuple[Floats, Floats]:
     """From (quantities, halves of chains, draws). R-hat is infinite if no half ever moved."""
     n_halves, length = series.shape[1:]
     means = series.mean(axis=2)

@@ -1,78 +1,87 @@
 """Credible sets: linked predictors of which at least one acts on a response."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.mcmc.record import CredibleSet, Draws, Posterior
-from grpmulti.engines.mcmc.summaries.effects import effects_by_response, times_as_driver
-from grpmulti.engines.mcmc.summaries.growth import PURITY, grown_sets, signs_by_draw
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response, times_as_driver
+from grpmulti.engines.mcmc.summaries.growth import PURITY, Seen, grown_sets
 from grpmulti.engines.mcmc.summaries.linkage import ROUNDING, Linkage, linkage_of
 
-_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members
+_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members of a count
 
 
 def sets_of(
     posterior: Posterior, level: float, responses: Indices | None = None
 ) -> list[CredibleSet]:
+    if responses is not None and not len(responses):
+        return []
     chromosomes, linkage = posterior.chromosomes, linkage_of(posterior)
     if chromosomes is None:
         chromosomes = np.zeros(len(posterior.predictors), dtype=np.int64)
-    draws, left_out = posterior.draws, posterior.fragile
-    return list(credible_sets(draws, linkage, level, left_out, chromosomes, responses))
+    draws, excess, left_out = posterior.draws, posterior.excess, posterior.fragile
+    return credible_sets(draws, excess, linkage, level, left_out, chromosomes, responses)
 
 
 def credible_sets(
     draws: Draws,
+    excess: csr_array | None,
     linkage: Linkage,
     level: float,
     left_out: IndexGroups,
     chromosomes: Indices,
     responses: Indices | None = None,
-) -> Iterator[CredibleSet]:
+) -> list[CredibleSet]:
     """`left_out` is by response.
 
     A set keeps to its lead's chromosome, since ancestry also correlates predictors that lie apart.
+
+    Earlier releases saved no `excess`. Their sets rest on counts, which both choose the members and
+    vouch for them, and so stay as they were: with the proxies that trail by no more than chance.
     """
-    times = times_as_driver(draws)
+    times, is_counted, needed = times_as_driver(draws), excess is None, level * draws.n_draws
     linkage.remember(np.argsort(-times, kind="stable")[: np.count_nonzero(times)])
-    for response, predictors, effects, _ in effects_by_response(draws, 0, responses):
-        bits, hits = signs_by_draw(effects)
-        counts = hits.max(axis=1)
-        if len(left_out[response]):
-            counts[np.isin(predictors, left_out[response])] = 0
-        if counts.sum() < level * draws.n_draws:
-            continue
-        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        seen, pips = predictors[order], hits[order].sum(axis=1) / draws.n_draws
-        found = []
+
+    def sets_in(own: Visits) -> list[CredibleSet]:
+        masses, skipped = np.maximum(own.mass[:, 0], own.mass[:, 1]), left_out[own.response]
+        if len(skipped):
+            masses[np.isin(own.predictors, skipped)] = 0
+        if masses.sum() < needed:
+            return []
+        order = np.argsort(-masses, kind="stable")[: np.count_nonzero(masses)]
+        seen, pips, hits, found = own.predictors[order], own.pip[order], own.hits[order], []
+        facts = linkage.among(seen), chromosomes[seen], own.bits[order], hits, own.mass[order]
         for members, probability, purity in grown_sets(
-            linkage.among(seen), chromosomes[seen], bits[order], hits[order], draws.n_draws, level
+            Seen(*facts, needed, is_counted), draws.n_draws
         ):
-            ranked = sorted(members, key=lambda member: -pips[member])
-            own = seen[ranked].tolist(), probability, purity, pips[ranked].tolist()
-            found.append(CredibleSet(response, *own))
-        if not found:
-            continue
-        taken = {*left_out[response].tolist(), *(x for each in found for x in each.members)}
-        by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
-        for each in found:
-            added = sorted(_overlooked(each, linkage, chromosomes) - taken)
-            taken.update(added)
-            yield _with_members(each, np.array(added), linkage, by_predictor) if added else each
+            if hits[members].any():  # or there are so few draws that none has its effect
+                ranked = sorted(members, key=lambda member: -pips[member])
+                fields = seen[ranked].tolist(), probability, purity, pips[ranked].tolist()
+                found.append(CredibleSet(own.response, *fields))
+        taken = {*skipped.tolist(), *(x for each in found for x in each.members)}
+        for at, each in enumerate(found):
+            if added := sorted(_overlooked(each, linkage, chromosomes, is_counted) - taken):
+                taken.update(added)
+                by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
+                found[at] = _with_members(each, np.array(added), linkage, by_predictor)
+        return found
+
+    return [each for own in by_response(sets_in, draws, excess, responses) for each in own]
 
 
-def _overlooked(found: CredibleSet, linkage: Linkage, chromosomes: Indices) -> set[int]:
-    """Members that a set lacks only because the draws were too few to visit them all.
+def _overlooked(
+    found: CredibleSet, linkage: Linkage, chromosomes: Indices, is_counted: bool
+) -> set[int]:
+    """The members' twins, which the data cannot tell from them.
 
-    Those are the members' twins; and for a diffuse set, all as near its lead as most members are.
+    A diffuse set of counts also lacks predictors that are as near its lead as most members are.
     """
     if len(members := np.array(found.members)) == 1:
         return set()
     added = linkage.twins(members)
-    if found.pips[0] < _DIFFUSE:
+    if is_counted and found.pips[0] < _DIFFUSE:
         near = np.abs(linkage.with_all(members[:1])[0])
         is_near = near >= max(np.median(near[members]), PURITY) - ROUNDING
         added.update(np.flatnonzero(is_near & np.isin(chromosomes, chromosomes[members])).tolist())
