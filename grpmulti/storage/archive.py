@@ -37,7 +37,8 @@ def pack(document: dict[str, Any]) -> bytes:
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in files.items():
             # A bare ZipInfo has a fixed date, so the same model gives the same bytes.
-            archive.writestr(zipfile.ZipInfo(name), data, method)
+            # Numbers hardly shrink further at the slower levels.
+            archive.writestr(zipfile.ZipInfo(name), data, method, compresslevel=1)
     return content.getvalue()
 
 

@@ -224,7 +224,7 @@ class PosteriorFindings(Findings):
         from grpmulti.engines.mcmc.summaries.mixing import agreement_of
 
         shape = len(posterior.responses), 2 * len(posterior.predictors)
-        return agreement_of(posterior.draws, [csr_array(shape)] * saved.by_half.shape[1])
+        return agreement_of(posterior.draws, [csr_array(shape)] * saved.by_half.shape[1])[0]
 
     def unsettled(self, fdr: float) -> Unsettled:
         """The entries that some chains lack, the least settled first."""

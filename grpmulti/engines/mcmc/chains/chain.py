@@ -23,8 +23,10 @@ from grpmulti.engines.mcmc.model.unmeasured import redraw_gaps
 
 _UNLISTED = 6.0  # predictors off its shortlist that a target considers in one sweep, on average
 # Shortlists are renewed ever more rarely, so that the chain's rules settle.
-_RENEWAL_GROWTH = 2.5
+_RENEWAL_GROWTH = 3
+_RENEWAL_GAPS = {False: 2, True: 11}  # sweeps, by whether a pilot has gone before
 _TO_ENTER = 2  # sweeps, in which a new chain takes its entries
+_FILLING = 20  # sweeps, in each of which a new chain redraws the gaps
 _NO_EXCESS = np.empty((0, 0, 2), np.float32)
 
 
@@ -42,10 +44,10 @@ class Chain:
     shortlists: shortlists.ChainShortlists
     filled: Singles  # the values in the responses' gaps
     early: int = 0  # the sweeps in which only the factors get entries
+    is_piloted: bool = False  # whether its responses begin with shortlists
     predicts: bool = False  # whether the whole background judges its entries
     sweeps: int = 0
     next_renewal: float = 0
-    renewal_gap: int = 2  # from the first to the second
 
 
 def explained(data: Data, links: ChainLinks) -> Singles:
@@ -78,6 +80,7 @@ class Sweeper:
         self._chance = self._random, self._state.stream
         self._turn, self._room = turn_for(*data.geometry.x.shape), np.empty_like(residuals)
         self._rows = row_index_for(chain.links, len(data.geometry.x))
+        self._scales_are_new = False
         self._all = np.ones(len(residuals), bool)
         self._factors = np.arange(len(data.y), len(residuals))
 
@@ -95,15 +98,18 @@ class Sweeper:
         moving, is_early = self._all if focus is None else focus, chain.sweeps < chain.early
         # Without its entries, a chain would learn that there are none, and be slow to unlearn it.
         learns = chain.sweeps >= chain.early + _TO_ENTER
-        if learns and focus is None and chain.sweeps % 2:  # they mix faster than the rest
+        # The scales mix faster than the rest, and so skip every second sweep.
+        self._scales_are_new = learns and focus is None and not self._scales_are_new
+        if self._scales_are_new:
             redraw_scales(data, self.targets, chain.links, self._room, *self._chance)
         if len(chain.filled) and (
-            chain.sweeps < 20 or chain.sweeps % data.unmeasured.interval == 0
+            chain.sweeps < _FILLING or chain.sweeps % data.unmeasured.interval == 0
         ):
             self._redraw_gaps()
         if self.renews:
-            shortlists.renew(chain.shortlists, state)
-            chain.next_renewal = chain.renewal_gap + _RENEWAL_GROWTH * chain.sweeps
+            first = len(data.y) if chain.is_piloted and not chain.sweeps else 0
+            shortlists.renew(chain.shortlists, state, first)
+            chain.next_renewal = _RENEWAL_GAPS[chain.is_piloted] + _RENEWAL_GROWTH * chain.sweeps
         if learns:
             redraw_hyperparameters(state.urn, self._kinds, chain.links, state.stream)
             redraw_rates(data, chain.band_rates, chain.links, self._random)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grpmulti.base.arrays import Flags
-from grpmulti.engines.mcmc.record import Agreement, Draws, qvalues
+from grpmulti.engines.mcmc.record import Agreement, qvalues
 
 _ROUGH = 0.05  # the standard error of a link's probability
 _WITHIN_REACH = 0.85  # a probability at which a link is usually reported
@@ -12,9 +12,9 @@ _MOST_ROUGH = 0.18  # as a share of the probable links
 _STRICTNESS = 2.0
 
 
-def rough_links(agreement: Agreement, draws: Draws) -> Flags:
+def rough_links(agreement: Agreement, direct_share: float) -> Flags:
     """Those that are reported or could be, and whose probability another run would change."""
-    errors = agreement.errors * (_STRICTNESS if _mostly_through_factors(agreement, draws) else 1)
+    errors = agreement.errors * (_STRICTNESS if direct_share < 0.5 else 1)
     return (errors > _ROUGH) & (agreement.probability + 2 * errors > _WITHIN_REACH)
 
 
@@ -26,12 +26,3 @@ def would_warn(agreement: Agreement, fdr: float) -> bool:
     order = np.argsort(-agreement.probability)
     entries = order[qvalues(agreement.probability[order]) <= fdr]
     return bool(agreement.unsettled[entries].sum() > fdr * len(entries))
-
-
-def _mostly_through_factors(agreement: Agreement, draws: Draws) -> bool:
-    _, k, q = draws.loadings.shape
-    size = draws.predictor.max(initial=0) + np.int64(1)
-    target = np.repeat(np.arange(len(draws.starts) - 1) % (q + k), np.diff(draws.starts))
-    cells = agreement.response * size + agreement.predictor
-    n_direct = np.isin(target * size + draws.predictor, cells).sum()
-    return bool(2 * n_direct < agreement.probability.sum() * draws.n_draws)

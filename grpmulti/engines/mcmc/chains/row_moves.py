@@ -21,6 +21,7 @@ from grpmulti.engines.mcmc.model.slab import enter, products, shift, slab_terms,
 
 _OFFERS = 1.0  # for one row in one sweep, on average
 _RIVAL = 8.0  # how far its log Bayes factor may trail the best, for the proposing target
+_LEAST_CHANCE = 0.2  # of a rival, on that target's shortlist
 _N_TOKENS, _ROWS, _COLUMNS = 0, 1, 1 + MOST_TOKENS
 
 
@@ -65,8 +66,9 @@ def move_rows(
             n_free, is_listed = 0, False
             for slot in range(shortlists.size[target]):
                 predictor = turn.candidates[n_free] = shortlists.predictor[target, slot]
-                n_free += predictor == old or sizes[predictor] == 0
-                is_listed |= predictor == old
+                if shortlists.chance[target, slot] > _LEAST_CHANCE:
+                    n_free += predictor == old or sizes[predictor] == 0
+                    is_listed |= predictor == old
             if not is_listed:  # the move could not be undone
                 continue
             row, link = index.row[:size], heads[old]

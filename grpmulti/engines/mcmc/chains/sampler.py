@@ -37,6 +37,7 @@ class Sample:
     excess: csr_array
     sums: Sums
     agreement: Agreement
+    rough: Flags  # of its links
     chains: list[Chain]  # the first batch, as it ended
 
 
@@ -100,26 +101,24 @@ class Sampler:
         wanted = _DRAWS * (1 + (cells <= _SMALL and not data.is_windowed))
         n_draws = 2 * min(wanted, self._most_draws(starts))
         thinning = max(1, round(2 * _DRAWS / n_draws))
-        first = self._in_halves(starts, _Leg(0, _spaced(_BURN_IN, n_draws, thinning)))
-        found = _together(data, [first])
-        rough = rough_links(found.agreement, found.draws)
-        if not (is_rough(rough) or would_warn(found.agreement, fdr)):
+        chains, leg = list(starts), _Leg(0, _spaced(_BURN_IN, n_draws, thinning))
+        found = _together(data, [self._in_halves(chains, leg)])
+        if not (is_rough(found.rough) or would_warn(found.agreement, fdr)):
             return found
 
         focus = np.arange(len(starts[0].slab)) >= len(data.y)
-        focus[found.agreement.response[rough | found.agreement.unsettled]] = True
+        focus[found.agreement.response[found.rough | found.agreement.unsettled]] = True
         longer = int(min(_LONGEST_WORK / cells, _LONG_RUN) // n_draws)
-        kept = _spaced(first.chains[0].sweeps, n_draws, max(thinning, longer))
+        kept = _spaced(chains[0].sweeps, n_draws, max(thinning, longer))
         leg = _Leg(0, kept, focus if 2 * focus.sum() < len(focus) else None)
-        chains, batches = first.chains, list[_Batch]()
-        del first, found
+        batches = list[_Batch]()
+        del found  # its draws are large
         n_batches = 1 if data.is_windowed else np.clip(_MOST_WORK / (cells * kept.stop), 1, None)
         for number in range(min(int(n_batches), _MOST_BATCHES)):
-            batches.append(
-                self._in_halves(starts if number else chains, leg._replace(number=number))
-            )
+            chains = list(starts) if number else chains
+            batches.append(self._in_halves(chains, leg._replace(number=number)))
             found = _together(data, batches)
-            if not is_rough(rough_links(found.agreement, found.draws)):
+            if not is_rough(found.rough):
                 break
         return found
 
@@ -151,13 +150,14 @@ class Sampler:
     def _in_halves(self, chains: list[Chain], leg: _Leg) -> _Batch:
         middle = len(leg.recorded) // 2
         first = self._run(chains, leg._replace(recorded=leg.recorded[:middle]))
-        second = self._run(first.chains, leg._replace(recorded=leg.recorded[middle:]))
+        second = self._run(chains, leg._replace(recorded=leg.recorded[middle:]))
         second.sums.absorb(first.sums)
         pairs = zip(first.halves, second.halves, strict=True)
         return second._replace(halves=[each for pair in pairs for each in pair])
 
     def _run(self, chains: list[Chain], leg: _Leg) -> _Batch:
-        chains, sums, found = list(chains), Sums.zeros(self.data), [list[_Half]() for _ in chains]
+        """The chains are replaced in their list, so that only their latest states are held."""
+        sums, found = Sums.zeros(self.data), [list[_Half]() for _ in chains]
         for first in range(chains[0].sweeps, leg.recorded.stop, self._task_length):
             end = min(first + self._task_length, leg.recorded.stop)
             jobs = [
@@ -187,8 +187,9 @@ def _together(data: Data, batches: list[_Batch]) -> Sample:
     for batch in batches:
         sums.absorb(batch.sums)
     draws, excess = _joined(halves)
-    agreement = agreement_of(draws, [each.excess for each in halves])
-    return Sample(draws, excess, sums, agreement, batches[0].chains)
+    agreement, direct_share = agreement_of(draws, [each.excess for each in halves])
+    rough = rough_links(agreement, direct_share)
+    return Sample(draws, excess, sums, agreement, rough, batches[0].chains)
 
 
 def seeds_of(*key: int) -> np.random.SeedSequence:

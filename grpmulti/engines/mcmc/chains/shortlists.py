@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Counts, Floats, Indices, Singles, starts_from_sizes
+from grpmulti.base.arrays import Counts, Flags, Floats, Indices, Singles, starts_from_sizes
 from grpmulti.base.jit import bare_kernel
 from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.chains.state import State
@@ -40,6 +40,7 @@ class _Batch(NamedTuple):
     low: int  # the first predictor in any of their windows
     products: Singles  # from there on: with each target's residuals, and then with its entries
     row_of_entry: Indices
+    has_changed: Flags  # by target, among all: whether its entries have rows
 
 
 def empty_shortlists(n_targets: int, n_predictors: int) -> ChainShortlists:
@@ -52,13 +53,23 @@ def empty_shortlists(n_targets: int, n_predictors: int) -> ChainShortlists:
     )
 
 
-def renew(shortlists: ChainShortlists, state: State) -> None:
-    """Score all predictors, by one product with the residuals and one with the entries."""
+def renew(shortlists: ChainShortlists, state: State, first_target: int = 0) -> None:
+    """Score all predictors, by one product with the residuals and one with the entries.
+
+    A target whose entries were all scored before keeps their proxies, which spares the second.
+    """
     geometry, targets, links, urn, _ = state
     (p, rank), (target, predictor, _) = geometry.x.shape, listed(links)
-    keys, windows = targets.background[target] * p + predictor, urn.bands.windows
-    starts, weights = starts_from_sizes(links.size), geometry.weights[:, :rank]
-    by_column = odds_by_column(urn)
+    was_entry = (shortlists.score >= _ENTRY_SCORE) & (
+        np.arange(shortlists.score.shape[1]) < shortlists.size[:, None]
+    )
+    is_known = ((shortlists.predictor[target] == predictor[:, None]) & was_entry[target]).any(
+        axis=1
+    )
+    has_changed = np.bincount(target[~is_known], minlength=len(links.size)) > 0
+    keys = (targets.background[target] * p + predictor)[has_changed[target]]
+    starts, weights = starts_from_sizes(links.size * has_changed), geometry.weights[:, :rank]
+    by_column, windows = odds_by_column(urn), urn.bands.windows
 
     def choose(span: tuple[int, int]) -> None:
         first, end = span
@@ -70,16 +81,16 @@ def renew(shortlists: ChainShortlists, state: State) -> None:
             ]
         )
         low, high = int(windows[first:end, 0].min()), windows[first:end, 1].max()
-        batch = _Batch(first, end, low, rows @ geometry.x[low:high].T, row_of_entry)
+        batch = _Batch(first, end, low, rows @ geometry.x[low:high].T, row_of_entry, has_changed)
         _choose(shortlists, state, by_column, batch, np.zeros((3, p), np.float32))
 
     most_rows = 96 if np.diff(windows).min() < p else max(256, _BATCH_VALUES // p)
-    in_threads(choose, list(_batches(starts, most_rows)))
+    in_threads(choose, list(_batches(starts, first_target, most_rows)))
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
 
 
-def _batches(starts: Indices, most_rows: int) -> Iterator[tuple[int, int]]:
-    rows, first = starts + np.arange(len(starts)), 0
+def _batches(starts: Indices, first: int, most_rows: int) -> Iterator[tuple[int, int]]:
+    rows = starts + np.arange(len(starts))
     while first < len(starts) - 1:
         end = max(first + 1, int(np.searchsorted(rows, rows[first] + most_rows, "right")) - 1)
         yield first, end
@@ -91,10 +102,7 @@ def _choose(
     shortlists: ChainShortlists, state: State, by_column: Floats, batch: _Batch, scratch: Singles
 ) -> None:
     """The scratch arrays count from the start of the target's window."""
-    (geometry, targets, links, urn, _), (first, end, batch_low, products, row_of_entry) = (
-        state,
-        batch,
-    )
+    (geometry, targets, links, urn, _), (first, end, batch_low, products, rows, _) = state, batch
     log_odds, best, scales, entry_rows, is_shared = scratch[0], scratch[1], scratch[2], 0, False
     for target in range(first, end):
         low, high = urn.bands.windows[target, 0], urn.bands.windows[target, 1]
@@ -115,8 +123,9 @@ def _choose(
             scales[i] = half / (norms[i] + prior)
             score = cross[i] * cross[i] * scales[i] + log_odds[i] + offset
             best[i] = score if score < 0 else np.float32(0)
-        for entry in range(links.size[target]):
-            overlap = products[end - first + row_of_entry[entry_rows + entry]][low - batch_low :]
+        n_scored = links.size[target] * batch.has_changed[target]
+        for entry in range(n_scored):
+            overlap = products[end - first + rows[entry_rows + entry]][low - batch_low :]
             effect, i = (
                 np.float32(links.effect[target, entry]),
                 links.predictor[target, entry] - low,
@@ -129,8 +138,8 @@ def _choose(
                 without = cross[i] + effect * overlap[i]
                 score = without * without * scales[i] + log_odds[i] - to_beat
                 best[i] = score if score > best[i] else best[i]
-        entry_rows += links.size[target]
-        _keep_best(shortlists, target, best[:p], low)
+        entry_rows += n_scored
+        _keep_best(shortlists, target, best[:p], low, n_scored > 0 or links.size[target] == 0)
 
 
 @bare_kernel
@@ -144,10 +153,12 @@ def _same_groups(urn: Urn, first: int, second: int) -> bool:
 
 
 @bare_kernel
-def _keep_best(shortlists: ChainShortlists, target: int, best: Singles, low: int) -> None:
+def _keep_best(
+    shortlists: ChainShortlists, target: int, best: Singles, low: int, fades: bool
+) -> None:
     listed, scores = shortlists.predictor[target], shortlists.score[target]
     for place in range(shortlists.size[target]):
-        faded = (scores[place] if scores[place] < 0 else 0) - _FADING
+        faded = (scores[place] if scores[place] < 0 else 0) - _FADING if fades else scores[place]
         if faded > best[listed[place] - low]:
             best[listed[place] - low] = faded
     size, weakest, cutoff = 0, 0, np.float32(_LOWEST_SCORE)

@@ -1,6 +1,5 @@
 """Where the chains begin."""
 
-import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,8 +13,7 @@ from grpmulti.engines.mcmc.model.bands import starting_rates
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.model.links import no_links
 
-_EARLY = 8  # sweeps, like the next
-_RENEWAL_GAP = 12
+_EARLY = 8  # sweeps
 
 
 def empty_chain(data: Data, residuals: Singles, n_factors: int = 0) -> Chain:
@@ -55,12 +53,11 @@ def starting_chains(data: Data, pilot: Chain, n_chains: int, n_factors: int) -> 
     indirect.early = _EARLY * bool(n_factors)
     _take_over(direct.links, pilot.links)
     for chain in (direct, indirect):
-        chain.slab[:], chain.renewal_gap = np.median(pilot.slab), _RENEWAL_GAP
-        chain.next_renewal = 0 if n_factors else _RENEWAL_GAP
+        chain.slab[:], chain.is_piloted = np.median(pilot.slab), True
         rates = pilot.hyperparameters[: inclusion_prior.OF_FACTORS], pilot.band_rates
         own = chain.slab, chain.hyperparameters, chain.band_rates, *chain.shortlists
         _take_over(own, (pilot.slab, *rates, *pilot.shortlists))
-    return [copy.deepcopy((direct, indirect)[number % 2]) for number in range(n_chains)]
+    return [(direct, indirect)[number % 2] for number in range(n_chains)]
 
 
 def _take_over(arrays: Iterable[np.ndarray], shorter: Iterable[np.ndarray]) -> None:

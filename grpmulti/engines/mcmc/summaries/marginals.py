@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-import scipy.sparse
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import NONE, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.jit import bare_kernel
-from grpmulti.engines.mcmc.record import Draws, Posterior, pooled
-from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
+from grpmulti.engines.mcmc.record import Draws, Posterior
+from grpmulti.engines.mcmc.summaries.effects import Visits, by_response, times_as_driver
 from grpmulti.findings.records import Cells
 
 INTERVAL = (0.025, 0.975)
@@ -28,7 +28,7 @@ class Marginals(Cells):
     upper: Floats
 
 
-def probable_links(draws: Draws, excess: scipy.sparse.csr_array | None) -> Marginals:
+def probable_links(draws: Draws, excess: csr_array | None) -> Marginals:
     empty = np.empty((len(fields(Marginals)), 0))
 
     def columns(own: Visits) -> Floats:
@@ -44,26 +44,23 @@ def probable_links(draws: Draws, excess: scipy.sparse.csr_array | None) -> Margi
 
 def mean_effects(
     runs: Sequence[Draws], n_predictors: int, responses: Indices | slice = _ALL
-) -> scipy.sparse.csr_array:
+) -> csr_array:
     """Responses × predictors, direct and through the factors. Each run counts alike."""
-    (_, k, q), draws = runs[0].loadings.shape, pooled(runs)
-    weights = np.concatenate([[1 / each.n_draws / len(runs)] * each.n_draws for each in runs])
-    draw, target = np.divmod(
-        np.repeat(np.arange(len(draws.starts) - 1, dtype=np.int32), np.diff(draws.starts)), q + k
-    )
-    effect, predictor, direct = draws.effect * weights[draw], draws.predictor, target < q
-    total = scipy.sparse.csr_array(
-        (effect[direct], (target[direct], predictor[direct])), shape=(q, n_predictors)
-    )[responses]
-    drivers, slot = np.unique(predictor[~direct], return_inverse=True)
-    driving = scipy.sparse.csr_array(
-        (effect[~direct].astype(np.float32), (slot, draw[~direct] * k + target[~direct] - q)),
-        shape=(len(drivers), draws.n_draws * k),
-    )
-    through = (driving @ draws.loadings.reshape(draws.n_draws * k, q)[:, responses]).T
-    starts = np.arange(len(through) + 1) * len(drivers)
-    cells = through.ravel(), np.tile(drivers, len(through)), starts
-    return total + scipy.sparse.csr_array(cells, shape=total.shape)
+    _, k, q = runs[0].loadings.shape
+    drivers = np.unique(np.concatenate([np.flatnonzero(times_as_driver(each)) for each in runs]))
+    total = csr_array((q, n_predictors), dtype=np.float32)
+    through = np.zeros((len(drivers), len(np.arange(q)[responses])), np.float32)
+    for draws in runs:
+        n_draws, rows = draws.n_draws, np.arange(len(draws.starts) - 1).reshape(-1, q + k)
+        effect = draws.effect / np.float32(n_draws * len(runs))
+        by_target = csr_array((effect, draws.predictor, draws.starts), (rows.size, n_predictors))
+        adding = np.ones(n_draws * q), rows[:, :q].T.ravel(), n_draws * np.arange(q + 1)
+        total = total + csr_array(adding, (q, rows.size)) @ by_target
+        driving = by_target[rows[:, q:].ravel()][:, drivers].T
+        through += driving @ draws.loadings.reshape(n_draws * k, q)[:, responses]
+    starts = len(drivers) * np.arange(through.shape[1] + 1)
+    cells = through.T.ravel(), np.tile(drivers.astype(np.int32), through.shape[1]), starts
+    return total[responses] + csr_array(cells, (through.shape[1], n_predictors))
 
 
 def block_tallies(

@@ -17,22 +17,27 @@ from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 _LEAST_PROBABILITY = 0.1  # of a link that is checked
 
 
-def agreement_of(draws: Draws, excesses: Sequence[csr_array]) -> Agreement:
-    """`draws` go chain by chain, and there is an excess for each half of each."""
+def agreement_of(draws: Draws, excesses: Sequence[csr_array]) -> tuple[Agreement, float]:
+    """With the share of its links that is direct.
+
+    `draws` go chain by chain, and there is an excess for each half of each.
+    """
     edges = np.linspace(0, draws.n_draws, len(excesses) + 1).round().astype(int)
 
     def counted(own: Visits) -> Indices:
         rows = np.flatnonzero(own.probability >= 0.5)
         sign = own.mass[rows].argmax(axis=1)
         counts = np.add.reduceat(np.unpackbits(own.bits[rows, sign], 1), edges[:-1], 1, np.int64)
-        return np.vstack([own.predictors[rows], np.full(len(rows), own.response), sign, counts.T])
+        cells = own.predictors[rows], np.full(len(rows), own.response), sign
+        return np.vstack([*cells, own.direct[rows], counts.T])
 
     found = by_response(counted, draws, sum(excesses[1:], excesses[0]))
-    table = np.hstack([np.empty((3 + len(excesses), 0), np.int64), *found])
-    (predictor, response, sign), by_half = table[:3], table[3:].astype(float)
+    table = np.hstack([np.empty((4 + len(excesses), 0), np.int64), *found])
+    (predictor, response, sign, direct), by_half = table[:4], table[4:].astype(float)
+    direct_share = float(direct.sum() / max(by_half.sum(), 1))
     if len(predictor):
         by_half += [each[response, 2 * predictor + sign] for each in excesses]
-    return Agreement(predictor, response, np.clip(by_half.T / np.diff(edges), 0, 1))
+    return Agreement(predictor, response, np.clip(by_half.T / np.diff(edges), 0, 1)), direct_share
 
 
 def mixing_of(draws: Draws, n_chains: int, left_out: IndexGroups) -> tuple[float, float]:
