@@ -161,7 +161,7 @@ def fit_yeast(has_places: bool) -> None:
     Y = read("eqtl_y").iloc[:, :: 20 if QUICK else 1]
     places = {"positions": read("eqtl_map"), "response_positions": read("eqtl_genes")}
     results = gm.MultiGroupModel(Y, read("eqtl_x"), **places if has_places else {}).fit_bayes()
-    found = {"sets": len(results.credible_sets()), "agree": results.diagnostics.agree}
+    found = {"sets": len(results.credible_sets()), "unsettled": len(results.unsettled)}
     if has_places:
         found |= {"loci": results.loci(), "by_locus": results.by_locus}
     pd.to_pickle(found, FOLDER / "yeast.pickle")
@@ -185,8 +185,8 @@ def yeast() -> None:
         ours, peak = _measured(f"fit_yeast({has_places})")
         found = pd.read_pickle(FOLDER / "yeast.pickle")
         figures = f"{ours:.0f}", f"{theirs / ours:.0f}", f"{peak:,.0f}", f"{found['sets']:,}"
-        rows.append([label, *figures, "yes" if found["agree"] else "no"])
-    columns = ["Fit", "Seconds", "Times as fast as susieR", "MB", "Sets", "Chains agree"]
+        rows.append([label, *figures, found["unsettled"]])
+    columns = ["Fit", "Seconds", "Times as fast as susieR", "MB", "Sets", "Unsettled entries"]
     show("yeast", pd.DataFrame(rows, columns=columns))
     local, first = set(found["loci"].query("cis").response), found["by_locus"][:10]
     near = [

@@ -213,22 +213,73 @@ def first_call() -> None:
     for name, method in ALL_METHODS.items():
         with tempfile.TemporaryDirectory() as cache:
             runs = [output_of(FIRST.format(method=method), NUMBA_CACHE_DIR=cache) for _ in range(2)]
-        rows.append((name, *(f"{float(seconds):.1f}" for seconds in runs)))
+        first, later = map(float, runs)
+        rows.append((name, f"{first:.1f}", f"{later:.1f}", f"{first / later:.0f}"))
     columns = ["method", "first fit ever, seconds", "first fit of a later process, seconds"]
-    show("first", pd.DataFrame(rows, columns=columns))
+    show("first", pd.DataFrame(rows, columns=[*columns, "ratio"]))
+
+
+def with_sets(data: Any, **options: Any) -> pd.DataFrame:
+    return model_of(data).fit_bayes(progress=False, **options).credible_sets()
 
 
 def beside_susie() -> None:
+    """Each data set is timed before and after susieR, since the machine's speed drifts."""
     rows = []
     for name, (source, _, n_factors) in studies.PLANTED.items():
         if source == "genotypes" and not (QUICK and rows):
-            data = studies.planted(name, 0)
-            fits = [partial(model_of(data).fit_bayes, seed=s, progress=False) for s in range(3)]
-            ours = np.mean([best_of(1, each)[0] for each in fits])
-            theirs = r_peers.fit("susieR", data.X.to_numpy(), data.Y.to_numpy(), n_factors).seconds
-            rows.append((name, f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.0f}"))
-    columns = ["problem", "fit_bayes, seconds", "susieR, seconds", "ratio"]
-    show("beside susieR", pd.DataFrame(rows, columns=columns))
+            times = []
+            for seed in repetitions(4):
+                data = studies.planted(name, seed)
+                before = best_of(1, partial(with_sets, data))[0]
+                peer = r_peers.fit("susieR", data.X.to_numpy(), data.Y.to_numpy(), n_factors)
+                after = best_of(1, partial(with_sets, data, seed=1))[0]
+                times.append(((before + after) / 2, peer.seconds))
+            ours, theirs = np.mean(times, axis=0)
+            rows.append((name, f"{ours:.2f}", f"{theirs:.0f}", f"{theirs / ours:.0f}"))
+    columns = ["problem", "`fit_bayes`, seconds", "susieR, seconds", "times as fast"]
+    publish("beside susieR", pd.DataFrame(rows, columns=columns))
+
+
+def cores() -> None:
+    problems = {
+        "genotypes, both": studies.planted("genotypes, both", 0),
+        "multidrug": studies.study("multidrug"),
+        "500 × 20,000 × 2,000": gm.datasets.simulate(
+            n=500, p=20_000 // SHRINK, q=2_000 // SHRINK, seed=0
+        ),
+    }
+    rows = []
+    for name, data in problems.items():
+        turns = [
+            [best_of(1, partial(with_sets, data, n_jobs=n_jobs))[0] for n_jobs in (1, 2)]
+            for _ in repetitions(2 if data.X.size > 10**6 else 5)
+        ]
+        one, two = np.min(turns, axis=0)
+        rows.append((name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"))
+    columns = ["problem", "one core, seconds", "two cores, seconds", "times as fast"]
+    publish("cores", pd.DataFrame(rows, columns=columns))
+
+
+VECTORS = """
+import re, sys, grpmulti as gm
+data = gm.datasets.simulate(q=40, seed=0)
+gm.MultiGroupModel(data.Y, data.X).fit_bayes()
+modules = [module for name, module in sys.modules.items() if name.startswith("grpmulti.")]
+values = [each for module in modules for each in vars(module).values()]
+for kernel in {each for each in values if type(each).__name__ == "_Kernel"}:
+    for code in kernel.from_python.inspect_llvm().values():
+        lanes = re.findall(r"= f(?:add|sub|mul|div) [a-z ]*<(\\d+) x", code)
+        print(kernel.__name__, len(lanes), max(map(int, lanes), default=1))
+"""
+
+
+def vectors() -> None:
+    """Whether the sampler's loops use vector instructions. Cached loops cannot be inspected."""
+    with tempfile.TemporaryDirectory() as cache:
+        lines = output_of(VECTORS, NUMBA_CACHE_DIR=cache).splitlines()
+    columns = ["kernel, with those that it calls", "vector operations", "most lanes"]
+    show("vectors", pd.DataFrame(sorted(map(str.split, lines)), columns=columns))
 
 
 if __name__ == "__main__":
@@ -242,6 +293,8 @@ if __name__ == "__main__":
             overheads,
             first_call,
             beside_susie,
+            cores,
+            vectors,
         )
     }
     print("BLAS kernels:", {library.get("architecture") for library in threadpool_info()} - {None})

@@ -8,7 +8,8 @@ import scipy.sparse
 from grpmulti.base.arrays import Flags, Floats, Indices, Singles
 from grpmulti.engines.mcmc.chains import shortlists
 from grpmulti.engines.mcmc.chains.entry_moves import redraw_entries, turn_for
-from grpmulti.engines.mcmc.chains.factors import Factors, redraw_factors
+from grpmulti.engines.mcmc.chains.factor_moves import redraw_factors
+from grpmulti.engines.mcmc.chains.factors import Factors
 from grpmulti.engines.mcmc.chains.hyperparameters import kinds_of, redraw_hyperparameters
 from grpmulti.engines.mcmc.chains.row_moves import move_rows, row_index_for
 from grpmulti.engines.mcmc.chains.scales import redraw_scales

@@ -60,13 +60,7 @@ def renew(shortlists: ChainShortlists, state: State, first_target: int = 0) -> N
     """
     geometry, targets, links, urn, _ = state
     (p, rank), (target, predictor, _) = geometry.x.shape, listed(links)
-    was_entry = (shortlists.score >= _ENTRY_SCORE) & (
-        np.arange(shortlists.score.shape[1]) < shortlists.size[:, None]
-    )
-    is_known = ((shortlists.predictor[target] == predictor[:, None]) & was_entry[target]).any(
-        axis=1
-    )
-    has_changed = np.bincount(target[~is_known], minlength=len(links.size)) > 0
+    has_changed = _have_new_entries(shortlists, target, predictor)
     keys = (targets.background[target] * p + predictor)[has_changed[target]]
     starts, weights = starts_from_sizes(links.size * has_changed), geometry.weights[:, :rank]
     by_column, windows = odds_by_column(urn), urn.bands.windows
@@ -87,6 +81,14 @@ def renew(shortlists: ChainShortlists, state: State, first_target: int = 0) -> N
     most_rows = 96 if np.diff(windows).min() < p else max(256, _BATCH_VALUES // p)
     in_threads(choose, list(_batches(starts, first_target, most_rows)))
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
+
+
+def _have_new_entries(shortlists: ChainShortlists, target: Indices, predictor: Counts) -> Flags:
+    """By target: whether it has any that was no entry at the last renewal."""
+    is_listed = np.arange(shortlists.score.shape[1]) < shortlists.size[:, None]
+    before = np.where(is_listed & (shortlists.score >= _ENTRY_SCORE), shortlists.predictor, -1)
+    is_new = (before[target] != predictor[:, None]).all(axis=1)
+    return np.bincount(target[is_new], minlength=len(before)) > 0
 
 
 def _batches(starts: Indices, first: int, most_rows: int) -> Iterator[tuple[int, int]]:
@@ -126,10 +128,8 @@ def _choose(
         n_scored = links.size[target] * batch.has_changed[target]
         for entry in range(n_scored):
             overlap = products[end - first + rows[entry_rows + entry]][low - batch_low :]
-            effect, i = (
-                np.float32(links.effect[target, entry]),
-                links.predictor[target, entry] - low,
-            )
+            effect = np.float32(links.effect[target, entry])
+            i = links.predictor[target, entry] - low
             without, best[i] = cross[i] + effect * overlap[i], _ENTRY_SCORE
             own = without * without * scales[i] + log_odds[i] + offset
             # With some slack, since the other effects would adjust to a proxy and favour it.

@@ -10,7 +10,7 @@ from grpmulti.engines.mcmc.summaries.effects import Visits, by_response, times_a
 from grpmulti.engines.mcmc.summaries.growth import PURITY, Seen, grown_sets
 from grpmulti.engines.mcmc.summaries.linkage import ROUNDING, Linkage, linkage_of
 
-_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members of a count
+_DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members
 
 
 def sets_of(
@@ -62,7 +62,7 @@ def credible_sets(
                 found.append(CredibleSet(own.response, *fields))
         taken = {*skipped.tolist(), *(x for each in found for x in each.members)}
         for at, each in enumerate(found):
-            if added := sorted(_overlooked(each, linkage, chromosomes, is_counted) - taken):
+            if added := sorted(_overlooked(each, linkage, chromosomes) - taken):
                 taken.update(added)
                 by_predictor = dict(zip(seen.tolist(), pips.tolist(), strict=True))
                 found[at] = _with_members(each, np.array(added), linkage, by_predictor)
@@ -71,17 +71,15 @@ def credible_sets(
     return [each for own in by_response(sets_in, draws, excess, responses) for each in own]
 
 
-def _overlooked(
-    found: CredibleSet, linkage: Linkage, chromosomes: Indices, is_counted: bool
-) -> set[int]:
-    """The members' twins, which the data cannot tell from them.
+def _overlooked(found: CredibleSet, linkage: Linkage, chromosomes: Indices) -> set[int]:
+    """Members that a set lacks only because a shortlist cannot hold hundreds of proxies.
 
-    A diffuse set of counts also lacks predictors that are as near its lead as most members are.
+    Those are the members' twins; and for a diffuse set, all as near its lead as most members are.
     """
     if len(members := np.array(found.members)) == 1:
         return set()
     added = linkage.twins(members)
-    if is_counted and found.pips[0] < _DIFFUSE:
+    if found.pips[0] < _DIFFUSE:
         near = np.abs(linkage.with_all(members[:1])[0])
         is_near = near >= max(np.median(near[members]), PURITY) - ROUNDING
         added.update(np.flatnonzero(is_near & np.isin(chromosomes, chromosomes[members])).tolist())
