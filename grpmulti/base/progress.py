@@ -8,7 +8,7 @@ from grpmulti.base.arguments import check_flag
 
 _QUIET_SECONDS = 2.0
 _COMPILING = (
-    "grpmulti is compiling its inner loops. That takes up to a minute, once after installing."
+    "grpmulti is compiling its inner loops. That takes about half a minute, once after installing."
 )
 _UNTOLD: set["Progress"] = set()  # the jobs that someone watches, until they are told of compiling
 

@@ -83,5 +83,6 @@ def granting(n_threads: int) -> Iterator[None]:
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The items must not depend on the number of threads, or rounding would."""
-    with thread_map(max(1, min(getattr(_GRANTED, "size", 1), len(items)))) as mapping:
+    n_threads = max(1, min(getattr(_GRANTED, "size", 1), len(items)))
+    with one_blas_thread(), thread_map(n_threads) as mapping:
         return list(mapping(function, items))

@@ -1,5 +1,6 @@
 """Runs an engine on a part, and returns to the user's units."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 from grpmulti.base.threads import granting, one_blas_thread
@@ -10,6 +11,7 @@ from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
 
 _SMALL = 2000  # values of the responses
+_LARGE_RANK = 2500  # beyond which the eigendecompositions take most of the time
 
 
 def search(part: Part) -> Outcome:
@@ -42,7 +44,9 @@ def average(part: Part) -> Outcome:
     # Small sweeps mostly hold the interpreter's lock, and threads would only wait for it.
     is_small = design.responses.values.size < _SMALL
     workers = replace(part.workers, n_jobs=1) if is_small else part.workers
-    with one_blas_thread(), granting(workers.n_threads):
+    # BLAS rounds differently with more threads, which would send the chains down other paths.
+    blas = one_blas_thread() if min(design.shape) <= _LARGE_RANK else nullcontext()
+    with blas, granting(workers.n_threads):
         check_problem(problem := part.standardized.problem, options)
         findings, effects, n_clear = average(problem, options, workers.sharing, part.progress)
     scaled, names = part.scaled, (design.predictors.layout.names, design.responses.layout.names)

@@ -113,7 +113,11 @@ def _sampled(
 def _prepared(
     problem: Problem, options: Options, progress: Progress
 ) -> tuple[Rotation, Data, Chain]:
-    """With random terms, the pilot's residuals decide on the basis and the prior."""
+    """The pilot has no factors and no background, so it takes all clear effects as entries.
+
+    Its seed is fixed, since its residuals decide on the model: the number of factors, and with
+    random terms the basis and the prior.
+    """
 
     def piloted(data: Data) -> Chain:
         with IN_TURN.sharing(data) as run:

@@ -1,4 +1,4 @@
-"""One Markov chain: its state, its start, and a sweep over all of its parts."""
+"""One Markov chain: its state, and a sweep over all of its parts."""
 
 from dataclasses import dataclass
 
@@ -75,10 +75,8 @@ class Sweeper:
         self._kinds = kinds_of(urn, data)
         chain.hyperparameters.clip(self._kinds.lowest, self._kinds.highest, chain.hyperparameters)
         update_rates(urn)
-        self._state = State(
-            data.geometry, self.targets, chain.links, urn, stream_from(self._random)
-        )
-        self._chance = self._random, self._state.stream
+        self._chance = self._random, stream_from(self._random)
+        self._state = State(data.geometry, self.targets, chain.links, urn, self._chance[1])
         self._turn, self._room = turn_for(*data.geometry.x.shape), np.empty_like(residuals)
         self._rows = row_index_for(chain.links, len(data.geometry.x))
         self._scales_are_new = False
@@ -103,9 +101,8 @@ class Sweeper:
         self._scales_are_new = learns and focus is None and not self._scales_are_new
         if self._scales_are_new:
             redraw_scales(data, self.targets, chain.links, self._room, *self._chance)
-        if len(chain.filled) and (
-            chain.sweeps < _FILLING or chain.sweeps % data.unmeasured.interval == 0
-        ):
+        is_new = chain.sweeps < _FILLING
+        if len(chain.filled) and (is_new or chain.sweeps % data.unmeasured.interval == 0):
             self._redraw_gaps()
         if self.renews:
             first = len(data.y) if chain.is_piloted and not chain.sweeps else 0

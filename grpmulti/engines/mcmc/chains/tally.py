@@ -112,15 +112,11 @@ class Recorder:
             sweeper.sweep(focus)
             return
         sweeper.sweep(None, self._by_slot)
-        links, loadings = sweeper.chain.links, sweeper.chain.factors.loadings
-        self._sums.add(
-            sweeper, not sweeper.chain.predicts and not len(self._draws) % _DRAWS_PER_SPLIT
-        )
-        held = links.n_tokens > 0
+        chain, links = sweeper.chain, sweeper.chain.links
+        self._sums.add(sweeper, not chain.predicts and not len(self._draws) % _DRAWS_PER_SPLIT)
+        held, loadings = links.n_tokens > 0, chain.factors.loadings[None].copy()
         effect = links.effect[held].astype(np.float32)
-        self._draws.append(
-            (links.size.copy(), links.predictor[held], effect, loadings[None].copy())
-        )
+        self._draws.append((links.size.copy(), links.predictor[held], effect, loadings))
 
     def _leave_shortlists(self) -> None:
         response, slot, sign = np.nonzero(np.abs(self._by_slot) > _NEGLIGIBLE)
