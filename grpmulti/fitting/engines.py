@@ -10,7 +10,7 @@ from grpmulti.fitting.limits import check_averaging_size, check_problem
 from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
 
-_SMALL = 2000  # values of the responses
+_SMALL = 4000  # values of the responses
 _LARGE_RANK = 2500  # beyond which the eigendecompositions take most of the time
 
 

@@ -54,7 +54,8 @@ def test_the_usual_limits_hold(four_cores, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Left out of the findings")
-def test_the_default_uses_the_cores_for_the_same_result(four_cores, chains_threads):
+def test_the_default_uses_the_cores_for_the_same_result(four_cores, chains_threads, monkeypatch):
+    monkeypatch.setattr("grpmulti.engines.mcmc.summaries.effects._MANY_EFFECTS", 0)
     model = many_responses()
     with threadpool_limits(1):
         alone = short_fit(model, 12)

@@ -8,7 +8,13 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.base.notes import NoteKind
-from tests.released import saved_posteriors, saved_studies, saved_with_notes, saved_with_windows
+from tests.released import (
+    saved_posteriors,
+    saved_studies,
+    saved_with_excess,
+    saved_with_notes,
+    saved_with_windows,
+)
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
 from tests.storage.test_model_file import SAVED
 
@@ -74,9 +80,10 @@ def test_a_version_3_posterior(name, with_data, saved_again, tmp_path, without_p
         assert "y1" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_a_version_6_posterior_with_windows():
-    expected = json.loads(saved_with_windows.FILE.with_suffix(".json").read_text())
-    for name, table in saved_with_windows.tables_of(gm.load(saved_with_windows.FILE)).items():
+@pytest.mark.parametrize("pinned", [saved_with_windows, saved_with_excess], ids=["6", "7"])
+def test_a_posterior_of_version(pinned):
+    expected = json.loads(pinned.FILE.with_suffix(".json").read_text())
+    for name, table in pinned.tables_of(gm.load(pinned.FILE)).items():
         assert_holds(table, expected[name], rtol=1e-6)
 
 

@@ -62,7 +62,8 @@ def notes_on_passed_over(
 
 def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[_Case]:
     """Each response's strongest, where a predictor that is no proxy goes first."""
-    x, y, n = problem.predictors.values, problem.responses.values, problem.n_rows
+    x, y = (side.values.astype(np.float32) for side in (problem.predictors, problem.responses))
+    n = problem.n_rows
     least, members = overwhelming_shares(problem), defaultdict(list)
     for each in posterior.sets or ():
         members[each.response].append(each.members)

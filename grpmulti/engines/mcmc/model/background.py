@@ -14,7 +14,8 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from grpmulti.base.arrays import NONE, Floats, Indices, Singles, evenly_spaced
+from grpmulti.base.arrays import NONE, Floats, Indices, Singles, evenly_spaced, slabs
+from grpmulti.base.threads import in_threads
 from grpmulti.stats.noise.covariance import Covariance
 
 # Causes that were not measured follow the same ancestry, but hardly show in the background's share.
@@ -44,8 +45,12 @@ def replicated(
     n_folds = _FOLDS if covariance.rank <= _LARGE_RANK else _FOLDS_IF_LARGE
     fold = _dealt(_unlinked_groups(x, weights, chromosomes), weights, n_folds)
     roots, whole = np.sqrt(weights / len(x)).astype(np.float32), covariance.eigenvalues
-    parts = (x[fold == each] * roots[fold == each, None] for each in np.unique(fold))
-    grams = [part.T @ part for part in parts]
+
+    def gram_of(own: int) -> Singles:
+        part = x[fold == own] * roots[fold == own, None]
+        return np.asarray(part.T @ part)
+
+    grams = in_threads(gram_of, np.unique(fold).tolist())
     # Beside random terms, the directions are not the predictors' own eigenvectors.
     kernel = np.diag(whole) if covariance.terms is None else np.sum(grams, axis=0, dtype=float)
     if (ld_score := _ld_score(kernel, grams, weights)) < _UNLINKED:
@@ -110,7 +115,7 @@ def linkage_groups(x: Singles) -> Indices:
 
 def _nearest(x: Singles, anchors: Singles) -> Indices:
     step = max(1, _SLAB_VALUES // len(anchors))
-    parts = [np.abs(x[at : at + step] @ anchors.T).argmax(axis=1) for at in range(0, len(x), step)]
+    parts = in_threads(lambda rows: np.abs(rows @ anchors.T).argmax(axis=1), slabs(x, step))
     return np.concatenate([NONE, *parts])
 
 

@@ -14,6 +14,7 @@ from grpmulti.engines.mcmc.record import Draws
 
 Summary = TypeVar("Summary")
 _SLAB = 256  # responses, for one thread
+_MANY_EFFECTS = 3000  # of one response; with fewer, threads only wait for the interpreter's lock
 
 
 def times_as_driver(draws: Draws) -> Indices:
@@ -124,7 +125,8 @@ def by_response(
                 found.append(summarize(Visits(response, predictors.copy(), *counts, *by_draw)))
         return found
 
-    parts = in_threads(of_some, slabs(np.arange(q) if responses is None else responses, _SLAB))
+    step = _SLAB if most > _MANY_EFFECTS else q
+    parts = in_threads(of_some, slabs(np.arange(q) if responses is None else responses, step))
     return [each for part in parts for each in part]
 
 
