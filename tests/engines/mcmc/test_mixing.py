@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from grpmulti.engines.mcmc.chains import chain, sampler
+from grpmulti.engines.mcmc.chains import chain, convergence, sampler
 from grpmulti.engines.mcmc.record import Agreement
 from grpmulti.engines.mcmc.summaries.mixing import rhat_and_ess
 from grpmulti.results.loading import results_of
+from tests.engines.mcmc.test_summaries import draws_of
 from tests.support import dependent, discrete
 from tests.support.problems import clear_case
 
@@ -84,6 +85,16 @@ def test_further_sweeps_go_to_the_responses_in_doubt(monkeypatch):
     monkeypatch.setattr(sampler, "is_rough", Mock(side_effect=[True, False]))
     assert model.fit_bayes(factors=0).diagnostics.sweeps > 2 * short
     assert turns[1] > 1.4 * turns[0] == 1.4 * turns[2]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_adrift"), [(30, 12, True), (22, 20, False), (2, 0, False)]
+)
+def test_a_number_of_entries_that_still_falls_is_noticed(first, second, is_adrift):
+    sizes = np.tile(np.repeat([first, second], 10), 4)
+    entries = np.zeros((80, 2, 40))
+    entries[:, 0], entries[:40, 1] = np.arange(40) < sizes[:, None], 1  # the second is a factor
+    assert convergence.is_adrift(draws_of(entries, np.ones((80, 1, 1))), 4) == is_adrift
 
 
 def test_chains_go_on_although_no_single_link_is_probable():

@@ -114,7 +114,8 @@ class Sweeper:
         if len(self._factors):
             self._redraw_entries(self._factors, _NO_EXCESS)
             redraw_factors(data, self.targets, chain.factors, self._room, *self._chance)
-        if not data.is_windowed:  # a row could leave its responses' windows
+        # A row could leave its responses' windows. And proxies predict alike.
+        if not (data.is_windowed or chain.predicts):
             move_rows(state, chain.shortlists, self._turn, self._rows, moving)
         if not is_early:
             self._redraw_entries(moving[: len(data.y)].nonzero()[0], excess)

@@ -11,7 +11,7 @@ from grpmulti.base.arrays import Flags
 from grpmulti.base.progress import Progress
 from grpmulti.base.workers import Map, results_in_order
 from grpmulti.engines.mcmc.chains.chain import Chain, Sweeper
-from grpmulti.engines.mcmc.chains.convergence import is_rough, rough_links, would_warn
+from grpmulti.engines.mcmc.chains.convergence import is_adrift, is_rough, rough_links, would_warn
 from grpmulti.engines.mcmc.chains.tally import Recorder, Sums, Tally
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.record import Agreement, Draws, pooled
@@ -24,6 +24,7 @@ _LONG_RUN = 320  # further sweeps, whose draws replace those of the short run
 _MOST_BATCHES = 8
 # In cells of the responses, times sweeps: for one chain, for one of every batch, and for one task.
 _LONGEST_WORK, _MOST_WORK, _TASK_WORK = 8e7, 5e7, 2e7
+_OVERHEAD, _PRODUCTS_PER_CELL = 15_000, 30_000  # of a sweep, in cells; of a long run, in products
 _MOST_DRAWS = 2400
 _MOST_DRAWN_VALUES = 12_000_000
 _OF_PILOT, _OF_PREDICTION = _MOST_BATCHES, _MOST_BATCHES + 1  # in place of a batch's number
@@ -103,14 +104,15 @@ class Sampler:
         thinning = max(1, round(2 * _DRAWS / n_draws))
         chains, leg = list(starts), _Leg(0, _spaced(_BURN_IN, n_draws, thinning))
         found = _together(data, [self._in_halves(chains, leg)])
-        if not (is_rough(found.rough) or would_warn(found.agreement, fdr)):
+        all_go_on = self._sweeps_are_cheap or is_adrift(found.draws, len(chains))
+        if not (all_go_on or is_rough(found.rough) or would_warn(found.agreement, fdr)):
             return found
 
         focus = np.arange(len(starts[0].slab)) >= len(data.y)
         focus[found.agreement.response[found.rough | found.agreement.unsettled]] = True
         longer = int(min(_LONGEST_WORK / cells, _LONG_RUN) // n_draws)
         kept = _spaced(chains[0].sweeps, n_draws, max(thinning, longer))
-        leg = _Leg(0, kept, focus if 2 * focus.sum() < len(focus) else None)
+        leg = _Leg(0, kept, None if all_go_on or 2 * focus.sum() >= len(focus) else focus)
         batches = list[_Batch]()
         del found  # its draws are large
         n_batches = 1 if data.is_windowed else np.clip(_MOST_WORK / (cells * kept.stop), 1, None)
@@ -141,6 +143,12 @@ class Sampler:
         return max(
             2, int(np.clip(_MOST_DRAWN_VALUES / values, 240, _MOST_DRAWS)) // len(starts) // 2
         )
+
+    @property
+    def _sweeps_are_cheap(self) -> bool:
+        """Whether a long run costs less than the rotation did, as for a few traits of a panel."""
+        (p, rank), cells = self.data.geometry.x.shape, self.data.y.size + _OVERHEAD
+        return p * rank**2 > _PRODUCTS_PER_CELL * cells and not self.data.is_windowed
 
     @property
     def _task_length(self) -> int:

@@ -21,7 +21,7 @@ from grpmulti.engines.mcmc.model.slab import slab_precision
 _LONGEST = 128
 # A score is about the log of a predictor's chance to enter, or to replace an entry.
 _LOWEST_SCORE = -8.5
-_SURE_SCORE = -1.5  # from which a predictor has a turn in every sweep
+_SURE_SCORE = -1.0  # from which a predictor has a turn in every sweep
 _ENTRY_SCORE = 5
 _FADING = 2.0  # of an earlier score, at each renewal
 _BATCH_VALUES = 8_000_000

@@ -62,14 +62,14 @@ def replicated(
 
 def _held_out(covariance: Covariance, kernel: Floats, gram: Singles) -> Floats:
     """One fold's variance along the others' eigenvectors, shared out among all directions."""
-    values, vectors = eigh(kernel.astype(np.float32) - gram, driver="evd", check_finite=False)
-    found = np.einsum("ij,ij->j", vectors, gram @ vectors, dtype=float)
+    values, vectors = eigh((kernel.astype(np.float32) - gram).T, driver="evd", overwrite_a=True)
+    found = np.einsum("ij,ij->i", vectors.T, vectors.T @ gram).astype(float)
     if (unseen := values < _NEGLIGIBLE * covariance.eigenvalues.max()).any():
         # The other folds cannot tell these directions from those that no predictor has.
         found[unseen] = found[unseen].sum() / (
             unseen.sum() + covariance.dimension - covariance.rank
         )
-    return np.square(vectors) @ found
+    return np.square(vectors) @ found.astype(np.float32)
 
 
 def _ld_score(kernel: Floats, grams: list[Singles], weights: Floats) -> float:
