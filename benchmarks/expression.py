@@ -75,6 +75,7 @@ def people() -> None:
             *("--out", FOLDER / "permutations.txt"),
         ]
     )
+    ours = (ours + _timed(command)[0]) / 2  # before and after, since the machine's speed drifts
     pvalues = pd.read_csv(FOLDER / "permutations.txt", sep=" ", header=None, index_col=0).iloc[
         :, -1
     ]

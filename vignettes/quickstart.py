@@ -13,4 +13,4 @@ model = gm.MultiGroupModel(
 )
 posterior = model.fit_bayes(fdr=0.05)
 links = posterior.entries[["predictor", "response", "coef", "lower", "upper", "probability"]]
-print(links.query("response == 'met05'").sort_values("predictor").round(2).to_string(index=False))
+print(links.query("response == 'met02'").sort_values("predictor").round(2).to_string(index=False))

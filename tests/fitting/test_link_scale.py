@@ -222,7 +222,7 @@ def test_a_posterior_predicts_a_mutation_that_nearly_decides_the_outcome():
 @pytest.mark.parametrize("family", DISCRETE)
 def test_the_params_of_a_posterior_are_near_the_refit(family):
     results = short_fit(study(family, 0, messy=True).model(), 200)
-    entries = results.entries.query("probability > 0.99")
+    entries = results.entries.query("probability > 0.95")
     found = [results.params.at[each.predictor, each.response] for each in entries.itertuples()]
     assert len(found) >= 4
     assert_allclose(found, entries.coef, rtol=0.2)

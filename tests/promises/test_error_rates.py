@@ -11,6 +11,7 @@ from tests.support.problems import messy_study, pairs
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Left out of the findings")
 @either_verdict()
 def test_the_default_fit_keeps_its_error_rate():
     """The mean's standard error is about 0.006, so a rate that doubled would fail."""

@@ -39,6 +39,7 @@ _SWAPS = 2  # for one target, on average, in a sweep that is not recorded
 _AHEAD = 20  # candidates
 # The rows of `Turn.values`. The first two are the `slab_terms`, and the last two are by sign.
 _SCALE, _FACTOR, _CHANCE, _BAND, CROSS, _EXPONENT, WEIGHT, _CREDIT = range(8)
+_UNSEEN, _PASSED_OVER, _UNPLACED_ENTRY = -1, -2, -3
 
 
 class Turn(NamedTuple):
@@ -48,11 +49,8 @@ class Turn(NamedTuple):
     candidates: Counts  # some of its shortlist, and then some that are not on it
     slot: Counts  # by candidate: its place on the shortlist, or -1
     values: Floats  # rows by candidate
-    place: Counts  # by predictor: its place among the candidates, or one of the next three
+    place: Counts  # by predictor: its place among the candidates, or a negative mark
     drives: Flags  # by predictor: whether it acts on a factor, so that a link need not be direct
-
-
-_UNSEEN, _PASSED_OVER, _UNPLACED_ENTRY = -1, -2, -3
 
 
 def turn_for(n_predictors: int, rank: int) -> Turn:
@@ -93,11 +91,10 @@ def redraw_entries(
         _switch_each(state, turn, target, candidates)
         credit = turn.values[_CREDIT:]
         for entry in range(links.size[target]):
-            sign, place = (
-                links.effect[target, entry] > 0,
-                turn.place[links.predictor[target, entry]],
+            place = turn.place[links.predictor[target, entry]]
+            credit[int(links.effect[target, entry] > 0), place] -= (
+                links.n_tokens[target, entry] == 1
             )
-            credit[int(sign), place] -= links.n_tokens[target, entry] == 1
             # Later moves go through the entries in turn, which is valid only in a random order.
             exchange(links, target, entry, int(uniform(stream) * (entry + 1)))
         for place in range(len(candidates)):

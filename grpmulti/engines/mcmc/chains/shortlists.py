@@ -21,7 +21,7 @@ from grpmulti.engines.mcmc.model.slab import slab_precision
 _LONGEST = 128
 # A score is about the log of a predictor's chance to enter, or to replace an entry.
 _LOWEST_SCORE = -8.5
-_SURE_SCORE = -1.0  # from which a predictor has a turn in every sweep
+_SURE_SCORE = -1.5  # from which a predictor has a turn in every sweep
 _ENTRY_SCORE = 5
 _FADING = 2.0  # of an earlier score, at each renewal
 _BATCH_VALUES = 8_000_000
@@ -118,7 +118,8 @@ def _choose(
         is_shared, norms = not is_placed, geometry.norms[targets.background[target]][low:]
         prior = np.float32(slab_precision(geometry, targets, target))
         # The Bayes factor's other terms vary little among predictors that come near the list.
-        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + norms[0])))
+        typical = norms[0] if p else prior
+        offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + typical)))
         cross, half = products[target - first][low - batch_low :], np.float32(0.5)
         half /= np.float32(targets.variance[target])
         for i in range(p):
