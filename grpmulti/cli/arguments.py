@@ -356,7 +356,11 @@ def _add_resampling(parser: Any) -> None:
     )
     _value(group, "--seed", "N", "of the resamples, and of the chains of 'bayes'", int)
     _value(
-        group, "--n-jobs", "N", "workers for resamples, chains or stretches; -1 for all cores", int
+        group,
+        "--n-jobs",
+        "N",
+        "workers for resamples, chains or stretches; -1, the default of 'bayes', for all cores",
+        int,
     )
     _value(
         group,

@@ -104,13 +104,13 @@ class Sampler:
         thinning = max(1, round(2 * _DRAWS / n_draws))
         chains, leg = list(starts), _Leg(0, _spaced(_BURN_IN, n_draws, thinning))
         found = _together(data, [self._in_halves(chains, leg)])
-        all_go_on = self._sweeps_are_cheap or is_adrift(found.draws, len(chains))
+        all_go_on = self._cheap_runs or is_adrift(found.draws, len(chains))
         if not (all_go_on or is_rough(found.rough) or would_warn(found.agreement, fdr)):
             return found
 
         focus = np.arange(len(starts[0].slab)) >= len(data.y)
         focus[found.agreement.response[found.rough | found.agreement.unsettled]] = True
-        longer = int(min(_LONGEST_WORK / cells, _LONG_RUN) // n_draws)
+        longer = int(min(_LONGEST_WORK / cells, _LONG_RUN * max(1, self._cheap_runs)) // n_draws)
         kept = _spaced(chains[0].sweeps, n_draws, max(thinning, longer))
         leg = _Leg(0, kept, None if all_go_on or 2 * focus.sum() >= len(focus) else focus)
         batches = list[_Batch]()
@@ -145,10 +145,10 @@ class Sampler:
         )
 
     @property
-    def _sweeps_are_cheap(self) -> bool:
-        """Whether a long run costs less than the rotation did, as for a few traits of a panel."""
+    def _cheap_runs(self) -> int:
+        """How many long runs cost as little as the rotation, as for a few traits of a panel."""
         (p, rank), cells = self.data.geometry.x.shape, self.data.y.size + _OVERHEAD
-        return p * rank**2 > _PRODUCTS_PER_CELL * cells and not self.data.is_windowed
+        return min(p * rank**2 // (_PRODUCTS_PER_CELL * cells), 5) * (not self.data.is_windowed)
 
     @property
     def _task_length(self) -> int:
