@@ -110,7 +110,11 @@ class Equations:
 
     def predict(self, predictors: Table, covariates: Table) -> Floats:
         """An (n, q) matrix. The product is sparse, so a NaN spreads only where it is used."""
-        used, slots = np.unique(self.predictor, return_inverse=True)
+        is_used = np.bincount(self.predictor) > 0  # sorting millions of effects would take long
+        used, slots = (
+            np.flatnonzero(is_used),
+            (np.cumsum(is_used, dtype=np.int32) - 1)[self.predictor],
+        )
         shape = (len(self.intercept), len(used))
         matrix = scipy.sparse.csc_array((self.coef, (self.response, slots)), shape=shape)
         predictions = np.tile(self.intercept, (len(predictors), 1))

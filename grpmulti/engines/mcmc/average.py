@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
@@ -51,13 +51,15 @@ Sharing = Callable[[Data], AbstractContextManager[Map]]  # gives the map that ru
 def average(problem: Problem, options: Options, sharing: Sharing, progress: Progress) -> Average:
     problem = problem.with_unit_variances()
     posterior, means, n_clear = _sampled(problem, options, sharing, progress)
-    effects = Effects(posterior.predictors[means.col], posterior.responses[means.row], means.data)
+    response = np.repeat(posterior.responses, np.diff(means.indptr))
+    effects = Effects(posterior.predictors[means.indices], response, means.data)
+    del means
     return Average(findings_of(problem, posterior, options.fdr), effects, n_clear)
 
 
 def _sampled(
     problem: Problem, options: Options, sharing: Sharing, progress: Progress
-) -> tuple[Posterior, coo_array, int]:
+) -> tuple[Posterior, csr_array, int]:
     rotation, data, pilot = _prepared(problem, options, progress)
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
@@ -77,6 +79,7 @@ def _sampled(
             found = sampler.settle(chains, options.fdr)
         else:
             found = sampler.sample(chains, options.sweeps)
+        del chains, pilot  # their tokens and shortlists are large
         runs = [(found.draws, found.sums)]
         if data.geometry is not data.whole_geometry:
             runs.append(sampler.to_predict(found.chains))
@@ -107,7 +110,7 @@ def _sampled(
         background = FactoredMatrix.of(posterior.basis, np.mean(duals, axis=0))
         posterior = replace(posterior, background=background)
     effects = mean_effects([draws for draws, _ in runs], len(x))
-    return _without_terms(posterior), coo_array(effects), n_clear
+    return _without_terms(posterior), effects, n_clear
 
 
 def _prepared(

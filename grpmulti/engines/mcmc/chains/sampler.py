@@ -60,7 +60,7 @@ class _Job(NamedTuple):
 class _Half(NamedTuple):
     """Of one chain's recorded sweeps."""
 
-    draws: Draws
+    draws: list[Draws]  # by task; they are large, and so are pooled only once
     excess: csr_array
 
 
@@ -132,7 +132,7 @@ class Sampler:
         chains = [replace(chain, predicts=True, next_renewal=np.inf) for chain in chains]
         kept = range(done + length // 3, done + length, 1 + length // _TO_PREDICT)
         halves, sums, _ = self._run(chains, _Leg(_OF_PREDICTION, kept))
-        return pooled([each.draws for each in halves]), sums
+        return pooled([part for each in halves for part in each.draws]), sums
 
     def _most_draws(self, starts: list[Chain]) -> int:
         """In each half of a chain, so that they stay few and small."""
@@ -176,7 +176,7 @@ class Sampler:
             outcomes = results_in_order(self.run, _advance, jobs, self.progress, end - first)
             for at, (chains[at], tally) in enumerate(outcomes):
                 if tally is not None:
-                    found[at].append(_Half(tally.draws, tally.excess))
+                    found[at].append(_Half([tally.draws], tally.excess))
                     sums.absorb(tally.sums)
         return _Batch([_joined(parts) for parts in found if parts], sums, chains)
 
@@ -187,14 +187,15 @@ def _spaced(first: int, size: int, step: int) -> range:
 
 def _joined(parts: list[_Half]) -> _Half:
     excesses = [each.excess for each in parts]
-    return _Half(pooled([each.draws for each in parts]), sum(excesses[1:], excesses[0]))
+    return _Half([part for each in parts for part in each.draws], sum(excesses[1:], excesses[0]))
 
 
 def _together(data: Data, batches: list[_Batch]) -> Sample:
     halves, sums = [each for batch in batches for each in batch.halves], Sums.zeros(data)
     for batch in batches:
         sums.absorb(batch.sums)
-    draws, excess = _joined(halves)
+    parts, excess = _joined(halves)
+    draws = pooled(parts)
     agreement, direct_share = agreement_of(draws, [each.excess for each in halves])
     rough = rough_links(agreement, direct_share)
     return Sample(draws, excess, sums, agreement, rough, batches[0].chains)

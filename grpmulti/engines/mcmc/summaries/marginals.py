@@ -54,7 +54,7 @@ def mean_effects(
         n_draws, rows = draws.n_draws, np.arange(len(draws.starts) - 1).reshape(-1, q + k)
         effect = draws.effect / np.float32(n_draws * len(runs))
         by_target = csr_array((effect, draws.predictor, draws.starts), (rows.size, n_predictors))
-        adding = np.ones(n_draws * q), rows[:, :q].T.ravel(), n_draws * np.arange(q + 1)
+        adding = np.ones(n_draws * q, "f4"), rows[:, :q].T.ravel(), n_draws * np.arange(q + 1)
         total = total + csr_array(adding, (q, rows.size)) @ by_target
         driving = by_target[rows[:, q:].ravel()][:, drivers].T
         through += driving @ draws.loadings.reshape(n_draws * k, q)[:, responses]

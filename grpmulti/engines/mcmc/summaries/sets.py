@@ -10,6 +10,7 @@ from grpmulti.engines.mcmc.summaries.effects import Visits, by_response, times_a
 from grpmulti.engines.mcmc.summaries.growth import PURITY, Seen, grown_sets
 from grpmulti.engines.mcmc.summaries.linkage import ROUNDING, Linkage, linkage_of
 
+_PREDICTORS_PER_RESPONSE = 4
 _DIFFUSE = 0.05  # a lead's probability, below which chance decides on the last members
 
 
@@ -42,6 +43,8 @@ def credible_sets(
     vouch for them, and so stay as they were: with the proxies that trail by no more than chance.
     """
     times, is_counted, needed = times_as_driver(draws), excess is None, level * draws.n_draws
+    if responses is None and _PREDICTORS_PER_RESPONSE * len(left_out) > len(chromosomes):
+        times = 1 + np.pad(times, (0, len(chromosomes) - len(times)))  # all will be asked for
     linkage.remember(np.argsort(-times, kind="stable")[: np.count_nonzero(times)])
 
     def sets_in(own: Visits) -> list[CredibleSet]:
