@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -220,7 +221,8 @@ def first_call() -> None:
 
 
 def with_sets(data: Any, **options: Any) -> pd.DataFrame:
-    return model_of(data).fit_bayes(progress=False, **options).credible_sets()
+    with warnings.catch_warnings(action="ignore", category=gm.GrpmultiWarning):
+        return model_of(data).fit_bayes(progress=False, **options).credible_sets()
 
 
 def beside_susie() -> None:
