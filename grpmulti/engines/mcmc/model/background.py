@@ -100,7 +100,8 @@ def linkage_groups(x: Singles) -> Indices:
     anchors = x[evenly_spaced(len(x), _MOST_ANCHORS)]
     units = anchors / np.linalg.norm(anchors, axis=1, keepdims=True)
     correlations = np.abs(units @ units.T)
-    first, second = np.nonzero(np.triu(correlations >= _LINKED, 1))
+    # Older versions of SciPy take only these integers here.
+    first, second = np.array(np.nonzero(np.triu(correlations >= _LINKED, 1)), np.int32)
     edges = csr_array((2 - correlations[first, second], (first, second)), correlations.shape)
     tree = minimum_spanning_tree(edges, overwrite=True).tocoo()
     groups = DisjointSet(range(len(anchors)))
