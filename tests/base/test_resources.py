@@ -91,7 +91,7 @@ def test_the_limit_of_a_nested_control_group_is_seen(membership, limits, tmp_pat
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
 @pytest.mark.slow
 def test_a_kernel_survives_a_full_or_damaged_cache(tmp_path):
-    code = "from grpmulti.engines.search.regression.vectors import dot, np;"
+    code = "from grpmulti.stats.vectors import dot, np;"
     code += "print(dot(*np.ones((2, 3))))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     environment["PYTHONDONTWRITEBYTECODE"] = "1"  # the limit would cut Python's own caches short
@@ -120,7 +120,7 @@ def test_kernels_compile_plainly_where_numba_has_changed(change, tmp_path):
 import numba, numba.core.caching, numpy
 {change}
 from grpmulti.base import jit
-from grpmulti.engines.search.regression.vectors import normalize
+from grpmulti.stats.vectors import normalize
 print(jit._tuned, normalize(numpy.full(4, 3.0)))
 """
     assert run(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "None 6.0\n"

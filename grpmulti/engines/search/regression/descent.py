@@ -10,8 +10,8 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.regression.neighbours import fill_neighbours
-from grpmulti.engines.search.regression.vectors import copy_confined, discount_gaps, dot
 from grpmulti.stats.noise.gaps import Gaps
+from grpmulti.stats.vectors import copy_confined, discount_gaps, dot
 
 # A move must lower the objective by more than rounding could.
 LEAST_FALL = 1e-6

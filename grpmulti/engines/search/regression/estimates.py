@@ -8,10 +8,10 @@ from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.record import Estimates
 from grpmulti.engines.search.regression.least_squares import EXACT_FIT
-from grpmulti.engines.search.regression.vectors import copy_confined, dot, normalize, remove
 from grpmulti.findings.records import Entries
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.vectors import copy_confined, dot, normalize, remove
 
 
 class Models(NamedTuple):

@@ -13,8 +13,8 @@ from grpmulti.engines.search.regression.estimates import (
     room_for,
     solve,
 )
-from grpmulti.engines.search.regression.vectors import copy_confined, remove
 from grpmulti.stats.noise.gaps import Gaps
+from grpmulti.stats.vectors import copy_confined, remove
 
 # Keeps the arithmetic finite for a sample that alone determines a coefficient.
 _LEAST_SLACK = 1e-12

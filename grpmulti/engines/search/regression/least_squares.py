@@ -6,7 +6,10 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.jit import kernel
-from grpmulti.engines.search.regression.vectors import (
+from grpmulti.engines.search.ties import TIE
+from grpmulti.stats.noise.gaps import Gaps
+from grpmulti.stats.problem import Problem
+from grpmulti.stats.vectors import (
     add_multiple,
     copy_confined,
     discount_gaps,
@@ -14,9 +17,6 @@ from grpmulti.engines.search.regression.vectors import (
     normalize,
     remove,
 )
-from grpmulti.engines.search.ties import TIE
-from grpmulti.stats.noise.gaps import Gaps
-from grpmulti.stats.problem import Problem
 
 # Shares of a column's sum of squares. A response with less left is fitted exactly, and its RSS
 # is held there; a candidate with less left adds nothing to the predictors already selected.

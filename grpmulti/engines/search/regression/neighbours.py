@@ -9,9 +9,9 @@ from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.regression.least_squares import COLLINEAR, EXACT_FIT
-from grpmulti.engines.search.regression.vectors import add_multiple
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.products import HeldProducts
+from grpmulti.stats.vectors import add_multiple
 
 # Candidates are taken in stretches that fit the cache.
 _STRETCH = 512
