@@ -45,6 +45,7 @@ def test_lists_that_a_call_cannot_take(formula, cause):
 
 
 @pytest.mark.parametrize("name", ["Treatment", "Sum", "Helmert", "Diff", "Poly"])
+@pytest.mark.filterwarnings("ignore:.*depends on the order of its levels")
 def test_a_contrast_needs_no_brackets(name):
     bare, called = (fit(f"y1 ~ a | C(batch, {name}{end})").covariate_params for end in ("", "()"))
     assert len(bare) == 2

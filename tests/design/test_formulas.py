@@ -47,6 +47,7 @@ def test_formulas_fit_like_frames(left, right):
         "cr(age, df=4, constraints='center')",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*depends on the order of its levels")
 def test_terms_agree_with_formulaic(terms):
     frame = FRAME.assign(sex=np.repeat(["f", "m"], 30), dose=np.resize([1, 2, 5, 10], 60))
     frame = frame.astype({"sex": object, "batch": object})
@@ -137,7 +138,7 @@ def test_a_column_named_intercept():
         ("y1 ~ a | b | c", "responses ~ predictors | covariates"),
         ("y1 ~", "term is missing"),
         ("y1 ~ 1", "no predictors"),
-        (". ~ a", "only among the predictors"),
+        ("y1 ~ a | .", "only among the predictors"),
         ("y1 ~ a b", "Expected"),
         ("y1 ~ (a", "never closed"),
         ("y1 ~ a^2", r"I\(x\*\*2\)"),

@@ -16,6 +16,7 @@ from grpmulti.design.formulas.limits import MOST_LEVELS
 from grpmulti.design.formulas.terms import Expression, factor_name, sources_of
 from grpmulti.design.formulas.transforms import Categorical, Functions
 from grpmulti.design.standardize import measured_means
+from grpmulti.design.tables.labels import Labels, number_order
 from grpmulti.design.tables.table import Table, as_level, as_numbers_or_text
 
 
@@ -115,10 +116,17 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
     if isinstance(result, Categorical):
         if not isinstance(source, Expression) and source not in table.categories:
             _refuse_doubtful_text(source, result.values)
-        levels = _levels(result, source, table)
+        levels, is_alphabetical = _levels(result, source, table)
         _check_size(factor_name(source), len(levels), len(table))
+        front = _references(result, levels, source)
+        ranked = _starting_with(front, levels)
+        levels, is_sure = _by_number(front, levels) if is_alphabetical else (ranked, True)
         try:
-            contrasts, suffixes = transforms.contrast_coding(result.contrasts, levels)
+            # Numbers never choose a baseline: as in R, the alphabet does.
+            in_order = transforms.follows_order(result.contrasts)
+            contrasts, suffixes = transforms.contrast_coding(
+                result.contrasts, levels, levels if in_order else ranked
+            )
         except (ValueError, TypeError) as error:
             raise GrpmultiError(
                 f"{factor_name(source)} cannot be coded: {error} Its levels are {examples(levels)}."
@@ -126,6 +134,12 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
         suffixes += [f"[{level}]" for level in levels]
         factor = Factor(source, suffixes, state, levels, contrasts)
         factor._as_matrix(result)  # refuses values that a given list of levels lacks
+        if in_order and not is_sure:
+            warn(
+                f"{factor.name} depends on the order of its levels, which their labels do not "
+                f"settle. The order used is {examples(levels, 12)}. Give the right one with "
+                "levels=[...], or use a pandas categorical."
+            )
     else:
         factor = Factor(source, list(result), state)
     if isinstance(source, Expression) and called_functions(source) & set(functions):
@@ -192,16 +206,44 @@ def _distinct(values: np.ndarray) -> list[Any]:
     return [as_level(value) for value in pd.unique(values)]
 
 
-def _levels(result: Categorical, source: Hashable, table: Table) -> list[Any]:
+def _levels(result: Categorical, source: Hashable, table: Table) -> tuple[list[Any], bool]:
+    """The levels, and whether they are text that was sorted for want of a given order."""
     if pd.isna(result.values).any():
         raise GrpmultiError(f"{factor_name(source)} gives no level for some rows. Give each one.")
     if result.levels is not None:
         if not isinstance(result.levels, list) or not result.levels:
             raise GrpmultiError(f"In {factor_name(source)}, levels must be a list, as ['a', 'b'].")
-        return list(dict.fromkeys(as_level(level) for level in result.levels))
+        return list(dict.fromkeys(as_level(level) for level in result.levels)), False
     seen = set(_distinct(result.values))
     declared = result.order or table.categories.get(sources_of([(source,)])[0], [])
-    return [level for level in declared if level in seen] if seen <= set(declared) else sorted(seen)
+    if seen <= set(declared):
+        return [level for level in declared if level in seen], False
+    return sorted(seen), result.values.dtype == object
+
+
+def _references(result: Categorical, levels: list[Any], source: Hashable) -> list[Any]:
+    """The levels that relevel() puts first, the outermost call's before the others."""
+    front = []
+    for reference in map(as_level, reversed(result.references)):
+        if (level := Labels(levels).find(reference)) is None:
+            raise GrpmultiError(
+                f"{factor_name(source)} has no level {examples([reference])} to put first. "
+                f"Name one of its levels: {examples(levels, 20)}."
+            )
+        front.append(level)
+    return front
+
+
+def _starting_with(front: list[Any], levels: list[Any]) -> list[Any]:
+    return list(dict.fromkeys([*front, *levels]))
+
+
+def _by_number(front: list[str], levels: list[str]) -> tuple[list[str], bool]:
+    """The levels in the order of their numbers, after `front`, and whether that order is sure."""
+    ordered, is_sure = number_order(levels)
+    if front and not is_sure:  # the odd one out, such as "baseline", may have been placed
+        ordered, is_sure = number_order([level for level in levels if level not in front])
+    return _starting_with(front, ordered), is_sure
 
 
 def _refuse_doubtful_text(label: Hashable, values: np.ndarray) -> None:

@@ -43,7 +43,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Name, ast.Attribute)
 _LITERALS = (ast.Constant, ast.List, ast.Tuple, ast.Load)
 _CONSTANTS = {"True": "True", "False": "False", "None": "None", "TRUE": "True", "FALSE": "False"}
-_PLACEHOLDER = re.compile(r"""'[^']*'|"[^"]*"|\b_(\d+)\b""")
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
+# R's names that Python cannot read, by the sign that follows them.
+_RESPELT = {("as.factor", "("): "as_factor", ("Boundary.knots", "="): "Boundary_knots"}
+
+MISPLACED_OFFSET = (
+    "offset() must be a term of its own that is added on the right side, as in "
+    "y ~ x + offset(log(depth)). It cannot be a response, subtracted, in an interaction or "
+    "inside a call. For the opposite sign, write offset(-x)."
+)
 
 
 def parse_call(
@@ -54,9 +62,12 @@ def parse_call(
     check_call_length(whole, len(tokens))
     sources: dict[Hashable, int] = {}
     pieces: list[str] = []
+    shown: dict[str, str] = {}  # the user's words for those of the code
     callers: list[str] = []  # what stands before each open bracket
     for token, following in zip(tokens, [*(t.text for t in tokens[1:]), ""], strict=True):
-        if token.kind == "name" and following == "(":
+        if respelt := _RESPELT.get((token.text, following)):
+            shown[respelt], token = token.text, token._replace(text=respelt)
+        elif token.kind == "name" and following == "(":
             _check_function(token, functions)
         elif token.kind == "name" and token.text in _CONSTANTS:
             token = token._replace(text=_CONSTANTS[token.text])
@@ -73,15 +84,14 @@ def parse_call(
         raise whole.error(str(error)) from None
     if not sources:
         raise whole.error("This term uses no column.")
-    labels = tuple(sources)
-    name = _PLACEHOLDER.sub(lambda m: m[0] if m[1] is None else str(labels[int(m[1])]), code)
-    return Expression(name, code, labels)
+    shown |= {f"_{position}": str(label) for label, position in sources.items()}
+    return Expression(_WORD.sub(lambda m: shown.get(m[0], m[0]), code), code, tuple(sources))
 
 
 def _is_column(token: Token, before: list[str], following: str, callers: list[str]) -> bool:
     if token.kind != "name":
         return token.kind == "quoted"
-    may_be_contrast = callers[-1] in ("C", "factor") and before[-1] in (",", "=")
+    may_be_contrast = callers[-1] in transforms.TAKE_CONTRASTS and before[-1] in (",", "=")
     return following != "=" and not (may_be_contrast and transforms.is_contrast(token.text))
 
 
@@ -89,6 +99,8 @@ def _check_function(token: Token, functions: Functions) -> None:
     name = token.text
     if name in functions or name in transforms.built_in():
         return
+    if name == "offset":
+        raise token.error(MISPLACED_OFFSET)
     if name in ("group", "cbind"):
         raise token.error(
             f"{name}() stands for several columns, so a call can hold only one such list."

@@ -1,7 +1,7 @@
 """The functions that a formula may call. This is the one module that touches formulaic."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from grpmulti.base.arrays import Floats
 from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.formulas.limits import MOST_BASIS_COLUMNS
+from grpmulti.design.formulas.splines import ns
 
 Functions = Mapping[str, Callable[..., Any]]
 
@@ -20,6 +21,7 @@ _ELEMENTWISE = (
 )
 _CONTRASTS = ("treatment", "sum", "helmert", "diff", "poly", "SAS")
 _PATSY_CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+TAKE_CONTRASTS = ("C", "factor", "as_factor")
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,27 @@ class Categorical:
     contrasts: Any = None
     levels: Sequence[Any] | None = None
     order: Sequence[Any] = ()  # of a pandas categorical's levels, which need not all occur
+    references: tuple[Any, ...] = ()  # the levels that relevel() moves to the front, in turn
 
 
 def _categorical(
-    values: np.ndarray, contrasts: Any = None, *, levels: Sequence[Any] | None = None
+    values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None = None
 ) -> Categorical:
-    return Categorical(values, contrasts, levels)
+    result = values if isinstance(values, Categorical) else Categorical(values)
+    if levels is not None:
+        result = replace(result, levels=levels, references=())
+    return result if contrasts is None else replace(result, contrasts=contrasts)
+
+
+def _relevel(values: Any, ref: Any = None) -> Categorical:
+    if not isinstance(ref, str | int | float | np.number):
+        raise TypeError("it needs the one level to put first, as in relevel(x, ref='control')")
+    result = _categorical(values)
+    return replace(result, references=(*result.references, ref))
+
+
+def _ordered(values: Any, levels: Sequence[Any] | None = None) -> Categorical:
+    return _categorical(values, built_in()["contr.poly"], levels=levels)
 
 
 def _elementwise(function: np.ufunc, *values: Any) -> Any:
@@ -60,8 +77,9 @@ def _basis(function: Callable[..., Any], **defaults: Any) -> Callable[..., Any]:
 def built_in() -> Functions:
     from formulaic.transforms import TRANSFORMS, ContrastsRegistry
 
-    functions: dict[str, Any] = {"I": lambda values: values, "C": _categorical}
-    functions["factor"] = _categorical
+    functions: dict[str, Any] = {"I": lambda values: values, "ns": ns}
+    functions |= dict.fromkeys(TAKE_CONTRASTS, _categorical)
+    functions |= {"relevel": _relevel, "ordered": _ordered}
     for name in _ELEMENTWISE:
         functions[name] = functions[f"np.{name}"] = partial(_elementwise, getattr(np, name))
     for name in ("scale", "center", "standardize", *_PATSY_CONTRASTS):
@@ -98,10 +116,39 @@ def as_columns(result: Any) -> dict[str, Any]:
     return {"": result}
 
 
-def contrast_coding(contrasts: Any, levels: list[Any]) -> tuple[Floats, list[str]]:
-    """The (levels, levels − 1) coding matrix, and the suffix of each of its columns' names."""
+def follows_order(contrasts: Any) -> bool:
+    """Whether the contrast takes the levels for a sequence, as a trend or successive steps do."""
+    if contrasts is None:
+        return False
+    kinds: tuple[Any, ...] = tuple(built_in()[f"contr.{n}"] for n in ("poly", "diff", "helmert"))
+    return isinstance(_as_contrasts(contrasts), kinds)
+
+
+def contrast_coding(
+    contrasts: Any, levels: list[Any], ranked: list[Any]
+) -> tuple[Floats, list[str]]:
+    """The (levels, levels − 1) coding matrix, and the suffix of each of its columns' names.
+
+    The contrast sees the levels in the order `ranked`, which decides the one that it leaves out.
+    The rows, and columns that are named after levels, come in the order of `levels`.
+    """
     if contrasts is None:  # the usual case needs no import
-        return np.eye(len(levels))[:, 1:], [f"[T.{level}]" for level in levels[1:]]
+        others = [at for at, level in enumerate(levels) if level != ranked[0]]
+        return np.eye(len(levels))[:, others], [f"[T.{levels[at]}]" for at in others]
+    contrasts = _as_contrasts(contrasts)
+    matrix = np.asarray(contrasts.get_coding_matrix(ranked, reduced_rank=True), dtype=float)
+    pattern = contrasts.get_factor_format(ranked, reduced_rank=True)
+    names = contrasts.get_coding_column_names(ranked, reduced_rank=True)
+    if ranked != levels:
+        row_of = {level: row for row, level in enumerate(ranked)}
+        place_of = {level: place for place, level in enumerate(levels)}
+        columns = sorted(range(len(names)), key=lambda column: place_of.get(names[column], 0))
+        matrix = matrix[np.ix_([row_of[level] for level in levels], columns)]
+        names = [names[column] for column in columns]
+    return matrix, [pattern.format(name="", field=name) for name in names]
+
+
+def _as_contrasts(contrasts: Any) -> Any:
     from formulaic.transforms.contrasts import Contrasts
 
     if isinstance(contrasts, type) or contrasts is built_in()["Treatment"]:
@@ -111,7 +158,4 @@ def contrast_coding(contrasts: Any, levels: list[Any]) -> tuple[Floats, list[str
             f"The second argument of C() must be a contrast, such as contr.sum or "
             f"contr.treatment('control'), not {contrasts!r}."
         )
-    matrix = contrasts.get_coding_matrix(levels, reduced_rank=True)
-    pattern = contrasts.get_factor_format(levels, reduced_rank=True)
-    names = contrasts.get_coding_column_names(levels, reduced_rank=True)
-    return np.asarray(matrix, dtype=float), [pattern.format(name="", field=n) for n in names]
+    return contrasts
