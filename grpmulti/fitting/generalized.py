@@ -4,28 +4,60 @@ statsmodels' own GLS needs the n × n covariance, and knows only one number of d
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from patsy import DesignInfo
+from scipy.stats import f as fisher
 from scipy.stats import t as student
 from statsmodels.regression.linear_model import GLS, RegressionResults, RegressionResultsWrapper
+from statsmodels.stats.contrast import ContrastResults
 
 from grpmulti.base.arrays import NONE, Floats
+from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.samples.relations import Relations
 from grpmulti.stats.noise.dependence import Pattern
 from grpmulti.stats.noise.precision import Precision
-from grpmulti.stats.noise.reml import Regression, reml
+from grpmulti.stats.noise.reml import Regression, satterthwaite
 
 
 class MixedGLS(GLS):  # type: ignore[misc]
     """Its `scale` is the variance of the noise and the random terms together."""
 
     def __init__(
-        self, endog: pd.Series, exog: pd.DataFrame, precision: Precision, roots: Floats
+        self, endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats
     ) -> None:
-        self._precision, self._roots = precision, roots
+        dependence, self._roots = relations.dependence, relations.roots
+        bare = Pattern(dependence, np.empty((0, len(endog))), NONE)
+        self._precision = Precision(bare, ratios)
         super().__init__(endog, exog, sigma=np.ones(len(endog)))  # with any sigma, R² is weighted
+        # REML gets centred and scaled columns, for the arithmetic.
+        columns = np.vstack([self.exog.T, self.endog])
+        means = np.append(0, columns[1:].mean(axis=1))
+        scales = np.where(np.ptp(columns, axis=1) > 0, columns.std(axis=1), 1)
+        columns = dependence.rotate((columns - means[:, None]) / scales[:, None] * self._roots)
+        regression = Regression(bare, exog.shape[1], columns.copy)
+        self._satterthwaite = satterthwaite(dependence, regression, ratios)
+        self._to_scaled = np.diag(1 / scales[:-1])
+        self._to_scaled[0] -= (means / scales)[:-1]
+
+    def fit(self, method: str = "pinv", **options: Any) -> Any:
+        results = super().fit(method, **options)
+        if method == "pinv":  # only a contrast's part in the span of the rows is estimated
+            self._to_scaled = self.pinv_wexog @ self.wexog @ self._to_scaled
+        return results
+
+    def freedom(self, contrasts: Floats) -> Floats:
+        """Satterthwaite's, for the t test of each row."""
+        return self._satterthwaite.each(contrasts @ self._to_scaled)
+
+    def joint_freedom(self, contrasts: Floats, rank: float) -> float:
+        """For the F test of all rows. Like lmerTest, it takes them along their principal axes."""
+        if not rank:
+            return np.nan
+        axes = np.linalg.eigh(contrasts @ self.normalized_cov_params @ contrasts.T)[1]
+        return self._satterthwaite.joint(axes.T[-int(rank) :] @ contrasts @ self._to_scaled)
 
     def whiten(self, x: Any) -> Floats:
         dependence, rows = self._precision.pattern.dependence, np.atleast_2d(np.asarray(x).T)
@@ -38,7 +70,15 @@ class MixedGLS(GLS):  # type: ignore[misc]
 
 
 class MixedGLSResults(RegressionResults):  # type: ignore[misc]
-    freedom: Floats  # Satterthwaite's, of each coefficient
+    @cached_property
+    def freedom(self) -> Floats:
+        """Satterthwaite's, of each coefficient."""
+        return self.model.freedom(np.eye(len(self.params)))
+
+    @cached_property
+    def f_pvalue(self) -> float:
+        freedom = self.model.joint_freedom(np.eye(len(self.params))[1:], self.df_model)
+        return float(fisher.sf(self.fvalue, self.df_model, freedom))
 
     @cached_property
     def pvalues(self) -> Floats:
@@ -48,6 +88,47 @@ class MixedGLSResults(RegressionResults):  # type: ignore[misc]
         margins = student.isf(alpha / 2, self.freedom) * self.bse
         limits = np.column_stack([self.params - margins, self.params + margins])
         return limits if cols is None else limits[cols]
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        rows, values = self._constraints(r_matrix)
+        test = super().t_test((rows, values), cov_p, use_t)
+        if test.distribution != "t":
+            return test
+        freedom = self.model.freedom(rows)
+        freedom = freedom if len(rows) > 1 else freedom.item()
+        return ContrastResults(t=test.tvalue, sd=test.sd, effect=test.effect, df_denom=freedom)
+
+    def wald_test(self, r_matrix: Any, *args: Any, **options: Any) -> Any:
+        rows, values = self._constraints(r_matrix)
+        test = super().wald_test((rows, values), *args, **options)
+        if test.distribution != "F":
+            return test
+        freedom = self.model.joint_freedom(rows, test.df_num)
+        return ContrastResults(F=test.fvalue, df_num=test.df_num, df_denom=freedom)
+
+    def _constraints(self, given: Any) -> tuple[Floats, Floats]:
+        parsed = DesignInfo(self.model.exog_names).linear_constraint(given)
+        return parsed.coefs, parsed.constants
+
+    def get_prediction(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        prediction = super().get_prediction(exog, *args, **options)
+        rows = np.asarray(self.model.exog if exog is None else exog, dtype=float)
+        if self.use_t:
+            prediction.df = self.model.freedom(rows.reshape(-1, len(self.params)))
+            prediction.dist_args = (prediction.df,)
+        return prediction
+
+    def compare_f_test(self, restricted: Any) -> NoReturn:
+        raise GrpmultiError(
+            "With a random term, the sums of squares of two fits cannot be compared. "
+            "Use f_test() or wald_test_terms() on the larger one."
+        )
+
+    def get_influence(self) -> NoReturn:
+        raise GrpmultiError(
+            "With a random term the rows are dependent, so statsmodels' measures of influence do "
+            "not hold. Look at resid and fragile_samples, in the results of fit()."
+        )
 
 
 class _Labelled(RegressionResultsWrapper):  # type: ignore[misc]
@@ -61,15 +142,6 @@ class _Labelled(RegressionResultsWrapper):  # type: ignore[misc]
 def generalized_fit(
     endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats, method: str
 ) -> RegressionResults:
-    dependence, roots = relations.dependence, relations.roots
-    bare = Pattern(dependence, np.empty((0, len(endog))), NONE)
-    model = MixedGLS(endog, exog, Precision(bare, ratios), roots)
-    plain = model.fit(method=method)
-    results = MixedGLSResults(model, plain.params.to_numpy(), model.normalized_cov_params)
-    # Centred and scaled, for the arithmetic. The intercept then gets the freedom of the mean.
-    columns = np.vstack([exog.to_numpy().T, endog.to_numpy()])
-    columns[1:] -= columns[1:].mean(axis=1, keepdims=True)
-    columns *= roots / np.maximum(np.sqrt(np.mean(columns**2, axis=1, keepdims=True)), 1e-300)
-    regression = Regression(bare, exog.shape[1], dependence.rotate(columns).copy)
-    results.freedom = reml(dependence, [regression], ratios[None]).freedom[0]
-    return _Labelled(results)
+    model = MixedGLS(endog, exog, relations, ratios)
+    params = model.fit(method=method).params.to_numpy()
+    return _Labelled(MixedGLSResults(model, params, model.normalized_cov_params))

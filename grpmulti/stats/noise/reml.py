@@ -38,6 +38,27 @@ class Reml(NamedTuple):
     freedom: list[Floats]
 
 
+class Satterthwaite(NamedTuple):
+    """Degrees of freedom for combinations of one regression's coefficients."""
+
+    roots: Floats  # (stencil, size, size): R, where RᵀR is their covariance
+    doubt: Floats  # (terms, terms): the inverse curvature of the deviance
+    residual: int
+
+    def each(self, contrasts: Floats) -> Floats:
+        """For the t test of each row."""
+        variances = np.square(contrasts @ self.roots.swapaxes(1, 2)).sum(axis=2)
+        slopes = _slopes(np.log(np.maximum(variances.T, 1e-300)), len(self.doubt))
+        return np.maximum(1 / (1 / self.residual + np.sum(slopes @ self.doubt * slopes, 1)), 1)
+
+    def joint(self, contrasts: Floats) -> float:
+        """For the F test of uncorrelated rows: it gets the mean of their squared t statistics."""
+        freedom = self.each(contrasts)
+        if freedom.min() <= 2:  # that mean is infinite
+            return float(freedom[0]) if np.ptp(freedom) < 1e-8 else 2.0
+        return float(2 + 1 / np.mean(1 / (freedom - 2)))
+
+
 def as_theta(ratios: Floats, dependence: Dependence) -> Floats:
     return np.log1p(ratios * dependence.sizes)
 
@@ -63,6 +84,11 @@ def reml(dependence: Dependence, regressions: Sequence[Regression], start: Float
             first = len(found[0]) - regressions[member].size
             t[member], freedom[member] = found[0][first:], found[1][first:]
     return Reml(as_ratios(theta, dependence), t, freedom)
+
+
+def satterthwaite(dependence: Dependence, regression: Regression, start: Floats) -> Satterthwaite:
+    batch = _Batch(dependence, [regression])
+    return batch.satterthwaite(batch.minimum(as_theta(start[None], dependence))[0])
 
 
 def _width(regression: Regression) -> int:
@@ -183,6 +209,15 @@ class _Batch:
         extra = np.einsum("bia,bij,bja->ba", slopes, doubt, slopes)
         freedom = np.maximum(1 / (1 / self._freedom[:, None] + extra), 1)
         return coef / np.sqrt(variances[:, -1]), freedom
+
+    def satterthwaite(self, theta: Floats) -> Satterthwaite:
+        """For a batch of one. As in lmerTest, a term without variance costs no freedom."""
+        size, residual, free = self._n_tested, int(self._freedom[0]), theta > _SETTLED
+        around = np.where(free, np.maximum(theta, _DIFFERENCE), 0) + self._stencil * free
+        values, (factors,) = self._evaluate(slice(None), around[None])
+        roots = np.linalg.inv(factors[:, -size - 1 : -1, -size - 1 : -1]) * factors[:, -1:, -1:]
+        doubt = _positive_inverse(_curvatures(values, len(theta)) * np.outer(free, free))[0]
+        return Satterthwaite(roots / np.sqrt(residual), doubt, residual)
 
 
 def _newton_step(theta: Floats, slopes: Floats, hessian: Floats) -> Floats:
