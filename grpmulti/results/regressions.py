@@ -1,6 +1,8 @@
 """One response's final regression, fitted by statsmodels."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +11,17 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, WLS
 
-from grpmulti.base.arrays import Flags
+from grpmulti.base.arrays import Flags, Indices
 from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.design.columns.encoding import Encoder
+from grpmulti.design.columns.factors import Factor
 from grpmulti.design.design import Design
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.generalized import generalized_fit
 from grpmulti.reporting.tables.common_tables import families_table, pick, position_of
 from grpmulti.resampling.clusters import FEWEST_TO_HALVE, units_of
+from grpmulti.results.regression_methods import with_terms
+from grpmulti.results.regression_terms import FittedTerm, RowReader
 from grpmulti.stats.families import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
 
 
@@ -25,16 +31,44 @@ class _Regression(NamedTuple):
     rows: Flags  # in which the response was measured
     endog: pd.Series
     exog: pd.DataFrame
+    terms: list[FittedTerm]
+    reader: RowReader
+
+
+def _terms(encoder: Encoder, columns: Indices, start: int, mark: str = "") -> list[FittedTerm]:
+    """Of some ascending columns, which stand in a regression from its column `start` on."""
+
+    def factors_of(column: int) -> tuple[str, ...]:
+        names = [encoder.factors[factor].name for factor, _ in encoder.recipes.get(column, ())]
+        return tuple(f"{name}{mark}" for name in names or [encoder.names[column]])
+
+    terms = []
+    for factors, members in groupby(columns.tolist(), factors_of):
+        recipes = [encoder.recipes.get(column, ()) for column in members]
+        coding = None
+        if len(recipes[0]) == 1:
+            coding = _coding(encoder.factors[recipes[0][0][0]], [each[0][1] for each in recipes])
+        own = slice(start, start := start + len(recipes))
+        terms.append(FittedTerm(":".join(factors), factors, own, coding))
+    return terms
+
+
+def _coding(factor: Factor, parts: list[int]) -> pd.DataFrame | None:
+    """Levels × these columns of a categorical, if they tell all of its levels apart."""
+    if factor.levels is None or factor.contrasts is None or len(parts) < len(factor.levels) - 1:
+        return None
+    coding = np.hstack([factor.contrasts, np.eye(len(factor.levels))])
+    return pd.DataFrame(coding[:, parts], factor.levels)
 
 
 def _regression(fit: Fit, design: Design, response: Hashable) -> _Regression:
     column = position_of(response, fit.responses.names, "response")
     covariates = np.flatnonzero(fit.equations.kept_covariates)
     predictors = np.sort(fit.entries.predictor[fit.entries.response == column])
-    names = [
-        *pick(design.covariates.layout.names, covariates),
-        *pick(design.predictors.layout.names, predictors),
-    ]
+    adjusted = list(map(str, pick(design.covariates.layout.names, covariates)))
+    linked = list(map(str, pick(design.predictors.layout.names, predictors)))
+    mark = " (covariate)" if set(adjusted) & set(linked) else ""  # tests need distinct names
+    names = [*(name + mark for name in adjusted), *linked]
     names.insert(0, "(Intercept)" if "Intercept" in names else "Intercept")
     values = np.column_stack(
         [
@@ -43,17 +77,24 @@ def _regression(fit: Fit, design: Design, response: Hashable) -> _Regression:
             fit.equations.predictor_encoder.encode(design.predictors.table, predictors.tolist()),
         ]
     )
-    exog = pd.DataFrame(values, design.index, [str(name) for name in names])
+    exog = pd.DataFrame(values, design.index, names)
     endog = pd.Series(design.responses.values[:, column].copy(), design.index, name=str(response))
     if not (rows := endog.notna().to_numpy()).any():
         raise GrpmultiError(f"{examples([response])} is missing in every row, so it has no fit.")
-    return _Regression(
-        column, families_table(fit).family.iloc[column], rows, endog[rows], exog[rows]
-    )
+    terms = [
+        FittedTerm(names[0], (), slice(0, 1), None),
+        *_terms(fit.equations.covariate_encoder, covariates, 1, mark),
+        *_terms(fit.equations.predictor_encoder, predictors, 1 + len(covariates)),
+    ]
+    # New rows then need only the columns of this response.
+    own = replace(fit.equations, predictor=predictors, background=None)
+    reader = RowReader(own, fit.separate_covariates, fit.predictors.places, names)
+    family = families_table(fit).family.iloc[column]
+    return _Regression(column, family, rows, endog[rows], exog[rows], terms, reader)
 
 
 def ols_of(fit: Fit, design: Design, response: Hashable) -> Any:
-    column, family, rows, endog, exog = _regression(fit, design, response)
+    column, family, rows, endog, exog, terms, reader = _regression(fit, design, response)
     if family != GAUSSIAN:
         raise GrpmultiError(f"{examples([response])} is {family}, so use glm() in place of ols().")
     # The default pseudo-inverse drops columns whose units are far from the others'. It is needed
@@ -65,14 +106,13 @@ def ols_of(fit: Fit, design: Design, response: Hashable) -> Any:
         relations = design.relations if rows.all() else design.relations.take(rows)
         # The ratios are relative to a row of the whole model's mean weight.
         ratios = fit.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
-        return generalized_fit(endog, exog, relations, ratios, method)
-    if design.weights is None:
-        return OLS(endog, exog).fit(method=method)
-    return WLS(endog, exog, design.weights[rows]).fit(method=method)
+        return with_terms(generalized_fit(endog, exog, relations, ratios, method), terms, reader)
+    model = OLS(endog, exog) if design.weights is None else WLS(endog, exog, design.weights[rows])
+    return with_terms(model.fit(method=method), terms, reader)
 
 
 def glm_of(fit: Fit, design: Design, response: Hashable) -> Any:
-    column, family, rows, endog, exog = _regression(fit, design, response)
+    column, family, rows, endog, exog, terms, reader = _regression(fit, design, response)
     arguments: dict[str, Any] = {}
     if design.weights is not None:
         arguments["var_weights"] = (design.weights / design.weights.mean())[rows]
@@ -88,11 +128,11 @@ def glm_of(fit: Fit, design: Design, response: Hashable) -> Any:
         }[family]()
     model = GLM(endog, exog, kind, **arguments)
     if design.relations is None:
-        return model.fit()
+        return with_terms(model.fit(), terms, reader)
     if design.relations.kinship is not None:
         raise GrpmultiError(
             "A statsmodels GLM cannot allow for a kinship, so its standard errors would be too "
             "small. The entries have ones that do."
         )
     clusters = units_of(design, FEWEST_TO_HALVE)[0][rows]
-    return model.fit(cov_type="cluster", cov_kwds={"groups": clusters})
+    return with_terms(model.fit(cov_type="cluster", cov_kwds={"groups": clusters}), terms, reader)
