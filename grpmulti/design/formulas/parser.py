@@ -4,12 +4,12 @@ The grammar is formulaic's. Its own parser takes time quadratic in the number of
 cannot stop an expansion part-way, so the terms are expanded here.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from grpmulti.base.errors import GrpmultiError, examples, suggestion
 from grpmulti.design.formulas import limits
-from grpmulti.design.formulas.expressions import parse_call
+from grpmulti.design.formulas.expressions import MISPLACED_OFFSET, parse_call
 from grpmulti.design.formulas.terms import Expression, Term, is_column, sources_of, term_key
 from grpmulti.design.formulas.tokens import Token, pair_brackets, refuse_unquoted_names, tokenize
 from grpmulti.design.formulas.transforms import Functions
@@ -37,6 +37,7 @@ class FormulaTerms:
     predictors: list[Term]
     covariates: list[Term]
     random: list[Term]  # each is the columns whose labels make a cluster
+    offsets: list[Term] = field(default_factory=list)  # each is what one offset() holds
 
 
 def parse_formula(
@@ -47,23 +48,52 @@ def parse_formula(
     predictor_groups: Members,
     functions: Functions,
     reserved: Iterable[Hashable] = (),
+    numeric: Collection[Hashable] | None = None,
 ) -> FormulaTerms:
-    """Read `responses ~ predictors | covariates`. `reserved` columns stay out of the dot."""
+    """Read `responses ~ predictors | covariates`.
+
+    `reserved` columns stay out of the dot. On the left it takes only the `numeric` ones, which
+    are all columns by default.
+    """
     parser = _Parser(formula, columns, functions)
     tilde, bar, end = parser.find_parts()
+    left_dot = parser.find_dot(0, tilde)
+    if left_dot and (right_dot := parser.find_dot(tilde, end)):
+        raise right_dot.error(
+            "`.` can stand on only one side, since it means the columns that the other side does "
+            "not use. Name the responses or the predictors, or use group(name)."
+        )
     random = parser.read_random_terms(tilde + 1, end)
-    parser.on_the_left = True
-    responses = parser.read(0, tilde, {**predictor_groups, **response_groups})
-    parser.on_the_left = False
+    offsets = parser.read_offsets(tilde + 1, end)
+    left_groups = {**predictor_groups, **response_groups}
     groups = {**response_groups, **predictor_groups}
+    responses = [] if left_dot else parser.read_responses(tilde, left_groups)
     covariates = parser.read(bar + 1, end, groups) if bar < end else []
-    taken = {*sources_of(responses), *sources_of(covariates), *sources_of(random), *reserved}
+    taken = {*sources_of([*responses, *covariates, *random, *offsets]), *reserved}
     parser.dot = [column for column in columns if column not in taken]
-    return FormulaTerms(responses, parser.read(tilde + 1, bar, groups), covariates, random)
+    predictors = parser.read(tilde + 1, bar, groups)
+    if left_dot:
+        free = set(columns if numeric is None else numeric).difference(sources_of(predictors))
+        parser.dot = [column for column in parser.dot if column in free]
+        responses = parser.read_responses(tilde, left_groups)
+        if not responses:
+            raise left_dot.error(
+                "No column is left for `.`, which here means the numeric columns that the right "
+                "side does not use. Check that the responses are in the frame, as numbers."
+            )
+    return FormulaTerms(responses, predictors, covariates, random, offsets)
 
 
 def _as_terms(terms: Iterable[Term]) -> Terms:
     return {term_key(term): term for term in terms}
+
+
+def _stand_ins(token: Token, columns: Terms) -> dict[tuple[Token, ...], Hashable]:
+    # The number keeps apart the columns 1 and "1".
+    return {
+        (token._replace(kind="quoted", text=f"`{number}`"),): term[0]
+        for number, term in enumerate(columns.values())
+    }
 
 
 class _Parser:
@@ -77,8 +107,8 @@ class _Parser:
         self._columns, self._labels, self._functions = columns, Labels(columns), functions
         self._groups: Members = {}
         self._position = self._end = self._n_terms = self._n_products = 0
-        self._random_at: set[int] = set()
-        self.on_the_left = False
+        self._read_apart: dict[int, int] = {}  # the first and last token of each such term
+        self._on_the_left = False
         self.dot: list[Hashable] | None = None
 
     def find_parts(self) -> tuple[int, int, int]:
@@ -94,6 +124,9 @@ class _Parser:
         if "~" not in found:
             raise GrpmultiError("The formula has no `~`. Write it as: responses ~ predictors.")
         return found["~"], found.get("|", end), end
+
+    def find_dot(self, start: int, end: int) -> Token | None:
+        return next((token for token in self._tokens[start:end] if token.text == "."), None)
 
     def read_random_terms(self, start: int, end: int) -> list[Term]:
         """Each (1 | labels) that is added to the right side. `read` then passes over them."""
@@ -114,8 +147,47 @@ class _Parser:
                     "After the bar, name the columns of labels themselves, as in (1 | subject)."
                 )
             terms |= own
-            self._random_at.add(opener)
+            self._read_apart[opener] = closer
         return list(terms.values())
+
+    def read_offsets(self, start: int, end: int) -> list[Term]:
+        """What each added offset() holds. `read` then passes over them, and refuses any other."""
+        terms: list[Term] = []
+        for at in self._outermost(start, end):
+            is_offset = self._calls(at, "offset")
+            if not (is_offset or self._tokens[at].text == "(") or at in self._read_apart:
+                continue
+            closer = self._closers[at + is_offset]
+            before, after = self._tokens[at - 1].text, self._tokens[closer + 1].text
+            if before not in ("~", "+", "|", "(") or after not in ("+", "-", "|", ")", ""):
+                continue
+            if is_offset:
+                terms.append(self._offset(at, closer))
+                self._read_apart[at] = closer
+            else:
+                terms += self.read_offsets(at + 1, closer)
+        return list(dict.fromkeys(terms))
+
+    def _offset(self, start: int, closer: int) -> Term:
+        name, first, inside = self._tokens[start], start + 2, self._tokens[start + 2 : closer]
+        outermost = [self._tokens[at].text for at in self._outermost(first, closer)]
+        has_list = any(self._calls(at, "cbind", "group") for at in range(first, closer))
+        if not inside or has_list or self.find_dot(first, closer) or {",", "="} & set(outermost):
+            raise name.error(
+                "offset() takes one column, or one expression such as log(depth). "
+                "For several, add an offset() for each."
+            )
+        if len(inside) == 1 and inside[0].kind in ("name", "quoted"):
+            return (self._column(inside[0]),)
+        if outermost != ["{"] and not (inside[0].kind == "name" and outermost[1:] == ["("]):
+            inside = [name._replace(text="I"), *self._tokens[start + 1 : closer + 1]]
+        return (parse_call(inside, self._column, self._functions),)
+
+    def read_responses(self, tilde: int, groups: Members) -> list[Term]:
+        self._on_the_left = True
+        responses = self.read(0, tilde, groups)
+        self._on_the_left = False
+        return responses
 
     def _outermost(self, start: int, end: int) -> Iterator[int]:
         """The positions that are inside no further bracket."""
@@ -161,15 +233,26 @@ class _Parser:
                 terms.update(operand)
             elif _INTERCEPT in operand:
                 raise sign.error(_KEEP_INTERCEPT)
-            elif self.on_the_left and not operand.keys() <= terms.keys():
-                raise sign.error(_LEFT_ARITHMETIC)
             else:
+                if self._on_the_left:
+                    self._check_removal([t for key, t in operand.items() if key not in terms], sign)
                 for key in operand:
                     terms.pop(key, None)
             if not (sign := self._accept("+", "-")):
                 return terms
             if sign.text == "+":  # "+ -1" is a common spelling
                 sign = self._accept("-") or sign
+
+    def _check_removal(self, absent: list[Term], sign: Token) -> None:
+        """Taking away a response that is not there was probably meant as arithmetic."""
+        if absent and self.dot is None:
+            raise sign.error(_LEFT_ARITHMETIC)
+        # It does no harm to name a column that the dot leaves out anyway.
+        if absent and (not all(map(is_column, absent)) or {*zip(self.dot or ())} & {*absent}):
+            raise sign.error(
+                "This is not among the responses before it. Take one away as it is written "
+                "there, as in log1p(.) - log1p(a). For a difference, write I(. - a)."
+            )
 
     def _list(self) -> Terms:
         terms = self._product()
@@ -215,7 +298,7 @@ class _Parser:
 
     def _cross(self, left: Terms, right: Terms, sign: Token, unordered: bool = False) -> Terms:
         """`unordered` says that `left` holds all of `right`, whose pairs then come up twice."""
-        if self.on_the_left:
+        if self._on_the_left:
             raise sign.error(_LEFT_ARITHMETIC)
         repeats = len(right) * (len(right) + 1) // 2 if unordered else 0
         self._n_products += len(left) * len(right) - repeats
@@ -239,8 +322,8 @@ class _Parser:
         if start >= self._end:
             raise token.error("A term is missing here.")
         self._position += 1
-        if start in self._random_at:
-            self._position = self._closers[start] + 1
+        if start in self._read_apart:
+            self._position = self._read_apart[start] + 1
             return {}
         if token.text == "(":
             return self._between(start + 1, self._closers[start], self._sum)
@@ -250,7 +333,9 @@ class _Parser:
             return self._number(token)
         if token.text == ".":
             if self.dot is None:
-                raise token.error("`.` can stand only among the predictors. Name these columns.")
+                raise token.error(
+                    "`.` can stand only among the predictors or the responses. Name these columns."
+                )
             return self._plain(self.dot, token)
         if token.kind == "name" and self._tokens[start + 1].text == "(":
             closer = self._closers[start + 1]
@@ -258,6 +343,8 @@ class _Parser:
                 return self._between(start + 2, closer, self._list)
             if token.text == "group" and token.text not in self._functions:
                 return self._group(start, closer)
+            if self._calls(start, "offset"):
+                raise token.error(MISPLACED_OFFSET)
             return self._call(start, closer)
         if token.kind in ("name", "quoted"):
             return self._plain([self._column(token)], token)
@@ -283,14 +370,24 @@ class _Parser:
         return label
 
     def _call(self, start: int, closer: int) -> Terms:
-        """A call on group() or cbind() stands for that call on each member."""
-        lists = [at for at in range(start + 1, closer) if self._starts_list(at)]
+        """A call on group(), cbind() or the responses' dot stands for that call on each member."""
+        lists = [at for at in range(start + 1, closer) if self._calls(at, "cbind", "group")]
         versions, members = [self._tokens[start : closer + 1]], {}
         if lists:
             first, last = lists[0], self._closers[lists[0] + 1]
             before, after = self._tokens[start:first], self._tokens[last + 1 : closer + 1]
             members = self._members(first, last)
             versions = [[*before, *member, *after] for member in members]
+            if self._on_the_left and (
+                dot := self.find_dot(start, first) or self.find_dot(last, closer)
+            ):
+                raise dot.error(
+                    "`.` stands for several columns, so a call on it can hold no other list."
+                )
+        elif self._on_the_left and (dot := self.find_dot(start, closer)):
+            whole = versions[0]
+            members = _stand_ins(dot, self._dot_within(whole, dot))
+            versions = [[new if old.text == "." else old for old in whole] for (new,) in members]
         self._position = closer + 1
 
         def column(token: Token) -> Hashable:
@@ -299,25 +396,30 @@ class _Parser:
 
         return _as_terms((parse_call(tokens, column, self._functions),) for tokens in versions)
 
-    def _starts_list(self, at: int) -> bool:
+    def _dot_within(self, call: list[Token], dot: Token) -> Terms:
+        """The dot without the call's other columns, so that log(. / total) skips the total."""
+
+        def column(token: Token) -> Hashable:
+            return token if token.text == "." else self._column(token)
+
+        named = set(parse_call(call, column, self._functions).sources)
+        return self._plain([label for label in self.dot or () if label not in named], dot)
+
+    def _calls(self, at: int, *names: str) -> bool:
+        """Whether one of these words of the grammar is called here, and is no user's function."""
         name = self._tokens[at].text
-        is_call = self._tokens[at + 1].text == "("
-        return is_call and name in ("cbind", "group") and name not in self._functions
+        return name in names and self._tokens[at + 1].text == "(" and name not in self._functions
 
     def _members(self, start: int, closer: int) -> dict[tuple[Token, ...], Hashable]:
         """Tokens that stand for each member of a list, with its column."""
         self._position, token = start, self._tokens[start]
-        terms = self._between(start, closer + 1, self._atom).values()
-        if not all(map(is_column, terms)):
+        terms = self._between(start, closer + 1, self._atom)
+        if not all(map(is_column, terms.values())):
             raise token.error(
                 f"Inside a call, {token.text}() may list only plain columns. "
                 "Write the call on each of the others in full."
             )
-        # The number keeps apart the columns 1 and "1".
-        return {
-            (token._replace(kind="quoted", text=f"`{number}`"),): term[0]
-            for number, term in enumerate(terms)
-        }
+        return _stand_ins(token, terms)
 
     def _group(self, start: int, closer: int) -> Terms:
         self._position = closer + 1
