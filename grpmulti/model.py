@@ -88,6 +88,9 @@ class MultiGroupModel:
     cis : float, optional
         Look only at predictors within this distance of each response's start of transcription, in
         the unit of the predictors' map.
+    interact : name or list of names, optional
+        Covariates, such as sex or the environment. Each predictor is also fitted in its interaction
+        with each of them, which tells whether its effect depends on them.
 
     References
     ----------
@@ -125,6 +128,7 @@ class MultiGroupModel:
         exposure: TableLike | str | None = None,
         response_positions: pd.DataFrame | None = None,
         cis: float | None = None,
+        interact: Hashable | Sequence[Hashable] | None = None,
     ) -> None:
         settings = Settings.among(locals())
         self._design = design_from_frames(responses, predictors, covariates, weights, settings)
@@ -151,6 +155,7 @@ class MultiGroupModel:
         exposure: TableLike | str | None = None,
         response_positions: pd.DataFrame | None = None,
         cis: float | None = None,
+        interact: Hashable | Sequence[Hashable] | None = None,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -168,7 +173,7 @@ class MultiGroupModel:
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
-        positions, dosages, random, kinship, family, exposure, response_positions, cis
+        positions, dosages, random, kinship, family, exposure, response_positions, cis, interact
             As for the class.
 
         Returns

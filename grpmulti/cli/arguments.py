@@ -165,6 +165,12 @@ def _add_data(parser: Any) -> None:
         "COLUMN=LEVEL",
         "the level that a column's others are compared with; by default the first in order",
     )
+    _words(
+        group,
+        "--interact",
+        "COLUMN",
+        "also fit every predictor in its interaction with these covariates, such as sex",
+    )
     _value(group, "--data", "FILE", "one table, for --formula", Path)
     _value(group, "--formula", "TEXT", "'responses ~ predictors | covariates'")
     _value(group, "--weights", "FILE", "a table of one column; or a column of --data")

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.design.tables.labels import number_order
 from grpmulti.model import MultiGroupModel, baselines_of
 
 
@@ -47,7 +48,7 @@ def refuse_unused(baselines: dict[str, str], model: MultiGroupModel) -> None:
 
 
 def _starting_with(baseline: str, values: pd.Series) -> pd.Categorical:
-    levels = sorted(values.dropna().unique())
+    levels = number_order(sorted(values.dropna().unique()))[0]
     if baseline not in levels:
         raise GrpmultiError(
             f"{values.name!r} has no level {baseline!r}. Give --baseline one of {examples(levels)}."

@@ -30,7 +30,7 @@ from grpmulti.storage.model_file import read_model
 _FIT_FILES = (
     *("entries.csv", "blocks.csv", "ebic_path.csv", "model.grpm", "report.html"),
     *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
-    *("by_predictor.csv", "qvalues.csv", "random_shares.csv"),
+    *("by_term.csv", "by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
 _POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv", "unsettled.csv")
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
@@ -69,7 +69,7 @@ def _fit_and_write(
         results = model.fit(**options, n_jobs=arguments.n_jobs)
         tables = {
             name: getattr(results, name)
-            for name in ("entries", "blocks", "by_predictor", "ebic_path")
+            for name in ("entries", "by_term", "blocks", "by_predictor", "ebic_path")
         }
 
     if len(results.random_shares.columns):
@@ -116,6 +116,7 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
     members = sets.assign(set=range(1, len(sets) + 1)).explode(["predictors", "pips"])
     return {
         "entries": results.entries,
+        "by_term": results.by_term,
         "credible_sets": members.rename(columns={"predictors": "predictor", "pips": "pip"})[
             ["set", "response", "predictor", "lead", "probability", "purity", "pip"]
         ],

@@ -18,10 +18,11 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
     phenotypes, genotypes, _ = found.cross
     others = inputs.paired({"cross": phenotypes} | others)
     del others["cross"]
+    named = [*inputs.labels, *inputs.numbers, *(arguments.interact or ())]
     chosen = [] if "covariates" in others else arguments.covariate_columns or []
     chosen = [
         *chosen,
-        *(labels := [name for name in phenotypes if name in inputs.labels + inputs.numbers]),
+        *(labels := [name for name in phenotypes if name in named]),
     ]
     traits = arguments.response_columns or [
         name

@@ -45,7 +45,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     named_to_turn = set(arguments.transpose or ())
     transposed = named_to_turn | (set(TABLES) - {"covariates"} if ALL in named_to_turn else set())
     # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
-    named = re.findall(r"\w+", arguments.formula or "")
+    named = re.findall(r"\w+", arguments.formula or "") + (arguments.interact or [])
     tables: dict[str, Any] = {}
     file_of_labels = _file_of_labels(arguments.random or [])
     random = None if file_of_labels else arguments.random
@@ -90,7 +90,8 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     sides = {
         role: tables["data" if by_formula else f"{role}s"] for role in ("response", "predictor")
     }
-    sides = {role: _without(inputs.labels + inputs.numbers, table) for role, table in sides.items()}
+    apart = [*inputs.labels, *inputs.numbers, *(arguments.interact or ())]
+    sides = {role: _without(apart, table) for role, table in sides.items()}
     positions = read_positions(arguments, inputs, sides["predictor"])
     for role, table in sides.items():
         settings[f"{role}_groups"] = groups_of(role, table, positions, arguments, inputs)
@@ -99,7 +100,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     if arguments.response_positions:
         maps = [inputs.annotation(path, "position") for path in arguments.response_positions]
         settings["response_positions"] = pd.concat(maps)
-    settings["cis"] = arguments.cis
+    settings |= {"cis": arguments.cis, "interact": arguments.interact}
     settings["weights"] = tables.pop("weights", weights or None)
     settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}
     settings |= {"exposure": tables.pop("exposure", exposure), "family": _family(arguments.family)}

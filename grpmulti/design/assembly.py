@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from grpmulti.base.arrays import starts_from_sizes
 from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
+from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.notes import Note
 from grpmulti.data.io.names import warn_of_dates
 from grpmulti.data.sources.source import Source
@@ -28,6 +30,7 @@ from grpmulti.design.columns.groups import (
     groups_option,
     match_groups,
 )
+from grpmulti.design.columns.term_structure import structure_of, with_dominance_apart
 from grpmulti.design.declared import Declared, without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide, too_few_rows
 from grpmulti.design.formulas.terms import Term, sources_of
@@ -40,6 +43,7 @@ from grpmulti.design.responses.families import (
     kinds_of,
     with_events_as_ones,
 )
+from grpmulti.design.responses.offsets import exposure_from, offset_encoder
 from grpmulti.design.responses.transform import SCALES
 from grpmulti.design.settings import Settings
 from grpmulti.design.tables.dosages import alleles_of, with_dosages
@@ -58,6 +62,7 @@ class RowInputs(NamedTuple):
     weights: pd.DataFrame | None
     exposure: pd.DataFrame | None  # None also where it is to be estimated
     declared: Declared
+    offsets: list[Term]  # of the covariates' frame
 
 
 def assemble(
@@ -76,7 +81,8 @@ def assemble(
         _match(predictors, settings.predictor_groups, "predictor", settings.ungrouped),
         TermGroups(covariates[1], {}, ()),
     ]
-    labels = [sources_of(each.terms) for each in matched]
+    labels = [sources_of(each.all_terms) for each in matched]
+    labels[2] = sources_of([*covariates[1], *rows.offsets])
     tables = [
         read_columns(responses[0], labels[0]),
         _stored_table(*stored, labels[1], settings)
@@ -116,7 +122,7 @@ def assemble(
         _side(matched[0], tables[0], functions, ()),
         _stored_side(matched[1], tables[1], fills_gaps)
         if stored
-        else _side(matched[1], tables[1], functions, covariates[1], fills_gaps),
+        else _side(matched[1], tables[1], functions, covariates[1], fills_gaps, has_terms=True),
         _side(matched[2], tables[2], functions, ()),
     )
     factors = sides[0].layout.encoder.factors
@@ -145,6 +151,14 @@ def assemble(
                     "one."
                 )
             )
+    offset = None
+    if rows.offsets:
+        offset = offset_encoder(rows.offsets, tables[2], functions, families, families.has_exposure)
+        if families.counts.any():
+            families, exposure = (
+                replace(families, has_exposure=True),
+                exposure_from(offset, tables[2]),
+            )
     if kind := settings.response_transform:
         notes.append(
             Note(
@@ -167,6 +181,7 @@ def assemble(
         relations=relations,
         families=families,
         exposure=exposure,
+        offset=offset,
     )
     frames = list({id(frame): frame for frame, _ in parts}.values())
     notes += notes_on_undeclared(design, frames)
@@ -234,6 +249,7 @@ def _match(part: SideInput, groups: GroupsLike, role: str, ungrouped: str) -> Te
     frame, terms = part
     if not terms:
         raise GrpmultiError(f"The model has no {role}s. Give it at least one.")
+    terms, companions = with_dominance_apart(terms) if role == "predictor" else (terms, {})
     matched = match_groups(as_members(groups, f"{role}_groups"), terms, frame, role, ungrouped)
     if not matched.terms:
         raise GrpmultiError(
@@ -245,7 +261,7 @@ def _match(part: SideInput, groups: GroupsLike, role: str, ungrouped: str) -> Te
             Option("ungrouped", "singleton"),
             ".",
         )
-    return matched
+    return replace(matched, companions=companions)
 
 
 def _side(
@@ -254,12 +270,19 @@ def _side(
     functions: Functions,
     others: Collection[Term],
     fills_gaps: bool = False,
+    has_terms: bool = False,
 ) -> Side:
-    encoder, widths = learn_encoder(matched.terms, table, functions, others)
+    encoder, widths = learn_encoder(matched.all_terms, table, functions, others)
     if fills_gaps:
         encoder = encoder.filling(table)
-    order = name_order(encoder.names)
-    layout = Layout(encoder, *column_groups(matched.groups, widths, order))
+    if matched.companions:
+        sizes = [1 + len(matched.companions.get(term, ())) for term in matched.terms]
+        widths = np.add.reduceat(widths, starts_from_sizes(sizes)[:-1])
+    layout = Layout(encoder, [], IndexGroups.empty(0))
+    if has_terms and (encoder.recipes or matched.companions):
+        layout = replace(layout, given_terms=structure_of(matched.terms, widths))
+    names, groups = column_groups(matched.groups, widths, order := layout.name_order())
+    layout = replace(layout, group_names=names, groups=groups)
     return Side(layout, table, encoder.encode(table), order)
 
 

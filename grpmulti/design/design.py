@@ -13,12 +13,15 @@ from grpmulti.base.errors import GrpmultiError, count
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.notes import Note
 from grpmulti.base.places import Places
+from grpmulti.base.terms import Terms
 from grpmulti.design.columns.encoding import Encoder
+from grpmulti.design.responses.offsets import offsets_in
 from grpmulti.design.responses.transform import ResponseTransform
 from grpmulti.design.samples.relations import Relations
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
-from grpmulti.design.tables.labels import label_array
+from grpmulti.design.tables.labels import label_array, name_order
 from grpmulti.design.tables.table import Table, table_of
+from grpmulti.stats.coding import AS_CODED
 from grpmulti.stats.families import Families
 from grpmulti.stats.nearness import Nearness
 from grpmulti.stats.noise.dependence import Dependence
@@ -34,6 +37,40 @@ class Layout:
     group_names: list[Hashable]
     groups: IndexGroups
     places: Places | None = None
+    given_terms: Terms | None = None  # None for plain numbers, and for fits that judged each column
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.given_terms or Terms.plain(len(self.names))
+
+    def term_name(self, column: int) -> Hashable:
+        if self.given_terms is None:
+            return self.names[column]
+        return self.encoder.term_name(int(self.given_terms.head[column]))
+
+    def label(self, head: int) -> Hashable:
+        """For a table whose rows are terms. One of a single column goes by that column's name."""
+        return (
+            self.term_name(head) if self.terms.df[self.terms.head[head]] > 1 else self.names[head]
+        )
+
+    @cached_property
+    def marker(self) -> Indices:
+        """(columns,): for an interaction with a place, its lower term there; or else the head."""
+        terms, markers = self.terms, self.terms.head.copy()
+        if self.places is not None:
+            upper, lower, placed = terms.lower.owners, terms.lower.members, self.places.placed
+            own = placed[upper] & placed[lower] & ~terms.is_interaction[lower]
+            markers[upper[own]] = lower[own]
+        return markers[terms.head]
+
+    def name_order(self) -> Indices:
+        """By term, so that a term's columns stay together, and their coding breaks no tie."""
+        if self.given_terms is None:
+            return name_order(self.names)
+        heads = np.flatnonzero(self.terms.is_head)
+        order = name_order([self.term_name(head) for head in heads.tolist()])
+        return self.terms.columns.pairs(heads[order])[1]
 
     @classmethod
     def plain(cls, names: list[Hashable]) -> "Layout":
@@ -47,9 +84,10 @@ class Layout:
     @cached_property
     def is_grouped(self) -> bool:
         """Whether any group holds more than the dummies, or the basis, of a single term."""
-        sources = self.encoder.sources
+        sources, head = self.encoder.sources, self.terms.head
         for group in np.flatnonzero(self.groups.sizes > 1).tolist():
             first, *others = self.groups[group].tolist()
+            others = [other for other in others if head[other] != head[first]]
             if any(sources([other]) != sources([first]) for other in others):
                 return True
         return False
@@ -59,11 +97,17 @@ class Layout:
         return self.groups.by_column(len(self.names))
 
     def take(self, columns: Indices, name_rank: Indices) -> tuple[Indices, "Layout"]:
-        """The groups that hold any of some columns, and the layout of those, as plain numbers."""
+        """The groups that hold any of some columns, and the layout of those.
+
+        Its columns are plain numbers, apart from the products of any `Crossing`.
+        """
         numbers, groups = self._groups_by_column.among(columns, name_rank)
         encoder = Layout.plain([self.names[at] for at in columns.tolist()]).encoder
+        if self.encoder.crossing:
+            encoder = replace(encoder, crossing=self.encoder.crossing.take(columns))
         names = [self.group_names[at] for at in numbers.tolist()]
-        return numbers, Layout(encoder, names, groups, self.places and self.places.take(columns))
+        places, terms = self.places and self.places.take(columns), self.given_terms
+        return numbers, Layout(encoder, names, groups, places, terms and terms.take(columns))
 
     def sizes_text(self) -> str:
         groups = f" in {count(len(self.groups), 'group')}" if self.is_grouped else ""
@@ -152,6 +196,21 @@ class Design:
     relations: Relations | None = None
     exposure: Floats | None = None
     nearness: Nearness | None = None
+    offset: Encoder | None = (
+        None  # it reads the covariates' table. Counts have it as their exposure
+    )
+
+    @property
+    def offsets(self) -> Floats | float:
+        """(n, 1): the known part of Gaussian responses."""
+        if self.offset is None or not self.families.are_gaussian:
+            return 0.0
+        return offsets_in(self.offset, self.covariates.table)[:, None]
+
+    @property
+    def to_explain(self) -> Floats:
+        """The responses, less any offset."""
+        return self.responses.values - self.offsets if self.offset else self.responses.values
 
     @cached_property
     def index(self) -> pd.Index:
@@ -258,15 +317,24 @@ class Design:
             x, x_scaling = standardizer.standardize(side.values)
         else:
             outsiders = side.outsiders
-            fresh = side.table.columns(side.layout.names)
-            if (fills := side.layout.encoder.fills) is not None:
-                np.copyto(fresh, fills, where=np.isnan(fresh))
+            fresh = side.layout.encoder.encode(side.table, range(len(side.layout.names)))
             x, x_scaling = standardizer.standardize(fresh, overwrite=True)
-        y, y_scaling, gaps = standardizer.standardize_responses(self.responses.values)
-        x_groups = side.layout.groups.restricted_to(x_scaling.usable)
+        y, y_scaling, gaps = standardizer.standardize_responses(self.to_explain)
+        terms, coding = side.layout.terms, AS_CODED
+        if not terms.are_plain:
+            from grpmulti.stats.term_bases import to_bases  # numba is slow to import
+
+            usable, coding = to_bases(
+                x, x_scaling.usable, terms, len(self.index) - standardizer.rank
+            )
+            x_scaling = replace(x_scaling, scales=x_scaling.scales * usable)
+            terms = terms.restricted_to(usable)
+        x_groups = side.layout.groups.restricted_to(x_scaling.usable & terms.is_head)
         y_groups = self.responses.layout.groups.restricted_to(y_scaling.usable)
         chromosomes = None if side.layout.places is None else side.layout.places.chromosome
-        predictors = Columns(x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes)
+        predictors = Columns(
+            x, x_scaling.usable, x_groups, side.name_order, outsiders, chromosomes, terms, coding
+        )
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
         noise, discrete = Noise(gaps, self.dependence), self.families.stand_ins
         problem = Problem(predictors, responses, noise, discrete, self.nearness)

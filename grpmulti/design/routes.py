@@ -18,6 +18,7 @@ from grpmulti.design.design import Design
 from grpmulti.design.formulas.parser import parse_formula
 from grpmulti.design.formulas.terms import Term, sources_of
 from grpmulti.design.formulas.transforms import Functions
+from grpmulti.design.interactions import moderators_among, names_in, with_interactions
 from grpmulti.design.places.response_places import with_response_places
 from grpmulti.design.places.variants import spelt_as, with_variants
 from grpmulti.design.samples.random_terms import index_names, is_by_name, terms_named
@@ -76,6 +77,7 @@ def design_from_frames(
         for role in _ROLES:
             if name is not None and name in frames[role].columns:
                 exposure, frames[role] = frames[role][[name]], frames[role].drop(columns=[name])
+    moderators = _moved_to_covariates(frames, settings.interact)
     labels = frames.get("random", nothing)
     random: list[Term] = list(zip(labels.columns.tolist()))
     if is_by_name(settings.random):
@@ -91,12 +93,28 @@ def design_from_frames(
     parts: list[SideInput] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
-    by_row = RowInputs(frames.get("weights"), exposure, declared)
+    by_row = RowInputs(frames.get("weights"), exposure, declared, [])
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
-    design = with_variants(design, variants, variants_in(covariates), settings.positions)
+    design = with_variants(
+        design, variants, variants_in(covariates), settings.positions, bool(settings.cis)
+    )
+    design = with_interactions(design, moderators)
     return with_response_places(
         design, settings.response_positions, map_in(responses), settings.cis
     )
+
+
+def _moved_to_covariates(frames: dict[str, pd.DataFrame], interact: Any) -> list[Term]:
+    """The covariates that `interact` names. One that is among the predictors is taken from there."""
+    if interact is None:
+        return []
+    covariates, predictors = frames["covariates"], frames["predictors"]
+    held = predictors.columns.tolist() if len(predictors) else []  # of a source, there is a header
+    moderators = moderators_among(interact, list(zip(covariates.columns.tolist())), held)
+    if moved := [name for (name,) in moderators if name not in covariates.columns]:
+        frames["covariates"] = pd.concat([covariates, predictors[moved]], axis=1)
+        frames["predictors"] = predictors.drop(columns=moved)
+    return moderators
 
 
 def design_from_formula(
@@ -143,16 +161,26 @@ def design_from_formula(
         response_groups=as_members(settings.response_groups, "response_groups"),
         predictor_groups=as_members(settings.predictor_groups, "predictor_groups"),
         functions=functions,
-        reserved=reserved,
+        reserved=[*reserved, *(name for name in columns if name in names_in(settings.interact))],
+        numeric=frame.select_dtypes("number").columns.tolist(),
     )
-    parts = [(frame, part) for part in (terms.responses, terms.predictors, terms.covariates)]
+    moderators = moderators_among(settings.interact, terms.covariates, columns)
+    covariates = list(dict.fromkeys([*terms.covariates, *moderators]))
+    predictors = [term for term in terms.predictors if term not in moderators]
+    parts = [(frame, part) for part in (terms.responses, predictors, covariates)]
     random = [*terms.random, *random]
     labels = moved_to_labels({"data": frame, "random": apart}, sources_of(random))
     declared = Declared.of(random, labels, settings.kinship, row_names)
     design = assemble(
-        parts, RowInputs(weight_frame, exposure, declared), settings, functions, formula, notes
+        parts,
+        RowInputs(weight_frame, exposure, declared, terms.offsets),
+        settings,
+        functions,
+        formula,
+        notes,
     )
-    design = with_variants(design, variants, variants, settings.positions)
+    design = with_variants(design, variants, variants, settings.positions, bool(settings.cis))
+    design = with_interactions(design, moderators)
     return with_response_places(design, settings.response_positions, map_in(data), settings.cis)
 
 

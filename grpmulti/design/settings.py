@@ -44,6 +44,7 @@ class Settings:
     response_positions: Any = None
     cis: float | None = None
     working_memory: float | None = None
+    interact: Any = None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Settings":

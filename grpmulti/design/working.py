@@ -29,6 +29,7 @@ def working_design(design: Design) -> Design:
         untransformed=values,
         families=replace(Families.of([GAUSSIAN] * len(counts)), stand_ins=families.discrete),
         exposure=None,
+        offset=None,
     )
 
 

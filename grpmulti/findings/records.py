@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Flags, Floats, Indices
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices, starts_from_sizes
+from grpmulti.base.index_groups import IndexGroups
 from grpmulti.findings.placing import PredictorGroups, Predictors, Record, ResponseGroups, Responses
 
 
@@ -19,7 +20,10 @@ class Rows(Record):
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, which: Indices | Flags) -> Self:
-        return type(self)(**{name: column[which] for name, column in vars(self).items()})
+        own = vars(self).items()
+        return type(self)(
+            **{name: None if column is None else column[which] for name, column in own}
+        )
 
     def __add__(self, other: Self) -> Self:
         return self.joined([self, other])
@@ -65,7 +69,22 @@ class Entries(Cells):
 
 @dataclass(frozen=True, eq=False)
 class Links(Entries):
+    """A row for each column of a term, in the user's coding."""
+
     std_coef: Floats  # for measured values with a variance of 1, beside the covariates
+    # On the first row of a term that was found, its number of rows. It is 0 on the others, and for
+    # a lower term that is there only because an interaction is.
+    df: Indices
+
+    @property
+    def by_term(self) -> Self:
+        return self[self.df > 0]
+
+    @property
+    def rows_by_term(self) -> IndexGroups:
+        firsts, df = np.flatnonzero(self.df), self.df[self.df > 0]
+        starts = starts_from_sizes(df)
+        return IndexGroups(starts, np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], df))
 
 
 @dataclass(frozen=True, eq=False)

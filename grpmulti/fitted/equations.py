@@ -11,6 +11,7 @@ from grpmulti.base.arrays import Flags, Floats, Indices, slices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design, Standardized
+from grpmulti.design.responses.offsets import offsets_in
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.tables.table import Table
 from grpmulti.engines.mcmc.findings import PosteriorFindings
@@ -81,6 +82,7 @@ class Equations:
     kept_covariates: Flags  # False for those set aside as redundant
     families: Families  # the equations are on the scale of their links
     background: Background | None = None
+    offset: Encoder | None = None
 
     @classmethod
     def of(
@@ -94,7 +96,7 @@ class Equations:
     ) -> Self:
         x, z = design.predictors.layout.encoder, design.covariates.layout.encoder
         own = effects.predictor, effects.response, effects.coef, intercept, covariate_coef
-        return cls(x, z, *own, kept, design.families, background)
+        return cls(x, z, *own, kept, design.families, background, design.offset)
 
     @property
     def used_predictors(self) -> Indices:
@@ -106,7 +108,9 @@ class Equations:
 
     @property
     def covariate_sources(self) -> list[Hashable]:
-        return self.covariate_encoder.sources(np.flatnonzero(self.kept_covariates).tolist())
+        kept = self.covariate_encoder.sources(np.flatnonzero(self.kept_covariates).tolist())
+        offsets = self.offset.sources(range(len(self.offset.names))) if self.offset else []
+        return list(dict.fromkeys([*kept, *self.predictor_encoder.moderator_sources, *offsets]))
 
     def predict(self, predictors: Table, covariates: Table) -> Floats:
         """An (n, q) matrix. The product is sparse, so a NaN spreads only where it is used."""
@@ -134,6 +138,8 @@ class Equations:
             gaps = np.isnan(values)
             predictions += np.where(gaps, 0, values) @ self.covariate_coef[kept]
             predictions[gaps @ (self.covariate_coef[kept] != 0)] = np.nan
+        if self.offset and self.families.are_gaussian:
+            predictions += offsets_in(self.offset, covariates)[:, None]
         return np.asarray(predictions)
 
     def residuals(self, design: Design) -> Floats:

@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import Option
 from grpmulti.base.notes import Note, NoteKind
@@ -44,12 +46,17 @@ class Fit:
         return self.equations.families
 
     @property
+    def n_terms(self) -> int:
+        return int(self.predictors.terms.is_head.sum())
+
+    @property
     def is_grouped(self) -> bool:
         return self.predictors.is_grouped or self.responses.is_grouped
 
     @cached_property
     def nearness(self) -> Nearness | None:
-        return nearness_of(self.predictors.places, self.responses.places, self.cis)
+        x, y = self.predictors, self.responses
+        return nearness_of(x.places, y.places, self.cis, x.terms.is_head)
 
     @property
     def ratios(self) -> Floats:
@@ -89,6 +96,20 @@ class Fit:
         """The coefficient of each entry, in the user's units."""
         return self.equations.coef
 
+    @property
+    def strongest_first(self) -> Indices:
+        """The first row of each term that was found, among the entries."""
+        return np.flatnonzero(self.entries.df)
+
+    def regressors(self, response: int) -> Indices:
+        """The ascending columns of its entries, and of any lower terms that have none."""
+        terms, own = (
+            self.predictors.terms,
+            self.entries.predictor[self.entries.response == response],
+        )
+        lower = np.setdiff1d(terms.lower.pairs(terms.head[own])[1], terms.head[own])
+        return np.union1d(own, terms.columns.pairs(lower)[1])
+
     def standardized_rows(self, predictors: Indices) -> Floats:
         """(predictors, q): all of their coefficients, for ascending predictors."""
         return self.equations.rows_of(predictors, self.entries.std_coef)
@@ -107,7 +128,10 @@ class Fit:
         """The doubts that follow from the findings, and so are not saved."""
         n_fixed = 1 + int(self.equations.kept_covariates.sum())
         return few_rows(
-            self.responses.names, self.nobs_by_response, n_fixed, len(self.predictors.names)
+            self.responses.names,
+            self.nobs_by_response,
+            n_fixed,
+            self.n_terms,
         )
 
     def _on_fragile(self, finding: str) -> Note:

@@ -25,10 +25,10 @@ def partial_regression(
 ) -> PartialRegression | None:
     """An entry has the fit's slope. It is None where the predictor does not vary."""
     rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
-    own = fit.entries.predictor[fit.entries.response == response]
+    own = fit.regressors(response)
     columns = [predictor, *own[own != predictor].tolist()]
     values = fit.predictors.encoder.encode(design.predictors.table, columns)[rows]
-    x, y = values[:, 0], design.responses.values[rows, response]
+    x, y = values[:, 0], design.to_explain[rows, response]
     if len(rows) < 3 or not np.ptp(x):
         return None
     others = np.hstack(
@@ -42,7 +42,7 @@ def partial_regression(
     cell = (fit.entries.predictor == predictor) & (fit.entries.response == response)
     if cell.any():  # a shrunk or averaged effect is not that of least squares
         slope = fit.coef[cell][0]
-        residuals = y - fit.fitted(design)[rows, response]
+        residuals = (design.responses.values - fit.fitted(design))[rows, response]
     line = y.mean() + slope * (x - x.mean())
     return PartialRegression(rows, x, line, line + residuals, moves, bool(others.size))
 

@@ -63,8 +63,10 @@ class PosteriorFit(Fit):
     def acts(self) -> Floats:
         """(p,): each predictor's probability of a link to any response."""
         found, acts = self.findings.acts, np.zeros(len(self.predictors.names))
-        acts[found.predictor] = found.probability
-        return acts
+        np.maximum.at(
+            acts, (head := self.predictors.terms.head)[found.predictor], found.probability
+        )
+        return acts[head]
 
     @property
     def coef(self) -> Floats:
@@ -86,15 +88,27 @@ class PosteriorFit(Fit):
         found = self.findings.signals(level)
         leads = Cells(*unzipped((each.members[0], each.response) for each in found.sets))
         limits = found.limits * self.units(leads)[:, None]
+        limits = limits if self.refitted is None else self.refitted.in_place_of(limits, leads)
+        # Of wide terms, only a marker with its dominance has one effect: that of its allele.
+        layout = self.predictors
+        for row, lead in enumerate(leads.predictor.tolist()):
+            if layout.terms.df[layout.terms.head[lead]] > 1 and not layout.encoder.is_plain(lead):
+                limits[row] = np.nan
         return found._replace(
-            limits=limits if self.refitted is None else self.refitted.in_place_of(limits, leads),
+            limits=limits,
             explained=found.explained * (1 - self.covariate_share[leads.response]),
         )
 
     def inclusion_probabilities(self, responses: Indices) -> scipy.sparse.csr_array:
-        """Predictors × responses. Other responses than these are left at zero."""
+        """Predictors × responses. Other responses than these are left at zero.
+
+        Each column has the probability of its term.
+        """
         shape = len(self.predictors.names), len(self.responses.names)
-        return scipy.sparse.csr_array(self.findings.inclusion_probabilities(responses), shape=shape)
+        pips, (head, response) = self.findings.inclusion_probabilities(responses)
+        terms = self.predictors.terms
+        slot, column = terms.columns.pairs(terms.head[head])
+        return scipy.sparse.csr_array((pips[slot], (column, response[slot])), shape=shape)
 
     def units(self, entries: Cells) -> Floats:
         """What a standardised coefficient of 1 is in the user's units."""
@@ -113,14 +127,14 @@ class PosteriorFit(Fit):
 
     def _on_chains(self) -> Note:
         unsettled, sweeps = self.findings.unsettled(self.options.fdr), self.findings.sweeps
-        x, y = self.predictors.names, self.responses.names
+        x, y = self.predictors.term_name, self.responses.names
         named = ", ".join(
-            f"{examples([x[i]])} on {examples([y[j]])}" for i, j in unsettled.pairs()[:_MOST_NAMED]
+            f"{examples([x(i)])} on {examples([y[j]])}" for i, j in unsettled.pairs()[:_MOST_NAMED]
         )
         named += f" and {len(unsettled) - _MOST_NAMED:,} more" * (len(unsettled) > _MOST_NAMED)
         fact = (
             f"After {sweeps:,} sweeps the chains still disagree on {len(unsettled):,} of the "
-            f"{count(len(self.entries), 'entry', 'entries')}: {named}. Some chains have such a "
+            f"{count(len(self.entries.by_term), 'entry', 'entries')}: {named}. Some chains have such a "
             "link and others lack it, so another run could leave it out. The table 'unsettled' "
             "lists them. Predictions are much less affected."
         )

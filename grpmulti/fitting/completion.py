@@ -63,6 +63,7 @@ def completed(run: Run, outcome: Outcome) -> Fit:
 
 
 def _sizes(design: Design, findings: SearchFindings, x: Flags, y: Flags) -> Sizes:
+    x = x & design.predictors.layout.terms.restricted_to(x).is_head
     n_predictors = int(np.count_nonzero(x))
     if design.nearness is not None and design.nearness.is_window:
         n_predictors = max(1, int(design.nearness.cells.sum()) // max(1, findings.n_searches))

@@ -23,7 +23,7 @@ def search(part: Part) -> Outcome:
     else:
         findings = part.selection.findings
         if design.relations is None:  # or else the search's sums of squares are whitened
-            unexplained = part.selection.estimates.rss / len(design.index)
+            unexplained = part.selection.rss / len(design.index)
     scaled, links = part.scaled, findings.links
     effects = Effects(links.predictor, links.response, links.std_coef)
     equations = in_user_units(design, scaled, effects, findings.components.ratios)
@@ -49,7 +49,7 @@ def average(part: Part) -> Outcome:
     with blas, granting(workers.n_threads):
         check_problem(problem := part.standardized.problem, options)
         findings, effects, n_clear = average(problem, options, workers.sharing, part.progress)
-    scaled, names = part.scaled, (design.predictors.layout.names, design.responses.layout.names)
+    scaled, names = part.scaled, (design.predictors.layout.term_name, design.responses.layout.names)
     background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
     equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)
     notes = notes_on_factors(n_clear, findings.loadings.shape[1])

@@ -57,6 +57,7 @@ def _with_fixed(equations: Equations, design: Design, refit: Refit) -> Equations
     return replace(
         equations,
         covariate_encoder=design.covariates.layout.encoder,
+        offset=design.offset,
         intercept=refit.intercept,
         covariate_coef=refit.covariate_coef,
         kept_covariates=design.standardizer().kept_covariates,
@@ -146,12 +147,20 @@ def _as_if_held_out(fit: PosteriorFit, working: Design) -> tuple[Floats, Floats]
 
 def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
     """One slope for a whole response is too rough for the effect of a single link."""
-    links, discrete = fit.findings.links, design.families.discrete
-    cells = dict.fromkeys(links.pairs())
+    links, terms = fit.findings.links, fit.predictors.terms
+    # Beside an interaction, its lower terms mean something else. So only a reported one counts.
+    is_doubtful = (terms.lower.sizes > 0)[terms.head[links.predictor]] & (
+        links.qvalue > fit.options.fdr
+    )
+    cells = dict.fromkeys(links[~is_doubtful].by_term.pairs())
     for each in fit.findings.sets():
-        if not any((member, each.response) in cells for member in each.members):
+        is_main = not terms.lower.sizes[terms.head[each.members[0]]]
+        if is_main and not any((member, each.response) in cells for member in each.members):
             cells[each.members[0], each.response] = None
-    x, y = unzipped(cell for cell in cells if discrete[cell[1]])
+    heads, y = unzipped(cell for cell in cells if design.families.discrete[cell[1]])
+    heads, y, _ = terms.with_lower(terms.head[heads], y)
+    slot, x = terms.columns.pairs(heads)
+    x, y = x[fit.scales.predictor_scales[x] > 0], y[slot][fit.scales.predictor_scales[x] > 0]
     refit = refitter.fit(links_as_regressors(design, x, y, fit.predictors.encoder), np.unique(y))
     refitted = Refitted(x, y, refit.coef, refit.std_err)
     units = fit.units(links)
@@ -168,7 +177,9 @@ def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> P
     high. Where it is low, the refit's lack of shrinkage costs more than that.
     """
     equations, links = fit.equations, fit.findings.links
-    links = links[(links.probability > 0.5) & design.families.binary[links.response]]
+    terms = fit.predictors.terms  # an interaction and its lower terms cannot be moved one by one
+    is_apart = ~np.isin(terms.head[links.predictor], [terms.lower.owners, terms.lower.members])
+    links = links[(links.probability > 0.5) & design.families.binary[links.response] & is_apart]
     if not len(links.predictor):
         return fit
     q, coef = len(equations.intercept), equations.coef.copy()

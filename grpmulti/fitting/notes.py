@@ -5,7 +5,7 @@ import numpy as np
 from grpmulti.base.arrays import Flags, Indices
 from grpmulti.base.errors import count, examples
 from grpmulti.base.notes import Note
-from grpmulti.design.design import Design, Side, Standardized, StoredSide
+from grpmulti.design.design import Design, Layout, Side, Standardized, StoredSide
 from grpmulti.findings.records import Remarks
 
 _MOST_TWINS = 10  # that get a note of their own
@@ -22,10 +22,14 @@ def notes_on_columns(design: Design, scaled: Standardized, usable: Flags) -> lis
     gaps, responses = scaled.problem.gaps, design.responses
     redundant, constant = ~scaled.standardizer.kept_covariates, ~scaled.responses.usable
     spent = "constant" + " or explained by the covariates" * bool(design.covariates.layout.names)
-    measured = gaps.dimensions >= 2
+    measured, layout = gaps.dimensions >= 2, design.predictors.layout
+    is_term = (layout.terms.df != 1) | layout.terms.is_interaction | (layout.terms.lower.sizes > 0)
     return [
         *_listed(design.covariates, redundant, "Covariates set aside as redundant"),
-        *_listed(design.predictors, ~usable, f"Predictors that are {spent}, so never selected"),
+        *_listed(
+            design.predictors, ~usable & ~is_term, f"Predictors that are {spent}, so never selected"
+        ),
+        *_on_aliased(layout, usable | ~is_term),
         *_listed(
             responses, measured & constant, f"Responses that are {spent}, so given no predictors"
         ),
@@ -39,20 +43,36 @@ def notes_on_columns(design: Design, scaled: Standardized, usable: Flags) -> lis
     ]
 
 
+def _on_aliased(layout: Layout, usable: Flags) -> list[Note]:
+    terms, lost = layout.terms, np.flatnonzero(~usable)
+    is_partly = terms.summed(usable.astype(np.int64))[terms.head[lost]] > 0
+    whole, parts = (
+        dict.fromkeys(map(layout.term_name, lost[own].tolist())) for own in (~is_partly, is_partly)
+    )
+    columns = examples([layout.names[column] for column in lost[is_partly].tolist()])
+    texts = [
+        f"Terms that cannot be estimated, and so are never selected: {examples(whole)}. The "
+        "covariates and its lower terms explain all of such a term, or it has no replicates.",
+        f"Terms that can be estimated only in part: {examples(parts)}. A combination of levels has "
+        f"no rows, or the covariates determine a level. These columns are left out: {columns}.",
+    ]
+    return [Note(text) for text, names in zip(texts, (whole, parts), strict=True) if names]
+
+
 def notes_on_remarks(design: Design, remarks: Remarks) -> list[Note]:
     text = "Responses fitted exactly, whose standard errors and t values mean nothing"
-    notes, names = _listed(design.responses, remarks.exact, text), design.predictors.layout.names
+    notes, name = _listed(design.responses, remarks.exact, text), design.predictors.layout.term_name
     for limit in sorted(set(remarks.limits.tolist())):
         text = f"Responses that reached the limit of {count(limit, 'predictor')}"
         notes += _listed(design.responses, remarks.full[remarks.limits == limit], text)
     twinned = list(dict.fromkeys(remarks.twinned.tolist()))
     for predictor in twinned[:_MOST_TWINS]:
-        twins = dict.fromkeys(names[at] for at in remarks.twins[remarks.twinned == predictor])
-        selected = f"the selected predictor {examples([names[predictor]])}"
+        twins = dict.fromkeys(name(at) for at in remarks.twins[remarks.twinned == predictor])
+        selected = f"the selected predictor {examples([name(predictor)])}"
         notes.append(
             Note(f"The data cannot tell {selected} from {examples(twins)}: they are exact twins.")
         )
-    if rest := [names[predictor] for predictor in twinned[_MOST_TWINS:]]:
+    if rest := [name(predictor) for predictor in twinned[_MOST_TWINS:]]:
         notes.append(Note(f"Other selected predictors with exact twins: {examples(rest)}."))
     return notes
 

@@ -122,6 +122,6 @@ def outcome_of(
 
 def without_links(part: Part) -> Outcome:
     ratios, nothing = MixedProblem(part.scaled.problem).ratios(), np.empty(0)
-    links, effects = Links(NONE, NONE, NONE, NONE, nothing), Effects(NONE, NONE, nothing)
+    links, effects = Links(NONE, NONE, NONE, NONE, nothing, NONE), Effects(NONE, NONE, nothing)
     findings = Findings(links=links, components=Components.of_all(ratios))
     return outcome_of(part, findings, in_user_units(part.design, part.scaled, effects, ratios))

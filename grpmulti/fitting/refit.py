@@ -9,7 +9,7 @@ import numpy as np
 from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design
-from grpmulti.stats.glm import Glms, fit_glms
+from grpmulti.stats.glm import Glms, covariances, fit_glms
 from grpmulti.stats.noise.dependence import patterns_of
 from grpmulti.stats.noise.gaps import gaps_of
 from grpmulti.stats.noise.precision import Precision, precisions_of
@@ -39,7 +39,7 @@ class Refitter:
     def __init__(self, design: Design, ratios: Floats | None) -> None:
         """`ratios` give the working correlations of any random terms."""
         self._families, self._standardizer = design.families, design.standardizer()
-        observed, n_rows = design.responses.values, len(design.index)
+        observed, n_rows = design.to_explain, len(design.index)
         self._observed, measured = np.nan_to_num(observed.T), ~np.isnan(observed.T)
         self._weights = np.ones(n_rows) if design.weights is None else design.weights
         self._weights = self._weights / self._weights.mean()
@@ -83,6 +83,27 @@ class Refitter:
         slopes = fixed[:, 1:] @ self._to_slopes
         intercept = fixed[:, 0] - slopes @ self._standardizer.covariate_means
         return Refit(found[0], found[1], intercept, slopes.T, dispersions)
+
+    def means_at(
+        self, response: int, values: Floats, points: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """One response on (n, k) values, which include the covariates, and its fit at some points.
+
+        Returns the coefficients, and the points' linear predictors with their standard errors.
+        """
+        centres, spreads = values.mean(axis=0), values.std(axis=0)
+        spreads[spreads == 0] = 1
+        columns, rows = (
+            np.vstack([np.ones(len(each)), ((each - centres) / spreads).T])
+            for each in (values, points)
+        )
+        start = np.append(self._intercepts[response], np.zeros(len(spreads)))[None]
+        problem = self._regressions(np.array([response]), 0)
+        problem = replace(problem, columns=columns[None], start=start, penalties=0 * start)
+        (coef,), _, dispersions = fit_glms(problem)
+        problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
+        variances = np.einsum("ij,ij->j", covariances(problem, coef[None])[0] @ rows, rows)
+        return coef[1:] / spreads, coef @ rows, np.sqrt(np.maximum(variances, 0))
 
     def without_terms(self) -> Refit:
         return self.fit(Regressors(NONE, lambda _: np.empty((0, len(self._weights)))))

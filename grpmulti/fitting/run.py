@@ -41,7 +41,7 @@ def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
     if design is not None and not isinstance(design.predictors.table, PartialTable):
         for span in products_of(design, fit.ratios).spans(responses):
             highest[span.predictors] = np.fmax(highest[span.predictors], span.t.max(axis=0))
-    return highest
+    return highest[fit.predictors.terms.head]
 
 
 def _plan_for(design: Design) -> Plan:

@@ -15,6 +15,7 @@ from grpmulti.data.genome.variants import Variants
 from grpmulti.data.sources.kinds import as_source
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.responses.exposure import read_exposure
+from grpmulti.design.responses.offsets import exposure_from
 from grpmulti.design.tables.dosages import with_dosages
 from grpmulti.design.tables.foreign import as_pandas
 from grpmulti.design.tables.frames import Named, aligned_frames, as_frame, rows_for
@@ -82,7 +83,8 @@ def read_new_rows(
         warn_of_new_values(fit, predictors, needed[0], lacking)
         if are_genotypes or encoders[0].alleles is not None:
             warn_of_other_alleles(fit, predictors)
-    return new.index, predictors, _read(apart, found[1], encoders[1], {})
+    others = _read(apart, found[1], encoders[1], {})
+    return new.index, encoders[0].attach_moderators(predictors, others), others
 
 
 def _together(needed: list[Variants], with_covariates: bool) -> Variants:
@@ -108,9 +110,10 @@ def _tolerated(
     return []
 
 
-def exposure_for(fit: Fit, exposure: Any, index: pd.Index) -> Floats | None:
+def exposure_for(fit: Fit, exposure: Any, index: pd.Index, covariates: Table) -> Floats | None:
     if exposure is None:
-        return None
+        offset = fit.equations.offset if fit.families.has_exposure else None
+        return None if offset is None else exposure_from(offset, covariates)
     if not fit.families.has_exposure:
         raise GrpmultiError(Option("exposure"), " has no effect: the model was fitted without one.")
     if isinstance(exposure, str):

@@ -135,6 +135,10 @@ def responses_in(design: Design, rows: Indices, fit: Fit) -> Floats:
     return values if transform is None else transform.apply(values)
 
 
+def offsets_at(design: Design, rows: Indices) -> Floats:
+    return np.broadcast_to(design.offsets, (len(design.index), 1))[rows]
+
+
 def standardizer_in(design: Design, rows: Indices, fit: Fit) -> Standardizer:
     """For these rows, with the covariates encoded as a resample's fit learned them."""
     return Standardizer(

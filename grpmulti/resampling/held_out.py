@@ -10,7 +10,7 @@ from grpmulti.design.design import Design
 from grpmulti.fitted.equations import Equations
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.refit import Refitter
-from grpmulti.resampling.base import responses_in, standardizer_in, without_names
+from grpmulti.resampling.base import offsets_at, responses_in, standardizer_in, without_names
 from grpmulti.resampling.runner import Split
 
 
@@ -42,7 +42,7 @@ def evaluate(design: Design, split: Split, fit: Fit) -> Fold:
             families.overall_means(design.responses.values[training], weights, depths)
         )
     by_covariates = baseline = means(np.broadcast_to(overall, observed.shape))
-    if equations.kept_covariates.any():
+    if equations.kept_covariates.any() or equations.offset:
         by_covariates = means(_from_covariates_alone(design, split, fit))
     predictions = predicted, baseline, by_covariates
     return Fold(without_names(equations), len(fit.entries), rows, observed, *predictions, effects)
@@ -64,8 +64,11 @@ def _from_covariates_alone(design: Design, split: Split, fit: Fit) -> Floats:
         refit = Refitter(design.take(split[0]), None).without_terms()
         return np.asarray(refit.intercept + new @ refit.covariate_coef)
     standardizer = standardizer_in(design, split[0], fit)
-    scaling = standardizer.standardize_responses(responses_in(design, split[0], fit))[1]
-    return np.asarray(scaling.means + (new - standardizer.covariate_means) @ scaling.slopes.T)
+    scaling = standardizer.standardize_responses(
+        responses_in(design, split[0], fit) - offsets_at(design, split[0])
+    )[1]
+    slopes = (new - standardizer.covariate_means) @ scaling.slopes.T
+    return np.asarray(scaling.means + slopes + offsets_at(design, split[1]))
 
 
 def ordered_pairs(observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:

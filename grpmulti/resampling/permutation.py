@@ -44,7 +44,8 @@ class _ByChance:
 def _strengths(products: Products, fit: SearchFit) -> Floats:
     from grpmulti.engines.search.checks.fragility import strengths
 
-    return strengths(*products.holding(fit.entries.predictor), fit.entries.response)
+    found = fit.entries.by_term
+    return strengths(*products.holding(found.predictor), found.response)
 
 
 def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit: Fit) -> _ByChance:
@@ -54,12 +55,12 @@ def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit:
     """
     assert isinstance(fit, SearchFit)
     if not len(sizes):
-        return _ByChance(len(fit.entries), np.zeros(0, dtype=np.int64))
+        return _ByChance(len(fit.entries.by_term), np.zeros(0, dtype=np.int64))
     with blas_threads_for(fit.nobs * len(fit.predictors.names)):
         products = products_of(shuffler(design, split), fit.ratios)
         selected = _at_least(_strengths(products, fit), sizes)
         return _ByChance(
-            len(fit.entries),
+            len(fit.entries.by_term),
             np.maximum(
                 selected, _single_links(products, np.arange(len(fit.responses.names)), sizes)
             ),
@@ -122,7 +123,7 @@ class Permutation(Resampled[_ByChance]):
     def pvalue(self) -> float:
         """The chance of at least as many entries as the fit has, if no predictor acts."""
         counts = self.counts
-        return float((1 + (counts >= len(self._real.entries)).sum()) / (1 + len(counts)))
+        return float((1 + (counts >= len(self._real.entries.by_term)).sum()) / (1 + len(counts)))
 
     @property
     def entries(self) -> pd.DataFrame:
@@ -140,9 +141,10 @@ class Permutation(Resampled[_ByChance]):
         by_chance = (1 + sum(each.as_strong for each in shuffles)) / (1 + len(shuffles))
         shares = np.minimum(1, by_chance / _at_least(sizes, sizes))
         qvalue[len(order) - len(sizes) :] = np.minimum.accumulate(shares)
-        table = entries_table(self._real).iloc[order]
-        table.insert(table.columns.get_loc("fragile") + 1, "qvalue", qvalue)
-        return table[::-1].reset_index(drop=True)
+        slot, rows = self._real.entries.rows_by_term.pairs(order[::-1])
+        table = entries_table(self._real).iloc[rows]
+        table.insert(table.columns.get_loc("fragile") + 1, "qvalue", qvalue[::-1][slot])
+        return table.reset_index(drop=True)
 
     def _supplement(self, cells: pd.DataFrame) -> Supplement:
         qvalues = looked_up(cells, self.entries, "qvalue", 1)
@@ -156,7 +158,7 @@ class Permutation(Resampled[_ByChance]):
 
     def _own_facts(self, fdr: float) -> Section:
         findings = [
-            ("Entries", f"{len(self._real.entries):,}"),
+            ("Entries", f"{len(self._strengths):,}"),
             ("Entries expected by chance", f"{self.expected:,.2f}"),
             ("P-value of so many", f"{self.pvalue:.3g}"),
             (f"Entries with q <= {fdr:g}", f"{np.sum(self.entries.qvalue <= fdr):,}"),

@@ -23,7 +23,7 @@ class Shuffler:
         self._ratios = MixedProblem(design.without_predictors().standardized().problem).ratios()
 
     def __call__(self, design: Design, split: Split) -> Design:
-        y, _, gaps = design.standardizer().standardize_responses(design.responses.values)
+        y, _, gaps = design.standardizer().standardize_responses(design.to_explain)
         missing, order = np.isnan(design.responses.values), split[0]
         if design.relations is None:
             values = np.where(missing, np.nan, y.T)[order]  # the gaps move with their rows
@@ -40,7 +40,7 @@ class Shuffler:
             values = np.where(missing, np.nan, dependence.restore(y).T)
         if design.weights is not None:
             values /= np.sqrt(design.weights)[:, None]
-        return replace(design, responses=replace(design.responses, values=values))
+        return replace(design, responses=replace(design.responses, values=values + design.offsets))
 
 
 def _filled(rows: Floats, missing: Flags, order: Indices) -> Floats:

@@ -12,7 +12,7 @@ from grpmulti.design.working import working_design
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.refit import Refitter, links_as_regressors
 from grpmulti.fitting.run import products_of
-from grpmulti.resampling.base import responses_in, standardizer_in
+from grpmulti.resampling.base import offsets_at, responses_in, standardizer_in
 from grpmulti.resampling.runner import Split
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.noise.gaps import Gaps
@@ -67,7 +67,9 @@ def _tested(design: Design, split: Split, fit: Fit) -> Tested:
     x, x_scaling = standardizer.standardize(
         equations.predictor_encoder.encode(design.predictors.table.take(rows), used.tolist())
     )
-    y, y_scaling, gaps = standardizer.standardize_responses(responses_in(design, rows, fit))
+    y, y_scaling, gaps = standardizer.standardize_responses(
+        responses_in(design, rows, fit) - offsets_at(design, rows)
+    )
     varies = x_scaling.usable[slot] & _vary_where_measured(x, gaps, slot, response)
     has_room = gaps.dimensions > np.bincount(response, varies, len(y))
     tested = np.flatnonzero(varies & (y_scaling.usable & has_room)[response])

@@ -210,7 +210,8 @@ class Results(Plots[Kind]):
             The labels of the random terms, where they are not in `frame`. A known subject, or a
             sample in the kinship, gets its random effect if the model has its training rows.
         exposure : Series or float, optional
-            The rows' depth or effort, for counts. By default it is one unit.
+            The rows' depth or effort, for counts. By default it is one unit, or what the
+            formula's offset() says.
 
         Returns
         -------
@@ -235,7 +236,9 @@ class Results(Plots[Kind]):
                 warn("Without new predictors, predict ignores covariates and gives fitted values.")
             return self.fittedvalues
         rows = self._new_rows(frame, covariates, random)
-        return self._predicted(rows, exposure_for(self._fit, exposure, rows.labels))
+        return self._predicted(
+            rows, exposure_for(self._fit, exposure, rows.labels, rows.covariates)
+        )
 
     def _new_rows(self, frame: Any, covariates: Any, random: Any) -> _NewRows:
         fit, design = self._fit, self._training
@@ -373,7 +376,7 @@ class Results(Plots[Kind]):
         check_text("title", title)
         supplements = supplements_of(resampling, self._fit)
         view = self._view(fit := self._placed(positions), supplements)
-        page = page_of(fit, self._training, view, supplements, title)
+        page = page_of(fit, self._training, view, supplements, title, self._means_of)
         write_atomically(path, render(page).encode())
 
     @property

@@ -10,9 +10,18 @@ from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.design import Design
 from grpmulti.design.places.variants import with_places
 from grpmulti.fitted.fit import Fit
-from grpmulti.reporting.plots import coefficients, family_plots, group_plots, heatmap, sample_plots
+from grpmulti.fitted.term_means import TermMeans
+from grpmulti.fitting.term_means import term_means
+from grpmulti.reporting.plots import (
+    coefficients,
+    effect_plots,
+    family_plots,
+    group_plots,
+    heatmap,
+    sample_plots,
+)
 from grpmulti.reporting.plots.axes import documents_axes
-from grpmulti.reporting.tables.common_tables import position_of
+from grpmulti.reporting.tables.common_tables import head_of, position_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,6 +114,35 @@ class Plots(Generic[Kind]):
             One response. By default, all binary ones, or else all counts.
         """
         return family_plots.plot_fitted_calibration(self._fit, self._design, response, ax)
+
+    def _means_of(self, head: int, response: int) -> TermMeans:
+        return term_means(self._fit, self._design, head, response)
+
+    @documents_axes
+    def plot_effect(self, term: Hashable, response: Hashable, ax: "Axes | None" = None) -> "Axes":
+        """Draw a response's means by level or along a curve, with 95% limits and the samples.
+
+        An interaction has a line for each level. The means come from a plain regression on this
+        term and the response's other entries, which are averaged over. So the limits ignore
+        selection.
+
+        Parameters
+        ----------
+        term, response : label
+            Their names, as in `by_term`. The pair need not be a finding.
+
+        Examples
+        --------
+        >>> import grpmulti as gm
+        >>> data = gm.datasets.simulate(n=100, p=20, q=20, seed=0)
+        >>> frame = data.frame.assign(arm=["a", "b", "c", "d"] * 25)
+        >>> results = gm.MultiGroupModel.from_formula("y1 ~ x1 * arm", frame).fit()
+        >>> results.plot_effect("x1:arm", "y1").get_xlabel()
+        'x1'
+        """
+        head = head_of(term, self._fit.predictors)
+        column = position_of(response, self._fit.responses.names, "response")
+        return effect_plots.plot_effect(self._means_of(head, column), ax)
 
     @documents_axes
     def plot_entry(

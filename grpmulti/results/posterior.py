@@ -60,8 +60,17 @@ class PosteriorResults(Results[PosteriorFit]):
         `coef` is the mean effect, direct or through a hidden factor, and `lower` and `upper` are
         its 95% credible interval. `probability` is that of an effect with this sign, and `direct`
         that of an effect that goes through no factor. `qvalue` is the lowest `fdr` that keeps it.
+        A `term` of several columns has a row for each, with the probability of the whole.
         """
         return self.select(self._fit.options.fdr)
+
+    @property
+    def by_term(self) -> pd.DataFrame:
+        """Each `term` and `response` that pass the fit's `fdr`, most probable first.
+
+        `df` is the term's number of columns. `probability` and `qvalue` are as in `entries`.
+        """
+        return posterior_tables.by_term_table(self._fit)
 
     def select(self, fdr: float) -> pd.DataFrame:
         """The entries at another false discovery rate. None has a probability below a half.
@@ -130,7 +139,10 @@ class PosteriorResults(Results[PosteriorFit]):
             signal share their `locus`. `coef` is the effect of the `lead`, given that the set acts,
             and `lower` and `upper` are its 95% limits. Without a map or alleles, those columns are
             empty. Where responses have places, `distance` is the lead's from the start of
-            transcription, negative upstream, and `cis` says whether any member is local.
+            transcription, negative upstream, and `cis` says whether any member is local. With
+            interactions, a locus has a set for its main effect, for its interaction, or both. Each
+            names its `marker` and `term`, and has the locus's `main_probability` and
+            `interaction_probability`.
         """
         check_number("level", level, 0.5, 1)
         loci = self._loci if level == USUAL_LEVEL else loci_of(self._fit, self._fit.signals(level))

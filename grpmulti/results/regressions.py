@@ -15,7 +15,7 @@ from grpmulti.base.arrays import Flags, Indices
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.columns.factors import Factor
-from grpmulti.design.design import Design
+from grpmulti.design.design import Design, Layout
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.generalized import generalized_fit
 from grpmulti.reporting.tables.common_tables import families_table, pick, position_of
@@ -35,12 +35,15 @@ class _Regression(NamedTuple):
     reader: RowReader
 
 
-def _terms(encoder: Encoder, columns: Indices, start: int, mark: str = "") -> list[FittedTerm]:
+def _terms(
+    layout: Layout, encoder: Encoder, columns: Indices, start: int, mark: str = ""
+) -> list[FittedTerm]:
     """Of some ascending columns, which stand in a regression from its column `start` on."""
 
+    heads = layout.terms.head
+
     def factors_of(column: int) -> tuple[str, ...]:
-        names = [encoder.factors[factor].name for factor, _ in encoder.recipes.get(column, ())]
-        return tuple(f"{name}{mark}" for name in names or [encoder.names[column]])
+        return tuple(f"{name}{mark}" for name in encoder.factor_names(int(heads[column])))
 
     terms = []
     for factors, members in groupby(columns.tolist(), factors_of):
@@ -64,7 +67,7 @@ def _coding(factor: Factor, parts: list[int]) -> pd.DataFrame | None:
 def _regression(fit: Fit, design: Design, response: Hashable) -> _Regression:
     column = position_of(response, fit.responses.names, "response")
     covariates = np.flatnonzero(fit.equations.kept_covariates)
-    predictors = np.sort(fit.entries.predictor[fit.entries.response == column])
+    predictors = fit.regressors(column)
     adjusted = list(map(str, pick(design.covariates.layout.names, covariates)))
     linked = list(map(str, pick(design.predictors.layout.names, predictors)))
     mark = " (covariate)" if set(adjusted) & set(linked) else ""  # tests need distinct names
@@ -78,13 +81,14 @@ def _regression(fit: Fit, design: Design, response: Hashable) -> _Regression:
         ]
     )
     exog = pd.DataFrame(values, design.index, names)
-    endog = pd.Series(design.responses.values[:, column].copy(), design.index, name=str(response))
+    label = f"{response} - offset" if np.ndim(design.offsets) else str(response)
+    endog = pd.Series(design.to_explain[:, column].copy(), design.index, name=label)
     if not (rows := endog.notna().to_numpy()).any():
         raise GrpmultiError(f"{examples([response])} is missing in every row, so it has no fit.")
     terms = [
         FittedTerm(names[0], (), slice(0, 1), None),
-        *_terms(fit.equations.covariate_encoder, covariates, 1, mark),
-        *_terms(fit.equations.predictor_encoder, predictors, 1 + len(covariates)),
+        *_terms(design.covariates.layout, fit.equations.covariate_encoder, covariates, 1, mark),
+        *_terms(fit.predictors, fit.equations.predictor_encoder, predictors, 1 + len(covariates)),
     ]
     # New rows then need only the columns of this response.
     own = replace(fit.equations, predictor=predictors, background=None)

@@ -46,16 +46,27 @@ class MultiGroupResults(Results[SearchFit]):
         return (
             f"<MultiGroupResults: {METHOD_NAMES[self.method]}, "
             f"{count(len(entries), 'entry', 'entries')} in "
-            f"{count(len(entries.counts_by_block()), 'block')}>"
+            f"{count(len(entries.by_term.counts_by_block()), 'block')}>"
         )
 
     @property
     def entries(self) -> pd.DataFrame:
         """One row for each selected entry, in order. `std_err` and `t` ignore selection.
 
-        `fragile` is true where leaving out one or two samples would remove the evidence.
+        `fragile` is true where leaving out one or two samples would remove the evidence. A `term`
+        of several columns has a row for each. An interaction brings its lower terms along, and
+        `selected` is false for one that is there only for that reason.
         """
         return search_tables.entries_table(self._fit)
+
+    @property
+    def by_term(self) -> pd.DataFrame:
+        """One row for each selected `term` and `response`, in order.
+
+        `statistic` is the term's F on `df` degrees of freedom, beside the response's other terms.
+        It ignores selection.
+        """
+        return search_tables.by_term_table(self._fit)
 
     @property
     def by_predictor(self) -> pd.DataFrame:

@@ -165,6 +165,12 @@ def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
     return np.exp(np.clip(total / information, -1.5, 1.5)), length
 
 
+def covariances(problem: Glms, coef: Floats) -> Floats:
+    """(b, k, k): of the coefficients, by the model."""
+    state = _state(problem, coef)
+    return _inverse(state.information) * state.scale[:, None, None]
+
+
 def _standard_errors(problem: Glms, state: _State) -> Floats:
     """Counts seldom have their family's variance, so theirs are at least the sandwich's."""
     inverse = _inverse(state.information)

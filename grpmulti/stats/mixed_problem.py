@@ -29,7 +29,7 @@ class MixedProblem:
             self._patterns = patterns_of(dependence, problem.gaps)
 
     def reml(self, supports: Mapping[int, Sequence[int]], start: Floats | None = None) -> Reml:
-        """For each of these responses, on its predictors. `start` holds ratios of all responses."""
+        """For each of these responses, on its columns. `start` holds ratios of all responses."""
         regressions = [
             Regression(self._patterns[y], len(own), partial(self._columns, own, y))
             for y, own in supports.items()
@@ -42,12 +42,24 @@ class MixedProblem:
     def ratios(
         self, supports: dict[int, list[int]] | None = None, start: Floats | None = None
     ) -> Floats:
-        """(q, terms): by REML, beside any predictors. They are zero for an unusable response."""
+        """(q, terms): by REML, beside any terms. They are zero for an unusable response."""
         if (ratios := self.problem.noise.ratios).size:
             usable = np.flatnonzero(self.problem.responses.usable).tolist()
-            own = {y: (supports or {}).get(y, ()) for y in usable}
-            ratios[usable] = self.reml(own, start).ratios
+            own = {y: (supports or {}).get(y, []) for y in usable}
+            ratios[usable] = self.reml(self.columns_of(own), start).ratios
         return ratios
+
+    def columns_of(self, supports: dict[int, list[int]]) -> dict[int, list[int]]:
+        """Those of each response's terms, and then of any lower terms that it lacks."""
+        if (terms := self.problem.predictors.terms).are_plain:
+            return supports
+
+        def of(heads: list[int]) -> list[int]:
+            lower = terms.lower.pairs(np.array(heads, dtype=np.int64))[1].tolist()
+            every = np.array(list(dict.fromkeys(heads + lower)), dtype=np.int64)
+            return list(terms.columns.pairs(every)[1].tolist())
+
+        return {response: of(heads) for response, heads in supports.items()}
 
     def whitened(self, ratios: Floats | None = None) -> Problem:
         """By default, under the ratios of the responses alone."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.places import LONGEST_GENETIC_MAP, Places
 
 _KILOBASES = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000])
@@ -17,7 +17,9 @@ _LOCAL, _LOCAL_SHARE, _LOCAL_IN_CENTIMORGANS = 1000, 0.05, 25
 class LearnedPrior(NamedTuple):
     """What all responses together say of their windows, so that stretches can be fitted apart."""
 
-    rates: Floats  # (bands,): the prior odds of a response's first entry, in each cell
+    rates: (
+        Floats  # by band, as in `Bands`: the prior odds of a response's first entry, in each cell
+    )
     further: float  # what those are multiplied by for its further entries
     slab: int  # the row of the slab's hyperprior
     n_linked: float  # how many responses are expected to have any entry
@@ -30,7 +32,7 @@ class Nearness:
     x: Floats  # (p,): or NaN, like the next
     y: Floats  # (q,)
     edges: Floats  # (bands,): the largest distance in each
-    cells: Floats  # (bands,): how many pairs each has in the whole study
+    cells: Floats  # (bands,): how many pairs of a term and a response each has in the whole study
     is_window: bool  # whether there are no links beyond the last band
     learned: LearnedPrior | None = None
 
@@ -71,7 +73,7 @@ def by_band(totals: np.ndarray) -> np.ndarray:
 
 
 def nearness_of(
-    predictors: Places | None, responses: Places | None, cis: float | None
+    predictors: Places | None, responses: Places | None, cis: float | None, is_head: Flags
 ) -> Nearness | None:
     """The responses' places must have the predictors' unit, and their spelling of chromosomes."""
     if predictors is None or responses is None:
@@ -87,7 +89,7 @@ def nearness_of(
         predictors.chromosome < 0, np.nan, predictors.chromosome * span + predictors.position
     )
     y = theirs[responses.chromosome] * span + responses.position
-    in_order = Nearness(np.sort(x), y, edges, edges, cis is not None)
+    in_order = Nearness(np.sort(x[is_head]), y, edges, edges, cis is not None)
     return replace(in_order, x=x, cells=by_band(in_order.bounds()).sum(axis=0).astype(float))
 
 

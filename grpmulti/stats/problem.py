@@ -7,6 +7,8 @@ import numpy as np
 
 from grpmulti.base.arrays import NONE, Flags, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.terms import Terms
+from grpmulti.stats.coding import AS_CODED, Coding
 from grpmulti.stats.nearness import Nearness
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.noise.noise import Noise
@@ -17,9 +19,9 @@ _SMALL_PRODUCT = 250_000
 
 @dataclass(frozen=True, eq=False)
 class Outsiders:
-    """The usable columns that a working set leaves out. Penalties and priors count them too."""
+    """The usable terms that a working set leaves out. Penalties and priors count them too."""
 
-    n_columns: int
+    n_terms: int
     by_group: Indices  # how many belong to each of the working set's groups
     other_sizes: Indices  # of the groups that it lacks altogether
     # How many predictors each held one stands for in a background, where some are a sample.
@@ -31,7 +33,8 @@ class Columns:
     """The standardised predictors, or responses, with their groups.
 
     Groups, and the members of each, are in the order of their names. Ties go to the first, so
-    the order in which the user gave them cannot matter.
+    the order in which the user gave them cannot matter. A group lists only the heads of its terms,
+    and a term's values are its basis, which `coding` takes back to the user's columns.
     """
 
     values: Floats  # (columns, n): one row per column, with a sum of squares of n
@@ -40,6 +43,23 @@ class Columns:
     name_order: Indices  # (columns,): the positions, sorted by name
     outsiders: Outsiders | None = None
     chromosomes: Indices | None = None  # (columns,): -1 where unknown
+    given_terms: Terms | None = None  # without them, each column is one
+    coding: Coding = AS_CODED
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.given_terms or Terms.plain(len(self.usable))
+
+    @cached_property
+    def is_candidate(self) -> Flags:
+        """The heads of the usable terms."""
+        return self.usable & self.terms.is_head
+
+    @cached_property
+    def interaction_share(self) -> float:
+        """Of the terms. A part of a design has each marker with its interactions, and so the same."""
+        n_terms = max(1, int(self.is_candidate.sum()))
+        return int(np.sum(self.terms.is_interaction & self.is_candidate)) / n_terms
 
     @cached_property
     def n_usable(self) -> int:
@@ -47,8 +67,9 @@ class Columns:
 
     @property
     def n_in_all(self) -> int:
-        """The usable columns, with any outsiders."""
-        return self.n_usable + (self.outsiders.n_columns if self.outsiders else 0)
+        """The usable terms, with any outsiders."""
+        n_terms = int(np.count_nonzero(self.is_candidate))
+        return n_terms + (self.outsiders.n_terms if self.outsiders else 0)
 
     @cached_property
     def full_sizes(self) -> Indices:
@@ -61,8 +82,13 @@ class Columns:
 
     @property
     def background_weights(self) -> Floats | None:
-        """With a mean of 1 over the usable columns; None where all count alike."""
+        """With a mean of 1 over the usable columns; None where all count alike.
+
+        A term counts once, however many columns it has.
+        """
         sizes = self.outsiders.represented if self.outsiders else None
+        if not self.terms.are_narrow:
+            sizes = (1 if sizes is None else sizes) / self.terms.df[self.terms.head]
         return None if sizes is None else sizes / sizes[self.usable].mean()
 
     @property
@@ -100,6 +126,10 @@ class Problem:
     @property
     def gaps(self) -> Gaps:
         return self.noise.gaps
+
+    @property
+    def has_wide_terms(self) -> bool:
+        return not self.predictors.terms.are_narrow
 
     def with_unit_variances(self) -> "Problem":
         """With responses whose *measured* values have a mean square of 1."""

@@ -6,8 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, slabs
+from grpmulti.base.terms import Terms
 from grpmulti.findings.placing import Place
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.term_evidence import single_shares
 
 _NOTHING_LEFT = 1e-9  # of a predictor's sum of squares
 _ALL = slice(None)
@@ -49,7 +51,21 @@ class HeldProducts:
     def shares(self, responses: Indices, predictors: slice = _ALL) -> Floats:
         own = None if predictors is _ALL else np.arange(predictors.start, predictors.stop)
         cross = self._y[responses] @ self._x[predictors].T
-        return np.asarray(np.square(cross) / (self._noise.n_rows * self.norms(responses, own)))
+        terms = self._problem.predictors.terms
+        terms = terms if own is None else terms.take(own)
+        return self.as_shares(np.square(cross) / self._noise.n_rows, responses, own, terms)
+
+    def as_shares(
+        self, squares: Floats, responses: Indices, columns: Indices | None, terms: Terms
+    ) -> Floats:
+        """From squared products with unit responses. A wide term gets one share, at its head."""
+        if terms.are_narrow:
+            return squares / self.norms(responses, columns)
+        # The mean norm of a term's columns does not depend on its basis, as their own would.
+        norms = np.broadcast_to(self._noise.norms(responses, columns), squares.shape)
+        norms = (terms.summed(norms) / np.maximum(terms.df, 1))[:, terms.head]
+        shares = squares / np.where(norms > _NOTHING_LEFT * self._noise.n_rows, norms, np.inf)
+        return single_shares(shares, terms, self._noise.dimensions_of(responses))
 
     def norms(self, responses: Indices, predictors: Indices | None = None) -> Floats:
         """To divide by: infinite where the noise leaves nothing of a predictor."""

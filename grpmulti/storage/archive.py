@@ -16,7 +16,7 @@ from grpmulti.data.io.files import is_oversized, is_zip, open_file, open_zip, st
 
 FORMAT, VERSION = "grpmulti-model", 7
 # The parts, added within this version, that a reader must not pass over. A file lists those it has.
-_KNOWN_NEEDS: tuple[str, ...] = ()
+_KNOWN_NEEDS = ("terms", "interact", "offset")
 _DOCUMENT = "model.json"
 
 

@@ -16,10 +16,10 @@ def write_sparse(matrix: csr_array) -> dict[str, Any]:
     return {"starts": starts, "others": others, "values": matrix.data}
 
 
-def read_sparse(part: dict[str, Any], shape: tuple[int, int]) -> csr_array:
+def read_sparse(part: dict[str, Any], shape: tuple[int, int], kind: type = np.float32) -> csr_array:
     starts = _starts(part, shape[0], 0)
     others = positions(part, "others", starts[-1], range(shape[1]))
-    values = array(part, "values", "f", starts[-1]).astype(np.float32)
+    values = array(part, "values", "f", starts[-1]).astype(kind)
     return csr_array((values, others, starts), shape=shape)
 
 

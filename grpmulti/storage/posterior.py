@@ -9,19 +9,21 @@ import numpy as np
 from grpmulti.base.arrays import NONE, Floats, Singles
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.terms import Terms
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.engines.mcmc.record import Agreement, Draws, LodScan, Posterior
+from grpmulti.engines.mcmc.record import Agreement, Draws, LodScan, Posterior, heads_of
 from grpmulti.fitted.equations import background_of
 from grpmulti.fitted.posterior import PosteriorFit, Refitted, Scales
+from grpmulti.stats.coding import Coding
 from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.storage.checks import array, optional_array, positions, require
 from grpmulti.storage.digest import read_digest, read_sets, read_sparse, write_digest, write_sparse
-from grpmulti.storage.reading import read_components, read_fit, read_rows
+from grpmulti.storage.reading import read_components, read_df, read_fit, read_rows, read_terms
 from grpmulti.storage.writing import BLOCK, CELL, write_rows, write_shared
 
 _OPTIONS = ("method", "fdr", "chains", "sweeps", "factors", "background", "seed")
-_LINK_NUMBERS = ("probability", "direct", "std_coef", "lower", "upper")
+_LINK_NUMBERS = ("probability", "direct", "std_coef", "df", "lower", "upper")
 
 
 def write(fit: PosteriorFit) -> dict[str, Any]:
@@ -61,6 +63,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "background": posterior.background
             and {key: getattr(posterior.background, key) for key in ("left", "right")},
             "digest": posterior.digest and write_digest(posterior.digest, posterior.sets or []),
+            "bases": None if (recipe := posterior.coding.recipe) is None else write_sparse(recipe),
             "shares": posterior.covariance.shares,
             "variance": posterior.variance,
             "parts": posterior.parts,
@@ -98,7 +101,7 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
     require((scales.predictor_slopes is None) != (scales.predictor_spreads is None), "slopes")
     withheld, refitted = document.get("withheld"), document.get("refitted")
     findings = PosteriorFindings(
-        links=read_rows(ProbableLinks, document["links"], document),
+        links=read_rows(ProbableLinks, document["links"], document, df=read_df(document["links"])),
         components=read_components(document),
         blocks=read_rows(Blocks, document["blocks"], document),
         withheld=read_rows(Withheld, withheld, document)
@@ -132,10 +135,21 @@ def _posterior(document: dict[str, Any]) -> Posterior:
     require(rank <= dimension, "eigenvalues")
     scan = training and training.get("scan")
     excess = document["draws"].get("excess")
+    terms, bases = Terms.plain(p), part.get("bases")
+    if own := document["predictors"].get("terms"):
+        size = len(document["predictors"]["names"])
+        terms = (
+            read_terms(own, size)
+            .restricted_to(np.isin(np.arange(size), predictors))
+            .take(predictors)
+        )
+    draws = _draws(document["draws"], p, q, 0 if document.get("cis") else k)
     return Posterior(
+        given_terms=terms,
+        coding=Coding(bases and read_sparse(bases, (p, p), np.float64)),
         predictors=predictors,
         responses=responses,
-        draws=_draws(document["draws"], p, q, 0 if document.get("cis") else k),
+        draws=draws._replace(head=heads_of(terms)),
         excess=excess and read_sparse(excess, (q, 2 * p)),
         x=x,
         background=_background(part, x, weights, q) if shares.any() else None,

@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import NONE, Floats
+from grpmulti.base.arrays import NONE, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.notes import Note, NoteKind
 from grpmulti.base.options import Options
 from grpmulti.base.places import UNITS, Places
-from grpmulti.design.columns.encoding import Encoder
+from grpmulti.base.terms import Terms
+from grpmulti.design.columns.encoding import Crossing, Encoder
 from grpmulti.design.columns.factors import Factor
 from grpmulti.design.declared import without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide
@@ -21,7 +22,7 @@ from grpmulti.design.formulas.terms import Expression, sources_of
 from grpmulti.design.formulas.transforms import Functions, built_in
 from grpmulti.design.responses.transform import SCALES, ResponseTransform
 from grpmulti.design.samples.relations import Kinship, Relations, roots_of
-from grpmulti.design.tables.labels import label_array, name_order
+from grpmulti.design.tables.labels import label_array
 from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.tables.table import Table
 from grpmulti.findings.records import Components, Rows
@@ -55,6 +56,7 @@ def read_fit(
         array(z, "coef", "f", c, q),
         array(z, "kept", "b", c),
         _families(y["families"], q) if y.get("families") else Families.of([GAUSSIAN] * q),
+        offset=document.get("offset") and _encoder(document["offset"], functions),
     )
     nobs, shares = int(document["nobs"]), optional_array(y, "covariate_share", "f", q)
     cis = document.get("cis")
@@ -121,6 +123,14 @@ def read_rows(
     )
 
 
+def read_df(part: dict[str, Any]) -> Indices:
+    """Of some links. In earlier files, each column was judged as a term of its own."""
+    size = len(part["predictor"])
+    df = array(part, "df", "i", size) if "df" in part else np.ones(size, np.int64)
+    require((df >= 0).all() and (np.arange(size) + df <= size).all(), "df")
+    return df
+
+
 def read_components(document: dict[str, Any]) -> Components:
     part, q = document.get("random"), len(document["responses"]["names"])
     ratios = array(part, "ratios", "f", q, len(part["names"])) if part else np.empty((q, 0))
@@ -179,7 +189,20 @@ def _layout(part: dict[str, Any], functions: Functions) -> Layout:
     members = positions(part, "group_members", starts[-1], part["names"])
     places = part.get("places") and _places(part["places"], len(part["names"]))
     groups = part["group_names"], IndexGroups(starts, members)
-    return Layout(_encoder(part, functions), *groups, places)
+    terms = part.get("terms") and read_terms(part["terms"], len(part["names"]))
+    return Layout(_encoder(part, functions), *groups, places, terms)
+
+
+def read_terms(part: dict[str, Any], size: int) -> Terms:
+    """Compiled code relies on each term's columns lying together."""
+    head, starts = (
+        positions(part, "head", size, range(size)),
+        array(part, "lower_starts", "i", size + 1),
+    )
+    require(((head == np.arange(size)) | (head == np.append(0, head[:-1]))).all(), "head")
+    require(starts[0] == 0 and (np.diff(starts) >= 0).all(), "lower_starts")
+    lower = IndexGroups(starts, positions(part, "lower", starts[-1], range(size)))
+    return Terms(head, lower, array(part, "is_interaction", "b", size))
 
 
 def _places(part: dict[str, Any], size: int) -> Places:
@@ -202,7 +225,16 @@ def _encoder(part: dict[str, Any], functions: Functions) -> Encoder:
     if (alleles := part.get("alleles")) is not None:
         require(len(alleles) == len(names) and set(map(type, alleles)) == {str}, "alleles")
     text = frozenset(part["text_sources"])
-    return Encoder(names, recipes, factors, text, functions, fills, alleles)
+    crossing = None
+    if own := part.get("crossing"):
+        moderators, main = (
+            _encoder(own["moderators"], functions),
+            positions(own, "main", len(names), names),
+        )
+        crossing = Crossing(
+            moderators, main, positions(own, "by", len(names), moderators.names, -1)
+        )
+    return Encoder(names, recipes, factors, text, functions, fills, alleles, crossing)
 
 
 def _factor(part: dict[str, Any], functions: Functions) -> Factor:
@@ -214,7 +246,7 @@ def _factor(part: dict[str, Any], functions: Functions) -> Factor:
     if levels is not None:
         contrasts = array(part, "contrasts", "f", len(levels), len(suffixes) - len(levels))
     fills = optional_array(part, "fills", "f", len(suffixes))
-    return Factor(source, suffixes, part["state"], levels, contrasts, fills)
+    return Factor(source, suffixes, part["state"], levels, contrasts, fills, part.get("span"))
 
 
 def read_training(training: dict[str, Any], fit: Fit) -> Design:
@@ -227,16 +259,18 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         )
 
     def side(role: str, layout: Layout) -> Side:
-        table = table_in(training[role])
-        return Side(layout, table, layout.encoder.encode(table), name_order(layout.names))
+        table = layout.encoder.attach_moderators(table_in(training[role]), of_covariates)
+        return Side(layout, table, layout.encoder.encode(table), layout.name_order())
 
     def predictors() -> Side | StoredSide:
         if not training["predictors"].get("partial"):
             return side("predictors", fit.predictors)
         table, layout = table_in(training["predictors"], PartialTable), fit.predictors
         require(all(label in table for label in fit.equations.predictor_sources), "predictors")
-        return StoredSide(layout, table, name_order(layout.names), fills_gaps=False)
+        table = layout.encoder.attach_moderators(table, of_covariates)
+        return StoredSide(layout, table, layout.name_order(), fills_gaps=False)
 
+    of_covariates = table_in(training["covariates"])
     labels, names = training["index"], training["index_names"]
     if len(names) > 1:
         index = pd.MultiIndex.from_tuples(labels, names=names)
@@ -264,5 +298,6 @@ def read_training(training: dict[str, Any], fit: Fit) -> Design:
         families=fit.families,
         exposure=optional_array(training, "exposure", "f", fit.nobs),
         nearness=fit.nearness,
+        offset=fit.equations.offset,
     )
     return design.transformed(fit.response_transform.kind) if fit.response_transform else design

@@ -10,7 +10,7 @@ from grpmulti.engines.search.findings import BlockValues, SearchFindings, Select
 from grpmulti.engines.search.record import Action, Steps, Stop
 from grpmulti.fitted.search import SearchFit, Sizes
 from grpmulti.storage.checks import array, optional_array, positions, require
-from grpmulti.storage.reading import read_components, read_fit, read_rows
+from grpmulti.storage.reading import read_components, read_df, read_fit, read_rows
 from grpmulti.storage.writing import BLOCK, CELL, write_rows, write_shared
 
 _OPTIONS = (
@@ -24,7 +24,7 @@ def write(fit: SearchFit) -> dict[str, Any]:
     document["responses"]["usable_group_sizes"] = fit.sizes.response_groups
     document["predictors"]["usable_group_sizes"] = fit.sizes.predictor_groups
     document["predictors"]["n_usable"] = fit.sizes.n_predictors
-    numbers = "std_coef", "std_err", "t", "fragile", "predictor_mean"
+    numbers = "std_coef", "df", "std_err", "t", "statistic", "fragile", "predictor_mean"
     return document | {
         "gamma": found.gamma,
         "entries": write_rows(found.links, *CELL, *BLOCK, *numbers) | {"coef": fit.coef},
@@ -58,6 +58,7 @@ def _findings(document: dict[str, Any]) -> SearchFindings:
     require(set(steps["action"].tolist()) <= set(Action), "action")
     if entries.get("predictor_mean") is None:  # before format 6
         entries = entries | {"predictor_mean": np.full(n_entries, np.nan)}
+    entries = {"statistic": np.square(entries["t"])} | entries
     fragile = optional_array(entries, "fragile", "b", n_entries)
     whole = {key: array(steps, key, "i", n_steps) for key in ("action", "round")}
     replaced = positions(steps, "replaced", n_steps, document["predictors"]["names"], lowest=-1)
@@ -66,7 +67,7 @@ def _findings(document: dict[str, Any]) -> SearchFindings:
         for key in ("block_scores", "block_rates")
     )
     return SearchFindings(
-        links=read_rows(SelectedLinks, entries, document, fragile=fragile),
+        links=read_rows(SelectedLinks, entries, document, fragile=fragile, df=read_df(entries)),
         components=read_components(document),
         steps=read_rows(Steps, steps, document, replaced=replaced, **whole),
         scores=scores,

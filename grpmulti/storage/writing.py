@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from grpmulti.base.places import Places
+from grpmulti.base.terms import Terms
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.columns.factors import Factor
 from grpmulti.design.design import Design, Layout, StoredSide
@@ -23,8 +24,16 @@ CELL, BLOCK = ("predictor", "response"), ("predictor_group", "response_group")
 
 def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
     equations, transform = fit.equations, fit.response_transform
-    encoders = fit.responses.encoder, fit.predictors.encoder, equations.covariate_encoder
+    encoders = [fit.responses.encoder, fit.predictors.encoder, equations.covariate_encoder]
+    encoders += [equations.offset] if equations.offset else []
+    needs = {
+        "terms": not fit.predictors.terms.are_plain,
+        "interact": fit.predictors.encoder.crossing,
+        "offset": equations.offset,
+    }
     return {
+        "needs": [name for name, is_needed in needs.items() if is_needed],
+        "offset": equations.offset and _encoder(equations.offset),
         "options": {name: getattr(fit.options, name) for name in option_names},
         "formula": fit.formula,
         "functions": sorted(set().union(*(encoder.own_functions() for encoder in encoders))),
@@ -68,7 +77,13 @@ def _layout(layout: Layout) -> dict[str, Any]:
         "group_starts": layout.groups.starts,
         "group_members": layout.groups.members,
         "places": layout.places and _places(layout.places),
+        "terms": layout.given_terms and _terms(layout.given_terms),
     }
+
+
+def _terms(terms: Terms) -> dict[str, Any]:
+    lower = {"lower_starts": terms.lower.starts, "lower": terms.lower.members}
+    return {"head": terms.head, "is_interaction": terms.is_interaction} | lower
 
 
 def _families(families: Families) -> dict[str, Any]:
@@ -89,6 +104,8 @@ def _encoder(encoder: Encoder) -> dict[str, Any]:
         "text_sources": sorted(encoder.text_sources, key=str),
         "fills": encoder.fills,
         "alleles": encoder.alleles,
+        "crossing": (own := encoder.crossing)
+        and {"moderators": _encoder(own.moderators), "main": own.main, "by": own.by},
     }
 
 
@@ -103,6 +120,7 @@ def _factor(factor: Factor) -> dict[str, Any]:
         "levels": factor.levels,
         "contrasts": factor.contrasts,
         "fills": factor.fills,
+        "span": factor.span,
     }
 
 

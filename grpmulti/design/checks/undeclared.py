@@ -15,6 +15,7 @@ from grpmulti.data.io.vocabulary import names_batches, names_clusters, places_of
 from grpmulti.design.checks.drift import notes_on_drift
 from grpmulti.design.checks.repeats import notes_on_alike_rows, scaled
 from grpmulti.design.design import Design, Side
+from grpmulti.design.formulas.terms import sources_of
 
 _Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
 _Responses = Callable[[], Floats]  # scaled only when a check gets that far
@@ -105,12 +106,12 @@ def _repeating_labels(
     candidates: list[_Labelled], covariates: Side, y: _Responses
 ) -> Iterator[Note]:
     factors = covariates.layout.encoder.factors
-    adjusted = {factor.name for factor in factors if factor.levels is not None}
+    adjusted = sources_of((factor.source,) for factor in factors if factor.levels is not None)
     for name, codes in candidates:
         size = int(codes.max()) + 1
         if not 3 <= size <= (1 - _SHARED_ROWS) * len(codes):
             continue
-        if adjusted & {name, f"C({name})"}:
+        if name in adjusted:
             continue
         telling = names_clusters(name)
         if telling or (size >= _FEWEST_CLUSTERS and _levels_matter(codes, y(), covariates.values)):

@@ -5,17 +5,17 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.base.memory import require_memory
 from grpmulti.design.columns.factors import Factor, learn_factor
 from grpmulti.design.formulas.expressions import called_functions
 from grpmulti.design.formulas.limits import MOST_PRODUCTS
-from grpmulti.design.formulas.terms import Expression, Term, sources_of, term_key
+from grpmulti.design.formulas.terms import Expression, Term, sources_of, term_key, term_name
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.tables.table import Table
@@ -25,8 +25,22 @@ Recipe = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
+class Crossing:
+    """Columns that are others times a covariate. They need no recipe, so there may be millions."""
+
+    moderators: "Encoder"  # of those covariates. A table has their values
+    main: Indices  # (columns,): the column that each multiplies, or else itself
+    by: Indices  # (columns,): the moderator's column, or -1
+
+    def take(self, columns: Indices) -> "Crossing":
+        """Of some columns, among which each product follows its main column as it does here."""
+        main = np.arange(len(columns)) - (columns - self.main[columns])
+        return Crossing(self.moderators, main, self.by[columns])
+
+
+@dataclass(frozen=True, eq=False)
 class Encoder:
-    """Gives the columns `names`. One without a recipe is the source column of that name."""
+    """Gives the columns `names`. A `plain` one is the source column of that name."""
 
     names: list[Hashable]
     recipes: dict[int, Recipe]
@@ -35,6 +49,57 @@ class Encoder:
     functions: Functions
     fills: Floats | None = None  # for the gaps of each column without a recipe
     alleles: list[str] | None = None  # of each column of genotypes, as "counted/other"
+    crossing: Crossing | None = None
+
+    @property
+    def is_main(self) -> Flags:
+        """(columns,): False for the products of a `Crossing`."""
+        return self.crossing.by < 0 if self.crossing else np.ones(len(self.names), dtype=bool)
+
+    @property
+    def main_names(self) -> list[Hashable]:
+        return list(compress(self.names, self.is_main)) if self.crossing else self.names
+
+    def from_main(self, values: np.ndarray) -> np.ndarray:
+        """For each column, the value of its main column."""
+        if self.crossing is None:
+            return values
+        return np.asarray(values[(np.cumsum(self.is_main) - 1)[self.crossing.main]])
+
+    def is_plain(self, column: int) -> bool:
+        return column not in self.recipes and (not self.crossing or self.crossing.by[column] < 0)
+
+    def parts(self, column: int) -> list[tuple[Factor, int]]:
+        """The factors that a column is the product of, each with the one of its own that counts."""
+        if (crossing := self.crossing) and crossing.by[column] >= 0:
+            main, by = int(crossing.main[column]), int(crossing.by[column])
+            return self.parts(main) + crossing.moderators.parts(by)
+        own = [(self.factors[factor], part) for factor, part in self.recipes.get(column, ())]
+        return own or [(Factor(self.names[column], [""]), 0)]
+
+    def factor_names(self, column: int) -> list[Hashable]:
+        if self.is_plain(column):
+            return [self.names[column]]
+        return [factor.name for factor, _ in self.parts(column)]
+
+    def term_name(self, column: int) -> Hashable:
+        return term_name(tuple(self.factor_names(column)))
+
+    def attach_moderators(self, table: Table, covariates: Table) -> Table:
+        if self.crossing is None:
+            return table
+        return replace(table, moderators=self.crossing.moderators.encode(covariates))
+
+    @property
+    def moderator_sources(self) -> list[Hashable]:
+        moderators = self.crossing.moderators if self.crossing else None
+        return moderators.sources(range(len(moderators.names))) if moderators else []
+
+    def only(self, columns: Sequence[int]) -> "Encoder":
+        """For an encoder without products."""
+        recipes = {at: self.recipes[old] for at, old in enumerate(columns) if old in self.recipes}
+        names = [self.names[column] for column in columns]
+        return replace(self, names=names, recipes=recipes, fills=None, alleles=None)
 
     @cached_property
     def called_sources(self) -> dict[Hashable, str]:
@@ -45,7 +110,9 @@ class Encoder:
         return {name: pair for name, pair in pairs if name in self.text_sources}
 
     def sources(self, columns: Sequence[int]) -> list[Hashable]:
-        """The source columns that these columns are made from."""
+        """The source columns that these columns are made from, apart from any moderators."""
+        if self.crossing:
+            columns = self.crossing.main[list(columns)].tolist()
         return sources_of(
             tuple(self.factors[factor].source for factor, _ in self.recipes[column])
             if column in self.recipes
@@ -55,16 +122,34 @@ class Encoder:
 
     def encode(self, table: Table, columns: Sequence[int] | None = None) -> Floats:
         """An (n, columns) matrix. It may be the table's own, so it must not be written to."""
+        if (crossing := self.crossing) is None:
+            return self._filled(table, columns)
+        assert table.moderators is not None
+        wanted = slice(None) if columns is None else list(columns)
+        (main, slot), by = (
+            np.unique(crossing.main[wanted], return_inverse=True),
+            crossing.by[wanted],
+        )
+        require_memory(len(table) * len(by), "The table of interactions", "Use fewer predictors.")
+        rows = np.ascontiguousarray(self._filled(table, main.tolist()).T)[slot]
+        for column, values in enumerate(table.moderators.T):
+            np.multiply(rows, values, rows, where=(by == column)[:, None])
+        return rows.T
+
+    def _filled(self, table: Table, columns: Sequence[int] | None) -> Floats:
         matrix = self._with_gaps(table, columns)
         if self.fills is None or not np.isnan(matrix.sum()):
             return matrix
         fills = self.fills if columns is None else self.fills[list(columns)]
-        return np.where(np.isnan(matrix), fills, matrix)
+        matrix = matrix.copy("K") if matrix is table.numbers else matrix
+        np.copyto(matrix, fills, where=np.isnan(matrix))
+        return matrix
 
     def filling(self, table: Table) -> "Encoder":
         """The same columns, with each gap filled by the mean of these rows."""
         filled = replace(self, factors=[f.filling(table, self.functions) for f in self.factors])
-        return replace(filled, fills=np.nan_to_num(measured_means(filled._with_gaps(table, None))))
+        main = self.crossing.main.tolist() if self.crossing else None
+        return replace(filled, fills=np.nan_to_num(measured_means(filled._with_gaps(table, main))))
 
     def _with_gaps(self, table: Table, columns: Sequence[int] | None) -> Floats:
         if columns is None:

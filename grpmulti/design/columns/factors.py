@@ -1,5 +1,6 @@
 """One factor of a term, with what it learned from the training rows."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -34,6 +35,7 @@ class Factor:
     levels: list[Any] | None = None
     contrasts: Floats | None = None  # (levels, contrasts)
     fills: Floats | None = None  # for each column, where a source is missing
+    span: list[float] | None = None  # of a curve's one source: round limits of most of its values
 
     @property
     def name(self) -> Hashable:
@@ -141,10 +143,21 @@ def learn_factor(source: Hashable, table: Table, functions: Functions) -> Factor
                 "levels=[...], or use a pandas categorical."
             )
     else:
-        factor = Factor(source, list(result), state)
+        factor = Factor(
+            source, list(result), state, span=_span(source, table) if len(result) > 1 else None
+        )
     if isinstance(source, Expression) and called_functions(source) & set(functions):
         _warn_unless_rowwise(factor, table, functions)
     return factor
+
+
+def _span(source: Hashable, table: Table) -> list[float] | None:
+    label, *others = sources_of([(source,)])
+    if others or label in table.text:
+        return None
+    low, high = np.nanquantile(table[label], [0.02, 0.98]).tolist()
+    step = 10 ** (math.floor(math.log10(high - low)) - 1) if high > low else 1
+    return [math.ceil(low / step) * step, math.floor(high / step) * step]
 
 
 def _check_size(name: Hashable, n_levels: int, n_rows: int) -> None:

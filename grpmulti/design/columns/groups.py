@@ -1,7 +1,7 @@
 """Matches the user's groups to the terms of one side of the model."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
 from typing import Any, TypeAlias, cast
@@ -57,6 +57,13 @@ class TermGroups:
     groups: dict[Hashable, list[int]]
     absent: Message  # a sentence on members that the data lack, or nothing
     n_left_out: int = 0
+    companions: dict[Term, list[Term]] = field(default_factory=dict)  # judged with a term
+
+    @property
+    def all_terms(self) -> list[Term]:
+        if not self.companions:
+            return self.terms
+        return [each for term in self.terms for each in (term, *self.companions.get(term, ()))]
 
 
 def match_groups(

@@ -1,6 +1,6 @@
 """Reads where features lie on the genome."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Container, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,15 +73,13 @@ def map_of(
 
 
 def matched_positions(encoder: Encoder, positions: Any, role: str = "predictor") -> pd.DataFrame:
-    """A row of the map for each column, or an empty one. A dummy lies where its source does."""
-    sources = list(encoder.names)
-    for column in encoder.recipes:
-        found = encoder.sources([column])
-        sources[column] = found[0] if len(found) == 1 else encoder.names[column]
+    """A row of the map for each column, or an empty one."""
+    known = [*encoder.names, *encoder.sources(list(encoder.recipes))]
     variants = (
         None if encoder.alleles is None else Variants.of(encoder.names, encoder.alleles, None)
     )
-    table = map_of(positions, sources, variants, role)
+    table = map_of(positions, list(dict.fromkeys(known)), variants, role)
+    sources = located_by(encoder, set(table.index))
     table = table[~table.reset_index(names="name").duplicated().to_numpy()]
     row_of = {name: at for at, name in enumerate(table.index)}
     rows = np.array([row_of.get(source, -1) for source in sources])
@@ -89,6 +87,18 @@ def matched_positions(encoder: Encoder, positions: Any, role: str = "predictor")
         names = examples(table.index[rows[twice]].unique())
         warn(f"The positions give {names} more than one place, so none is used. Keep one row each.")
     return table.reset_index(drop=True).reindex(np.where(twice, -1, rows))
+
+
+def located_by(encoder: Encoder, placed: Container[Hashable]) -> list[Hashable]:
+    """For each column, the name that gives it its place: that of its only source with one.
+
+    So a dummy, or an interaction with sex, lies where its marker does.
+    """
+    names = list(encoder.names)
+    for column in encoder.recipes:
+        found = [source for source in encoder.sources([column]) if source in placed]
+        names[column] = found[0] if len(found) == 1 else names[column]
+    return [names[main] for main in encoder.crossing.main.tolist()] if encoder.crossing else names
 
 
 def places_in(table: pd.DataFrame) -> Places | None:

@@ -44,7 +44,7 @@ def with_response_places(design: Design, given: Any, carried: Any, cis: float | 
     layout = design.responses.layout
     rows = matched_positions(layout.encoder, starts_of_transcription(table), "response")
     places = _on_the_map_of(theirs, rows)
-    nearness = nearness_of(theirs, places, cis)
+    nearness = nearness_of(theirs, places, cis, design.predictors.layout.terms.is_head)
     if places is None or nearness is None or not nearness.cells.any():
         if given is None and cis is None:
             return design

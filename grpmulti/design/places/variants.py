@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import count, examples
+from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note
 from grpmulti.data.genome.alleles import NO_ALLELES
 from grpmulti.data.genome.variants import Variants
 from grpmulti.design.columns.groups import GroupsLike, as_members
 from grpmulti.design.design import Design, Layout
-from grpmulti.design.places.positions import as_positions, matched_positions, places_in
+from grpmulti.design.places.positions import as_positions, located_by, matched_positions, places_in
 
 
 def with_alleles(design: Design, alleles: Mapping[Hashable, str]) -> Design:
@@ -28,7 +28,11 @@ def with_alleles(design: Design, alleles: Mapping[Hashable, str]) -> Design:
 
 
 def with_variants(
-    design: Design, variants: Variants | None, of_covariates: Variants | None, positions: Any
+    design: Design,
+    variants: Variants | None,
+    of_covariates: Variants | None,
+    positions: Any,
+    has_windows: bool,
 ) -> Design:
     """A map that is given overrides the genotypes' own, but those know their alleles best."""
     layout, notes = _counting(design.predictors.layout, variants), design.notes
@@ -36,12 +40,16 @@ def with_variants(
         layout = with_places(layout, positions)
     elif variants is not None and variants.placed.any():
         own = variants.positions.assign(unit="bp", **variants.table.filter(["ploidy"]))
-        layout = replace(layout, places=places_in(as_positions(own).reindex(layout.names)))
-    if layout.places is not None and len(lost := np.flatnonzero(~layout.places.placed)):
-        names = examples([layout.names[column] for column in lost.tolist()])
-        notes += (
-            Note(f"Fitted, but without a position: {count(len(lost), 'predictor')}, {names}."),
+        own = as_positions(own)
+        layout = replace(
+            layout, places=places_in(own.reindex(located_by(layout.encoder, own.index)))
         )
+    if layout.places is not None and len(lost := np.flatnonzero(~layout.places.placed)):
+        names = list(dict.fromkeys(map(layout.term_name, lost.tolist())))
+        fate = "Left out of every window, for lack of" if has_windows else "Fitted, but without"
+        notes += (Note(f"{fate} a position: {count(len(names), 'predictor')}, {examples(names)}."),)
+        if has_windows:
+            _refuse_lost_lower_terms(layout)
     elif layout.places is None and positions is not None:
         notes += (
             Note("The map has no position for any predictor, so all are fitted without one."),
@@ -53,6 +61,19 @@ def with_variants(
         covariates=replace(design.covariates, layout=covariates),
         notes=notes,
     )
+
+
+def _refuse_lost_lower_terms(layout: Layout) -> None:
+    """An interaction would stand in for the term that its window lacks."""
+    assert layout.places is not None
+    lower, placed = layout.terms.lower, layout.places.placed
+    if len(lost := lower.members[placed[lower.owners] & ~placed[lower.members]]):
+        raise GrpmultiError(
+            f"{examples([layout.term_name(lost[0])])} has no position, so with ",
+            Option("cis"),
+            " it is in no window, and its interactions cannot be judged without it. Make it a "
+            "covariate, after a | in the formula.",
+        )
 
 
 def _counting(layout: Layout, variants: Variants | None) -> Layout:
@@ -70,7 +91,7 @@ def with_places(layout: Layout, positions: Any) -> Layout:
         pairs = zip(table.counted_allele, table.other_allele, strict=True)
         alleles = [
             # A dummy, or a transformed dosage, counts no allele.
-            NO_ALLELES if pd.isna(counted) or at in encoder.recipes else f"{counted}/{other}"
+            NO_ALLELES if pd.isna(counted) or not encoder.is_plain(at) else f"{counted}/{other}"
             for at, (counted, other) in enumerate(pairs)
         ]
         encoder = replace(encoder, alleles=alleles)

@@ -84,7 +84,9 @@ class StoredTable(Table):
         return self.holding([labels[at] for at in (firsts + within).tolist()])
 
     def take(self, rows: Indices | Flags) -> "StoredTable":
-        return replace(self, numbers=self.numbers[rows], matrix=self.matrix.take(rows), gaps=None)
+        moderators = None if self.moderators is None else self.moderators[rows]
+        numbers, matrix = self.numbers[rows], self.matrix.take(rows)
+        return replace(self, numbers=numbers, matrix=matrix, gaps=None, moderators=moderators)
 
     def with_gaps_found(self) -> "StoredTable":
         return replace(self, gaps=self.matrix.gaps())

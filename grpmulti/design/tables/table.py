@@ -37,6 +37,7 @@ class Table:
     text: dict[Hashable, np.ndarray]
     categories: dict[Hashable, list[Any]]  # the order of levels, for pandas categoricals
     owner: _Owner | None = None
+    moderators: Floats | None = None  # (n, k): the covariates that predictors interact with
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -70,7 +71,10 @@ class Table:
 
     def take(self, rows: Indices | Flags) -> "Table":
         text = {label: values[rows] for label, values in self.text.items()}
-        return replace(self, numbers=self.numbers[rows], text=text, owner=None)
+        moderators = None if self.moderators is None else self.moderators[rows]
+        return replace(
+            self, numbers=self.numbers[rows], text=text, owner=None, moderators=moderators
+        )
 
     def missing(self) -> tuple[Flags, list[Hashable]]:
         """The rows with a missing value, and the columns that have one."""

@@ -104,12 +104,15 @@ def _sampled(
         weights=None if weights is None else weights[predictors],
         chromosomes=problem.predictors.usable_chromosomes,
         scan=_scan_of(data, sums.variance.argmax(axis=1)),
+        coding=problem.predictors.coding.take(predictors),
+        given_terms=data.terms,
     )
     if data.has_background:
         duals = [each.dual / np.float32(draws.n_draws * len(x)) for draws, each in runs]
-        background = FactoredMatrix.of(posterior.basis, np.mean(duals, axis=0))
+        basis = posterior.coding.coded_effects(posterior.basis.T).T
+        background = FactoredMatrix.of(basis, np.mean(duals, axis=0))
         posterior = replace(posterior, background=background)
-    effects = mean_effects([draws for draws, _ in runs], len(x))
+    effects = posterior.coding.coded_effects(mean_effects([draws for draws, _ in runs], len(x)))
     return _without_terms(posterior), effects, n_clear
 
 
@@ -137,7 +140,7 @@ def _prepared(
         p, prior = problem.predictors.n_usable, Prior(backgrounds=(0,))
         rotation = Rotation(problem, plain=not options.background and p >= problem.dimension)
         if options.background:
-            prior = prior_for(rotation.eigenvalues, p)
+            prior = prior_for(rotation.eigenvalues, p, int(problem.predictors.is_candidate.sum()))
         data = rotated(problem, rotation, prior)
         pilot = piloted(replace(data, prior=replace(data.prior, backgrounds=(0,))))
     return rotation, with_replicated_background(data, problem), pilot

@@ -12,7 +12,14 @@ from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
-from grpmulti.engines.mcmc.record import USUAL_LEVEL, Agreement, CredibleSet, Posterior, qvalues
+from grpmulti.engines.mcmc.record import (
+    USUAL_LEVEL,
+    Agreement,
+    CredibleSet,
+    Draws,
+    Posterior,
+    qvalues,
+)
 from grpmulti.engines.mcmc.summaries.linkage import linkage_of
 from grpmulti.engines.mcmc.summaries.predictive import predictive_variance
 from grpmulti.findings.placing import PredictorGroups, Predictors, ResponseGroups
@@ -31,7 +38,8 @@ class ProbableLinks(Links):
 
     @property
     def qvalue(self) -> Floats:
-        return qvalues(self.probability)
+        """A term counts once."""
+        return qvalues(self.probability[self.df > 0])[np.cumsum(self.df > 0) - 1]
 
     def passing(self, fdr: float) -> Self:
         return self[self.qvalue <= fdr + 1e-12]
@@ -121,6 +129,17 @@ class PosteriorFindings(Findings):
 
         sets, linkage = self._own_sets(level), linkage_of(self.posterior)
         effects = lead_effects(self.posterior.draws, linkage, sets)
+        if (recipe := self.posterior.coding.recipe) is not None:
+            # The coefficient of each term's first column, in the user's coding.
+            draws, head = self.posterior.draws, self.posterior.terms.head
+            weights = np.asarray(recipe[np.arange(len(head)), head], np.float32)[draws.predictor]
+            first = Draws(
+                draws.starts,
+                head[draws.predictor].astype(np.int32),
+                draws.effect * weights,
+                draws.loadings,
+            )
+            effects[:, :3] = lead_effects(first, linkage, sets)[:, :3]
         leads = locus_leads(linkage, sets)
         return Signals(self.sets(level), self.usable[0][leads], effects[:, :3], effects[:, 3])
 
@@ -132,6 +151,22 @@ class PosteriorFindings(Findings):
         own = np.flatnonzero(np.isin(y, responses))
         predictor, response, pips = inclusion_probabilities(posterior, own)
         return pips, (x[predictor], y[response])
+
+    def near(self, predictor: int, least: float) -> Indices:
+        """The terms that correlate with a set's lead by this much."""
+        x = self.posterior.predictors
+        return x[
+            np.abs(linkage_of(self.posterior).with_all(np.searchsorted(x, [predictor]))[0]) >= least
+        ]
+
+    def any_of(self, response: int, predictors: Indices) -> float:
+        """The probability that one of some proxies acts: directly, or else that of the surest."""
+        from grpmulti.engines.mcmc.summaries.marginals import probability_of_any
+
+        x, y = self.usable
+        return probability_of_any(
+            self.posterior, int(np.searchsorted(y, response)), np.isin(x, predictors)
+        )
 
     def any_link(self) -> Floats:
         """(q,): the probability of any direct entry, or else that of the surest link or set.
@@ -166,6 +201,7 @@ class PosteriorFindings(Findings):
         if posterior.scan is None or response not in y:
             return None
         shares = posterior.scan.shares(posterior.x, int(np.searchsorted(y, response)))
+        shares = np.where(posterior.terms.is_head, posterior.terms.summed(shares), np.nan)
         scores, left = np.full(n_predictors, np.nan), np.maximum(1 - shares, 1e-6)
         scores[posterior.predictors] = -posterior.covariance.dimension / 2 * np.log10(left)
         return scores
@@ -228,7 +264,7 @@ class PosteriorFindings(Findings):
 
     def unsettled(self, fdr: float) -> Unsettled:
         """The entries that some chains lack, the least settled first."""
-        agreement, (x, y), entries = self.agreement, self.usable, self.links.passing(fdr)
+        agreement, (x, y), entries = self.agreement, self.usable, self.links.passing(fdr).by_term
         rows, by_half = np.flatnonzero(agreement.unsettled), agreement.by_half
         rows = rows[np.argsort(-agreement.errors[rows], kind="stable")]
         by_chain = (by_half[rows, ::2] + by_half[rows, 1::2]) / 2
@@ -240,7 +276,7 @@ class PosteriorFindings(Findings):
 
     def chains_agree(self, fdr: float) -> bool:
         """A few unsettled entries do no more harm than the false ones that `fdr` allows."""
-        return len(self.unsettled(fdr)) <= fdr * len(self.links.passing(fdr))
+        return len(self.unsettled(fdr)) <= fdr * len(self.links.passing(fdr).by_term)
 
     @property
     def sweeps(self) -> int:

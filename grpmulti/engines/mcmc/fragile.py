@@ -14,7 +14,7 @@ from grpmulti.engines.mcmc.summaries.marginals import Marginals
 from grpmulti.engines.mcmc.summaries.sets import sets_of
 from grpmulti.engines.search.checks.fragility import either, judged
 from grpmulti.engines.search.checks.proxies import supports_of
-from grpmulti.engines.search.checks.saddlepoint import all_tests, evidence_of
+from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
 from grpmulti.engines.search.regression.estimates import models_of
 from grpmulti.engines.search.regression.influence import Influence, influence_on
 from grpmulti.stats.noise.gaps import Gaps
@@ -59,9 +59,10 @@ def with_fragile_links(
             return
         means = np.bincount(own.row, own.effect, len(visited))[visited] / own.n_draws
         predictors, column = own.predictors[visited], int(posterior.responses[response])
+        df = posterior.terms.df[predictors]
         fragile, rows = either(
-            _judged(problem, column, view, means, pip[visited] >= 0.5, least)
-            for view in _views(problem, column, posterior.predictors[predictors], posterior.factors)
+            _judged(problem, column, view, means, pip[visited] >= 0.5, least, df)
+            for view in _views(problem, posterior, own, predictors)
         )
         lists[response] = predictors[fragile].tolist()
         for x, pair in zip(lists[response], rows.T[fragile], strict=True):
@@ -78,23 +79,38 @@ def _least_exact_evidence(problem: Problem, posterior: Posterior, links: Margina
     """The χ² that a link on a few events needs. It is lower where many links hold up."""
     if not problem.discrete.any():
         return 0.0
-    parts = []
-    supports = supports_of(
-        posterior.predictors[links.predictor], posterior.responses[links.response]
-    )
-    for response, own in supports.items():
-        view, gaps = _views(problem, response, np.array(own), posterior.factors)[0], problem.gaps
+    supports, gaps = supports_of(links.predictor, links.response), problem.gaps
+
+    def tests(visits: Visits) -> ExactTests:
+        own, response = (
+            np.array(supports[visits.response]),
+            int(posterior.responses[visits.response]),
+        )
+        view = _views(problem, posterior, visits, own)[0]
         left, freedom = np.tile(view.y, (len(own), 1)), gaps.dimensions[[response]]
         found = evidence_of(gaps.confined(view.x, response), left, view.y, gaps.fixed, freedom)
-        parts.append(found if problem.discrete[response] else found._replace(exact=found.apparent))
+        found = found.as_single(posterior.terms.df[own])
+        return found if problem.discrete[response] else found._replace(exact=found.apparent)
+
+    parts = by_response(
+        tests, posterior.draws, posterior.excess, np.array(list(supports), np.int64)
+    )
     return all_tests(parts).least(problem.n_cells)
 
 
-def _views(
-    problem: Problem, response: int, predictors: Indices, factors: Floats | None
-) -> list[_View]:
+def _views(problem: Problem, posterior: Posterior, visits: Visits, heads: Indices) -> list[_View]:
+    """A wide term is one column, along its mean effect."""
+    factors, response = posterior.factors, int(posterior.responses[visits.response])
     assert factors is not None
-    x, y = problem.predictors.values[predictors], problem.responses.values[response]
+    slot, columns = posterior.terms.columns.pairs(heads)
+    x, y = (
+        problem.predictors.values[posterior.predictors[columns]],
+        problem.responses.values[response],
+    )
+    if len(columns) > len(heads):
+        x = np.add.reduceat(
+            x * visits.direction[columns, None], np.unique(slot, return_index=True)[1]
+        )
     if not (noise := problem.noise).is_whitened:
         return [_View(x, y, factors, np.ones(len(x)))]
     rows = np.vstack([x, y, noise.rotate(factors)])
@@ -108,7 +124,13 @@ def _views(
 
 
 def _judged(
-    problem: Problem, response: int, view: _View, means: Floats, probable: Flags, least: float
+    problem: Problem,
+    response: int,
+    view: _View,
+    means: Floats,
+    probable: Flags,
+    least: float,
+    df: Indices,
 ) -> tuple[Flags, Indices]:
     """Each link alone, against what the sound links leave.
 
@@ -133,6 +155,7 @@ def _judged(
             # A factor fitted to a few events holds the link's own effect, and would confirm it.
             left = left if np.sum(y**2) ** 2 < _FEW_EVENTS * np.sum(y**4) else better
             evidence = evidence_of(confined[links], left, y, gaps.fixed, gaps.dimensions)
+            evidence = evidence.as_single(df[links])
             flags |= evidence.fails(least)
             if (flags & probable[links]).any():  # others may do no more than offset those
                 flags |= evidence.is_absent & probable[links]

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, identity
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.terms import Terms
 from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.engines.mcmc.record import Agreement, Digest, Draws, Posterior
+from grpmulti.engines.mcmc.record import Agreement, Digest, Draws, Posterior, heads_of
+from grpmulti.stats.coding import AS_CODED, Coding
 from grpmulti.stats.noise.covariance import Covariance
 from grpmulti.stats.problem import Problem
 
@@ -63,11 +65,12 @@ def joined_findings(parts: Sequence[PosteriorFindings], whole: Surroundings) -> 
     withheld = Withheld.joined([each.withheld for each in parts])
     acts = Acts.joined([each.acts for each in parts])
     predictors, slot = np.unique(acts.predictor, return_inverse=True)
-    rate = len(posterior.draws.effect) / posterior.draws.n_draws / whole.problem.n_cells
+    sizes = np.abs(links.by_term.std_coef)
+    rate = len(posterior.draws.by_term().effect) / posterior.draws.n_draws / whole.problem.n_cells
     return PosteriorFindings.joined(
         parts,
         posterior=posterior,
-        links=links[np.lexsort((-np.abs(links.std_coef), -links.probability))],
+        links=links[np.lexsort((-sizes[np.cumsum(links.df > 0) - 1], -links.probability))],
         withheld=withheld[np.argsort(-withheld.probability, kind="stable")],
         acts=Acts(predictors, _any_of(acts.probability, slot, len(predictors))),
         blocks=_joined_blocks(
@@ -107,11 +110,15 @@ def _joined_posterior(parts: Sequence[Posterior], whole: Surroundings) -> Poster
         for at in np.flatnonzero(part.fragile.sizes).tolist():
             fragile[y[at]] = x[part.fragile[at]].tolist()
         sets += [each.among(x, y) for each in part.sets or ()]
+    draws = _joined_draws([each.draws for each in parts], rows, columns, q)
+    terms, coding = _joined_terms(parts, rows, p)
     return replace(
         parts[0],
+        given_terms=terms,
+        coding=coding,
         predictors=predictors,
         responses=responses,
-        draws=_joined_draws([each.draws for each in parts], rows, columns, q),
+        draws=draws._replace(head=heads_of(terms)),
         excess=_joined_excess(parts, rows, columns, (q, 2 * p)),
         x=np.empty((p, 0), np.float32),
         covariance=Covariance(np.empty(0), np.zeros(1), whole.problem.dimension),
@@ -124,8 +131,26 @@ def _joined_posterior(parts: Sequence[Posterior], whole: Surroundings) -> Poster
         fragile=IndexGroups.from_lists(fragile),
         chromosomes=whole.chromosomes[predictors],
         sets=sorted(sets, key=lambda each: each.response),
-        digest=Digest(_correlations(parts, rows, p), np.zeros(1), np.ones(q)),
+        digest=Digest(
+            _overlaid([each.digest.correlations for each in parts if each.digest], rows, p),
+            np.zeros(1),
+            np.ones(q),
+        ),
     )
+
+
+def _joined_terms(parts: Sequence[Posterior], rows: list[Indices], p: int) -> tuple[Terms, Coding]:
+    """Parts that share a term have the same basis for it. Summaries need no lower terms."""
+    terms = Terms.plain(p)
+    for part, x in zip(parts, rows, strict=True):
+        terms.head[x], terms.is_interaction[x] = x[part.terms.head], part.terms.is_interaction
+    if all(part.coding.recipe is None for part in parts):
+        return terms, AS_CODED
+    recipes = [
+        identity(len(x)) if (own := part.coding.recipe) is None else own
+        for part, x in zip(parts, rows, strict=True)
+    ]
+    return terms, Coding(_overlaid(recipes, rows, p))
 
 
 def _joined_draws(parts: list[Draws], rows: list[Indices], columns: list[Indices], q: int) -> Draws:
@@ -163,12 +188,11 @@ def _joined_agreement(
     return Agreement(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _correlations(parts: Sequence[Posterior], rows: list[Indices], p: int) -> csr_array:
+def _overlaid(parts: Sequence[Any], rows: list[Indices], p: int) -> csr_array:
     """Neighbouring parts share predictors, and so may both have a pair."""
     keys, values = [], []
     for part, x in zip(parts, rows, strict=True):
-        assert part.digest is not None
-        own = coo_array(part.digest.correlations)
+        own = coo_array(part)
         keys.append(x[own.row] * p + x[own.col])
         values.append(own.data)
     cells, first = np.unique(np.concatenate(keys), return_index=True)

@@ -1,7 +1,7 @@
 """A safety net: predictors with overwhelming evidence on their own, and yet in no finding."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ def notes_on_passed_over(
     problem: Problem,
     findings: PosteriorFindings,
     fdr: float,
-    x_names: list[Hashable],
+    name_of: Callable[[int], Hashable],
     y_names: list[Hashable],
 ) -> list[Note]:
     if problem.is_windowed:  # it has no background that could hide a link
@@ -48,10 +48,10 @@ def notes_on_passed_over(
     named, sentences = np.array([case.response for case in cases[:_MOST_NAMED]]), []
     effects = mean_effects([posterior.draws], len(posterior.x), named).toarray()
     for case, means in zip(cases, effects, strict=False):
-        predictor = examples([x_names[posterior.predictors[case.predictor]]])
+        predictor = examples([name_of(posterior.predictors[case.predictor])])
         response = examples([y_names[posterior.responses[case.response]]])
         t = t_from_shares(np.array(case.share), problem.dimension)
-        leads = examples([x_names[lead] for lead in posterior.predictors[case.leads]], 3)
+        leads = examples([name_of(lead) for lead in posterior.predictors[case.leads]], 3)
         cause = _cause(problem, posterior, case, means, leads)
         sentences.append(f"The link of {predictor} to {response} (|t| = {t:.1f}) is {cause}.")
     more = len(cases) - len(sentences)
@@ -64,6 +64,7 @@ def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[
     """Each response's strongest, where a predictor that is no proxy goes first."""
     x, y = (side.values.astype(np.float32) for side in (problem.predictors, problem.responses))
     n = problem.n_rows
+    are_wide = posterior.terms.df != 1  # such a column alone means nothing
     least, members = overwhelming_shares(problem), defaultdict(list)
     for each in posterior.sets or ():
         members[each.response].append(each.members)
@@ -73,7 +74,7 @@ def _cases(problem: Problem, posterior: Posterior, listed: Entries) -> Iterator[
         for response, column in enumerate(columns.tolist(), start):
             batch[response - start, listed.predictor[listed.response == column]] = 0
             shares = batch[response - start, posterior.predictors]
-            for known in (*members[response], posterior.fragile[response]):
+            for known in (*members[response], posterior.fragile[response], are_wide):
                 shares[known] = 0
             strong = np.flatnonzero(shares > least[column])
             if problem.noise.n_terms and posterior.scan is not None:
@@ -100,7 +101,8 @@ def _cause(problem: Problem, posterior: Posterior, case: _Case, means: Floats, l
         rest = y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0]
         return float((x[predictor] @ rest) ** 2 / (problem.n_rows * max(rest @ rest, 1e-12)))
 
-    if case.is_proxy or (case.leads and left_by(x[posterior.predictors[case.leads]]) < least):
+    of_leads = posterior.terms.columns.pairs(np.array(case.leads, np.int64))[1]
+    if case.is_proxy or (case.leads and left_by(x[posterior.predictors[of_leads]]) < least):
         return f"explained by its correlation with {leads}, which the sets hold"
     strength = strengths(problem, np.array([predictor]), np.array([response]))[0]
     if strength < t_from_shares(least, problem.dimension) / 2:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Counts, Flags, Floats, Indices, Singles, starts_from_sizes
+from grpmulti.base.arrays import NONE, Counts, Flags, Floats, Indices, Singles, starts_from_sizes
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.base.terms import Terms
 from grpmulti.findings.placing import Predictors, Record, Responses
+from grpmulti.stats.coding import AS_CODED, Coding
 from grpmulti.stats.noise.covariance import Covariance
 
 USUAL_LEVEL = 0.95  # of credible sets
@@ -25,10 +28,23 @@ class Draws(NamedTuple):
     predictor: Counts
     effect: Singles
     loadings: Singles  # (draws, k, q)
+    head: Indices = NONE  # (p,): of each predictor's term; empty unless one is wide
 
     @property
     def n_draws(self) -> int:
         return len(self.loadings)
+
+    def by_term(self) -> "Draws":
+        """With only the heads, for questions on which terms are present."""
+        if not len(self.head):
+            return self
+        kept = self.head[self.predictor] == self.predictor
+        starts = starts_from_sizes(kept.astype(np.int64))[self.starts]
+        return Draws(starts, self.predictor[kept], self.effect[kept], self.loadings)
+
+
+def heads_of(terms: Terms) -> Indices:
+    return NONE if terms.are_narrow else terms.head
 
 
 def pooled(parts: Sequence[Draws]) -> Draws:
@@ -39,6 +55,7 @@ def pooled(parts: Sequence[Draws]) -> Draws:
         np.concatenate([part.predictor for part in parts]),
         np.concatenate([part.effect for part in parts]),
         np.concatenate([part.loadings for part in parts]),
+        parts[0].head,
     )
 
 
@@ -147,6 +164,13 @@ class Posterior(Record):
     scan: LodScan | None = None  # None where it was saved without its rows, or before format 4
     sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
     digest: Digest | None = None
+    # The draws and `x` are those of the terms' bases, while the background is in the user's coding.
+    coding: Coding = AS_CODED
+    given_terms: Terms | None = None
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.given_terms or Terms.plain(len(self.predictors))
 
     @property
     def random_part(self) -> Floats:

@@ -17,11 +17,12 @@ from grpmulti.engines.mcmc.findings import (
 from grpmulti.engines.mcmc.fragile import with_fragile_links
 from grpmulti.engines.mcmc.model.prior import most_entries
 from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior, qvalues
+from grpmulti.engines.mcmc.summaries.coded import coded_effects
 from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.engines.mcmc.summaries.marginals import Marginals, block_tallies, probable_links
 from grpmulti.engines.mcmc.summaries.sets import sets_of
 from grpmulti.engines.search.checks.proxies import supports_of
-from grpmulti.findings.records import NO_REMARKS, Components
+from grpmulti.findings.records import NO_REMARKS, Cells, Components
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.problem import Columns, Problem
 
@@ -36,13 +37,14 @@ def findings_of(problem: Problem, posterior: Posterior, fdr: float) -> Posterior
     posterior, rests_on = with_fragile_links(mixed.whitened(ratios), posterior, marginals, sets)
     sound = marginals[~_are_fragile(posterior, marginals)]
     blocks, links = _blocks_and_links(problem, posterior, sound)
+    links = _in_user_coding(posterior, links, fdr)
     withheld = _withheld_links(posterior, marginals, fdr)
     cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
     x, y = unzipped(cells)
     probability = np.array([withheld[cell] for cell in cells], dtype=float)
     rows = np.array([rests_on[cell] for cell in cells], dtype=np.int64).ravel()
     limit = most_entries(problem.dimension)
-    sizes = np.diff(posterior.draws.starts).reshape(posterior.draws.n_draws, -1)
+    sizes = np.diff(posterior.draws.by_term().starts).reshape(posterior.draws.n_draws, -1)
     full = posterior.responses[np.mean(sizes[:, : len(posterior.responses)] >= limit, 0) > _OFTEN]
     return PosteriorFindings(
         links=links,
@@ -117,12 +119,32 @@ def _blocks_and_links(
         probability=links.probability,
         direct=links.direct,
         std_coef=links.mean,
+        df=np.ones(len(links), np.int64),
         lower=links.lower,
         upper=links.upper,
     )
     # Among equally probable links, the strongest is the one that is most precisely known.
     strength = np.abs(links.mean) / np.maximum(links.upper - links.lower, 1e-12)
     return blocks, probable[np.lexsort((-strength, -links.probability))]
+
+
+def _in_user_coding(posterior: Posterior, links: ProbableLinks, fdr: float) -> ProbableLinks:
+    """From a row for each term, to one for each of its columns."""
+    if posterior.terms.are_plain:
+        return links
+    x, y = posterior.predictors, posterior.responses
+    cells = Cells(np.searchsorted(x, links.predictor), np.searchsorted(y, links.response))
+    found = coded_effects(posterior, cells, cells[links.qvalue <= fdr + 1e-12])
+    mean, lower, upper = found.limits.T
+    df = posterior.terms.df[found.column]
+    return replace(
+        links[found.owner],
+        predictor=x[found.column],
+        std_coef=mean,
+        lower=lower,
+        upper=upper,
+        df=df,
+    )
 
 
 def _among_usable(columns: Columns) -> IndexGroups:

@@ -50,13 +50,18 @@ class Question:
 class _Span(NamedTuple):
     columns: slice
     survey: Survey
+    first: int  # predictor
     wanted: Flags
     groups_by_predictor: IndexGroups
 
 
 class Passes:
-    def __init__(self, matrix: Matrix, run: Map, progress: Progress) -> None:
-        """`run` must hand `matrix` to each job."""
+    def __init__(self, matrix: Matrix, run: Map, progress: Progress, stride: int = 1) -> None:
+        """`run` must hand `matrix` to each job.
+
+        Each of its columns stands for `stride` predictors: itself, and its products with moderators.
+        """
+        self.stride = stride
         self._matrix, self._run, self._progress = matrix, run, progress
 
     def survey(self, shares: Floats) -> Survey:
@@ -67,8 +72,9 @@ class Passes:
         self, question: Question, survey: Survey, wanted: Flags, groups_by_predictor: IndexGroups
     ) -> Screened:
         jobs = [
-            _Span(span, survey.part(span), wanted[span], groups_by_predictor.part(span))
-            for span in self._spans(len(question.probes.vectors))
+            _Span(span, survey.part(span), own.start, wanted[own], groups_by_predictor.part(own))
+            for span in self._spans(len(question.probes.vectors) * self.stride)
+            for own in [slice(span.start * self.stride, span.stop * self.stride)]
         ]
         parts = self._each("Screening the predictors", partial(_screen, question), jobs)
         return Screened(
@@ -79,8 +85,11 @@ class Passes:
 
     def products(self, probes: Probes, survey: Survey) -> Iterator[tuple[int, ProbeProducts]]:
         """Each span's first column and its products, one span at a time and in this process."""
-        for span in self._spans(len(probes.vectors)):
-            yield span.start, probes.products(self._matrix.only(span), survey.part(span))
+        for span in self._spans(len(probes.vectors) * self.stride):
+            yield (
+                span.start * self.stride,
+                probes.products(self._matrix.only(span), survey.part(span)),
+            )
 
     def _spans(self, n_probes: int) -> list[slice]:
         """They do not depend on the workers, so neither does the rounding."""
@@ -116,7 +125,7 @@ def _screen(question: Question, matrix: Matrix, span: _Span) -> Screened:
         most = _MOST_HITS + np.count_nonzero(excess == np.inf)
         if len(order) > most:
             ceilings[target], order = excess[order[most]], order[:most]
-        first, ranks = span.columns.start, np.arange(len(order))
+        first, ranks = span.first, np.arange(len(order))
         found.append(Hits(first + near[order], np.full(len(order), target), excess[order], ranks))
     hits = Hits._make(map(np.concatenate, zip(*found, strict=True)))
-    return Screened(hits, ceilings, span.columns.start + np.flatnonzero(too_faint))
+    return Screened(hits, ceilings, span.first + np.flatnonzero(too_faint))

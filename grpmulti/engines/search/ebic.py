@@ -2,7 +2,8 @@
 
     EBIC = fit + λ₁ r ln n + 2 λ₂ γ [ln C(KJ, m) + Σ ln C(|B_kj|, r_kj)]
 
-with r entries in m of the KJ blocks, r_kj of them credited to a block of |B_kj| cells.
+with r entries in m of the KJ blocks, r_kj of them credited to a block of |B_kj| cells. An
+entry is a whole term, and a wide one's handicap is added to the fit term.
 """
 
 import math
@@ -14,6 +15,7 @@ from grpmulti.base.arrays import Floats
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.options import Options
 from grpmulti.engines.search.record import Action, Steps
+from grpmulti.engines.search.regression.wide import WideTerms
 from grpmulti.stats.problem import Problem
 
 
@@ -26,12 +28,13 @@ class Ebic:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         responses = problem.responses
-        self._n_rows = problem.n_rows
+        self._n_rows, self._df = problem.n_rows, problem.predictors.terms.df
+        self._handicaps = WideTerms(problem).handicaps if problem.has_wide_terms else None
         self._heights, self._widths = problem.predictors.full_sizes, responses.groups.sizes
         n_groups = np.count_nonzero(self._heights) + len(problem.predictors.other_sizes)
         self._n_blocks = int(n_groups * np.count_nonzero(self._widths))
         if problem.is_windowed:  # the other windows are taken to be grouped as this one is
-            held = max(1, problem.predictors.n_usable * responses.n_usable)
+            held = max(1, problem.predictors.n_in_all * responses.n_usable)
             self._n_blocks = round(self._n_blocks * problem.n_cells / held)
         self.gamma = default_gamma(problem) if options.gamma is None else float(options.gamma)
         self._entry_price = options.lambda1 * math.log(problem.n_rows)
@@ -58,6 +61,12 @@ class Ebic:
             growth[:1] += _log_binomial_growth(self._n_blocks, n_open_blocks)
         return self._entry_price + self._binomial_weight * growth
 
+    def prices_apart(self, cells: float, most: int) -> Floats:
+        """Of `most` entries among so many cells, if there were no others and no groups."""
+        taken = np.arange(most)
+        growth = np.log(np.maximum((cells - taken) / (taken + 1), 1))
+        return self._entry_price + self._binomial_weight * growth
+
     def along(self, steps: Steps) -> Floats:
         """The EBIC of the empty model, and after each step."""
         n_rows = self._n_rows
@@ -71,7 +80,7 @@ class Ebic:
         rss = [float(n_rows)] * len(pools_of)
         counts: Counter[tuple[int, int]] = Counter()
         credit: dict[tuple[int, int], tuple[int, int]] = {}
-        penalty = 0.0
+        penalty, charged = 0.0, dict[tuple[int, int], float]()
         values = [fit]
         changes = zip(
             steps.action.tolist(), steps.replaced.tolist(), steps.rss.tolist(), strict=True
@@ -83,7 +92,10 @@ class Ebic:
                 fit += weights[pool] * math.log((others + rss_after) / (others + rss[response]))
             rss[response] = rss_after
             if action != Action.ADD:
-                block = credit.pop((replaced if action == Action.SWAP else predictor, response))
+                block = credit.pop(
+                    gone := (replaced if action == Action.SWAP else predictor, response)
+                )
+                penalty -= charged.pop(gone, 0.0)
                 counts[block] -= 1
                 if not counts[block]:
                     del counts[block]
@@ -92,6 +104,16 @@ class Ebic:
                 block = credit[predictor, response] = row, column
                 penalty += self._price(block, counts)
                 counts[block] += 1
+                if self._handicaps is not None:
+                    usable = np.isfinite(
+                        own := self._handicaps[response, : self._df[predictor] + 1]
+                    )
+                    extra, pools = rss_after * (own[usable][-1] - 1), pools_of[response]
+                    charged[predictor, response] = sum(
+                        weights[pool] * math.log1p(extra / sum(rss[at] for at in members_of[pool]))
+                        for pool in pools
+                    )
+                    penalty += charged[predictor, response]
             values.append(fit + penalty)
         return np.array(values)
 

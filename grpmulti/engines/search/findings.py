@@ -20,6 +20,7 @@ class SelectedLinks(Links):
 
     std_err: Floats  # of least squares, like the next
     t: Floats
+    statistic: Floats  # the F of its whole term
     fragile: Flags | None  # None in a file of format 1
     predictor_mean: Floats  # NaN where it is not known
 
@@ -61,7 +62,9 @@ class SearchFindings(Findings):
         """Of no search at all."""
         zero, blocks = np.empty(0), BlockValues.of({})
         return cls(
-            links=SelectedLinks(NONE, NONE, NONE, NONE, zero, zero, zero, zero > 0, zero),
+            links=SelectedLinks(
+                NONE, NONE, NONE, NONE, zero, NONE, zero, zero, zero, zero > 0, zero
+            ),
             components=components,
             steps=Steps.from_rows([]),
             scores=blocks,

@@ -12,13 +12,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logit
 
-from grpmulti.base.arrays import Flags, Floats
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.engines.search.record import Search
 from grpmulti.engines.search.regression.neighbours import all_neighbours
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.noise.reml import as_theta, on_grid
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.term_evidence import single_chi_squared
 
 _NOTICEABLE = 0.25  # a change in θ = ln(1 + h × a cluster's size)
 _MOST_SEARCHES = 4
@@ -98,16 +99,20 @@ def _ratios_beside_firm_links(
     # Beside ratios that ignore it, no link between m clusters has a χ² above m.
     least = min(_PROMISING * price, mixed.dependence.n_levels.min() / 2)
     tried = _with_best_additions(problem, supports, least)
-    found, ratios, changed = mixed.reml(tried, start), start.copy(), {}
+    found, ratios, changed = mixed.reml(mixed.columns_of(tried), start), start.copy(), {}
+    df = problem.predictors.terms.df
     ratios[list(tried)] = found.ratios
     for (response, own), t, freedom in zip(tried.items(), found.t, found.freedom, strict=True):
-        evidence = _as_chi_squared(t, freedom)
-        apparent = _as_chi_squared(t, problem.gaps.dimensions[response] - len(own))
+        freedom = freedom[: df[own].sum()]
+        evidence = _as_chi_squared(t[: len(freedom)], freedom, df[own])
+        apparent = _as_chi_squared(
+            t[: len(freedom)], problem.gaps.dimensions[response] - len(t), df[own]
+        )
         is_entry = np.arange(len(own)) < len(supports[response])
         firm = (evidence > price) | (is_entry & (evidence >= _KEPT_EVIDENCE * apparent))
         if not firm.all():
             changed[response] = np.array(own)[firm].tolist()
-    ratios[list(changed)] = mixed.reml(changed, start).ratios
+    ratios[list(changed)] = mixed.reml(mixed.columns_of(changed), start).ratios
     return ratios
 
 
@@ -125,6 +130,11 @@ def _with_best_additions(
     return tried
 
 
-def _as_chi_squared(t: Floats, freedom: Floats) -> Floats:
-    """With about the same p-value (Wallace 1959)."""
-    return (freedom - 0.5) * np.log1p(t**2 / freedom)
+def _as_chi_squared(t: Floats, freedom: Floats, df: Indices) -> Floats:
+    """Of each term, with about the same p-value (Wallace 1959). The arguments go by column."""
+    if (df == 1).all():
+        return (freedom - 0.5) * np.log1p(t**2 / freedom)
+    firsts = np.cumsum(df) - df
+    freedom = np.minimum.reduceat(np.broadcast_to(freedom, t.shape), firsts)
+    logs = np.log1p(np.add.reduceat(t**2, firsts) / freedom)
+    return single_chi_squared((freedom + df / 2 - 1) * logs, df)

@@ -28,8 +28,11 @@ def windows_in(problem: Problem, responses: Indices) -> Iterator[tuple[Problem, 
             continue
         columns, holding = np.arange(window.start, window.stop), y.groups_by_column[response]
         numbers, groups = x.groups_by_column.among(columns, x.name_rank)
+        held = Columns(x.values[window], x.usable[window], groups, np.argsort(x.name_rank[window]))
+        if not x.terms.are_plain:
+            held = replace(held, given_terms=x.terms.take(columns), coding=x.coding.take(columns))
         narrow = Problem(
-            Columns(x.values[window], x.usable[window], groups, np.argsort(x.name_rank[window])),
+            held,
             Columns(y.values[own], y.usable[own], alone, first),
             problem.noise.take(own),
             problem.discrete[own],

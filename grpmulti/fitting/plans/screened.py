@@ -51,8 +51,8 @@ def run_screened(engine: Engine, whole: Part) -> Run:
             part = replace(whole, design=design)
     outcome = engine(part)
     if working.n_left_out:
-        outcome = replace(outcome, notes=(*outcome.notes, _note(options.method, len(working.held))))
-    design = with_fills(whole.design, working.survey.fills, working.survey.n_missing)
+        outcome = replace(outcome, notes=(*outcome.notes, _note(options.method, working.n_terms)))
+    design = with_fills(whole.design, working.fills, working.n_missing)
     return Run(Part(design, options), part.scaled, [(outcome, place)], usable=working.usable)
 
 
@@ -81,7 +81,7 @@ def _start(working: WorkingSet) -> None:
     """With each response's strongest predictors."""
     problem = working.responses_alone()
     if targets := single_targets(problem, np.flatnonzero(problem.responses.usable)):
-        found = working.screen(targets, problem, flat_price(len(working.held)), _FIRST_REACH)
+        found = working.screen(targets, problem, flat_price(working.n_terms), _FIRST_REACH)
         _admit(working, found.hits, _FIRST_QUOTA)
 
 
@@ -93,7 +93,7 @@ def _admit(working: WorkingSet, hits: Hits, quota: float) -> None:
     turn[order] = (
         np.arange(len(order)) - starts_from_sizes(np.bincount(hits.target))[hits.target[order]]
     )
-    working.held[hits.predictor[(pays & (turn < quota)) | (hits.excess == np.inf)]] = True
+    working.hold(hits.predictor[(pays & (turn < quota)) | (hits.excess == np.inf)])
     working.add_while_room(hits.predictor[np.lexsort((-hits.excess, turn, ~pays))])
 
 
@@ -182,14 +182,14 @@ def _hold_for_averaging(working: WorkingSet, part: Part, place: Place) -> None:
     Those are the entries' stand-ins, and what shows in hidden factors or once they are removed.
     """
     problem, selection = part.standardized.problem, part.selection
-    price, y, search = flat_price(len(working.held)), problem.responses.values, selection.search
+    price, y, search = flat_price(working.n_terms), problem.responses.values, selection.search
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
     searched = selection.searched
     targets = swap_targets(searched, standing_of(searched, search).supports, price)
     residuals = y.copy()
-    for (predictor, response, *_), coef in zip(
-        search.entries.rows(), selection.estimates.coef, strict=True
+    for (predictor, response), coef in zip(
+        selection.effects.pairs(), selection.effects.coef, strict=True
     ):
         residuals[response] -= (
             coef * problem.gaps.confined(problem.predictors.values[[predictor]], response)[0]
@@ -220,19 +220,23 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
     rotation = Rotation(problem)
-    shares = prior_for(rotation.eigenvalues, problem.predictors.n_usable).shares
+    shares = prior_for(
+        rotation.eigenvalues,
+        problem.predictors.n_usable,
+        int(problem.predictors.is_candidate.sum()),
+    ).shares
     covariance = Covariance(rotation.eigenvalues, shares, problem.dimension)
     y = rotation.rotate(problem.responses.values[problem.responses.usable])
     places = covariance.likeliest(y.astype(np.float32))
     if places.any():
         vectors = rotation.restore((covariance.precisions[places] * y)[places > 0])
         vectors *= np.sqrt(problem.n_rows) / np.linalg.norm(vectors, axis=1, keepdims=True)
-        targets, price = [Target(row, -1) for row in vectors], flat_price(len(working.held))
+        targets, price = [Target(row, -1) for row in vectors], flat_price(working.n_terms)
         found = working.screen(targets, problem, price, _IMPROBABLE)
         strongest = np.argsort(-found.hits.excess, kind="stable")[
             : int(_EXTRA * problem.predictors.n_usable)
         ]
-        working.held[found.hits.predictor[strongest]] = True
+        working.hold(found.hits.predictor[strongest])
 
 
 def _note(method: str, n_predictors: int) -> Note:

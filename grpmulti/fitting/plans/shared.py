@@ -9,7 +9,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices, Singles
 from grpmulti.design.design import Design
 from grpmulti.engines.mcmc.chains.factors import clear_factors, default_factors, leading_factors
-from grpmulti.engines.mcmc.model.falloff import BandEvidence, evidence_in, learned_prior
+from grpmulti.engines.mcmc.model.falloff import BandEvidence, evidence_in, learned_by_kind
 from grpmulti.fitting.plans.stretches import Stretch, Study
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.nearness import LearnedPrior
@@ -33,6 +33,7 @@ def shared_by(
 ) -> Shared:
     """Each response's clearest link is taken out first, or neighbours' would look like a factor."""
     looks = each(partial(_look, np.empty((0, problem.n_rows))), "Scanning the windows")
+    has_interactions = any(own.predictors.layout.terms.is_interaction.any() for own in stretches)
     residuals = _whitened(MixedProblem(problem).whitened(), problem.responses.values)
     for stretch, (_, own) in zip(stretches, looks, strict=True):
         residuals[stretch.responses.columns] = own
@@ -48,7 +49,8 @@ def shared_by(
     values *= np.sqrt(problem.n_rows / problem.dimension)
     if k:
         looks = each(partial(_look, values), "Scanning beside the hidden factors")
-    return Shared(learned_prior([evidence for evidence, _ in looks]), values, n_clear)
+    kinds = zip(*(evidence for evidence, _ in looks), strict=True)
+    return Shared(learned_by_kind(list(kinds)[: 1 + has_interactions]), values, n_clear)
 
 
 def with_factors(design: Design, factors: Floats) -> Design:
@@ -63,26 +65,34 @@ def _squared_t(problem: Problem, responses: Indices, window: slice) -> Floats:
     return np.log1p(-shares) * -problem.noise.dimensions_of(responses)
 
 
-def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[BandEvidence, Singles]:
+def _look(factors: Floats, study: Study, stretch: Stretch) -> tuple[list[BandEvidence], Singles]:
+    """The evidence on main effects and on interactions, and what the clearest links leave."""
     plain = with_factors(study.load(stretch).design, factors).standardized().problem
     problem, x = MixedProblem(plain).whitened(), plain.predictors.values
     left = plain.responses.values.copy()
     assert problem.nearness is not None
-    bounds, found = problem.nearness.bounds(), []
+    bounds, terms = problem.nearness.bounds(), plain.predictors.terms
+    found: list[list[tuple[Floats, float, Floats]]] = [[], []]
     usable = np.flatnonzero(problem.responses.usable)
     for own in np.split(usable, range(_BATCH, len(usable), _BATCH)) if len(usable) else ():
         window = slice(int(bounds[own[0], 0]), int(bounds[own[-1], -1]))
         squares = np.where(
-            problem.predictors.usable[window], _squared_t(problem, own, window), np.nan
+            problem.predictors.is_candidate[window], _squared_t(problem, own, window), np.nan
         )
         for response, in_batch in zip(own.tolist(), squares, strict=True):
             first, end = bounds[response, [0, -1]]
             row = in_batch[first - window.start : end - window.start]
-            found.append(evidence_in(row, bounds[response] - first))
+            for kind, rows in enumerate(found[: 1 + terms.is_interaction.any()]):
+                of_kind = np.where(terms.is_interaction[first:end] == kind, row, np.nan)
+                rows.append(evidence_in(of_kind, bounds[response] - first))
             if np.fmax.reduce(row) > 2 * np.log(len(row)) + _CLEAR:
-                lead = plain.gaps.confined(x[[first + np.nanargmax(row)]], response)[0]
+                lead = plain.gaps.confined(
+                    x[terms.columns[first + int(np.nanargmax(row))]], response
+                )
+                lead = lead[0] if len(lead) == 1 else (lead @ left[response]) @ lead
                 left[response] -= lead * (lead @ left[response]) / max(lead @ lead, 1e-9)
-    return BandEvidence.stacked(found, len(problem.nearness.edges)), _whitened(problem, left)
+    evidence = [BandEvidence.stacked(rows, len(problem.nearness.edges)) for rows in found]
+    return evidence, _whitened(problem, left)
 
 
 def _whitened(problem: Problem, rows: Floats) -> Singles:

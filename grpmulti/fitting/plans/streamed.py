@@ -17,6 +17,7 @@ from grpmulti.fitting.plans.working_set import WorkingSet, working_set_of
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.products import HeldProducts, Span
+from grpmulti.stats.term_evidence import single_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,9 @@ class StreamedProducts:
                 shares = np.array(
                     [probes.shares(products, at) for at in range(len(responses))], float
                 )
-                yield Span(responses, first + np.arange(shares.shape[1]), shares, dimensions)
+                columns = first + np.arange(shares.shape[1])
+                terms = self.design.predictors.layout.terms.take(columns)
+                yield Span(responses, columns, single_shares(shares, terms, dimensions), dimensions)
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         with working_set_of(self.design, Progress(False)) as working:
@@ -42,15 +45,18 @@ class StreamedProducts:
 
     def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
         with working_set_of(self.design, Progress(False)) as working:
-            (problem, place), price = self._with(working, predictor), flat_price(len(working.held))
-            supports = supports_of(within(predictor, place.predictors), response)
+            (problem, place), price = self._with(working, predictor), flat_price(working.n_terms)
+            heads = problem.predictors.terms.head[within(predictor, place.predictors)]
+            supports = {
+                y: list(dict.fromkeys(own)) for y, own in supports_of(heads, response).items()
+            }
             found = working.screen(
                 swap_targets(problem, supports, price), problem, price, NEAR_MISS
             )
             yield self._with(working, found.hits.predictor)
 
     def _with(self, working: WorkingSet, predictors: Indices) -> tuple[Problem, Place]:
-        working.held[predictors] = True
+        working.hold(predictors)
         design, place = working.narrowed()
         return MixedProblem(design.standardized().problem).whitened(self.ratios), place
 
@@ -66,9 +72,14 @@ class WindowedProducts:
             yield span._replace(responses=response, predictors=predictors)
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
-        columns, places = np.unique(predictors, return_inverse=True)
+        layout = self._genome.design.predictors.layout
+        columns = layout.terms.whole(predictors)
+        if crossing := layout.encoder.crossing:  # a stretch has each marker with all its products
+            columns = np.flatnonzero(
+                np.isin(layout.terms.head[crossing.main], layout.terms.head[crossing.main[columns]])
+            )
         problem = self._genome.holding(columns).standardized().problem
-        return MixedProblem(problem).whitened(self._ratios), places
+        return MixedProblem(problem).whitened(self._ratios), np.searchsorted(columns, predictors)
 
     def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
         for stretch in self._genome.stretches():

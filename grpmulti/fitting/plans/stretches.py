@@ -33,8 +33,11 @@ class Unread(NamedTuple):
     layout: Layout
     name_order: Indices
 
-    def side(self, values: Floats) -> Side:
-        return Side(self.layout, table_of(self.layout.names, values), values, self.name_order)
+    def side(self, values: Floats, moderators: Floats | None = None) -> Side:
+        """With moderators, the values are only those of the main columns."""
+        encoder = self.layout.encoder
+        table = replace(table_of(encoder.main_names, values), moderators=moderators)
+        return Side(self.layout, table, encoder.encode(table), self.name_order)
 
 
 class Stretch(NamedTuple):
@@ -63,10 +66,13 @@ class Study:
     bare: Design  # without predictors or responses
     matrix: Matrix
     fills_gaps: bool
+    moderators: Floats | None
+    stride: int  # columns of the design, for each of the matrix
 
     def load(self, stretch: Stretch) -> Loaded:
-        x = self.matrix.only(stretch.predictors.columns).dense()
-        names = stretch.predictors.layout.names
+        encoder = stretch.predictors.layout.encoder
+        x = self.matrix.only(stretch.predictors.columns[encoder.is_main] // self.stride).dense()
+        names = encoder.main_names
         fills, n_missing = x.mean(axis=0), np.zeros(len(names), np.int64)
         if not np.isfinite(fills).all():
             missing = np.isnan(x)
@@ -77,13 +83,15 @@ class Study:
             np.copyto(x, fills, where=missing)
         design = replace(
             self.bare,
-            predictors=stretch.predictors.side(x),
+            predictors=stretch.predictors.side(x, self.moderators),
             responses=stretch.responses.side(stretch.y),
             untransformed=stretch.y,
             nearness=stretch.nearness,
             families=stretch.families,
         )
-        return Loaded(design, fills, n_missing)
+        return Loaded(
+            design, encoder.from_main(fills), encoder.from_main(n_missing) * encoder.is_main
+        )
 
 
 class Genome:
@@ -99,7 +107,9 @@ class Genome:
             matrix, fills_gaps = side.table.matrix, side.fills_gaps
         nothing = self.stretch(NONE, NONE)._replace(nearness=None)
         bare = replace(design, notes=(), response_transform=None)
-        self.study = Study(Study(bare, matrix, fills_gaps).load(nothing).design, matrix, fills_gaps)
+        stride = design.shape[1] // matrix.shape[1]
+        study = Study(bare, matrix, fills_gaps, side.table.moderators, stride)
+        self.study = replace(study, bare=study.load(nothing).design)
 
     def stretch(self, predictors: Indices, responses: Indices) -> Stretch:
         design = self.design

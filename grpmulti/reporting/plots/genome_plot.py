@@ -30,8 +30,8 @@ Alone = Callable[[Indices], Floats]  # gives each predictor's highest t with som
 def plot_search(fit: SearchFit, highest: Alone, response: Hashable | None, ax: Any) -> Any:
     genome, (responses, subject) = genome_axis_of(fit.predictors), _responses(fit, response)
     alone, selected = highest(responses), np.full(len(genome.x), np.nan)
-    own = np.isin(fit.entries.response, responses)
-    np.fmax.at(selected, fit.entries.predictor[own], np.abs(fit.entries.t[own]))
+    own = np.isin(fit.entries.response, responses) & (fit.entries.df > 0)
+    np.fmax.at(selected, fit.entries.predictor[own], fit.strengths[own])
     counts = np.bincount(fit.entries.predictor[own], minlength=len(alone))
     ax = axes.axes_or_new(ax, 9, 3.2)
     ax.set_ylim(0, 1.15 * np.fmax.reduce([1, *alone, *selected]))
@@ -42,7 +42,7 @@ def plot_posterior(fit: PosteriorFit, response: Hashable | None, ax: Any) -> Any
     genome, (responses, subject) = genome_axis_of(fit.predictors), _responses(fit, response)
     pips, highest = fit.inclusion_probabilities(responses).tocoo(), np.zeros(len(genome.x))
     np.maximum.at(highest, pips.row, pips.data)
-    own = fit.entries.predictor[np.isin(fit.entries.response, responses)]
+    own = fit.entries.predictor[np.isin(fit.entries.response, responses) & (fit.entries.df > 0)]
     counts = np.bincount(own, minlength=len(highest))
     selected = np.where(counts > 0, highest, np.nan)
     sets, wanted = fit.findings.sets(), set(responses.tolist())
@@ -87,6 +87,6 @@ def _draw(
     heights = np.where(np.isnan(selected), y, selected)
     named = np.flatnonzero((counts > 0) & ~np.isnan(genome.x))
     named = named[np.lexsort((-heights[named], -counts[named]))][:_MOST_NAMED]
-    names = [fit.predictors.names[at] for at in named]
+    names = [fit.predictors.term_name(at) for at in named.tolist()]
     axes.name_points(ax, genome.x[named], heights[named], names)
     return ax

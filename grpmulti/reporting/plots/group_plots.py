@@ -23,7 +23,7 @@ class _Side(NamedTuple):
 
 def _leading_blocks(fit: Fit, most_rows: int, most_columns: int) -> tuple[_Side, _Side, Floats]:
     """The blocks among the groups with the most entries, and their counts."""
-    counts = fit.entries.counts_by_block()
+    counts = fit.entries.by_term.counts_by_block()
     (left, right), sizes = np.array(list(counts)).T, np.array(list(counts.values()), dtype=float)
     shown = np.isin(left, axes.leading(left, sizes, most_rows))
     shown &= np.isin(right, axes.leading(right[shown], sizes[shown], most_columns))

@@ -31,9 +31,16 @@ def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -
     y = _pips(fit, column) if scores is None else scores
     ax = axes.axes_or_new(ax, 8.2, 2.6)
     ax.set_ylim(0, 1.18 * (1 if scores is None else max(4, np.nanmax(y))))
-    genome.scatter(ax, y)
-    if scores is not None and len(y) <= _MOST_JOINED:
-        genome.join(ax, y)
+    terms = fit.predictors.terms
+    main = np.where(terms.is_head & ~terms.is_interaction, y, np.nan)
+    genome.scatter(ax, main)
+    if scores is not None and np.count_nonzero(~np.isnan(main)) <= _MOST_JOINED:
+        genome.join(ax, main)
+    if (crossed := terms.is_head & terms.is_interaction & genome.places.placed).any():
+        ax.scatter(genome.x[crossed], y[crossed], 7, axes.GREEN, "x", linewidths=0.6, label="interactions")
+        ax.legend(
+            frameon=False, fontsize=axes.FONT_POINTS, loc="lower right", bbox_to_anchor=(1, 0.98)
+        )
     own = np.flatnonzero(loci.response == column)
     members = np.concatenate([NONE, *(loci.members[at] for at in own)])
     ax.scatter(genome.x[members], y[members], 16, axes.VERMILION, linewidths=0, zorder=3)
@@ -75,7 +82,7 @@ def plot_region(
     end = np.inf if limits[1] is None else limits[1]
     inside = places.placed & (places.chromosome == places.chromosome_names.index(name))
     whole = places.position[inside]
-    inside &= (places.position >= start) & (places.position <= end)
+    inside &= fit.predictors.terms.is_head & (places.position >= start) & (places.position <= end)
     if not len(rows := np.intersect1d(np.flatnonzero(inside), fit.findings.usable[0])):
         raise GrpmultiError(
             f"No predictor of the fit lies there. On chromosome {name} they run from "
@@ -95,7 +102,7 @@ def plot_region(
         height = np.full(len(members), -top * (0.09 + 0.05 * lane))
         ax.plot(np.sort(x[members]), height, "|-", color=axes.VERMILION, lw=1.5, ms=5)
     bar = ax.figure.colorbar(points, ax=ax, shrink=0.7, aspect=18, pad=0.02)
-    lead = axes.shortened(fit.predictors.names[shown[-1]], 20)
+    lead = axes.shortened(fit.predictors.term_name(shown[-1]), 20)
     bar.set_label(f"r² with {lead}", fontsize=axes.FONT_POINTS + 1, parse_math=False)
     bar.ax.tick_params(labelsize=axes.FONT_POINTS)
     ax.set(ylim=(-top * (0.09 + 0.05 * len(sets)), 1.15 * top), ylabel=_PIP)
@@ -117,7 +124,7 @@ def _finish(ax: Any, fit: PosteriorFit, column: int, leads: Indices, x: Floats, 
     for axis in (ax.xaxis, ax.yaxis):
         axis.label.set_size(axes.FONT_POINTS + 2)
     named = leads[~np.isnan(x[leads])][:_MOST_NAMED]
-    axes.name_points(ax, x[named], y[named], [fit.predictors.names[at] for at in named])
+    axes.name_points(ax, x[named], y[named], [fit.predictors.term_name(at) for at in named])
 
 
 def around(loci: Loci, row: int) -> tuple[float, float]:

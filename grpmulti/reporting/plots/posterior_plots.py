@@ -23,7 +23,7 @@ _TERM_COLORS = ["#CC79A7", "#56B4E9", "#F0E442", "0.4"]
 
 
 def plot_predictors(fit: PosteriorFit, ax: Any) -> Any:
-    table = predictors_table(fit)[:_MOST_PREDICTORS]
+    table = predictors_table(fit, by_term=True)[:_MOST_PREDICTORS]
     table = table[table.probability >= 0.05]
     if table.empty:
         return axes.say_empty(ax, "No predictor is likely to act")

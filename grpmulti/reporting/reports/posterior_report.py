@@ -50,7 +50,7 @@ def view_of(
     """`loci` is None without a map."""
     entries = tables.entries_table(fit, fit.options.fdr)
     headings = {"coef": "Effect", "lower": "95% from", "upper": "to", "probability": "Probability"}
-    top = tables.ranked_predictors(fit, sets).query("responses > 0 or probability >= 0.5")
+    top = tables.ranked_predictors(fit)
     predictors = top.astype({"predictor": object}).set_axis(
         ["Predictor", "Responses", "Of those, by a listed link", "Probability of any effect"],
         axis=1,
@@ -80,6 +80,7 @@ def view_of(
             entries[list(headings)].rename(columns=headings).assign(**ratios_in(entries, fit)),
         ),
         strongest_first=np.arange(len(entries)),
+        by_term={"Probability": fit.entries.probability},
         fragile=(fit.findings.withheld.predictor, fit.findings.withheld.response),
         draw_genome=partial(genome_plot.plot_posterior, fit, None, None),
         genome_caption="Evidence along the genome. Orange points are predictors with listed links. "

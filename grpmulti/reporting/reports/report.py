@@ -1,6 +1,6 @@
 """What the page of any fit shows, and in which order. Its reader needs no Python."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import Indices
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import examples
 from grpmulti.design.design import Design
 from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.term_means import TermMeans
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.plots import family_plots, group_plots, heatmap, sample_plots
+from grpmulti.reporting.plots.effect_plots import plot_effect
 from grpmulti.reporting.supplement import Supplement, held_out_of
-from grpmulti.reporting.tables.common_tables import cells_table, pick
+from grpmulti.reporting.tables.common_tables import cells_table, pick, terms_table
 from grpmulti.reporting.text import family_wording, sentences
 from grpmulti.reporting.text.model_notes import model_notes
+from grpmulti.reporting.text.term_wording import trend_of
 
+_MOST_EFFECT_PLOTS = 3
 _TERMS = {
     "Predictor, response": "The two kinds of measurement. Predictors, such as markers or genes, "
     "are used to explain the responses, such as metabolites or drug activities.",
@@ -38,9 +42,10 @@ class View:
 
     method: str
     findings: list[str]
-    predictors: PageTable
+    predictors: PageTable  # its index holds their heads
     links: PageTable  # its numbers alone, in the order of the fit's entries
     strongest_first: Indices
+    by_term: dict[str, Floats]  # the evidence for each entry's whole term
     fragile: tuple[Indices, Indices]  # predictors and responses, strongest first
     draw_genome: Callable[[], Any]
     genome_caption: str
@@ -60,7 +65,9 @@ def page_of(
     view: View,
     supplements: Sequence[Supplement],
     title: str | None,
+    means_of: Callable[[int, int], TermMeans],
 ) -> Page:
+    """`means_of` takes a term's head and a response. It needs the training rows."""
     named = f" The samples are {examples(fit.fragile_samples)}."
     warnings = [note.fact + named * bool(note.on_samples) for note in fit.doubts]
     notes = [*model_notes(fit), *sentences.other_notes(fit), *view.notes]
@@ -74,7 +81,10 @@ def page_of(
         "Loci": list(view.on_loci),
         "Predictors": _on_predictors(fit, view),
         "Groups": _on_groups(fit, view),
-        "Links": _on_links(fit, design, view, supplements),
+        "Links": [
+            *_on_terms(fit, design, view, means_of),
+            *_on_links(fit, design, view, supplements),
+        ],
         "How well it predicts": [*_on_prediction(fit, design, supplements), *view.on_prediction],
         "Checks": checks,
         "Data and settings": [Facts(view.settings, notes), *view.on_settings],
@@ -91,8 +101,7 @@ def page_of(
 def _on_predictors(fit: Fit, view: View) -> list[Item]:
     table, places = view.predictors.frame, fit.predictors.places
     if places is not None and len(table):
-        row_of = {name: at for at, name in enumerate(fit.predictors.names)}
-        rows, table = np.array([row_of[name] for name in table.Predictor]), table.copy()
+        rows, table = table.index.to_numpy(), table.copy()
         table.insert(1, "Position", places.position[rows])
         table.insert(1, "Chromosome", [name or "" for name in places.names_of(rows)])
     items: list[Item] = [replace(view.predictors, frame=table)] if len(table) else []
@@ -112,7 +121,7 @@ def _on_groups(fit: Fit, view: View) -> list[Item]:
         return []
     if not len(fit.entries):
         return list(view.on_groups)
-    cells, keys = cells_table(fit, fit.entries), group_columns(fit)
+    cells, keys = cells_table(fit, fit.entries.by_term), group_columns(fit)
     table = cells.groupby(list(keys), sort=False).agg(
         **{
             "Links": ("predictor", "size"),
@@ -141,6 +150,44 @@ def _named(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(headings, object)).rename(columns=headings)
 
 
+def _on_terms(
+    fit: Fit, design: Design | None, view: View, means_of: Callable[[int, int], TermMeans]
+) -> list[Item]:
+    rows, layout = fit.strongest_first, fit.predictors
+    if layout.given_terms is None or not len(rows):
+        return []
+    found = fit.entries[rows]
+    table = terms_table(fit, found).assign(**{key: own[rows] for key, own in view.by_term.items()})
+    table = _named(table, {"term": "Term", "response": "Response"}).rename(
+        columns={"df": "Columns"}
+    )
+    caption = "Each term is judged as a whole. The strongest come first."
+    items: list[Item] = [PageTable("terms", caption, table, 15)] * (not layout.terms.are_plain)
+    # One of each kind of term, such as a factor and its interaction, and not of each marker.
+    kinds: dict[Hashable, int] = {}
+    for row, head in zip(rows.tolist(), found.predictor.tolist(), strict=True):
+        if design is not None and len(kinds) < _MOST_EFFECT_PLOTS and not _is_slope(fit, head):
+            kinds.setdefault(
+                tuple(layout.encoder.factor_names(head)[1:]) or layout.term_name(head), row
+            )
+    for row in kinds.values():
+        trend, cell = trend_of(fit, row), (fit.entries.predictor[row], fit.entries.response[row])
+        caption = f"Here {trend}. The means have 95% limits, and each point is a sample."
+        items.append(Figure(caption, partial(_draw_effect, means_of, *map(int, cell))))
+    return items
+
+
+def _is_slope(fit: Fit, column: int) -> bool:
+    layout = fit.predictors
+    return layout.given_terms is None or (
+        layout.encoder.is_plain(column) and layout.terms.df[column] == 1
+    )
+
+
+def _draw_effect(means_of: Callable[[int, int], TermMeans], head: int, response: int) -> Any:
+    return plot_effect(means_of(head, response), None)
+
+
 def _on_links(
     fit: Fit, design: Design | None, view: View, supplements: Sequence[Supplement]
 ) -> list[Item]:
@@ -166,6 +213,7 @@ def _on_links(
         items += [
             Figure(caption, partial(sample_plots.plot_entry, fit, design, int(x), int(y), None))
             for caption, (x, y) in shown.items()
+            if _is_slope(fit, x) or (x, y) == (*view.fragile[0][:1], *view.fragile[1][:1])
         ]
     return [*items, *view.on_links]
 

@@ -12,7 +12,7 @@ from grpmulti.reporting.page import Figure, PageTable
 from grpmulti.reporting.plots import genome_plot, search_plots
 from grpmulti.reporting.reports.report import View
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables.search_tables import entries_table, predictors_table
+from grpmulti.reporting.tables.search_tables import entries_table, leading_terms
 from grpmulti.reporting.text import search_summary, sentences
 from grpmulti.reporting.text.family_wording import ratios_in
 
@@ -32,12 +32,12 @@ _TEST_TERMS = {
 def view_of(
     fit: SearchFit, alone: genome_plot.Alone, has_rows: bool, supplements: Sequence[Supplement]
 ) -> View:
-    order = np.argsort(-np.abs(fit.entries.t), kind="stable")
+    order = np.argsort(-fit.strengths, kind="stable")
     effects = {"Effect": fit.coef, **ratios_in(entries_table(fit), fit)}
     links = pd.DataFrame(
         effects | {"Standardised effect": fit.entries.std_coef, "t": fit.entries.t}
     )
-    top = predictors_table(fit)
+    top = leading_terms(fit)
     predictors = pd.DataFrame(
         {
             "Predictor": top.predictor.astype(object),
@@ -50,9 +50,9 @@ def view_of(
     fragile = order[:0] if fit.entries.fragile is None else order[fit.entries.fragile[order]]
     if len(fragile):
         links["Fragile"] = fit.entries.fragile
-        counts = pd.Series(fit.entries.predictor[fragile]).map(fit.predictors.names.__getitem__)
-        n_fragile = top.predictor.map(counts.value_counts()).fillna(0).astype(int)
-        predictors.insert(2, "Of those, fragile", n_fragile)
+        fragile, heads = fragile[fit.entries.df[fragile] > 0], fit.predictors.terms.head
+        counts = np.bincount(heads[fit.entries.predictor[fragile]], minlength=len(heads))
+        predictors.insert(2, "Of those, fragile", counts[top.index])
     tests = {name for each in supplements for name in each.columns}
     scan = " Grey points show each predictor's highest t on its own." * has_rows
     name = METHOD_NAMES[fit.options.method]
@@ -64,6 +64,7 @@ def view_of(
         ),
         links=PageTable("links", "The strongest links come first.", links),
         strongest_first=order,
+        by_term={"F": fit.entries.statistic},
         fragile=(fit.entries.predictor[fragile], fit.entries.response[fragile]),
         draw_genome=partial(genome_plot.plot_search, fit, alone, None, None),
         genome_caption=f"Evidence along the genome. Orange points are predictors with links.{scan}",

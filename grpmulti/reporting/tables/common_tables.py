@@ -12,8 +12,9 @@ from grpmulti.base.errors import GrpmultiError, examples, suggestion
 from grpmulti.base.memory import require_memory
 from grpmulti.data.genome.alleles import NO_ALLELES
 from grpmulti.design.design import Layout
+from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.tables.labels import Labels
-from grpmulti.findings.records import Entries
+from grpmulti.findings.records import Entries, Links
 from grpmulti.fitted.fit import Fit
 from grpmulti.stats.families import NEGATIVE_BINOMIAL
 
@@ -33,6 +34,21 @@ def position_of(name: Hashable, labels: Sequence[Hashable], kind: str) -> int:
         hint = suggestion(name, labels) or f" They are {examples(labels)}."
         raise GrpmultiError(f"{examples([name])} is not among the {kind}s.{hint}")
     return labels.index(found)
+
+
+def head_of(name: Hashable, layout: Layout) -> int:
+    """Of a term by its name, in any order of its factors; or by one of its columns, or its source."""
+    heads, encoder = np.flatnonzero(layout.terms.is_head).tolist(), layout.encoder
+    names = [layout.term_name(head) for head in heads]
+    if isinstance(name, str) and name not in names:
+        if name in layout.names:
+            return int(layout.terms.head[layout.names.index(name)])
+        wanted = sorted(name.replace(" ", "").split(":"))
+        for head, own in zip(heads, names, strict=True):
+            sources = sources_of((factor.source,) for factor, _ in encoder.parts(head))
+            if wanted in (sorted(str(own).replace(" ", "").split(":")), sorted(map(str, sources))):
+                return head
+    return heads[position_of(name, names, "term")]
 
 
 def labelled(table: pd.DataFrame, predictors: Layout, responses: Layout) -> pd.DataFrame:
@@ -66,7 +82,26 @@ def links_table(fit: Fit, entries: Entries, **numbers: Any) -> pd.DataFrame:
     table = cells_table(fit, entries).assign(**numbers)
     if fit.predictors.encoder.alleles is not None:
         table["effect_allele"] = alleles_at(fit.predictors, entries.predictor)[0]
-    return with_ratios(table, fit, entries.response)
+    return with_ratios(table, fit, entries.response).assign(
+        term=terms_at(fit.predictors, entries.predictor)
+    )
+
+
+def terms_at(layout: Layout, columns: Indices) -> pd.Index:
+    return as_index([layout.term_name(column) for column in columns.tolist()])
+
+
+def labels_at(layout: Layout, heads: Indices) -> pd.Index:
+    return as_index([layout.label(head) for head in heads.tolist()])
+
+
+def terms_table(fit: Fit, links: Links, *numbers: str) -> pd.DataFrame:
+    found = links.by_term
+    names = {
+        "term": terms_at(fit.predictors, found.predictor),
+        "response": pick(fit.responses.names, found.response),
+    }
+    return pd.DataFrame(names | {key: getattr(found, key) for key in ("df", *numbers)})
 
 
 def coefficient_table(fit: Fit, rows: Indices, columns: Indices) -> pd.DataFrame:

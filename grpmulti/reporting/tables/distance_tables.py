@@ -35,7 +35,7 @@ def by_distance_table(fit: PosteriorFit) -> pd.DataFrame:
     if (nearness := fit.nearness) is None:
         return pd.DataFrame(columns=_COLUMNS, dtype=float)
     counts, edges = fit.findings.links_by_band(nearness), np.r_[0, nearness.edges, np.inf]
-    others = 0 if nearness.is_window else len(nearness.x) * len(nearness.y) - nearness.cells.sum()
+    others = 0 if nearness.is_window else fit.n_terms * len(nearness.y) - nearness.cells.sum()
     pairs = np.append(nearness.cells, others).astype(np.int64)
     rates = counts / np.maximum(pairs, 1)
     values = edges[:-1], edges[1:], pairs, counts, rates, rates * pairs.sum() / (counts.sum() or 1)

@@ -8,8 +8,15 @@ import pandas as pd
 from grpmulti.base.arrays import Indices
 from grpmulti.base.places import Places, nowhere
 from grpmulti.engines.mcmc.findings import Signals, qvalues
+from grpmulti.fitted.dependent_loci import has_marker_interactions, kinds_of_loci
 from grpmulti.fitted.posterior import PosteriorFit
-from grpmulti.reporting.tables.common_tables import alleles_at, pick, with_ratios
+from grpmulti.reporting.tables.common_tables import (
+    alleles_at,
+    labels_at,
+    pick,
+    terms_at,
+    with_ratios,
+)
 from grpmulti.reporting.tables.distance_tables import distances_of
 
 
@@ -31,6 +38,11 @@ class Loci:
 def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
     """In the genome's order, which also numbers the loci."""
     places, leads = fit.predictors.places or nowhere(len(fit.acts)), signals.locus_lead
+    layout, kinds = (
+        fit.predictors,
+        kinds_of_loci(fit, signals) if has_marker_interactions(fit) else None,
+    )
+    leads = leads if kinds is None else kinds.locus_lead
     chromosome = np.where(places.chromosome >= 0, places.chromosome, len(places.chromosome_names))
     order = np.lexsort((leads, places.position[leads], chromosome[leads]))
     sets, locus_lead = [signals.sets[at] for at in order], leads[order]
@@ -38,7 +50,7 @@ def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
     lead = np.array([each[0] for each in members], dtype=np.int64)
     response = np.array([each.response for each in sets], dtype=np.int64)
     start, end = _spans(places, members).T
-    counted, other = alleles_at(fit.predictors, lead)
+    counted, other = alleles_at(layout, marker := layout.marker[lead])
     ploidy = 2 if places.ploidy is None else places.ploidy[lead]
     columns = {
         "locus": pd.factorize(locus_lead)[0] + 1,
@@ -46,11 +58,13 @@ def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
         "chromosome": places.names_of(lead),
         "start": start,
         "end": end,
-        "lead": pick(fit.predictors.names, lead),
+        "lead": labels_at(layout, lead),
         "position": places.position[lead],
         "effect_allele": counted,
         "other_allele": other,
-        "frequency": np.where(pd.isna(counted), np.nan, fit.scales.predictor_means[lead] / ploidy),
+        "frequency": np.where(
+            pd.isna(counted), np.nan, fit.scales.predictor_means[marker] / ploidy
+        ),
         **dict(zip(("coef", "lower", "upper"), signals.limits[order].T, strict=True)),
         "variance_explained": signals.explained[order],
         "probability": np.array([each.probability for each in sets], dtype=float),
@@ -58,6 +72,10 @@ def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
     }
     table = with_ratios(_in_whole_bases(pd.DataFrame(columns), places), fit, response)
     table = table.assign(**distances_of(fit, response, members))
+    if kinds is not None:
+        table["marker"], table["term"] = terms_at(layout, marker), terms_at(layout, lead)
+        table["main_probability"] = kinds.main_probability[order]
+        table["interaction_probability"] = kinds.interaction_probability[order]
     return Loci(table, response, members, locus_lead, places)
 
 
@@ -78,7 +96,8 @@ def _in_whole_bases(table: pd.DataFrame, places: Places) -> pd.DataFrame:
 
 
 def by_locus_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
-    _, first, counts = np.unique(loci.table.locus, return_index=True, return_counts=True)
+    first = np.unique(loci.table.locus, return_index=True)[1]
+    counts = loci.table.groupby("locus").response.nunique().to_numpy(np.int64)
     lead, places = loci.locus_lead[first], loci.places
     spans = loci.table[["start", "end"]].astype(float).groupby(loci.table.locus)
     # The middle of its sets' limits, so that one loose set cannot stretch them.
@@ -89,7 +108,7 @@ def by_locus_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
         "chromosome": places.names_of(lead),
         "start": start,
         "end": end,
-        "lead": pick(fit.predictors.names, lead),
+        "lead": labels_at(fit.predictors, lead),
         "position": places.position[lead],
         "count": counts,
     }
@@ -101,14 +120,15 @@ def by_response_table(fit: PosteriorFit, loci: Loci) -> pd.DataFrame:
     q, probability = len(fit.responses.names), fit.findings.any_link()
     explained, lead = np.zeros(q), np.full(q, None, dtype=object)
     for at in np.argsort(loci.table.variance_explained.to_numpy(), kind="stable").tolist():
-        lead[loci.response[at]] = fit.predictors.names[loci.members[at][0]]
+        lead[loci.response[at]] = fit.predictors.label(loci.members[at][0])
         explained[loci.response[at]] += loci.table.variance_explained.iat[at]
+    is_first = ~loci.table.duplicated(["locus", "response"]).to_numpy()
     order = np.lexsort((-explained, -probability))
     columns = {
         "response": pick(fit.responses.names, order),
         "probability": probability[order],
         "qvalue": qvalues(probability[order]),
-        "count": np.bincount(loci.response, minlength=q)[order],
+        "count": np.bincount(loci.response[is_first], minlength=q)[order],
         "lead": lead[order],
     }
     return pd.DataFrame(columns)

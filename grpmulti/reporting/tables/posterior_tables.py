@@ -1,18 +1,20 @@
 """The labelled tables of a posterior."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
+from grpmulti.base.arrays import unzipped
 from grpmulti.design.tables.labels import label_array
+from grpmulti.findings.records import Cells
 from grpmulti.fitted.posterior import PosteriorFit
 from grpmulti.reporting.tables.common_tables import (
     as_index,
-    cells_table,
     labelled,
+    labels_at,
     links_table,
     pick,
+    terms_at,
+    terms_table,
 )
 
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
@@ -28,18 +30,26 @@ def entries_table(fit: PosteriorFit, fdr: float) -> pd.DataFrame:
     return links_table(fit, entries, **limits, **chances)
 
 
+def by_term_table(fit: PosteriorFit) -> pd.DataFrame:
+    return terms_table(fit, fit.entries, "probability", "qvalue")
+
+
 def fragile_table(fit: PosteriorFit) -> pd.DataFrame:
-    return labelled(pd.DataFrame(vars(fit.findings.withheld)), fit.predictors, fit.responses)
+    return _of_terms(fit, fit.findings.withheld)
 
 
 def unsettled_table(fit: PosteriorFit) -> pd.DataFrame:
-    found = fit.findings.unsettled(fit.options.fdr)
-    return labelled(pd.DataFrame(vars(found)), fit.predictors, fit.responses)
+    return _of_terms(fit, fit.findings.unsettled(fit.options.fdr))
+
+
+def _of_terms(fit: PosteriorFit, cells: Cells) -> pd.DataFrame:
+    table = labelled(pd.DataFrame(vars(cells)), fit.predictors, fit.responses)
+    return table.assign(predictor=labels_at(fit.predictors, cells.predictor))
 
 
 def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
-    sets, names = fit.findings.sets(level), fit.predictors.names
-    members = [tuple(pick(names, np.array(each.members))) for each in sets]
+    sets = fit.findings.sets(level)
+    members = [tuple(labels_at(fit.predictors, np.array(each.members))) for each in sets]
     responses = np.array([each.response for each in sets], dtype=np.int64)
     return pd.DataFrame(
         {
@@ -53,22 +63,34 @@ def sets_table(fit: PosteriorFit, level: float) -> pd.DataFrame:
     )
 
 
-def predictors_table(fit: PosteriorFit) -> pd.DataFrame:
+def predictors_table(fit: PosteriorFit, by_term: bool = False) -> pd.DataFrame:
     counts = np.bincount(fit.entries.predictor, minlength=len(fit.acts))
     order = np.lexsort((-counts, -fit.acts))
-    columns = {"probability": fit.acts[order], "count": counts[order]}
-    return pd.DataFrame({"predictor": pick(fit.predictors.names, order)} | columns)
+    order = order[fit.predictors.terms.is_head[order]] if by_term else order
+    names = terms_at(fit.predictors, order) if by_term else pick(fit.predictors.names, order)
+    return pd.DataFrame(
+        {"predictor": names, "probability": fit.acts[order], "count": counts[order]}
+    )
 
 
-def ranked_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> pd.DataFrame:
-    """By the number of `responses` for which each has an entry, or leads a credible set."""
-    table, entries = predictors_table(fit), cells_table(fit, fit.entries)
-    cells = {*zip(entries.predictor, entries.response, strict=True)}
-    cells |= {*zip(sets.lead, sets.response, strict=True)}
-    counts = Counter(predictor for predictor, _ in cells)
-    table["responses"] = [counts[predictor] for predictor in table.predictor]
-    table = table.sort_values("responses", ascending=False, kind="stable")
-    return table[["predictor", "responses", "count", "probability"]]
+def ranked_predictors(fit: PosteriorFit) -> pd.DataFrame:
+    """The terms that probably act, with their heads as the index.
+
+    They go by the number of `responses` for which each was found, or leads a credible set.
+    """
+    found, head, p = fit.entries.by_term, fit.predictors.terms.head, len(fit.acts)
+    cells = {*found.pairs(), *((each.members[0], each.response) for each in fit.findings.sets())}
+    responses, counts = (
+        np.bincount(head[each], minlength=p) for each in (unzipped(cells)[0], found.predictor)
+    )
+    order = np.lexsort((-counts, -fit.acts, -responses))
+    order = order[(fit.predictors.terms.is_head & ((responses > 0) | (fit.acts >= 0.5)))[order]]
+    columns = {
+        "responses": responses[order],
+        "count": counts[order],
+        "probability": fit.acts[order],
+    }
+    return pd.DataFrame({"predictor": terms_at(fit.predictors, order)} | columns, order)
 
 
 def blocks_table(fit: PosteriorFit) -> pd.DataFrame:

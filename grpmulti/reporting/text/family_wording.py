@@ -51,22 +51,6 @@ def with_ratio_column(section: Section, entries: pd.DataFrame, fit: Fit) -> Sect
     )
 
 
-def trend_of(fit: Fit, entry: pd.Series) -> str:
-    """One link in words."""
-    change, ratio = "rises" if entry.coef > 0 else "falls", ""
-    for name in ratio_names(fit):
-        if not np.isnan(value := entry[name]):
-            ratio = (
-                f" ({in_words(name)} {f'{value:,.0f}' if 100 <= value < 1e9 else f'{value:.3g}'})"
-            )
-            change = (
-                change
-                if name == "fold_change"
-                else f"becomes {'more' if entry.coef > 0 else 'less'} likely"
-            )
-    return f"{entry.response} {change} as {entry.predictor} rises{ratio}"
-
-
 def family_notes(fit: Fit) -> list[str]:
     if (families := fit.families).are_gaussian:
         return []

@@ -45,7 +45,7 @@ def _where(places: Places, row: pd.Series) -> str:
         return f"on chromosome {row.chromosome} at {row.lead} (position unknown)"
     at, start, end = _positions(places, row.position, row.start, row.end)
     at = f"{at} {shown_unit(places)[0]}" if places.unit else f"position {at}"
-    extent = f"{start} to {end}" if start != end else f"marker {row.lead}"
+    extent = f"{start} to {end}" if start != end else f"marker {row.get('marker', row.lead)}"
     return f"on chromosome {row.chromosome} at {at} ({extent})"
 
 
@@ -63,10 +63,15 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     on_distance = sentences_on_distance(fit, loci)
     if table.empty:
         return [*on_distance, "No locus was found."]
+    whole = table.groupby(["locus", "response"]).variance_explained.transform("sum")
+    table = table.assign(variance_explained=whole).sort_values(
+        "variance_explained", ascending=False, kind="stable"
+    )
     named = distinct(table)[:_MOST_NAMED]
     sentences = [
         f"{row.response} has a locus {_where(loci.places, row)}, which explains "
-        f"{row.variance_explained:.{0 if row.variance_explained >= 0.01 else 1}%} of its variance."
+        f"{row.variance_explained:.{0 if row.variance_explained >= 0.01 else 1}%} of its variance"
+        f"{_dependence(table, row)}."
         for _, row in named.iterrows()
     ]
     n_loci = count(table.locus.nunique(), "locus", "loci")
@@ -75,11 +80,25 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
         f"In {count(fit.nobs, 'sample')}, the fit found {n_loci}{whose}. A locus is a set of "
         "markers, of which one acts with a probability of 95% or more."
     )
+    if "term" in table:
+        n_dependent = table.locus[table.term != table.marker].nunique()
+        sentences.append(f"An interaction was found at {n_dependent:,} of the loci.")
     hotspot = by_locus_table(fit, loci).iloc[0]
     if hotspot["count"] >= _FEWEST_IN_HOTSPOT:
         where = _where(loci.places, hotspot)
         sentences.append(f"The locus {where} acts on the most responses: {hotspot['count']:,}.")
     return sentences + on_distance if fit.cis is None else on_distance + sentences
+
+
+def _dependence(table: pd.DataFrame, row: pd.Series) -> str:
+    if "term" not in table:
+        return ""
+    own = table[
+        (table.locus == row.locus) & (table.response == row.response) & (table.term != table.marker)
+    ]
+    pairs = zip(own.term, own.marker, strict=True)
+    others = (f":{term}:".replace(f":{marker}:", ":", 1).strip(":") for term, marker in pairs)
+    return f", and whose effect depends on {' and '.join(dict.fromkeys(others))}" * bool(len(own))
 
 
 def _cells(places: Places, row: pd.Series) -> list[str]:
@@ -95,9 +114,9 @@ def sections_on(fit: PosteriorFit, loci: Loci, most: int | None) -> list[Section
     where = ["chr", shown_unit(places)[0] or "at", "interval"]
     rows = [
         [
-            *(str(row.response), *_cells(places, row), str(row.lead)),
+            *(str(row.response), *_cells(places, row), str(row.get("term", row.lead))),
             "" if pd.isna(row.effect_allele) else row.effect_allele,
-            *(number(row.coef), f"{row.variance_explained:.1%}"),
+            *("" if pd.isna(row.coef) else number(row.coef), f"{row.variance_explained:.1%}"),
         ]
         for _, row in table[:most].iterrows()
     ]
@@ -105,6 +124,10 @@ def sections_on(fit: PosteriorFit, loci: Loci, most: int | None) -> list[Section
     if table.effect_allele.isna().all():
         headers, aligns = headers[:5] + headers[6:], aligns[:5] + aligns[6:]
         rows = [row[:5] + row[6:] for row in rows]
+    if "term" in table:
+        headers, aligns = [*headers, "main", "interaction"], aligns + "rr"
+        chances = table[["main_probability", "interaction_probability"]].to_numpy()
+        rows = [[*row, f"{a:.2f}", f"{b:.2f}"] for row, (a, b) in zip(rows, chances, strict=False)]
     footer = shown_of(len(rows), len(table), "those that explain most", "loci()")
     shared = by_locus_table(fit, loci).query("count > 1")
     hotspots = [
@@ -151,6 +174,12 @@ def tables_on(fit: PosteriorFit, loci: Loci) -> list[Item]:
         **ratios_in(table, fit),
         "Variance explained": table.variance_explained,
     }
+    if "term" in table:
+        columns["Lead"], columns["Probability of a main effect"] = (
+            table.term.astype(object),
+            table.main_probability,
+        )
+        columns["Probability of an interaction"] = table.interaction_probability
     caption = (
         "The loci that explain most come first. An interval spans the markers of a credible set, "
         "and is empty if that has one place. The effect is that of "

@@ -7,6 +7,7 @@ from grpmulti.design.samples.relations import KINSHIP
 from grpmulti.fitted.fit import Fit
 from grpmulti.reporting.text.distance_wording import window_note
 from grpmulti.reporting.text.family_wording import family_notes
+from grpmulti.reporting.text.term_wording import notes_on_terms
 
 _LONGEST_FORMULA = 300
 _MOST_DESCRIBED = 10
@@ -17,13 +18,19 @@ def data_facts(fit: Fit) -> list[tuple[str, str]]:
         ("Observations", f"{fit.nobs:,}{' (weighted)' if fit.weighted else ''}"),
         ("Responses", fit.responses.sizes_text()),
         ("Predictors", fit.predictors.sizes_text()),
+        *[("Their terms", f"{fit.n_terms:,}")] * (not fit.predictors.terms.are_narrow),
         ("Covariates", f"{np.count_nonzero(fit.equations.kept_covariates):,}"),
     ]
 
 
 def model_notes(fit: Fit, *own: str) -> list[str]:
     """A method's `own` notes follow the formula and the window."""
-    coding = [*_baselines_note(fit), *_covariates_note(fit), *_random_note(fit)]
+    coding = [
+        *notes_on_terms(fit),
+        *_baselines_note(fit),
+        *_covariates_note(fit),
+        *_random_note(fit),
+    ]
     return [*_formula_note(fit), *window_note(fit), *own, *coding, *family_notes(fit)]
 
 
@@ -37,9 +44,12 @@ def _formula_note(fit: Fit) -> list[str]:
 
 def _baselines_note(fit: Fit) -> list[str]:
     """A baseline has no coefficient, so no table shows it."""
+    encoder = fit.equations.predictor_encoder
+    own = encoder.crossing.moderators if encoder.crossing else encoder.only([])
+    moderators = {factor: None for at in range(len(own.names)) for factor, _ in own.parts(at)}
     described = [
         f"{examples([factor.baseline])} for {factor.name}"
-        for factor in fit.equations.predictor_encoder.factors
+        for factor in [*encoder.factors, *moderators]
         if factor.baseline is not None
     ]
     return [f"Levels are compared with a baseline: {_some(described)}."] if described else []

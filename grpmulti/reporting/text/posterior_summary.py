@@ -15,6 +15,7 @@ from grpmulti.reporting.tables.loci_tables import Loci
 from grpmulti.reporting.text import family_wording, sentences
 from grpmulti.reporting.text.loci_wording import sections_on
 from grpmulti.reporting.text.model_notes import data_facts, model_notes, warnings_of
+from grpmulti.reporting.text.term_wording import terms_section
 
 _MOST_PREDICTORS = 10
 _MOST_SETS = 10
@@ -45,9 +46,10 @@ def summarize(
         *(
             sections_on(fit, loci, max_entries)
             if loci
-            else [_predictors(tables.ranked_predictors(fit, sets))]
+            else [_predictors(tables.ranked_predictors(fit))]
         ),
         *[_blocks(fit, max_blocks)] * fit.is_grouped,
+        *_terms(fit, max_entries),
         _entries(fit, max_entries),
         *([] if loci else [_sets(sets)]),
         sentences.on_prediction(fit, supplements),
@@ -77,8 +79,12 @@ def _variance(fit: PosteriorFit) -> Section:
     )
 
 
-def _predictors(table: pd.DataFrame) -> Section:
-    likely = table.query("responses > 0 or probability >= 0.5")
+def _terms(fit: PosteriorFit, most: int | None) -> list[Section]:
+    table = tables.by_term_table(fit)
+    return terms_section(fit, table, {"probability": table.probability.map("{:.3f}".format)}, most)
+
+
+def _predictors(likely: pd.DataFrame) -> Section:
     rows = [
         [str(predictor), f"{responses:,}", f"{n_entries:,}", f"{probability:.3f}"]
         for predictor, responses, n_entries, probability in likely[:_MOST_PREDICTORS].itertuples(

@@ -12,10 +12,15 @@ from grpmulti.engines.search.record import Action, Stop
 from grpmulti.fitted.search import SearchFit
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.supplement import Supplement
-from grpmulti.reporting.tables.common_tables import group_headings
-from grpmulti.reporting.tables.search_tables import blocks_table, entries_table, predictors_table
+from grpmulti.reporting.tables.common_tables import group_headings, terms_table
+from grpmulti.reporting.tables.search_tables import (
+    blocks_table,
+    entries_table,
+    leading_terms,
+)
 from grpmulti.reporting.text import family_wording, sentences
 from grpmulti.reporting.text.model_notes import data_facts, model_notes, warnings_of
+from grpmulti.reporting.text.term_wording import terms_section
 
 _MOST_PREDICTORS = 5
 
@@ -31,8 +36,9 @@ def summarize(
     parts: list[Section | str] = [
         " ".join(sentences.of_search(fit, supplements)),
         *warnings_of(fit),
-        _predictors(predictors_table(fit)),
+        _predictors(leading_terms(fit)),
         *[blocks] * fit.is_grouped,
+        *_terms(fit, max_entries),
         entries,
         sentences.on_prediction(fit, supplements),
         facts_section := settings(fit),
@@ -54,6 +60,11 @@ def on_adjustments(fit: SearchFit) -> list[str]:
         notes.append(
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
             f"{_cutoff(fit):.2f}."
+        )
+    if unpaid := np.count_nonzero(fit.findings.steps.action == Action.INTERACTION):
+        notes.append(
+            f"Main effects lower the price of all entries, so interactions must also pay their "
+            f"own. That dropped {count(int(unpaid), 'interaction')}."
         )
     if failed := np.count_nonzero(fit.findings.steps.action == Action.TEST):
         notes.append(
@@ -81,7 +92,9 @@ def why_it_stopped(fit: SearchFit) -> str:
         return reason
     if (search.steps.action == Action.TEST).any():
         return f"Nothing was selected: no entry found passed the exact test. {reason}"
-    if search.rounds and not _n_thresholded(fit):
+    if (search.rounds or (search.steps.action == Action.INTERACTION).any()) and not _n_thresholded(
+        fit
+    ):
         return f"Nothing was selected: no entry is worth its price at this sample size. {reason}"
     if len(search.steps):
         return f"Nothing was selected: the threshold dropped every entry found. {reason}"
@@ -164,7 +177,7 @@ def settings(fit: SearchFit) -> Section:
     outcome = [
         *data_facts(fit),
         ("Entries selected", f"{len(entries):,}"),
-        *[("Blocks with entries", f"{len(entries.counts_by_block()):,} of {n_blocks:,}")]
+        *[("Blocks with entries", f"{len(entries.by_term.counts_by_block()):,} of {n_blocks:,}")]
         * fit.is_grouped,
         ("Responses with entries", f"{len(np.unique(entries.response)):,}"),
         ("Mean R-squared", f"{explained.mean():.3f}" if len(explained) else "undefined"),
@@ -174,7 +187,12 @@ def settings(fit: SearchFit) -> Section:
 
 def _predictors(table: pd.DataFrame) -> Section:
     rows = [
-        [str(each.predictor), f"{each.count:,}", str(each.response), number(each.coef)]
+        [
+            str(each.predictor),
+            f"{each.count:,}",
+            str(each.response),
+            "" if np.isnan(each.coef) else number(each.coef),
+        ]
         for each in table[:_MOST_PREDICTORS].itertuples()
     ]
     footer = shown_of(len(rows), len(table), "those with the most entries", "by_predictor")
@@ -201,9 +219,19 @@ def _blocks(fit: SearchFit, most: int | None) -> Section:
     return Section("Blocks, in order of entry", headers, rows, "rllrrr", footer)
 
 
+def _terms(fit: SearchFit, most: int | None) -> list[Section]:
+    table = terms_table(fit, fit.entries[fit.strongest_first], "statistic")
+    return terms_section(
+        fit,
+        table,
+        {"F": [f"{value:,.1f}" if value < 1e6 else f"{value:.1e}" for value in table.statistic]},
+        most,
+    )
+
+
 def _entries(fit: SearchFit, most: int | None) -> Section:
     entries = entries_table(fit)
-    strongest = entries.iloc[np.argsort(-entries["t"].abs().to_numpy(), kind="stable")[:most]]
+    strongest = entries.iloc[np.argsort(-fit.strengths, kind="stable")[:most]]
     rows = [
         [
             str(entry.predictor),

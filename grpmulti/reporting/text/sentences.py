@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from grpmulti.base.arrays import Indices
 from grpmulti.base.errors import count
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.posterior import PosteriorFit
 from grpmulti.fitted.search import SearchFit
 from grpmulti.reporting.supplement import Supplement, held_out_of
+from grpmulti.reporting.tables.common_tables import terms_at
 from grpmulti.reporting.tables.loci_tables import Loci
-from grpmulti.reporting.tables.posterior_tables import entries_table as posterior_entries
 from grpmulti.reporting.tables.posterior_tables import ranked_predictors, variance_table
-from grpmulti.reporting.tables.search_tables import entries_table, predictors_table
-from grpmulti.reporting.text.family_wording import measure_of, trend_of
+from grpmulti.reporting.tables.search_tables import leading_terms
+from grpmulti.reporting.text.family_wording import measure_of
 from grpmulti.reporting.text.loci_wording import sentences_on
+from grpmulti.reporting.text.term_wording import trend_of
 
 _MOST_NAMED = 5
 _RARELY = 0.25  # direct; near a half, the data cannot tell the two routes apart
@@ -27,24 +29,24 @@ def listed(items: Sequence[object]) -> str:
 
 
 def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
-    entries = entries_table(fit)
-    sound = entries[~entries.fragile.fillna(False).to_numpy(bool)]
-    if entries.empty:
+    rows, entries = fit.strongest_first, fit.entries
+    if not len(rows):
         return [f"No link was found {_among(fit)}. A weak link can go unnoticed in so many tests."]
+    is_fragile = np.zeros(len(rows), bool) if entries.fragile is None else entries.fragile[rows]
     sentences = ["No link was found that holds up without one or two particular samples."]
-    if len(sound):
-        sound = sound.iloc[np.argsort(-sound.t.abs().to_numpy(), kind="stable")]
-        counts = predictors_table(fit).set_index("predictor")["count"]
-        sentences = _leaders(fit, counts, sound)
-        if len(sound) < len(entries):
-            sentences.append(_on_fragile(counts[:_MOST_NAMED], entries.drop(sound.index)))
+    if not is_fragile.all():
+        counts = leading_terms(fit).set_index("predictor")["count"]
+        sentences = _leaders(fit, counts, rows[~is_fragile])
+        if is_fragile.any():
+            names = terms_at(fit.predictors, entries.predictor[rows[is_fragile]])
+            sentences.append(_on_fragile(counts[:_MOST_NAMED], names))
     rates = [each.error_rate for each in supplements if each.error_rate]
     rate = " ".join(rates) or "A search gives no error rate, so some of them may be false."
     return [*sentences, f"The search found {_in_all(fit)}. {rate}", *_groups(fit)]
 
 
-def _on_fragile(leaders: pd.Series, fragile: pd.DataFrame) -> str:
-    counts = fragile.predictor.value_counts()
+def _on_fragile(leaders: pd.Series, fragile: pd.Index) -> str:
+    counts = fragile.value_counts()
     theirs = [f"{counts[name]:,} of those of {name}" for name in leaders.index if name in counts]
     among = f", among them {listed(theirs)}" if theirs else ""
     return f"One or two samples carry {len(fragile):,} of the links{among}."
@@ -59,7 +61,9 @@ def of_posterior(
         sentences = [*sentences_on(fit, loci), _on_entries(fit)]
         if len(sets) and not len(fit.entries):
             sentences[-1] = "The data do not single out one marker of any locus."
-    if 3 * (indirect := int(np.sum(fit.entries.direct < _RARELY))) > len(fit.entries):
+    if 3 * (indirect := int(np.sum(fit.entries.by_term.direct < _RARELY))) > len(
+        fit.entries.by_term
+    ):
         sentences.append(
             f"Hidden factors carry {indirect:,} of the links: a predictor shifts many responses "
             "together. Report those as shifts of the whole, since each may not show on its own."
@@ -76,7 +80,7 @@ def of_posterior(
 
 
 def _on_entries(fit: PosteriorFit) -> str:
-    fdr, false = f"{100 * fit.options.fdr:g}%", np.sum(1 - fit.entries.probability)
+    fdr, false = f"{100 * fit.options.fdr:g}%", np.sum(1 - fit.entries.by_term.probability)
     if not len(fit.entries):
         return f"No single link {_among(fit)} is sure enough for a false discovery rate of {fdr}."
     expected = "about one" if false >= 1 else "less than one"
@@ -87,11 +91,9 @@ def _on_entries(fit: PosteriorFit) -> str:
 
 
 def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
-    table, sentences = ranked_predictors(fit, sets).set_index("predictor"), []
+    table, sentences = ranked_predictors(fit).set_index("predictor"), []
     if table.responses.any():
-        sentences += _leaders(
-            fit, table.responses[table.responses > 0], posterior_entries(fit, fit.options.fdr)
-        )
+        sentences += _leaders(fit, table.responses[table.responses > 0], fit.strongest_first)
     sentences.append(_on_entries(fit))
     linked = sets[sets.predictors.map(len) > 1]
     if len(linked):
@@ -114,11 +116,12 @@ def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _leaders(fit: Fit, counts: pd.Series, entries: pd.DataFrame) -> list[str]:
-    """`counts` holds each predictor's number of responses, most first; `entries` go by strength."""
-    trends = [trend_of(fit, entry) for _, entry in entries[:3].astype(object).iterrows()]
+def _leaders(fit: Fit, counts: pd.Series, rows: Indices) -> list[str]:
+    """`counts` holds each term's number of responses, most first. The entries' rows go by strength."""
+    trends = [trend_of(fit, row) for row in rows[:3].tolist()]
     if trends and counts.max() == 1 and len(fit.responses.names) > 1:
-        return [f"{listed(trends)}."]
+        text = listed(trends) if fit.predictors.given_terms is None else "; ".join(trends)
+        return [f"{'The' + text[3:] if text.startswith('the effect of') else text}."]
     return [_counted(fit, counts), *(f"In the strongest link, {trend}." for trend in trends[:1])]
 
 
@@ -133,23 +136,23 @@ def _counted(fit: Fit, counts: pd.Series) -> str:
 
 
 def _among(fit: Fit) -> str:
-    p = count(len(fit.predictors.names), "predictor")
+    p = count(fit.n_terms, "predictor")
     q = count(len(fit.responses.names), "response")
     return f"between the {p} and the {q} of {count(fit.nobs, 'sample')}"
 
 
 def _in_all(fit: Fit) -> str:
-    entries = fit.entries
+    entries = fit.entries.by_term
     p, q = (len(np.unique(side)) for side in (entries.predictor, entries.response))
     return (
         f"{count(len(entries), 'link')} in {count(fit.nobs, 'sample')}, between {p:,} of "
-        f"{count(len(fit.predictors.names), 'predictor')} and {q:,} of "
+        f"{count(fit.n_terms, 'predictor')} and {q:,} of "
         f"{count(len(fit.responses.names), 'response')}"
     )
 
 
 def _groups(fit: Fit) -> list[str]:
-    x, y, entries = fit.predictors, fit.responses, fit.entries
+    x, y, entries = fit.predictors, fit.responses, fit.entries.by_term
     sides = [
         pd.Series(
             [f"{word} {layout.group_names[group]}" for group in groups.tolist()], dtype=object

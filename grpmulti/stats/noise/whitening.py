@@ -1,6 +1,7 @@
 """The data of a mixed model, as each of its responses sees them."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +42,13 @@ class Whitening(Noise):
         squares = np.einsum("ij,ij->i", y, self._weighted_y)
         self.scales = y.shape[1] / np.where(squares > 0, squares, y.shape[1])
         self._weighted_y *= self.scales[:, None]
+
+    def take(self, responses: Indices) -> "Whitening":
+        part = copy(self)
+        part.gaps, part.scales = self.gaps.take(responses), self.scales[responses]
+        part._ratios, part._which = self._ratios[responses], self._which[responses]
+        part._weighted_y = self._weighted_y[responses]
+        return part
 
     @property
     def ratios(self) -> Floats:

@@ -17,7 +17,7 @@ from grpmulti.engines.mcmc.chains.state import State
 from grpmulti.engines.mcmc.model.bands import redraw_rates
 from grpmulti.engines.mcmc.model.data import Data
 from grpmulti.engines.mcmc.model.inclusion_prior import update_rates, urn_of
-from grpmulti.engines.mcmc.model.links import ChainLinks, listed
+from grpmulti.engines.mcmc.model.links import ChainLinks, listed_columns
 from grpmulti.engines.mcmc.model.rng import stream_from
 from grpmulti.engines.mcmc.model.slab import Targets
 from grpmulti.engines.mcmc.model.unmeasured import redraw_gaps
@@ -53,7 +53,7 @@ class Chain:
 
 def explained(data: Data, links: ChainLinks) -> Singles:
     """X β for each target, along the directions in which the predictors vary."""
-    target, predictor, effect = listed(links)
+    target, predictor, effect = listed_columns(links)
     shape = len(links.size), len(data.geometry.x)
     effects = scipy.sparse.csr_array((effect.astype(np.float32), (target, predictor)), shape=shape)
     return effects @ data.geometry.x
@@ -77,7 +77,7 @@ class Sweeper:
         update_rates(urn)
         self._chance = self._random, stream_from(self._random)
         self._state = State(data.geometry, self.targets, chain.links, urn, self._chance[1])
-        self._turn, self._room = turn_for(*data.geometry.x.shape), np.empty_like(residuals)
+        self._turn, self._room = turn_for(data.geometry), np.empty_like(residuals)
         self._rows = row_index_for(chain.links, len(data.geometry.x))
         self._scales_are_new = False
         self._all = np.ones(len(residuals), bool)

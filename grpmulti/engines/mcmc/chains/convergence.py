@@ -28,7 +28,7 @@ def is_adrift(draws: Draws, n_chains: int) -> bool:
 
     Loci without a probable link rise and fall with that number, which forgets its start slowly.
     """
-    _, k, q = draws.loadings.shape
+    draws, (_, k, q) = draws.by_term(), draws.loadings.shape
     by_half = (
         np.diff(draws.starts).reshape(2 * n_chains, -1, q + k)[..., :q].sum(axis=2).mean(axis=1)
     )

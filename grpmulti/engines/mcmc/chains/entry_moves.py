@@ -15,6 +15,7 @@ from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.chains.shortlists import ChainShortlists
 from grpmulti.engines.mcmc.chains.state import State
 from grpmulti.engines.mcmc.model.bands import band_rate
+from grpmulti.engines.mcmc.model.data import Geometry
 from grpmulti.engines.mcmc.model.inclusion_prior import (
     add_block_odds,
     add_token,
@@ -27,12 +28,19 @@ from grpmulti.engines.mcmc.model.links import exchange
 from grpmulti.engines.mcmc.model.rng import highest, pick, uniform
 from grpmulti.engines.mcmc.model.slab import (
     cross_of,
-    enter,
     faded,
     products,
-    shift,
     slab_terms,
     weigh,
+)
+from grpmulti.engines.mcmc.model.wide_slab import (
+    TermRoom,
+    enter_term,
+    is_wide,
+    log_factor,
+    log_factor_of_entry,
+    release_term,
+    room_for_terms,
 )
 
 _SWAPS = 2  # for one target, on average, in a sweep that is not recorded
@@ -45,7 +53,7 @@ _UNSEEN, _PASSED_OVER, _UNPLACED_ENTRY = -1, -2, -3
 class Turn(NamedTuple):
     """Scratch for one target's turn."""
 
-    weighted: Singles  # (r,): W times its residuals
+    room: TermRoom
     candidates: Counts  # some of its shortlist, and then some that are not on it
     slot: Counts  # by candidate: its place on the shortlist, or -1
     values: Floats  # rows by candidate
@@ -53,10 +61,11 @@ class Turn(NamedTuple):
     drives: Flags  # by predictor: whether it acts on a factor, so that a link need not be direct
 
 
-def turn_for(n_predictors: int, rank: int) -> Turn:
+def turn_for(geometry: Geometry) -> Turn:
+    n_predictors = len(geometry.x)
     candidates, slot, place = np.full((3, n_predictors), _UNSEEN, np.int32)
     values, drives = np.zeros((_CREDIT + 2, n_predictors + 3)), np.zeros(n_predictors, bool)
-    return Turn(np.zeros(rank, np.float32), candidates, slot, values, place, drives)
+    return Turn(room_for_terms(geometry), candidates, slot, values, place, drives)
 
 
 @bare_kernel
@@ -92,9 +101,10 @@ def redraw_entries(
         credit = turn.values[_CREDIT:]
         for entry in range(links.size[target]):
             place = turn.place[links.predictor[target, entry]]
-            credit[int(links.effect[target, entry] > 0), place] -= (
-                links.n_tokens[target, entry] == 1
+            is_positive = links.effect[target, entry] > 0 or is_wide(
+                state.geometry, candidates[place]
             )
+            credit[int(is_positive), place] -= links.n_tokens[target, entry] == 1
             # Later moves go through the entries in turn, which is valid only in a random order.
             exchange(links, target, entry, int(uniform(stream) * (entry + 1)))
         for place in range(len(candidates)):
@@ -163,11 +173,16 @@ def _weigh_each(
     (geometry, targets, links, urn, _), values, own = state, turn.values, candidates[first:]
     cross, exponents, weights = values[CROSS], values[_EXPONENT], values[WEIGHT][first:]
     scales, factors, bands = values[_SCALE][first:], values[_FACTOR][first:], values[_BAND][first:]
-    weigh(geometry, targets, target, turn.weighted)
-    products(geometry.x, own, turn.weighted, cross)
+    weigh(geometry, targets, target, turn.room.weighted)
+    products(geometry.x, own, turn.room.weighted, cross)
     for at in range(len(own)):
         exponents[at], weights[at] = cross[at] * cross[at] * scales[at], bands[at]
     add_block_odds(urn, own, target, weights)
+    for at in range(len(own) if len(geometry.terms) else 0):
+        if is_wide(geometry, own[at]):  # in the form of a narrow term's factor, and as positive
+            logarithm = log_factor(geometry, targets, target, own[at], turn.room)
+            exponents[at], cross[at] = logarithm if logarithm > 0 else 0.0, 1.0
+            weights[at] *= np.exp(logarithm - exponents[at]) / (1 + 2 * exponents[at])
     for entry in range(links.size[target]):
         at = turn.place[links.predictor[target, entry]] - first
         if entry != left_out and 0 <= at < len(own):
@@ -192,7 +207,7 @@ def _refill(
     """Redraw an entry's effect. With `swaps`, also redraw which candidate fills it."""
     geometry, targets, links, urn, stream = state
     predictor = links.predictor[target, entry]
-    shift(geometry, targets, target, predictor, -links.effect[target, entry])
+    release_term(geometry, targets, links, target, entry, predictor)
     # An entry with several tokens stays, until `redraw_tokens` has left it one.
     if swaps and links.n_tokens[target, entry] == 1:
         take_token(urn, links, target, entry)
@@ -200,7 +215,7 @@ def _refill(
         predictor = candidates[pick(turn.values[WEIGHT][: len(candidates)], stream)]
         links.predictor[target, entry] = predictor
         add_token(urn, links, target, entry, stream)
-    links.effect[target, entry] = enter(geometry, targets, target, predictor, stream)
+    enter_term(geometry, targets, links, target, entry, turn.room, stream)
 
 
 @bare_kernel
@@ -222,7 +237,7 @@ def _switch_each(state: State, turn: Turn, target: int, candidates: Counts) -> N
         elif uniform(stream) * (none + weights[place]) > none and has_room:
             links.predictor[target, size], links.size[target], weighed = predictor, size + 1, 0
             add_token(urn, links, target, size, stream)
-            links.effect[target, size] = enter(geometry, targets, target, predictor, stream)
+            enter_term(geometry, targets, links, target, size, turn.room, stream)
 
 
 @bare_kernel
@@ -234,13 +249,19 @@ def _leaves(state: State, turn: Turn, target: int, entry: int, place: int) -> bo
     norm, last = geometry.norms[targets.background[target], predictor], links.size[target] - 1
     cross = cross_of(geometry, targets, target, predictor) + effect * norm
     exponent = cross * cross * turn.values[_SCALE, place]
+    moment = 1 + 2 * exponent
+    if is_wide(geometry, predictor):
+        exponent, moment = (
+            log_factor_of_entry(geometry, targets, links, target, entry, turn.room),
+            1.0,
+        )
     take_token(urn, links, target, entry)
-    weight = odds(urn, predictor, target) * turn.values[_FACTOR, place] * (1 + 2 * exponent)
+    weight = odds(urn, predictor, target) * turn.values[_FACTOR, place] * moment
     none = np.exp(-exponent) / (urn.bands.further if last else 1.0)
-    if not uniform(stream) * (none + weight) < none:
+    if not uniform(stream) * (none + weight) < none and none < np.inf:
         return_token(urn, links, target, entry)
         return False
-    shift(geometry, targets, target, predictor, -effect)
+    release_term(geometry, targets, links, target, entry, predictor)
     exchange(links, target, entry, last)
     links.size[target] = last
     return True

@@ -17,7 +17,14 @@ from grpmulti.engines.mcmc.chains.state import State
 from grpmulti.engines.mcmc.model.inclusion_prior import add_token, odds, return_token, take_token
 from grpmulti.engines.mcmc.model.links import MOST_TOKENS, ChainLinks
 from grpmulti.engines.mcmc.model.rng import highest, pick, uniform
-from grpmulti.engines.mcmc.model.slab import enter, products, shift, slab_terms, weigh
+from grpmulti.engines.mcmc.model.slab import products, slab_terms
+from grpmulti.engines.mcmc.model.wide_slab import (
+    enter_term,
+    is_wide,
+    log_factor,
+    release_term,
+    weigh_without,
+)
 
 _OFFERS = 1.0  # for one row in one sweep, on average
 _RIVAL = 8.0  # how far its log Bayes factor may trail the best, for the proposing target
@@ -77,7 +84,7 @@ def move_rows(
                 if row[place] // most == target:  # it goes first
                     row[0], row[place] = row[place], row[0]
             new = _propose(state, turn, row, old, turn.candidates[:n_free])
-            if new != old and _moves(state, row, index.tokens, old, new):
+            if new != old and _moves(state, turn, row, index.tokens, old, new):
                 sizes[old], sizes[new], heads[new] = 0, size, heads[old]
 
 
@@ -89,16 +96,16 @@ def _propose(state: State, turn: Turn, row: Indices, old: int, rivals: Counts) -
     cross, terms = turn.values[CROSS], turn.values
     for place in range(len(row)):
         target, entry = row[place] // most, row[place] % most
-        shift(geometry, targets, target, old, -links.effect[target, entry])
-        weigh(geometry, targets, target, turn.weighted)
-        shift(geometry, targets, target, old, links.effect[target, entry])
-        products(geometry.x, rivals, turn.weighted, cross)
+        weigh_without(geometry, targets, links, target, entry, turn.room)
+        products(geometry.x, rivals, turn.room.weighted, cross)
         slab_terms(geometry, targets, target, rivals, terms)
         for at in range(len(rivals)):
             exponent = cross[at] * cross[at] * terms[0, at]
             logs[at] = (
                 (logs[at] if place else 0.0) + np.log(terms[1, at] * (1 + 2 * exponent)) + exponent
             )
+            if is_wide(geometry, rivals[at]):
+                logs[at] += log_factor(geometry, targets, target, rivals[at], turn.room)
         if place == 0:
             rivals = rivals[: _near_best(rivals, logs, old)]
             if len(rivals) < 2:
@@ -123,7 +130,7 @@ def _near_best(rivals: Counts, logs: Floats, old: int) -> int:
 
 
 @bare_kernel
-def _moves(state: State, row: Indices, tokens: Counts, old: int, new: int) -> bool:
+def _moves(state: State, turn: Turn, row: Indices, tokens: Counts, old: int, new: int) -> bool:
     """A Metropolis–Hastings step. The Bayes factors cancel with the proposal, and leave the prior.
 
     That is the odds of adding the row's tokens in order, so they are taken away last first.
@@ -147,8 +154,8 @@ def _moves(state: State, row: Indices, tokens: Counts, old: int, new: int) -> bo
     for place in range(len(row)):
         target, entry, kept = row[place] // most, row[place] % most, tokens[place]
         if is_accepted:
-            shift(geometry, targets, target, old, -links.effect[target, entry])
-            links.effect[target, entry] = enter(geometry, targets, target, new, stream)
+            release_term(geometry, targets, links, target, entry, old)
+            enter_term(geometry, targets, links, target, entry, turn.room, stream)
             continue
         links.predictor[target, entry] = old
         for _ in range(kept[_N_TOKENS]):

@@ -137,7 +137,10 @@ class Sampler:
     def _most_draws(self, starts: list[Chain]) -> int:
         """In each half of a chain, so that they stay few and small."""
         links, factors = starts[0].links, starts[0].factors
-        values = 2 * (links.size.sum() + len(links.size)) + factors.loadings.size
+        values = (
+            2 * (links.size.sum() + np.sum(links.further >= 0) + len(links.size))
+            + factors.loadings.size
+        )
         if self.data.is_windowed:  # all stretches must keep as many
             return max(_DRAWS, _MOST_DRAWS // 4 // len(starts) // 2)
         return max(

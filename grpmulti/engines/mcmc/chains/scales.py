@@ -5,9 +5,10 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices, Singles
 from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.links import ChainLinks
+from grpmulti.engines.mcmc.model.links import ChainLinks, listed_columns
 from grpmulti.engines.mcmc.model.rng import Stream, pick
 from grpmulti.engines.mcmc.model.slab import Targets
+from grpmulti.engines.mcmc.model.wide_slab import slab_scales
 
 
 def redraw_scales(
@@ -23,17 +24,23 @@ def redraw_scales(
     n_grid, size = prior.background_hyperprior.shape[1], links.size[:, None]
     inflation, weights = data.geometry.inflation[:n_grid], data.covariance.single_precisions
     effects = links.effect[:, : size.max()] * (links.n_tokens[:, : size.max()] > 0)
-    squares = np.einsum("ij,ij->i", effects, effects)
+    squares, observations = np.einsum("ij,ij->i", effects, effects), 3.0 * links.size
+    if links.further.size:
+        target, column, effect = listed_columns(links)
+        df = data.terms.df[data.terms.head[column]]
+        squares = np.bincount(target, effect**2 / slab_scales(df), len(size)).astype(float)
+        observations += np.count_nonzero(links.further >= 0, axis=1)
 
-    # The background, with the variance integrated out. Each effect counts as three observations.
+    # The background, with the variance integrated out.
+    # An entry of d columns counts as d + 2 observations.
     sums = np.square(targets.residuals, room) @ weights[:n_grid].T
     sums = sums + (squares / targets.slab)[:, None] / inflation
-    freedom = dimension + 3.0 * links.size
+    freedom = dimension + observations
     sums[:q] += prior.noise_squares
     sums[q:] += prior.factor_squares
     freedom[:q] += prior.noise_freedom
     freedom[q:] += prior.factor_freedom
-    logs = data.covariance.log_determinants[:n_grid] - size * (3 * np.log(inflation))
+    logs = data.covariance.log_determinants[:n_grid] - observations[:, None] * np.log(inflation)
     logs = (logs - freedom[:, None] * np.log(sums)) / 2
     for part in (slice(0, q), slice(q, None)):
         _draw_shared(logs[part], prior.background_hyperprior, stream, targets.background[part])
@@ -42,7 +49,7 @@ def redraw_scales(
 
     slabs, places = prior.slabs / dimension, np.empty_like(links.size)
     squares /= inflation[targets.background] * targets.variance
-    logs = size * (-1.5 * np.log(slabs)) - squares[:, None] / (2 * slabs)
+    logs = observations[:, None] * (-0.5 * np.log(slabs)) - squares[:, None] / (2 * slabs)
     _draw_shared(logs, prior.slab_hyperprior, stream, places)
     targets.slab[:] = slabs[places]
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Counts, Flags, Floats, Indices, Singles, starts_from_sizes
 from grpmulti.base.jit import bare_kernel
@@ -15,7 +16,7 @@ from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.chains.state import State
 from grpmulti.engines.mcmc.model.bands import band_rate
 from grpmulti.engines.mcmc.model.inclusion_prior import Urn, odds_by_column
-from grpmulti.engines.mcmc.model.links import listed
+from grpmulti.engines.mcmc.model.links import listed, listed_columns
 from grpmulti.engines.mcmc.model.slab import slab_precision
 
 _LONGEST = 128
@@ -65,15 +66,21 @@ def renew(shortlists: ChainShortlists, state: State, first_target: int = 0) -> N
     starts, weights = starts_from_sizes(links.size * has_changed), geometry.weights[:, :rank]
     by_column, windows = odds_by_column(urn), urn.bands.windows
 
+    fitted = _effects_by_entry(state)[has_changed[target]] if len(geometry.terms) else None
+
     def choose(span: tuple[int, int]) -> None:
         first, end = span
-        distinct, row_of_entry = np.unique(keys[starts[first] : starts[end]], return_inverse=True)
-        rows = np.concatenate(
-            [
-                weights[targets.background[first:end]] * targets.residuals[first:end, :rank],
-                weights[distinct // p] * geometry.x[distinct % p],
-            ]
-        )
+        own = keys[(entries := slice(starts[first], starts[end]))]
+        if fitted is None:
+            distinct, row_of_entry = np.unique(own, return_inverse=True)
+            of_entries = weights[distinct // p] * geometry.x[distinct % p]
+        else:
+            of_entries, row_of_entry = (
+                weights[own // p] * (fitted[entries] @ geometry.x),
+                np.arange(len(own)),
+            )
+        of_targets = weights[targets.background[first:end]] * targets.residuals[first:end, :rank]
+        rows = np.concatenate([of_targets, of_entries])
         low, high = int(windows[first:end, 0].min()), windows[first:end, 1].max()
         batch = _Batch(first, end, low, rows @ geometry.x[low:high].T, row_of_entry, has_changed)
         _choose(shortlists, state, by_column, batch, np.zeros((3, p), np.float32))
@@ -81,6 +88,15 @@ def renew(shortlists: ChainShortlists, state: State, first_target: int = 0) -> N
     most_rows = 96 if np.diff(windows).min() < p else max(256, _BATCH_VALUES // p)
     in_threads(choose, list(_batches(starts, first_target, most_rows)))
     shortlists.chance[:] = np.exp(np.minimum(shortlists.score - _SURE_SCORE, 0) / 2)
+
+
+def _effects_by_entry(state: State) -> csr_array:
+    """(entries, p), as they are `listed`. Entries of a wide term share no product."""
+    (target, head, _), p = listed(state.links), len(state.geometry.x)
+    owner, column, effect = listed_columns(state.links)
+    order = np.argsort(keys := target * p + head)
+    entry = order[np.searchsorted(keys, owner * p + column, "right", order) - 1]
+    return csr_array((effect.astype(np.float32), (entry, column)), shape=(len(head), p))
 
 
 def _have_new_entries(shortlists: ChainShortlists, target: Indices, predictor: Counts) -> Flags:
@@ -122,11 +138,17 @@ def _choose(
         offset = np.float32(np.log(10.0) + 1.5 * np.log(prior / (prior + typical)))
         cross, half = products[target - first][low - batch_low :], np.float32(0.5)
         half /= np.float32(targets.variance[target])
+        n_scored = links.size[target] * batch.has_changed[target]
+        if len(geometry.terms):
+            overlaps = products[end - first + entry_rows :][:n_scored, low - batch_low :]
+            _score_terms(state, target, low, cross[:p], overlaps, scratch)
+            entry_rows += n_scored
+            _keep_best(shortlists, target, best[:p], low, n_scored > 0 or links.size[target] == 0)
+            continue
         for i in range(p):
             scales[i] = half / (norms[i] + prior)
             score = cross[i] * cross[i] * scales[i] + log_odds[i] + offset
             best[i] = score if score < 0 else np.float32(0)
-        n_scored = links.size[target] * batch.has_changed[target]
         for entry in range(n_scored):
             overlap = products[end - first + rows[entry_rows + entry]][low - batch_low :]
             effect = np.float32(links.effect[target, entry])
@@ -141,6 +163,40 @@ def _choose(
                 best[i] = score if score > best[i] else best[i]
         entry_rows += n_scored
         _keep_best(shortlists, target, best[:p], low, n_scored > 0 or links.size[target] == 0)
+
+
+@bare_kernel
+def _score_terms(
+    state: State, target: int, low: int, cross: Singles, overlaps: Singles, scratch: Singles
+) -> None:
+    """The same scores where some terms are wide, as if each one's columns were orthogonal."""
+    (geometry, targets, links, _, _), log_odds, best, scores = (
+        state,
+        scratch[0],
+        scratch[1],
+        scratch[2],
+    )
+    norms, single = (
+        geometry.norms[targets.background[target]][low:],
+        slab_precision(geometry, targets, target),
+    )
+    for entry in range(-1, len(overlaps)):
+        for head in range(len(cross)):
+            size, evidence, ratio = geometry.terms[low + head, 0], 0.0, 1.0
+            prior = single / np.sqrt(3 / (size + 2))
+            for i in range(head, head + size):
+                without = cross[i] + (overlaps[entry, i] if entry >= 0 else 0.0)
+                evidence += without * without / (norms[i] + prior)
+                ratio = prior / (norms[i] + prior)
+            offset = np.log(10.0) + (size / 2 + 1) * np.log(ratio) if size else -np.inf
+            scores[head] = evidence / (2 * targets.variance[target]) + log_odds[head] + offset
+        own = scores[links.predictor[target, entry] - low] if entry >= 0 else 0.0
+        to_beat = 0.0 if own < 0 else 0.75 * own if own < 16 else own - 4
+        for i in range(len(cross)):
+            score = scores[i] - to_beat
+            best[i] = min(score, 0.0) if entry < 0 else max(score, best[i])
+    for entry in range(len(overlaps)):
+        best[links.predictor[target, entry] - low] = _ENTRY_SCORE
 
 
 @bare_kernel

@@ -24,7 +24,7 @@ def empty_chain(data: Data, residuals: Singles, n_factors: int = 0) -> Chain:
     places = data.covariance.likeliest(left) * (data.covariance.terms is not None)
     squares = np.einsum("ij,ij,ij->i", left, left, data.covariance.single_precisions[places])
     return Chain(
-        links=no_links(len(left), data.most_entries),
+        links=no_links(len(left), data.most_entries, data.most_further),
         factors=factors,
         variance=(squares.astype(float) + data.prior.noise_squares) / left.shape[1],
         background=places,

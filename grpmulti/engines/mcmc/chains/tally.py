@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from grpmulti.base.arrays import Floats, Singles, starts_from_sizes
 from grpmulti.engines.mcmc.chains.chain import Sweeper
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.record import Draws
+from grpmulti.engines.mcmc.model.links import listed_columns
+from grpmulti.engines.mcmc.record import Draws, heads_of
 
 _DRAWS_PER_SPLIT = 6  # a division of the variance is costly, and varies little
 _NEGLIGIBLE = 1e-3  # of one draw
@@ -114,9 +115,12 @@ class Recorder:
         sweeper.sweep(None, self._by_slot)
         chain, links = sweeper.chain, sweeper.chain.links
         self._sums.add(sweeper, not chain.predicts and not len(self._draws) % _DRAWS_PER_SPLIT)
-        held, loadings = links.n_tokens > 0, chain.factors.loadings[None].copy()
-        effect = links.effect[held].astype(np.float32)
-        self._draws.append((links.size.copy(), links.predictor[held], effect, loadings))
+        (target, column, effect), loadings = (
+            listed_columns(links),
+            chain.factors.loadings[None].copy(),
+        )
+        sizes = np.bincount(target, minlength=len(links.size))
+        self._draws.append((sizes, column, effect.astype(np.float32), loadings))
 
     def _leave_shortlists(self) -> None:
         response, slot, sign = np.nonzero(np.abs(self._by_slot) > _NEGLIGIBLE)
@@ -128,5 +132,10 @@ class Recorder:
         if not self._draws:
             return None
         self._leave_shortlists()
-        sizes, *rest = map(np.concatenate, zip(*self._draws, strict=True))
-        return Tally(Draws(starts_from_sizes(sizes), *rest), self._excess, self._sums)
+        heads = heads_of(self._sweeper.data.terms)
+        sizes, predictor, effect, loadings = map(np.concatenate, zip(*self._draws, strict=True))
+        return Tally(
+            Draws(starts_from_sizes(sizes), predictor, effect, loadings, heads),
+            self._excess,
+            self._sums,
+        )

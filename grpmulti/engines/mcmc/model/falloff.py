@@ -61,6 +61,12 @@ def _clear_odds(found: Floats, none: Floats, odds: float) -> float:
     return odds
 
 
+def learned_by_kind(kinds: Sequence[Sequence[BandEvidence]]) -> LearnedPrior:
+    """From the evidence on main effects, and then on any interactions, which have their own rates."""
+    main, *others = map(learned_prior, kinds)
+    return main._replace(rates=np.concatenate([each.rates for each in (main, *others)]))
+
+
 def learned_prior(parts: Sequence[BandEvidence]) -> LearnedPrior:
     sums, scale, cells = map(np.concatenate, zip(*parts, strict=True))
     rows = Prior().slab_hyperprior

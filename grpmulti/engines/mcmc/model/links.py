@@ -1,6 +1,7 @@
 """The entries of one chain's current model."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +24,11 @@ class ChainLinks(NamedTuple):
     n_tokens: NDArray[np.int8]  # (targets, most)
     token_row: Counts  # (targets, most, MOST_TOKENS): the predictor's membership of a group
     token_column: Counts  # (targets, most, MOST_TOKENS): a group of targets
+    further: Counts  # (targets, room): the other columns of wide entries, term by term, and then -1
+    further_effect: Floats  # (targets, room)
 
 
-def no_links(n_targets: int, most: int) -> ChainLinks:
+def no_links(n_targets: int, most: int, room: int = 0) -> ChainLinks:
     shape = n_targets, most
     return ChainLinks(
         size=np.zeros(n_targets, dtype=np.int64),
@@ -34,6 +37,8 @@ def no_links(n_targets: int, most: int) -> ChainLinks:
         n_tokens=np.zeros(shape, dtype=np.int8),
         token_row=np.zeros((*shape, MOST_TOKENS), dtype=np.int32),
         token_column=np.zeros((*shape, MOST_TOKENS), dtype=np.int32),
+        further=np.full((n_targets, room), -1, dtype=np.int32),
+        further_effect=np.zeros((n_targets, room)),
     )
 
 
@@ -41,6 +46,18 @@ def listed(links: ChainLinks) -> tuple[Indices, Counts, Floats]:
     """The target, predictor and effect of every entry, by target."""
     target, place = np.nonzero(np.arange(links.size.max()) < links.size[:, None])
     return target, links.predictor[target, place], links.effect[target, place]
+
+
+def listed_columns(links: ChainLinks) -> tuple[Indices, Counts, Floats]:
+    """As `listed`, with the further columns of each target's wide entries after its heads."""
+    if not links.further.size:
+        return listed(links)
+    held = np.nonzero(links.further >= 0)
+    further = held[0], links.further[held], links.further_effect[held]
+    pairs: Iterable[tuple[Any, Any]] = zip(listed(links), further, strict=True)
+    target, column, effect = (np.append(heads, others) for heads, others in pairs)
+    order = np.argsort(target, kind="stable")
+    return target[order], column[order], effect[order]
 
 
 def tokens_of(links: ChainLinks) -> tuple[Indices, Indices, Indices]:

@@ -84,7 +84,7 @@ def _normalized(rows: Floats) -> Floats:
     return rows / rows.sum(axis=1, keepdims=True)
 
 
-def prior_for(eigenvalues: Floats, n_predictors: int) -> Prior:
+def prior_for(eigenvalues: Floats, n_predictors: int, n_terms: int) -> Prior:
     """The usual prior, with backgrounds that suit the precision of the coefficients.
 
     Times a typical eigenvalue of XᵀX / p, h is about the mean t² of the background's effects.
@@ -95,8 +95,8 @@ def prior_for(eigenvalues: Floats, n_predictors: int) -> Prior:
         grid.insert(1, grid[1] / 3)
     # Among few predictors, even a glaring effect could pass for background. There is no need for
     # that, since they can all be entries.
-    if n_predictors <= MOST_ENTRIES:
-        grid = [h for h in grid if h * typical <= _STRONGEST_BACKGROUND]
+    if n_terms <= MOST_ENTRIES:
+        grid = [h for h in grid if h * typical * n_predictors / n_terms <= _STRONGEST_BACKGROUND]
     return Prior(backgrounds=tuple(grid))
 
 

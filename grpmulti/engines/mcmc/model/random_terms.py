@@ -47,7 +47,7 @@ def mixed_prior(
     # The limit that keeps the background of a few predictors from taking glaring effects.
     p = problem.predictors.n_usable
     typical = np.full(min(p, problem.dimension), problem.n_rows / min(p, problem.dimension))
-    usual = prior_for(typical, p).backgrounds
+    usual = prior_for(typical, p, int(problem.predictors.is_candidate.sum())).backgrounds
     if usual[-1] < Prior.backgrounds[-1]:
         mix[0] = min(mix[0], usual[-1] / top * mix[1:].sum())
     mix /= mix.sum()

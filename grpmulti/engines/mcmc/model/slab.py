@@ -95,6 +95,9 @@ def slab_terms(
     for place in range(len(predictors)):
         inverse = 1 / (prior + first[place])
         first[place], second[place] = half * inverse, prior * inverse * np.sqrt(prior * inverse)
+    for place in range(len(predictors) if len(geometry.terms) else 0):
+        if geometry.terms[predictors[place], 0] != 1:  # see `wide_slab`; only a head can enter
+            first[place], second[place] = 0.0, geometry.terms[predictors[place], 0] > 1
 
 
 @inline_kernel
@@ -114,20 +117,25 @@ def faded(exponent: float) -> float:
 def enter(
     geometry: Geometry, targets: Targets, target: int, predictor: int, stream: Stream
 ) -> float:
-    """Draw the effect of a predictor that the residuals still hold, and take it out of them.
-
-    In standard errors, the effect is t + e, and e has a density ∝ (t + e)² φ(e). That is drawn by
-    rejection, from the bound (t + e)² ≤ (1 + |t|) (|t| + e²).
-    """
+    """Draw the effect of a predictor that the residuals still hold, and take it out of them."""
     norm = geometry.norms[targets.background[target], predictor]
     posterior = slab_precision(geometry, targets, target) + norm
     error = np.sqrt(targets.variance[target] / posterior)
     t = cross_of(geometry, targets, target, predictor) / posterior / error
+    effect = error * tilted(t, stream)
+    shift(geometry, targets, target, predictor, effect)
+    return effect
+
+
+@inline_kernel
+def tilted(t: float, stream: Stream) -> float:
+    """An effect in standard errors. It is t + e, where e has a density ∝ (t + e)² φ(e).
+
+    That is drawn by rejection, from the bound (t + e)² ≤ (1 + |t|) (|t| + e²).
+    """
     while True:
         e = normal(stream)
         if uniform(stream) * (1 + abs(t)) < 1:  # from e² φ(e), a signed χ on three degrees
             e = np.copysign(np.sqrt(e * e - 2 * np.log(1 - uniform(stream))), e)
         if not uniform(stream) * (1 + abs(t)) * (abs(t) + e * e) > (t + e) * (t + e):
-            break
-    shift(geometry, targets, target, predictor, error * (t + e))
-    return error * (t + e)
+            return t + e

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, identity
 from grpmulti.base.arrays import NONE, Indices, slabs
 from grpmulti.engines.mcmc.record import CredibleSet, Digest, Posterior
 from grpmulti.engines.mcmc.summaries.growth import PURITY
-from grpmulti.engines.mcmc.summaries.linkage import Linkage
+from grpmulti.engines.mcmc.summaries.linkage import Linkage, linkage_of
 from grpmulti.engines.mcmc.summaries.predictive import typical_unknowns
 from grpmulti.engines.mcmc.summaries.sets import sets_of
 
@@ -41,7 +41,7 @@ def digested(posterior: Posterior, usual_sets: list[CredibleSet]) -> Posterior:
 
 def _near_sets(posterior: Posterior, levels: list[list[CredibleSet]]) -> csr_array:
     """What sets and loci need at any level: strong correlations around leads, and all of leads'."""
-    linkage, draws, p = Linkage(posterior.x), posterior.draws, len(posterior.predictors)
+    linkage, draws, p = linkage_of(posterior), posterior.draws.by_term(), len(posterior.predictors)
     could_join = np.bincount(draws.predictor, minlength=p) > 0
     if posterior.excess is not None:
         could_join[posterior.excess.indices // 2] = True

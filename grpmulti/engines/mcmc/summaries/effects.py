@@ -28,7 +28,7 @@ def times_as_driver(draws: Draws) -> Indices:
 
 def direct_entries(draws: Draws, left_out: IndexGroups) -> tuple[Indices, Indices, Indices]:
     """The draw, the response and the predictor of each. `left_out` is by response."""
-    _, k, q = draws.loadings.shape
+    draws, (_, k, q) = draws.by_term(), draws.loadings.shape
     draw, target = np.divmod(
         np.repeat(np.arange(len(draws.starts) - 1), np.diff(draws.starts)), q + k
     )
@@ -46,7 +46,10 @@ def any_direct_entry(draws: Draws, left_out: IndexGroups) -> Floats:
 
 
 class Visits(NamedTuple):
-    """One response's links, in all draws. Its arrays are reused for the next response."""
+    """One response's links, in all draws. Its arrays are reused for the next response.
+
+    A wide term counts as its head. Its effect is that along its mean `direction`, and so has a sign.
+    """
 
     response: int
     predictors: Indices  # (m,)
@@ -58,6 +61,7 @@ class Visits(NamedTuple):
     draw: Counts
     effect: Singles
     n_draws: int
+    direction: Floats  # (p,): of unit length within each wide term; empty if there is none
 
     @property
     def probability(self) -> Floats:
@@ -90,6 +94,7 @@ class _Room(NamedTuple):
     row: Counts
     draw: Counts
     effect: Singles
+    direction: Floats
 
 
 def by_response(
@@ -99,16 +104,16 @@ def by_response(
     responses: Indices | None = None,
 ) -> list[Summary]:
     """For each that has any link. A predictor of some factor is listed for all responses."""
-    (n_draws, k, q), as_driver = draws.loadings.shape, times_as_driver(draws)
+    (n_draws, k, q), as_driver = draws.loadings.shape, times_as_driver(draws.by_term())
     if excess is None:
-        excess = csr_array((q, 2 * len(as_driver)))
+        excess = csr_array((q, 2 * max(len(as_driver), len(draws.head))))
     drivers, p = np.flatnonzero(as_driver), excess.shape[1] // 2
     by_target = np.diff(draws.starts).reshape(n_draws, q + k).sum(axis=0)
     most = by_target[:q].max() + by_target[q:].sum()
     n_rows = min(p, most + np.diff(excess.indptr).max())
 
     def of_some(responses: Indices) -> list[Summary]:
-        room, found = _room(p, n_rows, most, n_draws), []
+        room, found = _room(p, n_rows, most, n_draws, len(draws.head)), []
         for response in responses.tolist():
             own = slice(*excess.indptr[response : response + 2])
             listed, sign = np.divmod(excess.indices[own], 2)
@@ -122,7 +127,11 @@ def by_response(
             if size:
                 counts = hits, np.maximum(mass, 0), room.counts[:size, 2], room.bits[:size]
                 by_draw = room.row[:length], room.draw[:length], room.effect[:length], n_draws
-                found.append(summarize(Visits(response, predictors.copy(), *counts, *by_draw)))
+                found.append(
+                    summarize(
+                        Visits(response, predictors.copy(), *counts, *by_draw, room.direction)
+                    )
+                )
         return found
 
     step = _SLAB if most > _MANY_EFFECTS else q
@@ -130,17 +139,29 @@ def by_response(
     return [each for part in parts for each in part]
 
 
-def _room(n_predictors: int, n_rows: int, n_effects: int, n_draws: int) -> _Room:
+def _room(n_predictors: int, n_rows: int, n_effects: int, n_draws: int, n_heads: int) -> _Room:
     latest, predictors = np.empty((2, n_rows), np.int64)
     counts, bits = np.empty((n_rows, 3), np.int64), np.empty((n_rows, 2, -(-n_draws // 8)), "u1")
     (row, draw), effect = np.empty((2, n_effects), np.int32), np.empty(n_effects, np.float32)
-    return _Room(np.full(n_predictors, -1), latest, predictors, counts, bits, row, draw, effect)
+    return _Room(
+        np.full(n_predictors, -1),
+        latest,
+        predictors,
+        counts,
+        bits,
+        row,
+        draw,
+        effect,
+        np.zeros(n_heads),
+    )
 
 
 @bare_kernel
 def _visit(draws: Draws, response: int, first: Counts, room: _Room) -> tuple[int, int]:
     """Fills the room, and returns the numbers of rows and effects. `first` get rows in any case."""
     (n_draws, k, q), size, length = draws.loadings.shape, 0, 0
+    if len(draws.head):
+        _find_directions(draws, response, room.direction)
     for at in range(len(first)):
         size += _opens_row(room, first[at], size)
     for draw in range(n_draws):
@@ -149,19 +170,49 @@ def _visit(draws: Draws, response: int, first: Counts, room: _Room) -> tuple[int
             loading = draws.loadings[draw, route, response] if route >= 0 else np.float32(1)
             at = draw * (q + k) + (response if route < 0 else q + route)
             for entry in range(draws.starts[at], draws.starts[at + 1] if loading else 0):
-                size += _opens_row(room, draws.predictor[entry], size)
-                row = room.row_of[draws.predictor[entry]]
+                column = head = draws.predictor[entry]
+                effect = draws.effect[entry] * loading
+                if len(draws.head):
+                    head, effect = (
+                        np.int32(draws.head[column]),
+                        effect * np.float32(room.direction[column]),
+                    )
+                size += _opens_row(room, head, size)
+                row = room.row_of[head]
                 if room.latest[row] < start:
                     room.latest[row], room.row[length], room.draw[length] = length, row, draw
                     room.effect[length] = 0
                     length += 1
-                room.effect[room.latest[row]] += draws.effect[entry] * loading
-                room.counts[row, 2] += route < 0
+                room.effect[room.latest[row]] += effect
+                room.counts[row, 2] += (route < 0) & (head == column)
         for at in range(start, length):
             row, sign = room.row[at], int(room.effect[at] > 0)
             room.counts[row, sign] += 1
             room.bits[row, sign, draw >> 3] |= 128 >> (draw & 7)
     return size, length
+
+
+@bare_kernel
+def _find_directions(draws: Draws, response: int, direction: Floats) -> None:
+    n_draws, k, q = draws.loadings.shape
+    for column in range(len(direction)):
+        direction[column] = 0.0
+    for draw in range(n_draws):
+        for route in range(-1, k):
+            loading = draws.loadings[draw, route, response] if route >= 0 else np.float32(1)
+            at = draw * (q + k) + (response if route < 0 else q + route)
+            for entry in range(draws.starts[at], draws.starts[at + 1] if loading else 0):
+                direction[draws.predictor[entry]] += draws.effect[entry] * loading
+    head, squares = 0, 0.0
+    for end in range(1, len(direction) + 1):
+        squares += direction[end - 1] ** 2
+        if end == len(direction) or draws.head[end] != head:
+            for column in range(head, end):
+                is_known = squares > 0 and end > head + 1
+                direction[column] = (
+                    direction[column] / np.sqrt(squares) if is_known else column == head
+                )
+            head, squares = end, 0.0
 
 
 @bare_kernel

@@ -168,8 +168,16 @@ def _grow(
 def _correlation(linkage: Among, first: int, second: int) -> float:
     if linkage.slot[first] >= 0 and linkage.slot[second] >= 0:
         return np.float64(linkage.table[linkage.slot[first], linkage.slot[second]])
-    one, other = linkage.rows[linkage.row[first]], linkage.rows[linkage.row[second]]
-    total = np.float32(0)
-    for at in range(len(one)):
-        total += one[at] * other[at]
-    return np.float64(total / (linkage.lengths[first] * linkage.lengths[second]))
+    size, squares = linkage.df[first] if len(linkage.df) else 1, 0.0
+    if len(linkage.df) and linkage.df[second] != size:
+        return 0.0
+    for pair in range(size * size):
+        one = linkage.rows[linkage.row[first] + pair // size]
+        other, total = linkage.rows[linkage.row[second] + pair % size], np.float32(0)
+        for at in range(len(one)):
+            total += one[at] * other[at]
+        correlation = np.float64(total / (linkage.lengths[first] * linkage.lengths[second]))
+        if size == 1:
+            return correlation
+        squares += correlation * correlation
+    return np.sqrt(squares / size)

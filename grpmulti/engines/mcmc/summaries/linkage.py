@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Indices, Singles
+from grpmulti.base.arrays import NONE, Indices, Singles
+from grpmulti.base.terms import Terms
 from grpmulti.engines.mcmc.record import Posterior
 
 ROUNDING = 1e-5
@@ -21,6 +22,7 @@ class Among(NamedTuple):
     lengths: Singles
     slot: Indices  # of each in `table`, or -1
     table: Singles  # correlations that are known already
+    df: Indices  # of each of these, or empty if all are narrow
 
 
 class Linkage:
@@ -44,7 +46,7 @@ class Linkage:
 
     def among(self, predictors: Indices) -> Among:
         lengths, slots = self._lengths[predictors], self._slot[predictors]
-        return Among(self._x, predictors, lengths, slots, self._table)
+        return Among(self._x, predictors, lengths, slots, self._table, NONE)
 
     def twins(self, members: Indices) -> set[int]:
         keys, order = self._keys, self._order
@@ -77,6 +79,53 @@ class Linkage:
         return np.argsort(self._keys)
 
 
+class TermLinkage(Linkage):
+    """Two wide terms have the root mean square of their canonical correlations, which has no sign.
+
+    Terms of different widths count as uncorrelated.
+    """
+
+    def __init__(self, x: Singles, terms: Terms) -> None:
+        super().__init__(x)
+        self._df = terms.df
+
+    def between(self, first: Indices, second: Indices) -> Singles:
+        return self._of(first, second, np.float64)
+
+    def with_all(self, first: Indices) -> Singles:
+        return self._of(first, np.arange(len(self._x)), np.float32)
+
+    def remember(self, predictors: Indices) -> None:
+        kept = predictors[self._df[predictors] > 0]
+        kept = kept[np.cumsum(self._df[kept]) <= _MOST_REMEMBERED]
+        self._slot[kept], self._table = np.arange(len(kept)), self._of(kept, kept, np.float32)
+
+    def among(self, predictors: Indices) -> Among:
+        return super().among(predictors)._replace(df=self._df[predictors])
+
+    def _of(self, first: Indices, second: Indices, kind: type) -> Singles:
+        found = np.zeros((len(first), len(second)), np.float32)
+        for df in np.intersect1d(self._df[first], self._df[second][self._df[second] > 0]).tolist():
+            rows, columns = (np.flatnonzero(self._df[each] == df) for each in (first, second))
+            ours, theirs = (
+                _unit_rows(self._x[(heads[:, None] + np.arange(df)).ravel()].astype(kind))
+                for heads in (first[rows], second[columns])
+            )
+            values = ours @ theirs.T
+            if df > 1:
+                squares = np.square(values).reshape(len(rows), df, len(columns), df)
+                values = np.sqrt(squares.sum(axis=(1, 3)) / df)
+            found[np.ix_(rows, columns)] = values
+        return found
+
+    @cached_property
+    def _keys(self) -> Singles:
+        heads, squares = np.flatnonzero(self._df), np.square(Linkage(self._x)._keys)
+        keys = np.full(len(squares), -1, np.float32)
+        keys[heads] = np.sqrt(np.add.reduceat(squares, heads) / self._df[heads])
+        return keys
+
+
 class SavedLinkage(Linkage):
     """From the few correlations that a model file keeps. All others count as zero."""
 
@@ -94,7 +143,7 @@ class SavedLinkage(Linkage):
 
     def among(self, predictors: Indices) -> Among:
         table = np.ascontiguousarray(self.between(predictors, predictors))
-        return Among(table, predictors, table[0], np.arange(len(predictors)), table)
+        return Among(table, predictors, table[0], np.arange(len(predictors)), table, NONE)
 
     def twins(self, members: Indices) -> set[int]:
         rows = self._known[members]
@@ -109,8 +158,10 @@ class SavedLinkage(Linkage):
 
 
 def linkage_of(posterior: Posterior) -> Linkage:
-    digest = posterior.digest
-    return Linkage(posterior.x) if digest is None else SavedLinkage(digest.correlations)
+    if posterior.digest is not None:
+        return SavedLinkage(posterior.digest.correlations)
+    x, terms = posterior.x, posterior.terms
+    return Linkage(x) if terms.are_narrow else TermLinkage(x, terms)
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:

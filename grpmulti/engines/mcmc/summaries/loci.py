@@ -27,6 +27,8 @@ def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) ->
     for at, each in enumerate(sets):
         sets_of[each.response].append(at)
 
+    df = np.bincount(draws.head)
+
     def fill(visits: Visits) -> None:
         rows, seen = sets_of[visits.response], np.flatnonzero(visits.hits.any(axis=1))
         predictors, effects = visits.predictors[seen], visits.effects(seen)
@@ -37,7 +39,11 @@ def lead_effects(draws: Draws, linkage: Linkage, sets: Sequence[CredibleSet]) ->
             weights = np.where(own, np.sign(r), r * (np.abs(r) >= PURITY) * ~in_any)
             total = (weights @ effects)[effects[own].any(axis=0)]
             found[at, :3] = total.mean(dtype=float), *np.quantile(total, INTERVAL)
-        shared = linkage.between(leads, leads) @ found[rows, 0]
+        correlations = linkage.between(leads, leads)
+        # The effects of wide terms have directions of their own, so their shares are not divided.
+        if len(draws.head):
+            correlations[df[leads] > 1] = np.eye(len(leads))[df[leads] > 1]
+        shared = correlations @ found[rows, 0]
         found[rows, 3] = np.clip(found[rows, 0] * shared, 0, 1)
 
     by_response(fill, draws, None, np.array(list(sets_of), dtype=np.int64))

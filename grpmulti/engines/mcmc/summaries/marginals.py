@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.arrays import NONE, Flags, Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.record import Draws, Posterior
@@ -74,7 +74,7 @@ def block_tallies(
 
     `left_out` lists, by response, the predictors whose links do not count.
     """
-    starts, groups = groups_by_predictor.starts, groups_by_predictor.members
+    draws, starts, groups = draws.by_term(), groups_by_predictor.starts, groups_by_predictor.members
     skipped = left_out.starts, left_out.members
     for group in range(len(response_groups)):
         totals, last_turn = np.zeros((3, n_groups), np.int64), np.zeros(len(starts), np.int64)
@@ -112,6 +112,24 @@ def _tally(
                             totals[0, groups[index]] += last_draw[groups[index]] <= draw
                             totals[1, groups[index]] += 1
                             last_draw[groups[index]] = draw + 1
+
+
+def probability_of_any(posterior: Posterior, response: int, is_wanted: Flags) -> float:
+    def of(own: Visits) -> float:
+        rows = np.flatnonzero(
+            is_wanted[own.predictors] & ~np.isin(own.predictors, posterior.fragile[response])
+        )
+        present = (
+            np.unpackbits(np.bitwise_or.reduce(own.bits[rows], axis=(0, 1))).sum() / own.n_draws
+        )
+        apart = (
+            present * own.n_draws / own.hits[rows].sum() if present else 1
+        )  # two may act at once
+        return min(
+            1, max(own.direct_probability(rows).sum() * apart, own.probability[rows].max(initial=0))
+        )
+
+    return float(sum(by_response(of, posterior.draws, posterior.excess, np.array([response]))))
 
 
 def inclusion_probabilities(

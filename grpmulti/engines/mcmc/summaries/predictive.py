@@ -11,7 +11,11 @@ _MOST_DRAWS = 100
 
 def predictive_variance(posterior: Posterior, rows: Floats, leverage: Floats) -> Floats:
     """(rows, q), for standardised (rows, p) predictors with this leverage of their covariates."""
-    covariance, digest = posterior.covariance, posterior.digest
+    covariance, digest, rows = (
+        posterior.covariance,
+        posterior.digest,
+        posterior.coding.on_bases(rows),
+    )
     squares = np.average(rows**2, axis=1, weights=posterior.weights)
     if digest is not None:
         left = np.outer(1 - covariance.shares, 1 + leverage) + np.outer(digest.background, squares)

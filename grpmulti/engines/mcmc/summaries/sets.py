@@ -42,7 +42,11 @@ def credible_sets(
     Earlier releases saved no `excess`. Their sets rest on counts, which both choose the members and
     vouch for them, and so stay as they were: with the proxies that trail by no more than chance.
     """
-    times, is_counted, needed = times_as_driver(draws), excess is None, level * draws.n_draws
+    times, is_counted, needed = (
+        times_as_driver(draws.by_term()),
+        excess is None,
+        level * draws.n_draws,
+    )
     if responses is None and _PREDICTORS_PER_RESPONSE * len(left_out) > len(chromosomes):
         times = 1 + np.pad(times, (0, len(chromosomes) - len(times)))  # all will be asked for
     linkage.remember(np.argsort(-times, kind="stable")[: np.count_nonzero(times)])

@@ -9,6 +9,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.search.adaptive.prices import Prices
 from grpmulti.engines.search.record import Action, Search, Standing, Step, Steps, Stop
 from grpmulti.engines.search.regression.descent import Grams, Shortlists, descend
+from grpmulti.engines.search.regression.wide import WideTerms
 from grpmulti.engines.search.ties import TIE
 from grpmulti.findings.records import Entries
 from grpmulti.stats.problem import Problem
@@ -38,6 +39,7 @@ class AdaptiveModel:
         self.round, self._objective = 0, 0.0
         self._steps: list[Step] = []
         self._gram_of: dict[int, Floats] = {}
+        self._wide = WideTerms(problem) if problem.has_wide_terms else None
 
         q, order = len(groups_of), np.argsort(start.response, kind="stable")
         response = start.response[order]
@@ -52,12 +54,13 @@ class AdaptiveModel:
         starts = starts_from_sizes(np.bincount(response, minlength=len(variance)))
         self.lists = Shortlists._make([starts, *(each[order] for each in cells), variance, slack])
         self.response = response[order]  # of each cell
-        self._grams = self._whitened_grams()
+        self._grams = self._all_grams()
 
-    def _whitened_grams(self) -> Grams:
-        if not self._problem.noise.is_whitened:
+    def _all_grams(self) -> Grams:
+        if not (self._problem.noise.is_whitened or self._wide):
             return Grams(NONE, np.empty(0))
-        lists = IndexGroups(self.lists.starts, self.lists.predictor)
+        heads = IndexGroups(self.lists.starts, self.lists.predictor)
+        lists = self._problem.predictors.terms.expanded(heads)
         sizes = lists.sizes * (lists.sizes + 1)
         for response in np.flatnonzero(sizes).tolist():
             if len(self._gram_of.get(response, ())) != sizes[response]:  # a shortlist only grows
@@ -103,7 +106,8 @@ class AdaptiveModel:
 
     def _moves(self) -> Floats:
         x, y = self._problem.predictors.values, self._problem.responses.values
-        return descend(self.lists, x, y, self._problem.gaps, self._grams, self.responses, TIE)
+        wide = (self._wide.terms.df, self._wide.handicaps) if self._wide else None
+        return descend(self.lists, x, y, self._problem.gaps, self._grams, wide, self.responses, TIE)
 
     def descend(self) -> bool:
         """Take every response to the best model within its shortlist; say whether any moved."""

@@ -13,7 +13,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.progress import Progress
 from grpmulti.engines.search.adaptive.model import AdaptiveModel
 from grpmulti.engines.search.adaptive.prices import Prices
-from grpmulti.engines.search.regression.neighbours import Batch, batches_of, best_ratios
+from grpmulti.engines.search.regression.neighbours import all_best_ratios
 from grpmulti.engines.search.ties import TIE
 from grpmulti.stats.problem import Problem
 
@@ -39,12 +39,10 @@ class Screen:
             return
         self._progress.stage("Screening all predictors", "responses", len(doubtful))
         supports, refunds = model.supports(doubtful)
-        newcomers, done, self._factors = [], 0, {}
-        for batch in batches_of(problem, doubtful, supports):
-            ratios = best_ratios(batch, refunds[done:], problem.n_rows, problem.gaps.dimensions)
-            newcomers.append(self._near_misses(batch, ratios))
-            done += len(batch.support)
-            self._progress.advance(len(batch.responses))
+        newcomers, self._factors = [], {}
+        for responses, ratios in all_best_ratios(problem, doubtful, supports, refunds):
+            newcomers.append(self._near_misses(responses, ratios))
+            self._progress.advance(len(responses))
         self._n_moves[doubtful] = model.n_moves[doubtful]
         saved, starts = refunds.tolist(), supports.starts.tolist()
         for slot, response in enumerate(doubtful.tolist()):
@@ -53,7 +51,7 @@ class Screen:
         model.widen(*np.concatenate(newcomers, axis=1))
 
     def _in_doubt(self) -> Indices:
-        model, usable = self._model, self._problem.predictors.usable
+        model, usable = self._model, self._problem.predictors.is_candidate
         doubtful = self._n_moves != model.n_moves
         if not len(unmoved := model.responses[~doubtful[model.responses]]):
             return model.responses
@@ -78,9 +76,9 @@ class Screen:
             self._factors[peer, dimension] = np.exp(self._factors[peer, 0] / dimension)
         return self._factors[peer, dimension]
 
-    def _near_misses(self, batch: Batch, ratios: Floats) -> Indices:
+    def _near_misses(self, responses: Indices, ratios: Floats) -> Indices:
         """Their predictors and responses. It also notes each response's margin."""
-        model, responses = self._model, batch.responses
+        model = self._model
         dimensions, peers = self._problem.gaps.dimensions[responses], model.peer[responses]
         # The responses of a batch have one dimension.
         edges = [0, *(np.flatnonzero(peers[1:] != peers[:-1]) + 1).tolist(), len(peers)]

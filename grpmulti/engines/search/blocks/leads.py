@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices, slabs
 from grpmulti.engines.search.regression.least_squares import Regressions
 from grpmulti.engines.search.ties import TIE
 from grpmulti.stats.problem import Columns, Problem
@@ -35,31 +36,40 @@ class Lead(NamedTuple):
 
 
 def find_leads(
-    problem: Problem, regressions: Regressions, searches: Iterable[tuple[Indices, Indices]]
+    problem: Problem,
+    regressions: Regressions,
+    wanted: Indices,
+    searches: Iterable[tuple[Indices, Indices]],
 ) -> list[Lead]:
     """Each response's strongest link, where that is overwhelming; the strongest first.
 
-    Each search pairs some responses with the only predictors that could be their leads.
+    Each search pairs some of the `wanted` responses with the only single columns that could be
+    their leads. Wide terms are all tried.
     """
     x, y, least = problem.predictors, problem.responses, overwhelming_shares(problem)
     best, strongest = np.zeros(len(y.usable)), np.zeros(len(y.usable), dtype=np.int64)
+    if len(wide := np.flatnonzero(x.terms.df > 1)):
+        searches = chain(searches, ((own, wide) for own in slabs(wanted, problem.most_columns)))
     for responses, predictors in searches:
-        predictors = predictors[np.argsort(x.name_rank[predictors])]
-        cross = regressions.residuals[responses] @ x.values[predictors].T
-        shares = cross**2 / (
-            HeldProducts(problem).norms(responses, predictors) * regressions.rss[responses, None]
+        heads = np.unique(x.terms.head[predictors])
+        columns = x.terms.columns.pairs(heads[np.argsort(x.name_rank[heads])])[1]
+        cross = regressions.residuals[responses] @ x.values[columns].T
+        shares = HeldProducts(problem).as_shares(
+            cross**2 / regressions.rss[responses, None], responses, columns, x.terms.take(columns)
         )
-        best[responses] = tops = shares.max(axis=1)
-        strongest[responses] = predictors[np.argmax(shares >= tops[:, None] - TIE, axis=1)]
+        tops = shares.max(axis=1)
+        own = tops > best[responses] + TIE
+        best[responses[own]] = tops[own]
+        strongest[responses[own]] = columns[np.argmax(shares >= tops[:, None] - TIE, axis=1)][own]
     found = np.flatnonzero((best > least) & (regressions.room > 0))
     found = found[np.lexsort((y.name_rank[found], -np.round(best[found] / TIE)))]
     return [
-        Lead(predictor, response, _smallest_group(x, predictor), _smallest_group(y, response))
+        Lead(predictor, response, smallest_group(x, predictor), smallest_group(y, response))
         for predictor, response in zip(strongest[found].tolist(), found.tolist(), strict=True)
     ]
 
 
-def _smallest_group(columns: Columns, column: int) -> int:
+def smallest_group(columns: Columns, column: int) -> int:
     """An entry costs least in the smallest block that holds it."""
     groups = columns.groups_by_column[column]
     return int(groups[columns.full_sizes[groups].argmin()])

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags
+from grpmulti.base.arrays import Flags, Floats
 from grpmulti.base.options import Options
 from grpmulti.base.progress import Progress
 from grpmulti.engines.search.blocks.leads import find_leads
 from grpmulti.engines.search.blocks.scores import BlockRanking
+from grpmulti.engines.search.blocks.wide_rows import WideRows
 from grpmulti.engines.search.ebic import Ebic
 from grpmulti.engines.search.record import Action, Search, Steps, Stop
 from grpmulti.engines.search.regression import least_squares
 from grpmulti.engines.search.regression.bases import longest_projection, whitener
+from grpmulti.engines.search.regression.wide import WideTerms
 from grpmulti.engines.search.ties import TIE, tied_for_best
 from grpmulti.findings.records import Entries
 from grpmulti.stats.problem import Problem
@@ -29,18 +32,19 @@ class GrowingModel:
         self.fit_term = least_squares.FitTerm(
             ebic.pool_weights, pools.starts, pools.members, ebic.empty_pool_rss.copy()
         )
-        self.n_entries = 0
+        self.n_entries = 0  # of the regressions, which have one for each column of a term
+        self.wide = WideTerms(problem) if problem.has_wide_terms else None
+        self.ends: list[int] = []  # of each selected term among those
         self.block_counts: dict[tuple[int, int], int] = {}
-        self.credit: list[tuple[int, int]] = []  # the block of each entry
+        self.credit: list[tuple[int, int]] = []  # the block of each term
 
-    def entries(self) -> Entries:
+    def entries(self) -> tuple[Entries, Floats]:
+        """With the RSS after each."""
         credit = np.array(self.credit, dtype=np.int64).reshape(-1, 2)
-        return Entries(
-            self.regressions.predictor[: self.n_entries].copy(),
-            self.regressions.response[: self.n_entries].copy(),
-            credit[:, 0],
-            credit[:, 1],
-        )
+        regressions, last = self.regressions, np.array(self.ends, dtype=np.int64) - 1
+        heads = self.problem.predictors.terms.head[regressions.predictor[last]]
+        entries = Entries(heads, regressions.response[last], credit[:, 0], credit[:, 1])
+        return entries, regressions.rss_after[last]
 
     def promising_groups(self) -> Flags:
         """Predictor groups with a link that would pay for the first entry of the smallest block."""
@@ -63,7 +67,7 @@ class GrowingModel:
 
 
 class Block:
-    """One block under search. Its rows are predictors, in the order of their names."""
+    """One block under search. Its rows are terms, in the order of their names."""
 
     def __init__(
         self, model: GrowingModel, predictor_group: int, response_group: int, lead: int | None
@@ -74,9 +78,14 @@ class Block:
         cells = int(problem.predictors.full_sizes[predictor_group]) * len(responses)
         most = min(cells, int(model.regressions.room[responses].sum()))
         self._model = model
-        self._candidates = least_squares.candidates_of(
-            problem, model.regressions, predictors, responses
-        )
+        self._wide = None
+        if model.wide is None:
+            self._candidates = least_squares.candidates_of(
+                problem, model.regressions, predictors, responses
+            )
+        else:
+            self._wide = WideRows(problem, model.wide, model.regressions, predictors, responses)
+            self._candidates = self._wide.candidates
         held = model.block_counts.get((predictor_group, response_group), 0)
         self._prices = model.ebic.prices(cells, held, len(model.block_counts), most)
         self.n_rows = len(predictors)
@@ -85,6 +94,8 @@ class Block:
 
     def best_row(self, tried: Flags) -> int:
         """The untried row x with the highest ‖Vᵀx‖², where V spans the block's residuals."""
+        if self._wide is not None:
+            return self._wide.best_row(self._model.regressions, tried) if self.n_rows > 1 else 0
         problem, candidates = self._model.problem, self._candidates
         dimension, cross = problem.dimension, candidates.cross
         residuals = self._model.regressions.residuals.take(candidates.responses, axis=0)
@@ -113,13 +124,31 @@ class Block:
                 model.n_entries,
             )
             added = total - model.n_entries
+            model.ends += range(model.n_entries + 1, total + 1)
             model.n_entries = total
             self.n_entries += added
-            if least_squares.answer(model.problem, self._candidates):
+            if self._add_asked_term() or least_squares.answer(model.problem, self._candidates):
                 continue
             if added < free:
                 return self.n_entries - before
             model.regressions = least_squares.with_more_capacity(model.regressions)
+
+    def _add_asked_term(self) -> bool:
+        model, (row, slot, waits) = self._model, self._candidates.asked.tolist()
+        if self._wide is None or not waits:
+            return False
+        self._candidates.asked[:] = -1, -1, 0
+        head, response = self._candidates.predictors[row], self._candidates.responses[slot]
+        needed = model.n_entries + model.problem.predictors.terms.df[head]
+        while len(model.regressions.predictor) <= needed:
+            model.regressions = least_squares.with_more_capacity(model.regressions)
+        pool_rss, pools = model.fit_term.pool_rss, model.ebic.pools_by_response[response]
+        others = np.maximum(pool_rss[pools] - model.regressions.rss[response], 0)
+        model.n_entries = self._wide.select(model.regressions, row, slot, model.n_entries)
+        pool_rss[pools] = others + model.regressions.rss[response]
+        model.ends.append(model.n_entries)
+        self.n_entries += 1
+        return True
 
 
 class _BlockSearch:
@@ -127,7 +156,11 @@ class _BlockSearch:
         self, model: GrowingModel, score: str, progress: Progress, search: Callable[[Block], None]
     ) -> None:
         self._model, self._progress, self._search = model, progress, search
-        self._ranking = BlockRanking(model.problem, model.regressions, score, progress)
+        x = model.problem.predictors
+        if model.wide is not None:  # a block is scored on all columns of its terms
+            x = replace(x, groups=x.terms.expanded(x.groups))
+        problem = model.problem if model.wide is None else replace(model.problem, predictors=x)
+        self._ranking = BlockRanking(problem, model.regressions, score, progress)
         self.scores: dict[tuple[int, int], float] = {}
 
     def follow_scores(self, patience: int | None) -> Stop:
@@ -150,7 +183,7 @@ class _BlockSearch:
     def _best_block_would_be_empty(self) -> bool:
         """Where the best block is costly to name, it may be cheaper to show that it is empty."""
         model, problem = self._model, self._model.problem
-        if not (model.n_entries and self._ranking.is_in_doubt()):
+        if model.wide or not (model.n_entries and self._ranking.is_in_doubt()):
             return False
         cost = (len(problem.responses.usable) + model.n_entries) * problem.predictors.values.size
         if cost >= self._ranking.cost_of_certainty():
@@ -163,7 +196,8 @@ class _BlockSearch:
         A response that changes waits for the next round, so that one product serves many.
         """
         model, suspects = self._model, self._ranking.suspects()
-        while leads := find_leads(model.problem, model.regressions, suspects):
+        responses = np.flatnonzero(model.problem.responses.usable)
+        while leads := find_leads(model.problem, model.regressions, responses, suspects):
             changed: set[int] = set()
             for lead in leads:
                 if lead.response not in changed:
@@ -171,7 +205,8 @@ class _BlockSearch:
                     if block not in self.scores:
                         self.scores[block] = self._ranking.score_of(*block)
                     changed |= self._visit(block, lead.predictor)
-            suspects = self._ranking.suspects_of(np.array(sorted(changed), dtype=np.int64))
+            responses = np.array(sorted(changed), dtype=np.int64)
+            suspects = self._ranking.suspects_of(responses)
 
     def _visit(self, groups: tuple[int, int], lead: int | None) -> set[int]:
         """Search one block, and return the responses that gained entries."""
@@ -200,6 +235,6 @@ def search_blocks(
     if options.patience is None:
         search.follow_leads()
         stop = Stop.NO_LEAD_LEFT if stop is Stop.EMPTY_BLOCK else stop
-    entries = model.entries()
-    steps = Steps.of(entries, Action.ADD, model.regressions.rss_after[: len(entries)].copy())
+    entries, rss = model.entries()
+    steps = Steps.of(entries, Action.ADD, rss)
     return Search(entries, steps, search.scores, stop if search.scores else Stop.NOTHING_USABLE)

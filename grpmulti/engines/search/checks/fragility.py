@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats, Indices
-from grpmulti.engines.search.regression.estimates import Models, models_in, models_of, views_of
+from grpmulti.engines.search.regression.estimates import Models, models_of, views_of
 from grpmulti.engines.search.regression.influence import Influence, influence_on
+from grpmulti.engines.search.regression.whole_terms import regress_terms
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.term_evidence import single_t
 
 # Two ordinary samples take about 0.6 from a t value among 100 rows, and 1 among 30.
 _LEAST_FALL = 1.5
@@ -76,15 +79,19 @@ def fragile_entries(problem: Problem, models: Models) -> tuple[Flags, Indices]:
 def strengths(
     problem: Problem, predictor: Indices, response: Indices, alone: bool = False
 ) -> Floats:
-    """Each entry's |t| without the sample that supports it most; 0 if it is fragile.
+    """Each term's |t| without the sample that supports it most; 0 if it is fragile.
 
     With `alone`, each counts as the only one of its response.
     """
     least = np.full(len(predictor), np.inf)
-    for models in views_of(problem, models_in(problem, predictor, response)) if len(least) else ():
-        if alone:
-            x, y, gaps, own, *_ = models
-            models = models_of(x, y[response], gaps.take(response), own, np.arange(len(own)))
-        left = np.maximum(influence_on(models).t[1], 0)
-        least = np.minimum(least, np.where(fragile_entries(problem, models)[0], 0, left))
+    if not len(least):
+        return least
+    if alone:  # each gets a response of its own
+        y, noise = problem.responses, problem.noise.take(response)
+        y = replace(y, values=y.values[response], usable=y.usable[response])
+        problem, response = replace(problem, responses=y, noise=noise), np.arange(len(response))
+    found = regress_terms(problem, problem.predictors.terms.head[predictor], response)
+    for models in views_of(problem, found.models):
+        left = single_t(np.maximum(influence_on(models).t[1], 0), found.df, found.freedom)
+        least = np.minimum(least, found.of_selected(left * ~fragile_entries(problem, models)[0]))
     return least

@@ -22,11 +22,22 @@ def supports_of(predictor: Indices, response: Indices) -> dict[int, list[int]]:
 
 
 def proxies(products: Products, predictor: Indices, response: Indices) -> tuple[Indices, Indices]:
-    """The predictors and responses of each entry's best few swaps, if they fit about as well."""
+    """The predictors and responses of each entry's best few swaps, if they fit about as well.
+
+    The entries are columns, and so are the swaps, which come with their lower terms.
+    """
     found = Cells(NONE, NONE)
     for problem, place in products.around(predictor, response) if len(predictor) else ():
         x, y = within(predictor, place.predictors), within(response, place.responses)
-        found += placed(_proxies_in(problem, supports_of(x[y >= 0], y[y >= 0])), place)
+        terms, x, y = problem.predictors.terms, x[y >= 0], y[y >= 0]
+        supports = {
+            own: list(dict.fromkeys(heads)) for own, heads in supports_of(terms.head[x], y).items()
+        }
+        swaps = _proxies_in(problem, supports)
+        heads, owners, _ = terms.with_lower(swaps.predictor, swaps.response)
+        slot, columns = terms.columns.pairs(heads)
+        is_new = ~np.isin(owners[slot] * len(terms) + columns, y * len(terms) + x)
+        found += placed(Cells(columns, owners[slot])[is_new], place)
     return found.predictor, found.response
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from grpmulti.base.arrays import Flags, Floats, Indices, slabs
+from grpmulti.stats.term_evidence import single_chi_squared
 
 _FDR = 0.05
 _OVERSTATED = 2.0  # in χ² units; so much makes a link e times less probable
@@ -30,6 +31,10 @@ class ExactTests(NamedTuple):
     @property
     def is_absent(self) -> Flags:
         return self.exact < _NO_EVIDENCE
+
+    def as_single(self, df: Indices) -> "ExactTests":
+        """For columns that were each combined from so many."""
+        return ExactTests(*(single_chi_squared(each, df) for each in self))
 
     def fails(self, least: float) -> Flags:
         """A link that the normal approximation judged fairly has passed its own method already."""

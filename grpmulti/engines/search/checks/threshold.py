@@ -7,9 +7,11 @@ import numpy as np
 
 from grpmulti.base.arrays import Flags, Indices, slabs
 from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
+from grpmulti.engines.search.ebic import Ebic
 from grpmulti.engines.search.record import Action, Search, Steps
-from grpmulti.engines.search.regression.estimates import Models, estimate, models_in, views_of
+from grpmulti.engines.search.regression.estimates import Models, views_of
 from grpmulti.engines.search.regression.partials import partials
+from grpmulti.engines.search.regression.whole_terms import regress_terms
 from grpmulti.stats.problem import Problem
 
 _BATCH_VALUES = 1_000_000
@@ -20,20 +22,38 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
     entries = search.entries
     if not threshold or not len(entries):
         return search
-    estimates = estimate(problem, entries)
+    found = regress_terms(problem, entries.predictor, entries.response)
     cutoff = threshold * math.sqrt(2 * math.log(problem.predictors.n_in_all))
-    weak = np.abs(estimates.coef) < cutoff * estimates.std_err
+    weak = found.of_selected(found.t) < cutoff
     return _without(problem, search, weak, Action.THRESHOLD)
+
+
+def apply_price_of_interactions(problem: Problem, search: Search, ebic: Ebic) -> Search:
+    """Main effects lower the price of every further entry, but are no evidence for interactions.
+
+    So those must also pay the price that they would have as the only candidates.
+    """
+    x, entries = problem.predictors, search.entries
+    if not len(own := np.flatnonzero(x.terms.is_interaction[entries.predictor])):
+        return search
+    found = regress_terms(problem, entries.predictor, entries.response)
+    falls = found.of_selected((found.freedom + 2) * np.log1p(found.t**2 / found.freedom))
+    own = own[np.argsort(-falls[own], kind="stable")]
+    savings = falls[own] - ebic.prices_apart(problem.n_cells * x.interaction_share, len(own))
+    weak = np.zeros(len(entries), dtype=bool)
+    weak[own[np.append(0, np.cumsum(savings)).argmax() :]] = True
+    return _without(problem, search, weak, Action.INTERACTION)
 
 
 def apply_exact_tests(problem: Problem, search: Search) -> Search:
     """For binary values and counts. False entries flatter each other, so this is repeated."""
     while problem.discrete.any() and len(entries := search.entries):
-        models = models_in(problem, entries.predictor, entries.response)
+        found = regress_terms(problem, entries.predictor, entries.response)
         tested = np.argsort(entries.response, kind="stable")
-        failed = np.zeros(len(entries), dtype=bool)
-        for view in views_of(problem, models):
-            evidence = _evidence(view, tested, problem.discrete)
+        failed, tested = found.place < 0, tested[found.place[tested] >= 0]
+        for view in views_of(problem, found.models):
+            evidence = _evidence(view, found.place[tested], problem.discrete)
+            evidence = evidence.as_single(found.df[found.place[tested]])
             failed[tested] |= evidence.fails(evidence.least(problem.n_cells))
         if not failed.any():
             break
@@ -62,9 +82,10 @@ def _without(problem: Problem, search: Search, weak: Flags, action: Action) -> S
     ordered = kept + dropped
     rss = np.full(len(problem.responses.usable), float(problem.n_rows))
     rss_before = np.empty(len(ordered))
-    running_rss = estimate(problem, ordered).running_rss.tolist()
+    found = regress_terms(problem, ordered.predictor, ordered.response)
+    running_rss = np.append(found.estimates.running_rss, np.inf)[found.place].tolist()
     for index, response in enumerate(ordered.response.tolist()):
-        rss_before[index], rss[response] = rss[response], running_rss[index]
+        rss_before[index], rss[response] = rss[response], min(rss[response], running_rss[index])
     latest_first = np.arange(len(ordered) - 1, len(kept) - 1, -1)
     drops = Steps.of(ordered[latest_first], action, rss_before[latest_first])
     return replace(search, entries=kept, steps=search.steps + drops)

@@ -8,14 +8,14 @@ from grpmulti.stats.problem import Columns
 
 
 def exact_twins(predictors: Columns, selected: Indices) -> tuple[Indices, Indices]:
-    """Each pair of a selected predictor and another that has a correlation of ±1 with it."""
+    """Each pair of a selected predictor and another whose columns span the same."""
     if not len(selected):
         return selected, selected
-    values = predictors.values
+    values, terms = predictors.values, predictors.terms
     n_rows = values.shape[1]
     # Twins lie equally far along any direction, so only neighbours along one need comparing.
     direction = np.sin(np.arange(1.0, n_rows + 1) ** 2)
-    distance = np.abs(values @ direction) / np.linalg.norm(direction)
+    distance = np.sqrt(terms.summed(np.square(values @ direction))) / np.linalg.norm(direction)
     order = np.argsort(distance)
     selected = np.unique(selected)
     first, end = np.searchsorted(
@@ -24,7 +24,11 @@ def exact_twins(predictors: Columns, selected: Indices) -> tuple[Indices, Indice
     pairs = []
     for index in np.flatnonzero(end - first > 1):
         predictor, near = int(selected[index]), np.sort(order[first[index] : end[index]])
-        correlations = values[near] @ values[predictor] / n_rows
-        found = near[(correlations**2 > 1 - COLLINEAR) & (near != predictor)]
+        slot, columns = terms.columns.pairs(near)
+        squares = np.square(values[columns] @ values[terms.columns[predictor]].T / n_rows).sum(
+            axis=1
+        )
+        shares = np.bincount(slot, squares, len(near)) / terms.df[near].clip(terms.df[predictor])
+        found = near[(shares > 1 - COLLINEAR) & (near != predictor)]
         pairs += [(predictor, twin) for twin in found.tolist()]
     return unzipped(pairs)

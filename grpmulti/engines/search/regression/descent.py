@@ -10,6 +10,8 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.regression.neighbours import fill_neighbours
+from grpmulti.engines.search.regression.wide import TermLists
+from grpmulti.engines.search.regression.wide_neighbours import fill_term_neighbours
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.vectors import copy_confined, discount_gaps, dot
 
@@ -33,9 +35,9 @@ class Shortlists(NamedTuple):
 
 
 class Grams(NamedTuple):
-    """Under a whitening, each shortlist's products with itself and, last, with its response."""
+    """Each shortlist's products with itself and, last, with its response."""
 
-    starts: Indices  # (q + 1,); empty without a whitening
+    starts: Indices  # (q + 1,); empty without a whitening or wide terms
     values: Floats
 
 
@@ -46,10 +48,14 @@ def descend(
     y: Floats,
     gaps: Gaps,
     grams: Grams,
+    wide: tuple[Indices, Floats] | None,
     responses: Indices,
     tie: float,
 ) -> Floats:
-    """Make each response's best add, drop or swap while its objective falls. Returns the moves."""
+    """Make each response's best add, drop or swap while its objective falls. Returns the moves.
+
+    `wide` has the degrees of freedom of each term, and each response's handicaps.
+    """
     moves, n_moves, whitened = np.empty((16, 5)), 0, len(grams.starts) > 0
     for response in responses:
         first, end = lists.starts[response], lists.starts[response + 1]
@@ -63,8 +69,11 @@ def descend(
             if lists.entered[first + place] >= 0:
                 support[lists.entered[first + place]] = place
                 size += 1
+        length = end - first
+        if wide is not None:
+            length = wide[0][lists.predictor[first:end]].sum()
         if whitened:
-            columns, lost, products = _unpacked(grams, response, end - first, size, x.shape[1])
+            columns, lost, products = _unpacked(grams, response, length, size, x.shape[1])
         else:
             predictors = lists.predictor[first:end]
             columns, lost, products = _prepared(x, y, gaps, response, predictors, size)
@@ -77,15 +86,21 @@ def descend(
         while True:
             rows[size] = 0
             variances = np.empty((size + 1, end - first + 1))
-            coef = fill_neighbours(
-                products, lost, rows, support[:size], x.shape[1], dimension, variances
-            )
+            if wide is None:
+                coef = fill_neighbours(
+                    products, lost, rows, support[:size], x.shape[1], dimension, variances
+                )
+                rss = variances[size, end - first] * (dimension - size)
+            else:
+                gram = grams.values[grams.starts[response] : grams.starts[response + 1]]
+                own = wide[0][lists.predictor[first:end]], wide[1][response], support[:size]
+                rss, coef = _among_terms(gram, lost, *own, x.shape[1], dimension, variances)
             variance = variances[size, end - first]
             objective = dimension * np.log(variance)
             for i in range(size):
                 objective += prices[support[i]]
             if before < np.inf:
-                moves[n_moves - 1, RSS] = variance * (dimension - size)
+                moves[n_moves - 1, RSS] = rss
             drop, add, fall = _best_move(variances, prices, support, dimension, tie)
             # Rounding in a near-exact fit could otherwise lead in a circle.
             if not (fall > LEAST_FALL and objective < before):
@@ -113,9 +128,43 @@ def descend(
         for i in range(size):
             lists.entered[first + support[i]] = i
             norm = x.shape[1] - (lost[support[i]] if whitened else 0.0)
+            norm = norm if wide is None else variance
             lists.effect_size[first + support[i]] = norm / variance * coef[i] * coef[i]
         lists.variance[response], lists.slack[response] = variance, -fall
     return moves[:n_moves]
+
+
+@kernel
+def _among_terms(
+    values: Floats,
+    lost: Floats,
+    widths: Indices,
+    handicaps: Floats,
+    support: Indices,
+    n_rows: int,
+    dimension: int,
+    variances: Floats,
+) -> tuple[float, Floats]:
+    """Fill in the neighbours from a shortlist's `Grams`. Returns the RSS, and each entry's t."""
+    length, size = len(lost), len(support)
+    products, grams = values.reshape(length + 1, length), np.empty((widths * widths).sum())
+    starts, gram_starts = np.zeros(len(widths) + 1, np.int64), np.zeros(len(widths) + 1, np.int64)
+    for term in range(len(widths)):
+        first, width = starts[term], widths[term]
+        starts[term + 1], gram_starts[term + 1] = first + width, gram_starts[term] + width * width
+        for at in range(width * width):
+            grams[gram_starts[term] + at] = products[first + at // width, first + at % width]
+    rows, n_selected = np.full(widths[support].sum() + 1, length), 0
+    for term in support:
+        for column in range(starts[term], starts[term + 1]):
+            rows[n_selected], n_selected = column, n_selected + 1
+    terms = TermLists(starts, np.arange(length), gram_starts, grams, handicaps)
+    rss = fill_term_neighbours(products, lost, rows, support, terms, n_rows, dimension, variances)
+    t = np.empty(size)
+    for i in range(size):
+        rise = variances[i, -1] / variances[size, -1] * (dimension - size + 1) - (dimension - size)
+        t[i] = np.sqrt(max(rise, 0.0))
+    return rss, t
 
 
 @kernel

@@ -8,7 +8,6 @@ from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.record import Estimates
 from grpmulti.engines.search.regression.least_squares import EXACT_FIT
-from grpmulti.findings.records import Entries
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.vectors import copy_confined, dot, normalize, remove
@@ -68,11 +67,6 @@ def room_for(models: Models) -> Solution:
     most, n_rows = int(np.diff(models.starts).max()), models.y.shape[1]
     shapes = (most, n_rows), (most, most), most, most, n_rows
     return Solution(*(np.empty(shape) for shape in shapes))
-
-
-def estimate(problem: Problem, entries: Entries) -> Estimates:
-    """Regress each response on its entries, taken in the order given."""
-    return regress(models_in(problem, entries.predictor, entries.response))
 
 
 def regress(models: Models) -> Estimates:

@@ -149,7 +149,7 @@ def _weighted_step(
 
 
 @kernel
-def _select(
+def select_cell(
     regressions: Regressions, candidates: Candidates, gaps: Gaps, row: int, slot: int, entry: int
 ) -> None:
     """Add one cell to its response's regression, and update that response's other candidates."""
@@ -239,7 +239,7 @@ def add_while_criterion_falls(
             asked[0], asked[1], asked[2] = best_row[chosen], chosen, 1
             break
         rss_before = rss[response]
-        _select(regressions, candidates, gaps, best_row[chosen], chosen, n_entries)
+        select_cell(regressions, candidates, gaps, best_row[chosen], chosen, n_entries)
         for index in range(pool_starts[response], pool_starts[response + 1]):
             pool_rss[pools[index]] = max(pool_rss[pools[index]] - rss_before, 0.0) + rss[response]
         n_entries += 1

@@ -9,6 +9,8 @@ from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.regression.least_squares import COLLINEAR, EXACT_FIT
+from grpmulti.engines.search.regression.wide import WideTerms
+from grpmulti.engines.search.regression.wide_neighbours import fill_term_neighbours
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.products import HeldProducts
 from grpmulti.stats.vectors import add_multiple
@@ -87,13 +89,40 @@ def _whitened_batch(problem: Problem, responses: Indices, supports: IndexGroups)
 
 
 def all_neighbours(problem: Problem, supports: dict[int, list[int]]) -> Iterator[Floats]:
-    """`fill_neighbours` over all predictors, for each response and its selected predictors."""
-    responses, usable = np.array(list(supports), dtype=np.int64), problem.predictors.usable
-    for batch in batches_of(problem, responses, IndexGroups.from_lists(list(supports.values()))):
-        for slot, dimension in enumerate(problem.gaps.dimensions[batch.responses].tolist()):
-            variances = _neighbours_in(batch, slot, problem.n_rows, dimension)
-            variances[:, :-1][:, ~usable] = np.inf
+    """`fill_neighbours` over all predictors, for each response and its selected terms."""
+    responses, x = np.array(list(supports), dtype=np.int64), problem.predictors
+    wide = WideTerms(problem) if problem.has_wide_terms else None
+    columns = x.terms.expanded(IndexGroups.from_lists(list(supports.values())))
+    for batch in batches_of(problem, responses, columns):
+        for slot, response in enumerate(batch.responses.tolist()):
+            sizes = problem.n_rows, int(problem.gaps.dimensions[response])
+            if wide is None:
+                variances = _neighbours_in(batch, slot, *sizes)
+            else:
+                heads = np.array(supports[response], dtype=np.int64)
+                variances = np.empty((len(heads) + 1, len(x.usable) + 1))
+                rows = batch.rows[batch.starts[slot] + slot : batch.starts[slot + 1] + slot + 1]
+                own = rows, heads, wide.seen_by(response)
+                fill_term_neighbours(batch.products, batch.lost, *own, *sizes, variances)
+            variances[:, :-1][:, ~x.usable] = np.inf
             yield variances
+
+
+def all_best_ratios(
+    problem: Problem, responses: Indices, supports: IndexGroups, refunds: Floats
+) -> Iterator[tuple[Indices, Floats]]:
+    """`best_ratios`, for some of the responses at a time."""
+    dimensions, done = problem.gaps.dimensions, 0
+    if not problem.has_wide_terms:
+        for batch in batches_of(problem, responses, supports):
+            yield batch.responses, best_ratios(batch, refunds[done:], problem.n_rows, dimensions)
+            done += len(batch.support)
+        return
+    lists = dict(zip(responses.tolist(), supports.as_lists(), strict=True))
+    for slot, variances in enumerate(all_neighbours(problem, lists)):
+        own = np.append(refunds[supports.starts[slot] : supports.starts[slot + 1]], 0)
+        factors = np.exp(-own / dimensions[responses[slot]]) / variances[-1, -1]
+        yield responses[[slot]], (variances[:, :-1] * factors[:, None]).min(axis=0, keepdims=True)
 
 
 @kernel
