@@ -12,7 +12,7 @@ from grpmulti.base.errors import Option, message_of
 from grpmulti.base.options import METHOD_NAMES
 from grpmulti.cli.arguments import as_flag
 from grpmulti.engines.search.record import Action, Search, Steps, Stop
-from grpmulti.engines.search.regression.estimates import estimate
+from grpmulti.engines.search.regression.estimates import models_in, regress
 from grpmulti.engines.search.select import SEARCHES
 from grpmulti.findings.records import Entries
 from tests.support.problems import clear_case, pairs
@@ -77,7 +77,9 @@ def best_predictor_of_each(problem, ebic, options, progress):
         np.array([x.groups_by_column[column][0] for column in predictor]),
         np.array([y.groups_by_column[column][0] for column in response]),
     )
-    steps = Steps.of(entries, Action.ADD, estimate(problem, entries).running_rss)
+    steps = Steps.of(
+        entries, Action.ADD, regress(models_in(problem, predictor, response)).running_rss
+    )
     return Search(entries, steps, {}, Stop.SETTLED)
 
 

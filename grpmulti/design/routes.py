@@ -105,7 +105,7 @@ def design_from_frames(
 
 
 def _moved_to_covariates(frames: dict[str, pd.DataFrame], interact: Any) -> list[Term]:
-    """The covariates that `interact` names. One that is among the predictors is taken from there."""
+    """The covariates that `interact` names. One among the predictors is taken from there."""
     if interact is None:
         return []
     covariates, predictors = frames["covariates"], frames["predictors"]

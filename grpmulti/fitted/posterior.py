@@ -134,9 +134,9 @@ class PosteriorFit(Fit):
         named += f" and {len(unsettled) - _MOST_NAMED:,} more" * (len(unsettled) > _MOST_NAMED)
         fact = (
             f"After {sweeps:,} sweeps the chains still disagree on {len(unsettled):,} of the "
-            f"{count(len(self.entries.by_term), 'entry', 'entries')}: {named}. Some chains have such a "
-            "link and others lack it, so another run could leave it out. The table 'unsettled' "
-            "lists them. Predictions are much less affected."
+            f"{count(len(self.entries.by_term), 'entry', 'entries')}: {named}. Some chains have "
+            "such a link and others lack it, so another run could leave it out. The table "
+            "'unsettled' lists them. Predictions are much less affected."
         )
         # Given sweeps, a fit adds no chains of its own.
         chains = Option("chains", max(self.findings.agreement.n_chains, 2 * self.options.chains))

@@ -57,7 +57,7 @@ class Columns:
 
     @cached_property
     def interaction_share(self) -> float:
-        """Of the terms. A part of a design has each marker with its interactions, and so the same."""
+        """Of the terms. A part keeps each marker with its interactions, and so has the same."""
         n_terms = max(1, int(self.is_candidate.sum()))
         return int(np.sum(self.terms.is_interaction & self.is_candidate)) / n_terms
 

@@ -17,6 +17,7 @@ OUTPUT = {
     "entries.csv",
     "blocks.csv",
     "by_predictor.csv",
+    "by_term.csv",
     "ebic_path.csv",
     "model.grpm",
     "report.html",

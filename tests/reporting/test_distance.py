@@ -23,7 +23,7 @@ def test_bands_count_the_pairs_that_a_plain_loop_finds(variants, genes, kilobase
         Places(["1", "2"], np.array(own)[:, 0], np.array(own)[:, 1] * 1000.0, "bp")
         for own in (variants, genes)
     )
-    nearness = nearness_of(x, y, 1000 * kilobases)
+    nearness = nearness_of(x, y, 1000 * kilobases, np.ones(len(variants), dtype=bool))
     distances = [1000 * abs(a - b) for one, a in variants for other, b in genes if one == other]
     expected = [sum(each <= edge for each in distances) for edge in nearness.edges]
     assert np.cumsum(nearness.cells).tolist() == expected

@@ -202,7 +202,7 @@ def test_plink_brings_its_own_places_and_alleles_to_a_search_too(tmp_path):
     genotypes = gm.read_plink(write_plink(tmp_path / "set", named, ("T", "C")))
     model = gm.MultiGroupModel(Y.set_axis(named.index), genotypes)
     assert set(model.fit().entries.effect_allele) == {"T"}
-    assert list(model.permutation(2, seed=0).entries)[-2:] == ["qvalue", "effect_allele"]
+    assert list(model.permutation(2, seed=0).entries)[-3:] == ["qvalue", "effect_allele", "term"]
     assert "(Mb)" in model.fit().plot_genome().get_xlabel()
 
 

@@ -133,13 +133,14 @@ def test_influence(frame, weights):
     assert_allclose(ours.summary_frame(), theirs.summary_frame(), atol=1e-9)
 
 
-def test_a_factor_that_was_selected_in_part(frame):
+def test_a_selected_factor_has_all_its_levels(frame):
     ols = fit("y ~ x + z + dose", frame).ols("y")
-    assert ols.params.index.tolist() == ["Intercept", "x", "dose[T.c]"]
-    assert_allclose(ols.wald_test_terms().table.pvalue["dose"], ols.pvalues["dose[T.c]"])
+    assert ols.params.index.tolist() == ["Intercept", "x", "dose[T.b]", "dose[T.c]"]
+    assert_allclose(ols.wald_test_terms().table.pvalue["dose"], ols.f_test(np.eye(4)[2:]).pvalue)
     assert_allclose(ols.predict(frame[["dose", "x"]]), ols.fittedvalues)
+    assert len(ols.t_test_pairwise("dose").result_frame) == 3
     with pytest.raises(gm.GrpmultiError, match="Make it a covariate"):
-        ols.t_test_pairwise("dose")
+        ols.t_test_pairwise("z")
 
 
 def test_a_response_without_links(frame):

@@ -20,8 +20,8 @@ def offset_encoder(
     encoder, widths = learn_encoder(terms, table, functions)
     if (widths != 1).any() or any(factor.levels is not None for factor in encoder.factors):
         raise GrpmultiError(
-            f"An offset must be one number for each row, and {examples([*map(term_name, terms)])} is "
-            "not. To estimate its effect, make it a covariate, after a | in the formula."
+            f"An offset must be one number for each row, and {examples([*map(term_name, terms)])} "
+            "is not. To estimate its effect, make it a covariate, after a | in the formula."
         )
     if not (families.are_gaussian or families.counts.all()):
         raise GrpmultiError(

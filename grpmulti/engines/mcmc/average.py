@@ -24,7 +24,7 @@ from grpmulti.engines.mcmc.chains.sampler import Sample, Sampler
 from grpmulti.engines.mcmc.chains.starts import empty_chain, residuals_of, starting_chains
 from grpmulti.engines.mcmc.findings import PosteriorFindings
 from grpmulti.engines.mcmc.model.data import Data, rotated, with_replicated_background
-from grpmulti.engines.mcmc.model.prior import Prior, prior_for
+from grpmulti.engines.mcmc.model.prior import FEW_HYPOTHESES, Prior, for_few_hypotheses, prior_for
 from grpmulti.engines.mcmc.model.random_terms import first_rotation, mixed_prior
 from grpmulti.engines.mcmc.record import LodScan, Posterior
 from grpmulti.engines.mcmc.summaries.marginals import mean_effects
@@ -129,19 +129,26 @@ def _prepared(
         with IN_TURN.sharing(data) as run:
             return Sampler(data, 0, run, progress).pilot(empty_chain(data, data.y))
 
+    def data_in(rotation: Rotation, prior: Prior) -> Data:
+        prior = prior if problem.is_windowed else for_few_hypotheses(prior, problem.n_cells)
+        return rotated(problem, rotation, prior)
+
+    # The background of a lone term would be that term's own effect.
+    is_lone = problem.predictors.n_in_all == 1 and problem.n_cells < FEW_HYPOTHESES
+    options = replace(options, background=options.background and not is_lone)
     if problem.noise.n_terms:
         rotation = first_rotation(problem, options.background)
         y = rotation.rotate(problem.responses.values[problem.responses.usable])
-        data = rotated(problem, rotation, mixed_prior(problem, rotation, y, False)[0])
+        data = data_in(rotation, mixed_prior(problem, rotation, y, False)[0])
         pilot = piloted(data)
         prior, mix = mixed_prior(problem, rotation, residuals_of(data, pilot), options.background)
-        data = rotated(problem, rotation := Rotation(problem, mix), prior)
+        data = data_in(rotation := Rotation(problem, mix), prior)
     else:
         p, prior = problem.predictors.n_usable, Prior(backgrounds=(0,))
         rotation = Rotation(problem, plain=not options.background and p >= problem.dimension)
         if options.background:
             prior = prior_for(rotation.eigenvalues, p, int(problem.predictors.is_candidate.sum()))
-        data = rotated(problem, rotation, prior)
+        data = data_in(rotation, prior)
         pilot = piloted(replace(data, prior=replace(data.prior, backgrounds=(0,))))
     return rotation, with_replicated_background(data, problem), pilot
 

@@ -59,7 +59,7 @@ class Passes:
     def __init__(self, matrix: Matrix, run: Map, progress: Progress, stride: int = 1) -> None:
         """`run` must hand `matrix` to each job.
 
-        Each of its columns stands for `stride` predictors: itself, and its products with moderators.
+        Each column stands for `stride` predictors: itself, and its products with moderators.
         """
         self.stride = stride
         self._matrix, self._run, self._progress = matrix, run, progress

@@ -120,7 +120,7 @@ class Probes:
     def _with_interactions(
         self, products: Singles, norms: Singles, sums: Singles
     ) -> tuple[Singles, Singles, Singles]:
-        """In the design's order, each as x ∘ (z − slope), which leaves nothing of x. Also the slopes."""
+        """In the design's order, each as x ∘ (z − slope), which is free of x. Also the slopes."""
         main, *others = by_moderator = products.reshape(-1, len(self.vectors), products.shape[1])
         (linear, squares), basis = sums.reshape(2, len(others), *norms.shape), self.bases[0]
         shared = np.einsum("kij,ij->kj", by_moderator[:, basis], main[basis])

@@ -61,12 +61,6 @@ class Ebic:
             growth[:1] += _log_binomial_growth(self._n_blocks, n_open_blocks)
         return self._entry_price + self._binomial_weight * growth
 
-    def prices_apart(self, cells: float, most: int) -> Floats:
-        """Of `most` entries among so many cells, if there were no others and no groups."""
-        taken = np.arange(most)
-        growth = np.log(np.maximum((cells - taken) / (taken + 1), 1))
-        return self._entry_price + self._binomial_weight * growth
-
     def along(self, steps: Steps) -> Floats:
         """The EBIC of the empty model, and after each step."""
         n_rows = self._n_rows

@@ -18,7 +18,7 @@ class Action(IntEnum):
     DROP = 3
     SWAP = 4
     TEST = 5
-    INTERACTION = 6  # dropped, since it did not pay its price among the interactions
+    INTERACTION = 6  # dropped by the test of interactions
 
 
 class Stop(Enum):

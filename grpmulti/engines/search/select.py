@@ -15,7 +15,7 @@ from grpmulti.engines.search.checks.fragility import either, fragile_entries
 from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.engines.search.checks.threshold import (
     apply_exact_tests,
-    apply_price_of_interactions,
+    apply_test_of_interactions,
     apply_threshold,
 )
 from grpmulti.engines.search.checks.twins import exact_twins
@@ -43,7 +43,7 @@ class Selection(NamedTuple):
 
     findings: SearchFindings
     search: Search
-    # Of the bases, on the problem's own scale. Like the next, they are shrunk if that was asked for.
+    # Of the bases, on the problem's own scale. Like the next, they are shrunk on request.
     effects: Effects
     rss: Floats
     searched: Problem  # as the search saw it
@@ -57,7 +57,7 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     x, limits = problem.predictors, problem.gaps.dimensions // 2
     is_full = np.bincount(search.entries.response, minlength=len(limits)) >= limits
     search = apply_threshold(searched, search, options.effective_threshold)
-    search = apply_price_of_interactions(searched, search, ebic)
+    search = apply_test_of_interactions(searched, search, options)
     search = apply_exact_tests(searched, search)
     predictor, response = search.entries.predictor, search.entries.response
     ratios = searched.noise.ratios

@@ -37,7 +37,15 @@ def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -
     if scores is not None and np.count_nonzero(~np.isnan(main)) <= _MOST_JOINED:
         genome.join(ax, main)
     if (crossed := terms.is_head & terms.is_interaction & genome.places.placed).any():
-        ax.scatter(genome.x[crossed], y[crossed], 7, axes.GREEN, "x", linewidths=0.6, label="interactions")
+        ax.scatter(
+            genome.x[crossed],
+            y[crossed],
+            7,
+            axes.GREEN,
+            marker="x",
+            linewidths=0.6,
+            label="interactions",
+        )
         ax.legend(
             frameon=False, fontsize=axes.FONT_POINTS, loc="lower right", bbox_to_anchor=(1, 0.98)
         )

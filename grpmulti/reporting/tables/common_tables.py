@@ -37,7 +37,7 @@ def position_of(name: Hashable, labels: Sequence[Hashable], kind: str) -> int:
 
 
 def head_of(name: Hashable, layout: Layout) -> int:
-    """Of a term by its name, in any order of its factors; or by one of its columns, or its source."""
+    """Of a term by name, in any order of its factors; or by one of its columns or its source."""
     heads, encoder = np.flatnonzero(layout.terms.is_head).tolist(), layout.encoder
     names = [layout.term_name(head) for head in heads]
     if isinstance(name, str) and name not in names:

@@ -38,10 +38,8 @@ class Loci:
 def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
     """In the genome's order, which also numbers the loci."""
     places, leads = fit.predictors.places or nowhere(len(fit.acts)), signals.locus_lead
-    layout, kinds = (
-        fit.predictors,
-        kinds_of_loci(fit, signals) if has_marker_interactions(fit) else None,
-    )
+    layout = fit.predictors
+    kinds = kinds_of_loci(fit, signals) if has_marker_interactions(fit) else None
     leads = leads if kinds is None else kinds.locus_lead
     chromosome = np.where(places.chromosome >= 0, places.chromosome, len(places.chromosome_names))
     order = np.lexsort((leads, places.position[leads], chromosome[leads]))

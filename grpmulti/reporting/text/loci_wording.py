@@ -63,11 +63,7 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     on_distance = sentences_on_distance(fit, loci)
     if table.empty:
         return [*on_distance, "No locus was found."]
-    whole = table.groupby(["locus", "response"]).variance_explained.transform("sum")
-    table = table.assign(variance_explained=whole).sort_values(
-        "variance_explained", ascending=False, kind="stable"
-    )
-    named = distinct(table)[:_MOST_NAMED]
+    named = distinct(_merged(table))[:_MOST_NAMED]
     sentences = [
         f"{row.response} has a locus {_where(loci.places, row)}, which explains "
         f"{row.variance_explained:.{0 if row.variance_explained >= 0.01 else 1}%} of its variance"
@@ -90,6 +86,20 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     return sentences + on_distance if fit.cis is None else on_distance + sentences
 
 
+def _merged(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for a locus's main effect on a response and its interactions."""
+    if "term" not in table:
+        return table
+    is_main, keys = table.term == table.marker, [table.locus, table.response]
+    table = table.assign(
+        lead=table.marker,
+        coef=table.coef.where(is_main).groupby(keys).transform("first"),
+        variance_explained=table.variance_explained.groupby(keys).transform("sum"),
+    )
+    table = table.drop_duplicates(["locus", "response"])
+    return table.sort_values("variance_explained", ascending=False, kind="stable")
+
+
 def _dependence(table: pd.DataFrame, row: pd.Series) -> str:
     if "term" not in table:
         return ""
@@ -110,11 +120,11 @@ def _cells(places: Places, row: pd.Series) -> list[str]:
 
 def sections_on(fit: PosteriorFit, loci: Loci, most: int | None) -> list[Section]:
     """For a summary."""
-    table, places = strongest_first(loci), loci.places
+    table, places = _merged(strongest_first(loci)), loci.places
     where = ["chr", shown_unit(places)[0] or "at", "interval"]
     rows = [
         [
-            *(str(row.response), *_cells(places, row), str(row.get("term", row.lead))),
+            *(str(row.response), *_cells(places, row), str(row.lead)),
             "" if pd.isna(row.effect_allele) else row.effect_allele,
             *("" if pd.isna(row.coef) else number(row.coef), f"{row.variance_explained:.1%}"),
         ]
@@ -175,10 +185,8 @@ def tables_on(fit: PosteriorFit, loci: Loci) -> list[Item]:
         "Variance explained": table.variance_explained,
     }
     if "term" in table:
-        columns["Lead"], columns["Probability of a main effect"] = (
-            table.term.astype(object),
-            table.main_probability,
-        )
+        columns["Lead"] = table.term.astype(object)
+        columns["Probability of a main effect"] = table.main_probability
         columns["Probability of an interaction"] = table.interaction_probability
     caption = (
         "The loci that explain most come first. An interval spans the markers of a credible set, "

@@ -61,10 +61,10 @@ def on_adjustments(fit: SearchFit) -> list[str]:
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
             f"{_cutoff(fit):.2f}."
         )
-    if unpaid := np.count_nonzero(fit.findings.steps.action == Action.INTERACTION):
+    if doubtful := np.count_nonzero(fit.findings.steps.action == Action.INTERACTION):
         notes.append(
-            f"Main effects lower the price of all entries, so interactions must also pay their "
-            f"own. That dropped {count(int(unpaid), 'interaction')}."
+            "A test among all interactions, at a false discovery rate of 5%, then dropped "
+            f"{doubtful:,}."
         )
     if failed := np.count_nonzero(fit.findings.steps.action == Action.TEST):
         notes.append(

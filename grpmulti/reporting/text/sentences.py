@@ -117,7 +117,7 @@ def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
 
 
 def _leaders(fit: Fit, counts: pd.Series, rows: Indices) -> list[str]:
-    """`counts` holds each term's number of responses, most first. The entries' rows go by strength."""
+    """`counts` holds each term's number of responses, most first. The entries go by strength."""
     trends = [trend_of(fit, row) for row in rows[:3].tolist()]
     if trends and counts.max() == 1 and len(fit.responses.names) > 1:
         text = listed(trends) if fit.predictors.given_terms is None else "; ".join(trends)

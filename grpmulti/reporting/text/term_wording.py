@@ -101,8 +101,8 @@ def _courses_by_level(response: Hashable, by: Axis, along: Axis, values: Floats)
     elif theirs == course:
         theirs = "less so"
     return (
-        f"{response} {course} with {along.name} where {by.name} is {by.levels[first]}, but {theirs} "
-        f"where it is {by.levels[other]}"
+        f"{response} {course} with {along.name} where {by.name} is {by.levels[first]}, but "
+        f"{theirs} where it is {by.levels[other]}"
     )
 
 

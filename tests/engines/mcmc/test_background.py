@@ -99,9 +99,9 @@ def test_a_listed_link_is_not_said_to_be_passed_over():
     model = gm.MultiGroupModel((X.x0 + random.normal(size=300)).rename("y"), X)
     findings, problem = model.fit_bayes()._fit.findings, model._design.standardized().problem
     listed = replace(findings, posterior=replace(findings.posterior, sets=[]))
-    assert notes_on_passed_over(problem, listed, 0.05, list(X), ["y"]) == []
+    assert notes_on_passed_over(problem, listed, 0.05, X.columns.__getitem__, ["y"]) == []
     unlisted = replace(listed, links=listed.links[:0])
-    (note,) = notes_on_passed_over(problem, unlisted, 0.05, list(X), ["y"])
+    (note,) = notes_on_passed_over(problem, unlisted, 0.05, X.columns.__getitem__, ["y"])
     assert "'x0' to 'y'" in note.fact
 
 

@@ -62,7 +62,7 @@ def _clear_odds(found: Floats, none: Floats, odds: float) -> float:
 
 
 def learned_by_kind(kinds: Sequence[Sequence[BandEvidence]]) -> LearnedPrior:
-    """From the evidence on main effects, and then on any interactions, which have their own rates."""
+    """From the evidence on main effects, and then on interactions, which have their own rates."""
     main, *others = map(learned_prior, kinds)
     return main._replace(rates=np.concatenate([each.rates for each in (main, *others)]))
 

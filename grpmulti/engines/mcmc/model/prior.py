@@ -1,6 +1,6 @@
 """The prior's constants, and the grids on which its scales are learned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats
 
 MOST_ENTRIES = 100  # of one target
+FEW_HYPOTHESES = 10
 _FAINTEST_BACKGROUND = 0.2  # as a mean t², like the next
 _STRONGEST_BACKGROUND = 4.0
 
@@ -25,6 +26,7 @@ class Prior:
     # g N, the slab's scale in squared standard errors, doubles from this floor.
     least_slab: float = 5.0
     n_slabs: int = 26
+    n_modes: int = 16  # the slabs at which a row of their hyperprior may peak
     slab_row: int | None = None  # of the slab's hyperprior, where it is already known
     # Each variance is its sum of squares over a χ² with these degrees of freedom.
     noise_freedom: float = 1.0
@@ -62,7 +64,7 @@ class Prior:
     @cached_property
     def slab_hyperprior(self) -> Floats:
         """Each row is a distribution over `slabs`: inverse gamma, with its own shape and mode."""
-        ratios = self.slabs[:16, None] / self.slabs
+        ratios = self.slabs[: self.n_modes, None] / self.slabs
         logs = np.vstack([shape * (np.log(ratios) - ratios) for shape in (2, 6)])
         rows = _normalized(np.exp(logs) + 1e-200)
         return rows if self.slab_row is None else rows[[self.slab_row]]
@@ -98,6 +100,20 @@ def prior_for(eigenvalues: Floats, n_predictors: int, n_terms: int) -> Prior:
     if n_terms <= MOST_ENTRIES:
         grid = [h for h in grid if h * typical * n_predictors / n_terms <= _STRONGEST_BACKGROUND]
     return Prior(backgrounds=tuple(grid))
+
+
+def for_few_hypotheses(prior: Prior, n_cells: int) -> Prior:
+    """Nobody tests one link that they think almost impossible. From ten links on, nothing changes.
+
+    The only link of a model has about even odds. And so few links cannot teach the slab's size, so
+    it is taken to be moderate. Its heavy tail still admits large effects.
+    """
+    if n_cells >= FEW_HYPOTHESES:
+        return prior
+    fewest, n_modes = float(n_cells) ** -3, 3 + (prior.n_modes - 3) * n_cells // FEW_HYPOTHESES
+    return replace(
+        prior, fewest_entries=fewest, highest_rate=max(prior.highest_rate, fewest), n_modes=n_modes
+    )
 
 
 def most_entries(dimension: int) -> int:

@@ -48,7 +48,7 @@ def any_direct_entry(draws: Draws, left_out: IndexGroups) -> Floats:
 class Visits(NamedTuple):
     """One response's links, in all draws. Its arrays are reused for the next response.
 
-    A wide term counts as its head. Its effect is that along its mean `direction`, and so has a sign.
+    A wide term counts as its head. Its effect is along its mean `direction`, and so has a sign.
     """
 
     response: int

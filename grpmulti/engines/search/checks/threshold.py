@@ -1,13 +1,14 @@
-"""Drops the entries of a search that are small, or that rest on a few events."""
+"""Drops a search's small entries, those that rest on a few events, and doubtful interactions."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from grpmulti.base.arrays import Flags, Indices, slabs
+from grpmulti.base.options import Options
 from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
-from grpmulti.engines.search.ebic import Ebic
 from grpmulti.engines.search.record import Action, Search, Steps
 from grpmulti.engines.search.regression.estimates import Models, views_of
 from grpmulti.engines.search.regression.partials import partials
@@ -15,6 +16,7 @@ from grpmulti.engines.search.regression.whole_terms import regress_terms
 from grpmulti.stats.problem import Problem
 
 _BATCH_VALUES = 1_000_000
+_FDR = 0.05  # of interactions
 
 
 def apply_threshold(problem: Problem, search: Search, threshold: float) -> Search:
@@ -28,20 +30,24 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
     return _without(problem, search, weak, Action.THRESHOLD)
 
 
-def apply_price_of_interactions(problem: Problem, search: Search, ebic: Ebic) -> Search:
+def apply_test_of_interactions(problem: Problem, search: Search, options: Options) -> Search:
     """Main effects lower the price of every further entry, but are no evidence for interactions.
 
-    So those must also pay the price that they would have as the only candidates.
+    So those must also pass Benjamini and Hochberg's test among all possible interactions. Lower
+    penalties lower that bar in proportion.
     """
     x, entries = problem.predictors, search.entries
     if not len(own := np.flatnonzero(x.terms.is_interaction[entries.predictor])):
         return search
     found = regress_terms(problem, entries.predictor, entries.response)
-    falls = found.of_selected((found.freedom + 2) * np.log1p(found.t**2 / found.freedom))
-    own = own[np.argsort(-falls[own], kind="stable")]
-    savings = falls[own] - ebic.prices_apart(problem.n_cells * x.interaction_share, len(own))
+    evidence = found.of_selected((found.freedom - 0.5) * np.log1p(found.t**2 / found.freedom))
+    own = own[np.argsort(-evidence[own], kind="stable")]
+    levels = (
+        _FDR * np.arange(1, len(own) + 1) / max(problem.n_cells * x.interaction_share, len(own))
+    )
+    passes = evidence[own] >= chdtri(1, levels) * min(1, options.lambda1, options.lambda2)
     weak = np.zeros(len(entries), dtype=bool)
-    weak[own[np.append(0, np.cumsum(savings)).argmax() :]] = True
+    weak[own[np.flatnonzero(passes).max(initial=-1) + 1 :]] = True
     return _without(problem, search, weak, Action.INTERACTION)
 
 
