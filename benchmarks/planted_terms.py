@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from studies import read
 
 import grpmulti as gm
 
@@ -36,6 +37,9 @@ def _noise(random: np.random.Generator, shape: tuple[int, int], kind: str) -> np
     noise = random.normal(size=shape)
     if kind == "skewed":
         return _scaled(np.exp(0.8 * noise))
+    if kind == "arrays":
+        arrays = read("flu_y").sample(shape[0], random_state=random)
+        return _scaled(arrays.sample(shape[1], axis=1, random_state=random).to_numpy())
     if kind == "correlated":
         shared = random.normal(size=(shape[0], 3)) @ random.normal(size=(3, shape[1]))
         return (noise + shared / np.sqrt(3)) / np.sqrt(2)
@@ -118,6 +122,7 @@ def time_course(seed: int) -> Planted:
 PROBLEMS: dict[str, Callable[[int], Planted]] = {
     "six levels": one_factor,
     "six levels, correlated noise": partial(one_factor, noise="correlated"),
+    "six levels, on real arrays": partial(one_factor, noise="arrays"),
     "six levels, skewed noise": partial(one_factor, noise="skewed"),
     "six levels, counts": partial(one_factor, noise="counts"),
     "six levels, binary": partial(one_factor, size=30, noise="binary"),

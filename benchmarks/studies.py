@@ -26,9 +26,12 @@ PLANTED = {
 }
 
 
+def path_of(name: str) -> Path:
+    return next(Path(os.environ["GRPMULTI_DATA"], "studies").glob(f"{name}.csv*"))
+
+
 def read(name: str) -> pd.DataFrame:
-    folder = Path(os.environ["GRPMULTI_DATA"]) / "studies"
-    return pd.read_csv(next(folder.glob(f"{name}.csv*")), index_col=0)
+    return pd.read_csv(path_of(name), index_col=0)
 
 
 def geuvadis(folder: Path) -> Path:

@@ -123,6 +123,16 @@ def test_a_main_effect_is_not_taken_for_an_interaction_with_an_uncentred_age(met
     assert sum(("arm:age", "y0") in terms for terms in found) <= 2
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_first_step_takes_the_term_with_the_least_p_value(seed):
+    frame = experiment(seed, 60).assign(y=lambda each: each.y0 / 3 + each.y1 / 2 + each.x / 2)
+    terms = ["arm", "site", "x", "age", "bs(time, df=5)"]
+    pvalues = pd.Series({term: smf.ols(f"y ~ {term}", frame).fit().f_pvalue for term in terms})
+    path = model(f"y ~ {' + '.join(terms)}", frame).fit("sccs").ebic_path.dropna(subset="predictor")
+    near_least = pvalues.index[np.log(pvalues) < 0.9 * np.log(pvalues.min())]
+    assert path.predictor.iloc[0] in near_least
+
+
 @pytest.mark.parametrize("method", SEARCHES)
 def test_a_factor_of_many_levels_pays_for_its_freedom(method):
     random = np.random.default_rng(0)
@@ -141,6 +151,11 @@ def test_the_summary_speaks_of_levels_and_curves():
         ("y2 + y3 ~ arm * x", "with x where arm is drug"),
     ]:
         assert words in " ".join(str(model(formula).fit().summary()).split())
+
+
+def test_the_summary_leads_with_an_interaction_even_if_its_main_effect_is_stronger():
+    summary = model("y ~ arm * x", FRAME.assign(y=FRAME.y2 + 9 * FRAME.x)).fit().summary()
+    assert "y rises with x where arm is drug a, but less so" in " ".join(str(summary).split())
 
 
 def test_a_term_that_cannot_be_estimated_is_named():
@@ -183,7 +198,7 @@ def test_a_family_has_whole_terms_too(method, family):
     frame, random = experiment(2, 400), np.random.default_rng(0)
     scores = frame[["y0", "y2", "y3"]] / 2
     values = (
-        scores > scores.median() if family == "binomial" else random.poisson(np.exp(scores / 2 + 1))
+        scores > scores.median() if family == "binomial" else random.poisson(np.exp(scores / 2))
     )
     frame[["y0", "y2", "y3"]] = values * 1
     results = model("y0 + y2 + y3 ~ arm * x + site", frame, family=family).fit(method)

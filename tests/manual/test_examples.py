@@ -16,7 +16,7 @@ from tests.support import formats
 from tests.support.crosses import intercross, write_cross
 from tests.support.genotypes import write_plink
 
-PUBLIC = ["crosses.md", "repeated-samples.md", "binary-and-counts.md"]
+PUBLIC = ["terms.md", "crosses.md", "repeated-samples.md", "binary-and-counts.md"]
 FROM_DEBIAN = ["panels.md", "expression.md"]
 SIMULATED = [
     page

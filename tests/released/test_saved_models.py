@@ -13,6 +13,7 @@ from tests.released import (
     saved_studies,
     saved_with_excess,
     saved_with_notes,
+    saved_with_terms,
     saved_with_windows,
 )
 from tests.released.saved_models import FOLDER, ROW_TABLES, TABLES, VALUES, as_plain
@@ -84,6 +85,13 @@ def test_a_version_3_posterior(name, with_data, saved_again, tmp_path, without_p
 def test_a_posterior_of_version(pinned):
     expected = json.loads(pinned.FILE.with_suffix(".json").read_text())
     for name, table in pinned.tables_of(gm.load(pinned.FILE)).items():
+        assert_holds(table, expected[name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("path", saved_with_terms.FILES.values(), ids=saved_with_terms.FILES)
+def test_a_model_with_terms(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for name, table in saved_with_terms.tables_of(gm.load(path)).items():
         assert_holds(table, expected[name], rtol=1e-6)
 
 

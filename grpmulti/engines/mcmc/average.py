@@ -133,9 +133,7 @@ def _prepared(
         prior = prior if problem.is_windowed else for_few_hypotheses(prior, problem.n_cells)
         return rotated(problem, rotation, prior)
 
-    # The background of a lone term would be that term's own effect.
-    is_lone = problem.predictors.n_in_all == 1 and problem.n_cells < FEW_HYPOTHESES
-    options = replace(options, background=options.background and not is_lone)
+    options = replace(options, background=options.background and not _is_designed(problem))
     if problem.noise.n_terms:
         rotation = first_rotation(problem, options.background)
         y = rotation.rotate(problem.responses.values[problem.responses.usable])
@@ -151,6 +149,14 @@ def _prepared(
         data = data_in(rotation, prior)
         pilot = piloted(replace(data, prior=replace(data.prior, backgrounds=(0,))))
     return rotation, with_replicated_background(data, problem), pilot
+
+
+def _is_designed(problem: Problem) -> bool:
+    """The background of a few terms would be their own effects, which it would then hide."""
+    x = problem.predictors
+    if x.terms.are_plain:
+        return x.n_in_all == 1 and problem.n_cells < FEW_HYPOTHESES
+    return x.n_in_all < FEW_HYPOTHESES
 
 
 def _without_terms(posterior: Posterior) -> Posterior:

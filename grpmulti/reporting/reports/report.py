@@ -21,7 +21,7 @@ from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables.common_tables import cells_table, pick, terms_table
 from grpmulti.reporting.text import family_wording, sentences
 from grpmulti.reporting.text.model_notes import model_notes
-from grpmulti.reporting.text.term_wording import trend_of
+from grpmulti.reporting.text.term_wording import outermost, trend_of
 
 _MOST_EFFECT_PLOTS = 3
 _TERMS = {
@@ -165,7 +165,8 @@ def _on_terms(
     items: list[Item] = [PageTable("terms", caption, table, 15)] * (not layout.terms.are_plain)
     # One of each kind of term, such as a factor and its interaction, and not of each marker.
     kinds: dict[Hashable, int] = {}
-    for row, head in zip(rows.tolist(), found.predictor.tolist(), strict=True):
+    for row in outermost(fit, rows).tolist():
+        head = int(fit.entries.predictor[row])
         if design is not None and len(kinds) < _MOST_EFFECT_PLOTS and not _is_slope(fit, head):
             kinds.setdefault(
                 tuple(layout.encoder.factor_names(head)[1:]) or layout.term_name(head), row

@@ -78,7 +78,7 @@ def sentences_on(fit: PosteriorFit, loci: Loci) -> list[str]:
     )
     if "term" in table:
         n_dependent = table.locus[table.term != table.marker].nunique()
-        sentences.append(f"An interaction was found at {n_dependent:,} of the loci.")
+        sentences.append(f"An interaction was found at {n_dependent or 'none'} of the loci.")
     hotspot = by_locus_table(fit, loci).iloc[0]
     if hotspot["count"] >= _FEWEST_IN_HOTSPOT:
         where = _where(loci.places, hotspot)

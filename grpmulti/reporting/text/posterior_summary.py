@@ -148,7 +148,7 @@ def settings(fit: PosteriorFit) -> Section:
     sampling = [
         ("False discovery rate", f"{options.fdr:g}"),
         ("Hidden factors", f"{fit.findings.loadings.shape[1]:,}"),
-        ("Background", "on" if options.background else "off"),
+        ("Background", "off" if found.background is None else "on"),
         ("Chains", f"{found.agreement.n_chains}, each {count(found.sweeps, 'sweep')}"),
         ("Chains agree", "yes" if found.chains_agree(options.fdr) else "no"),
         ("Seed", str(options.seed)),

@@ -17,7 +17,7 @@ from grpmulti.reporting.tables.posterior_tables import ranked_predictors, varian
 from grpmulti.reporting.tables.search_tables import leading_terms
 from grpmulti.reporting.text.family_wording import measure_of
 from grpmulti.reporting.text.loci_wording import sentences_on
-from grpmulti.reporting.text.term_wording import trend_of
+from grpmulti.reporting.text.term_wording import outermost, trend_of
 
 _MOST_NAMED = 5
 _RARELY = 0.25  # direct; near a half, the data cannot tell the two routes apart
@@ -118,7 +118,7 @@ def _on_predictors(fit: PosteriorFit, sets: pd.DataFrame) -> list[str]:
 
 def _leaders(fit: Fit, counts: pd.Series, rows: Indices) -> list[str]:
     """`counts` holds each term's number of responses, most first. The entries go by strength."""
-    trends = [trend_of(fit, row) for row in rows[:3].tolist()]
+    trends = [trend_of(fit, row) for row in outermost(fit, rows)[:3].tolist()]
     if trends and counts.max() == 1 and len(fit.responses.names) > 1:
         text = listed(trends) if fit.predictors.given_terms is None else "; ".join(trends)
         return [f"{'The' + text[3:] if text.startswith('the effect of') else text}."]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.shapes import Axis, shape_of
 from grpmulti.reporting.layout import Section, shown_of
@@ -14,6 +14,13 @@ from grpmulti.reporting.tables.common_tables import ratio_names
 from grpmulti.reporting.text.family_wording import in_words
 
 _NOTICEABLE = 0.25  # as a share of the largest change
+
+
+def outermost(fit: Fit, rows: Indices) -> Indices:
+    """Without a term whose interaction is among these entries too, since that tells more."""
+    head, response = fit.entries.predictor[rows], fit.entries.response[rows]
+    terms, (owner, lower) = fit.predictors.terms, fit.predictors.terms.lower.pairs(head)
+    return rows[~np.isin(response * len(terms) + head, response[owner] * len(terms) + lower)]
 
 
 def trend_of(fit: Fit, row: int) -> str:
