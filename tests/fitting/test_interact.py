@@ -71,6 +71,13 @@ def test_an_interaction_lies_in_the_window_of_its_variant(method, source, tmp_pa
     assert not terms_of(far.fit(method)) & IN_PANEL
 
 
+def test_variants_at_one_position_keep_their_own_interactions():
+    places = POSITIONS.assign(bp=POSITIONS.bp // 20_000 * 20_000 + 1)  # v1:env sorts after v10
+    genes = places.loc[["v12", "v68", "v30", "v100"]].set_axis(Y.columns)
+    results = model(positions=places, response_positions=genes, cis=8000).fit("adaptive")
+    assert terms_of(results) >= IN_PANEL
+
+
 @either_verdict()
 def test_a_locus_has_a_probability_for_its_main_effect_and_one_for_its_interaction():
     results = model(positions=POSITIONS).fit_bayes()

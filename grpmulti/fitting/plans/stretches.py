@@ -137,7 +137,10 @@ class Genome:
         """Responses with nothing in their windows are in none."""
         nearness = self.design.nearness
         assert nearness is not None
-        order = np.lexsort((self._ranks[0], nearness.x))
+        layout, ranks = self.design.predictors.layout, self._ranks[0]
+        if crossing := layout.encoder.crossing:  # products stay behind their marker
+            ranks = ranks[layout.terms.head[crossing.main]]
+        order = np.lexsort((ranks, nearness.x))
         windows = nearness.take(order, slice(None)).windows()
         responses = np.lexsort((self._ranks[1], nearness.y))
         responses = responses[np.diff(windows[responses])[:, 0] > 0]
