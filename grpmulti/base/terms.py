@@ -1,12 +1,14 @@
 """Terms: the runs of columns that are judged together."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Indices, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
+
+_MOST_KEPT = 1000  # columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,7 @@ class Terms:
 
     @classmethod
     def plain(cls, n_columns: int) -> "Terms":
-        return cls(np.arange(n_columns), IndexGroups.empty(n_columns), np.zeros(n_columns, bool))
+        return _plain(n_columns) if n_columns > _MOST_KEPT else _kept_plain(n_columns)
 
     @classmethod
     def of(cls, widths: Indices, lower: IndexGroups, is_interaction: Flags) -> "Terms":
@@ -123,6 +125,13 @@ class Terms:
         in_order = values[..., self.columns.members]
         sums[..., heads] = np.add.reduceat(in_order, self.columns.starts[heads], axis=-1)
         return sums
+
+
+def _plain(size: int) -> Terms:
+    return Terms(np.arange(size), IndexGroups.empty(size), np.zeros(size, bool))
+
+
+_kept_plain = lru_cache(256)(_plain)  # each window of a genome asks for one
 
 
 def _lists(owners: Indices, members: Indices, size: int) -> IndexGroups:

@@ -65,7 +65,7 @@ class Columns:
     def n_usable(self) -> int:
         return int(np.count_nonzero(self.usable))
 
-    @property
+    @cached_property
     def n_in_all(self) -> int:
         """The usable terms, with any outsiders."""
         n_terms = int(np.count_nonzero(self.is_candidate))
@@ -138,7 +138,7 @@ class Problem:
         values = self.responses.values * np.sqrt(self.noise.measured_shares)[:, None]
         return replace(self, responses=replace(self.responses, values=values))
 
-    @property
+    @cached_property
     def n_cells(self) -> int:
         """pq: how many links are possible. It is at least 1."""
         if self.nearness is not None and self.nearness.is_window:
