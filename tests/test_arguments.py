@@ -33,7 +33,7 @@ def public_calls():
         **dict.fromkeys(["responses", "predictions"], Y),
         **dict.fromkeys(["predictors", "frame"], X),
         **dict.fromkeys(["positions", "features"], places),
-        **dict.fromkeys(["predictor", "predictor_group"], "x1"),
+        **dict.fromkeys(["predictor", "predictor_group", "term"], "x1"),
         **dict.fromkeys(["response", "response_group"], "y1"),
         **dict.fromkeys(["folds", "resamples", "splits", "permutations"], 2),
         **dict.fromkeys(["estimate", "truth"], results.params),
