@@ -24,6 +24,7 @@ from grpmulti.resampling.stability import Stability
 from grpmulti.results.loading import load
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
+from grpmulti.results.tests import Tests
 
 __version__ = "0.1.0"
 
@@ -40,6 +41,7 @@ __all__ = [
     "PosteriorResults",
     "Stability",
     "Summary",
+    "Tests",
     "datasets",
     "groups",
     "load",

@@ -29,6 +29,7 @@ from grpmulti.resampling.stability import Stability, stability
 from grpmulti.results.loading import results_of
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
+from grpmulti.results.tests import Tests, tests_of
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -313,6 +314,63 @@ class MultiGroupModel:
         check_choice("method", options.pop("method", "bayes"), ["bayes"])
         checked = self._options({"method": "bayes", "fdr": fdr} | options)
         return self._results(checked, progress, Workers(n_jobs, client, threads=True))
+
+    def test(
+        self,
+        terms: Hashable | Sequence[Hashable] | None = None,
+        *,
+        compare: Any = None,
+        beside: str = "auto",
+        fdr: float = 0.05,
+        n_jobs: int | None = None,
+        client: "Client | None" = None,
+        progress: bool | None = None,
+    ) -> Tests:
+        """Test terms or planned comparisons for every response, with variances that they share.
+
+        Parameters
+        ----------
+        terms : name or list of names, optional
+            By default all the predictors' terms, unless `compare` is given.
+        compare : str, list or dict, optional
+            A factor's name, for all pairs of its levels. Or a dictionary from names to comparisons.
+            Each is a pair of conditions, as in ``({"arm": "drug"}, {"arm": "placebo"})``; the same
+            as text, ``"arm=drug vs arm=placebo"``; or a sum of coefficients, as in statsmodels.
+            Factors that a condition leaves out are averaged over.
+        beside : {"auto", "terms", "background", "nothing"}
+            Whether a term is tested beside all terms that do not contain it, beside a polygenic
+            background, or alone. The covariates always stay. "auto" takes the first if the model
+            leaves freedom to spare and has no map of many markers, and else the second.
+        fdr : float
+            The false discovery rate at which the summary and the plots count a test as passed.
+        n_jobs : int, optional
+            The number of threads for many predictors. By default, all allowed cores.
+        client : dask.distributed.Client, optional
+            A cluster to test those on.
+        progress : bool, optional
+            Whether to show a progress bar. By default a terminal gets one after two seconds.
+
+        Returns
+        -------
+        Tests
+            A table with every effect, its limits, p-value and q-value; a summary and plots.
+
+        References
+        ----------
+        Smyth, G. K. (2004). Statistical Applications in Genetics and Molecular Biology 3:3.
+
+        Law, C. W., Chen, Y., Shi, W. and Smyth, G. K. (2014). Genome Biology 15:R29.
+
+        Examples
+        --------
+        >>> import grpmulti as gm
+        >>> data = gm.datasets.simulate(n=100, p=20, q=20, seed=0)
+        >>> frame = data.Y.assign(arm=["a", "b", "c", "d"] * 25)
+        >>> model = gm.MultiGroupModel.from_formula(". ~ arm", frame)
+        >>> model.test(compare="arm").table.term.nunique()
+        6
+        """
+        return tests_of(self._design, terms, compare, beside, fdr, n_jobs, client, progress)
 
     def cross_validate(
         self,

@@ -11,6 +11,7 @@ from grpmulti.base.options import RULES, Options, Rule
 from grpmulti.cli.repeats import ExtendOrAll, Last
 from grpmulti.data.crosses.inheritance import KINDS
 from grpmulti.design.settings import CHOICES
+from grpmulti.fitted.tested import Beside
 from grpmulti.stats.families import FAMILIES
 
 TABLES = ("responses", "predictors", "covariates", "data")
@@ -40,30 +41,19 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     fit = _command(commands, "fit", "fit a model, and write its tables, model file and report")
-    fit.usage = (
-        "%(prog)s --responses FILE --predictors FILE --out DIR [options]\n"
-        "       %(prog)s --data FILE --formula TEXT --out DIR [options]\n"
-        "       %(prog)s --cross FILE --out DIR [options]"
-    )
-    _add_data(fit)
-    _add_dependence(fit)
-    _add_families(fit)
-    _add_cross(fit)
-    _add_groups(fit)
+    _add_model(fit)
     output = _add_output(fit, "DIR")
     _switch(output, "--include-data", "keep the training rows in model.grpm")
     _value(output, "--title", "TEXT", "the heading of the report")
     _add_fit_options(fit)
     _add_resampling(fit)
-    _add_reading(fit).add_argument(
-        "--transpose",
-        nargs="*",
-        action=ExtendOrAll,
-        choices=TABLES,
-        metavar="TABLE",
-        help="samples are in columns, in the named tables (responses, predictors, covariates, "
-        "data) or by default in all but the covariates",
-    )
+    _add_reading_of_model(fit)
+
+    test = _command(commands, "test", "test terms or comparisons for every response")
+    _add_model(test)
+    _value(_add_output(test, "DIR"), "--title", "TEXT", "the heading of the report")
+    _add_tests(test)
+    _add_reading_of_model(test)
 
     predict = _command(commands, "predict", "predict the responses of new samples")
     predict.add_argument("model", type=Path, metavar="MODEL", help="a model.grpm file")
@@ -142,6 +132,58 @@ def _switch(group: Any, flag: str, purpose: str) -> None:
 def _choice(group: Any, name: str, purpose: str, default: str | None = None) -> None:
     flag = f"--{name.replace('_', '-')}"
     group.add_argument(flag, choices=CHOICES[name], default=default, help=purpose)
+
+
+def _add_model(parser: Any) -> None:
+    parser.usage = (
+        "%(prog)s --responses FILE --predictors FILE --out DIR [options]\n"
+        "       %(prog)s --data FILE --formula TEXT --out DIR [options]\n"
+        "       %(prog)s --cross FILE --out DIR [options]"
+    )
+    for add in (_add_data, _add_dependence, _add_families, _add_cross, _add_groups):
+        add(parser)
+
+
+def _add_tests(parser: Any) -> None:
+    group = parser.add_argument_group("tests")
+    _words(group, "--terms", "TERM", "by default all the predictors' terms, unless --compare")
+    _words(
+        group,
+        "--compare",
+        "TEXT",
+        "a factor, for all pairs of its levels; two conditions, as in 'arm=drug,week=8 vs "
+        "arm=placebo,week=8'; or a sum of coefficients",
+    )
+    group.add_argument(
+        "--beside",
+        choices=["auto", *(each.value for each in Beside)],
+        default="auto",
+        help="the other terms, a polygenic background, or only the covariates",
+    )
+    group.add_argument("--fdr", type=float, default=0.05, metavar="X", help="default: 0.05")
+    _value(group, "--n-jobs", "N", "threads for many predictors; by default all cores", int)
+    _value(group, "--scheduler", "ADDRESS", "a Dask scheduler, or its file, for many predictors")
+    _add_progress(group)
+
+
+def _add_progress(group: Any) -> None:
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="default: on a terminal, after two seconds",
+    )
+
+
+def _add_reading_of_model(parser: Any) -> None:
+    _add_reading(parser).add_argument(
+        "--transpose",
+        nargs="*",
+        action=ExtendOrAll,
+        choices=TABLES,
+        metavar="TABLE",
+        help="samples are in columns, in the named tables (responses, predictors, covariates, "
+        "data) or by default in all but the covariates",
+    )
 
 
 def _add_data(parser: Any) -> None:
@@ -328,11 +370,7 @@ def _add_fit_options(parser: Any) -> None:
         default = getattr(Options, name)
         purpose = rule.purpose if default is None else f"{rule.purpose} Default: {default}."
         group.add_argument(f"--{name}", help=purpose, **_values_of(rule))
-    group.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="default: on a terminal, after two seconds",
-    )
+    _add_progress(group)
 
 
 def _values_of(rule: Rule) -> dict[str, Any]:

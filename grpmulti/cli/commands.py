@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from grpmulti.base.arguments import check_number
 from grpmulti.base.errors import GrpmultiError, count, examples
 from grpmulti.base.options import RULES, Options
 from grpmulti.cli.cluster import connected
@@ -32,6 +33,7 @@ _FIT_FILES = (
     *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
     *("by_term.csv", "by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
+_TEST_FILES = ("table.csv", "report.html")
 _POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv", "unsettled.csv")
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
 
@@ -131,6 +133,23 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
         for name in ("fragile", "unsettled", "by_distance")
         if len(table := getattr(results, name))
     }
+
+
+def test(arguments: Namespace) -> None:
+    check_number("--fdr", arguments.fdr, 0, 1)
+    out, inputs = arguments.out, Inputs(arguments)
+    _check_output([out / name for name in _TEST_FILES], arguments)
+    check_flags(arguments)
+    names = "terms", "compare", "beside", "fdr", "n_jobs", "progress"
+    with connected(arguments.scheduler) as client:
+        model = model_from(arguments, inputs)
+        tests = model.test(**{name: getattr(arguments, name) for name in names}, client=client)
+    with staged(out, _TEST_FILES) as stage:
+        write_atomically(stage / _TEST_FILES[0], as_csv(tests.table))
+        tests.report(stage / _TEST_FILES[1], title=arguments.title)
+    print(*inputs.account, sep="\n", end="\n\n")
+    print(tests.summary(), end="\n\n")
+    print(f"Wrote to {out}: {', '.join(_TEST_FILES)}")
 
 
 def predict(arguments: Namespace) -> None:

@@ -28,6 +28,8 @@ from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.noise.noise import Noise
 from grpmulti.stats.problem import Columns, Outsiders, Problem
 
+FEW_TERMS = 10  # below which a model is that of a designed experiment
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

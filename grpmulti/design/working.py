@@ -7,7 +7,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
-from grpmulti.stats.families import GAUSSIAN, Families
+from grpmulti.stats.families import GAUSSIAN, Families, log_slopes
 
 _DEPTH_TERMS = "(log exposure)", "(log exposure) squared"
 
@@ -41,12 +41,9 @@ def _expected_counts(design: Design) -> tuple[Floats, Floats]:
 
 
 def count_slopes(design: Design) -> Floats:
-    """For each response of counts: how its working mean rises with the logarithm of its mean.
-
-    For any mixture of Poisson laws and any f, that is the mean of y (f(y) − f(y − 1)).
-    """
+    """For each response of counts: how its working mean rises with the logarithm of its mean."""
     y, cushions = design.responses.values[:, design.families.counts], _expected_counts(design)[1]
-    return measured_means(y * np.log1p(1 / (np.maximum(y, 1) - 1 + cushions)), design.weights)
+    return measured_means(log_slopes(y, cushions), design.weights)
 
 
 def _with_depth(design: Design) -> Design:

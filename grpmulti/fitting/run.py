@@ -1,13 +1,10 @@
 """Runs every fit: a plan cuts the design into parts, and an engine fits each."""
 
-import numpy as np
-
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats
 from grpmulti.base.options import Options
 from grpmulti.base.progress import Progress
 from grpmulti.base.workers import IN_TURN, Workers
 from grpmulti.design.design import Design, StoredSide
-from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.working import working_design
 from grpmulti.findings.placing import Place, placed
 from grpmulti.fitted.fit import Fit
@@ -33,15 +30,6 @@ def fit_design(
 def products_of(design: Design, ratios: Floats) -> Products:
     """Under the ratios that a fit of this design found."""
     return _plan_for(design).products(working_design(design), ratios)
-
-
-def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
-    """(p,): of each predictor alone, with any of these responses. NaN without its rows."""
-    highest = np.full(len(fit.predictors.names), np.nan)
-    if design is not None and not isinstance(design.predictors.table, PartialTable):
-        for span in products_of(design, fit.ratios).spans(responses):
-            highest[span.predictors] = np.fmax(highest[span.predictors], span.t.max(axis=0))
-    return highest[fit.predictors.terms.head]
 
 
 def _plan_for(design: Design) -> Plan:

@@ -11,11 +11,11 @@ import pandas as pd
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.data.crosses.reading import DOMINANCE
-from grpmulti.design.design import Design
+from grpmulti.design.design import Design, Layout
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.tables.labels import as_text
 from grpmulti.design.tables.table import Table, as_level
-from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.random_effects import random_terms_of
 from grpmulti.fitted.term_means import TermMeans, Variable
 from grpmulti.fitting.refit import Refitter
 
@@ -26,19 +26,20 @@ _MOST_LINES = 24
 _NEARLY_ALL = 0.8  # of the samples; the others of a genotype are imputed
 
 
-def term_means(fit: Fit, design: Design, head: int, response: int) -> TermMeans:
-    """Beside the response's other entries. The term need not be among them."""
+def term_means(
+    design: Design, layout: Layout, beside: Indices, ratios: Floats, head: int, response: int
+) -> TermMeans:
+    """Beside some columns of the predictors, whose `layout` knows how their gaps were filled."""
     from scipy.special import stdtrit
 
-    layout, z = fit.predictors, design.covariates.table
-    columns = np.union1d(fit.regressors(response), layout.terms.whole(np.array([head]))).tolist()
+    z, name = design.covariates.table, design.responses.layout.names[response]
+    columns = np.union1d(beside, layout.terms.whole(np.array([head]))).tolist()
     x = design.predictors.table.holding(layout.encoder.sources(columns))
     x = replace(x, moderators=design.predictors.table.moderators)
     rows = np.flatnonzero(~np.isnan(design.responses.values[:, response]))
     if not len(rows):
-        name = examples([fit.responses.names[response]])
-        raise GrpmultiError(f"{name} is missing in every row, so it has no means.")
-    *others, along = variables = _variables(fit, head, x.take(rows), z.take(rows))
+        raise GrpmultiError(f"{examples([name])} is missing in every row, so it has no means.")
+    *others, along = variables = _variables(layout, head, x.take(rows), z.take(rows))
     lines = list(product(*(each.grid for each in others)))
     if len(lines) > _MOST_LINES:
         raise GrpmultiError(
@@ -49,7 +50,7 @@ def term_means(fit: Fit, design: Design, head: int, response: int) -> TermMeans:
     def encoded(x: Table, z: Table) -> Floats:
         x = layout.encoder.attach_moderators(x, z)
         return np.hstack(
-            [fit.equations.covariate_encoder.encode(z), layout.encoder.encode(x, columns)]
+            [design.covariates.layout.encoder.encode(z), layout.encoder.encode(x, columns)]
         )
 
     some = rows[evenly_spaced(len(rows), _MOST_ROWS)]
@@ -62,13 +63,16 @@ def term_means(fit: Fit, design: Design, head: int, response: int) -> TermMeans:
             for line, value in product(lines, along.grid)
         ]
     )
-    values, refitter = encoded(x, z), Refitter(design, fit.ratios)
+    values, refitter = encoded(x, z), Refitter(design, ratios)
     coef, linear, errors = refitter.means_at(response, values, points)
     freedom = min(
-        [len(rows) - np.linalg.matrix_rank(values[rows]) - 1, *(fit.random_terms.n_levels - 1)]
+        [
+            len(rows) - np.linalg.matrix_rank(values[rows]) - 1,
+            *(random_terms_of(design).n_levels - 1),
+        ]
     )
     limits = linear + stdtrit(max(freedom, 1), 0.975) * np.outer([0, -1, 1], errors)
-    family = fit.families.take(np.array([response]))
+    family = design.families.take(np.array([response]))
     means = family.means(limits.reshape(-1, 1)).reshape(3, len(lines), -1)
     line_of_sample = _places(others, len(rows))
     if not along.is_continuous:
@@ -76,7 +80,7 @@ def term_means(fit: Fit, design: Design, head: int, response: int) -> TermMeans:
         seen[line_of_sample, _places([along], len(rows))] = True
         means[:, ~seen] = np.nan
 
-    samples, label = design.to_explain[rows, response], str(fit.responses.names[response])
+    samples, label = design.to_explain[rows, response], str(name)
     if family.are_gaussian:
         is_other = np.ptp(points, axis=0) <= 1e-9 * np.abs(points).max(axis=0)
         samples = samples - (values[rows] - points[0]) @ (coef * is_other)
@@ -90,10 +94,10 @@ def term_means(fit: Fit, design: Design, head: int, response: int) -> TermMeans:
     return TermMeans(label, along, titles, line_of_sample, means, samples)
 
 
-def _variables(fit: Fit, head: int, x: Table, z: Table) -> list[Variable]:
+def _variables(layout: Layout, head: int, x: Table, z: Table) -> list[Variable]:
     """Last comes the one to draw along: a continuous one, or else that with the most levels."""
     found: dict[Hashable, Variable] = {}
-    for factor, _ in fit.predictors.encoder.parts(head):
+    for factor, _ in layout.encoder.parts(head):
         for name in sources_of([(factor.source,)]):
             found[name] = _variable(name, (x if name in x else z)[name], factor.levels)
     *others, along = sorted(found.values(), key=lambda each: (each.is_continuous, len(each.grid)))
@@ -136,15 +140,9 @@ def _places(variables: list[Variable], n_rows: int) -> Indices:
 
 def _set(table: Table, values: dict[Hashable, Any]) -> Table:
     """With these columns constant. A marker takes its dominance column along."""
-    numbers, text = table.numbers.copy(), dict(table.text)
-    for name, value in values.items():
-        if name in text:
-            text[name] = np.full(len(table), value, dtype=object)
-        elif name in table.positions:
-            numbers[:, table.positions[name]] = value
-            if (dominance := f"{name}{DOMINANCE}") in table.positions:
-                numbers[:, table.positions[dominance]] = 1 - abs(value - 1)
-    return replace(table, numbers=numbers, text=text)
+    numbers = {name: value for name, value in values.items() if name in table.positions}
+    mixed = {f"{name}{DOMINANCE}": 1 - abs(value - 1) for name, value in numbers.items()}
+    return table.with_values({**mixed, **values})
 
 
 def _shown(value: Any) -> str:

@@ -1,5 +1,6 @@
 """What a search finds by chance, when the responses' rows are shuffled."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +18,7 @@ from grpmulti.design.working import working_design
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.search import SearchFit
 from grpmulti.fitting.run import fit_design, products_of
+from grpmulti.fitting.scores import single_links
 from grpmulti.reporting.layout import Section, Summary, number, shown_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables.search_tables import entries_table
@@ -24,7 +26,7 @@ from grpmulti.reporting.text.model_notes import warnings_of
 from grpmulti.resampling.base import Resampled, looked_up
 from grpmulti.resampling.runner import Execution, Resamples, Split, require_search, run
 from grpmulti.resampling.shuffles import Shuffler
-from grpmulti.stats.products import Products
+from grpmulti.stats.products import Products, Span
 
 _MOST_JUDGED = 500  # of a shuffle's strongest links; the rest count with their whole t
 _NOTES = (
@@ -57,13 +59,12 @@ def _count(shuffler: Shuffler, sizes: Floats, design: Design, split: Split, fit:
     if not len(sizes):
         return _ByChance(len(fit.entries.by_term), np.zeros(0, dtype=np.int64))
     with blas_threads_for(fit.nobs * len(fit.predictors.names)):
-        products = products_of(shuffler(design, split), fit.ratios)
+        products = products_of(shuffled := shuffler(design, split), fit.ratios)
+        spans = single_links(fit, shuffled, np.arange(len(fit.responses.names)))
         selected = _at_least(_strengths(products, fit), sizes)
         return _ByChance(
             len(fit.entries.by_term),
-            np.maximum(
-                selected, _single_links(products, np.arange(len(fit.responses.names)), sizes)
-            ),
+            np.maximum(selected, _as_strong(products, spans, sizes)),
         )
 
 
@@ -72,12 +73,12 @@ def _at_least(values: Floats, ascending: Floats) -> Indices:
     return np.cumsum(np.bincount(places, minlength=len(ascending) + 1)[::-1])[-2::-1]
 
 
-def _single_links(products: Products, all_responses: Indices, sizes: Floats) -> Indices:
+def _as_strong(products: Products, spans: Iterable[Span], sizes: Floats) -> Indices:
     """How many simple regressions, of one response on one predictor, reach each strength."""
     from grpmulti.engines.search.checks.fragility import strengths
 
     totals, strongest = np.zeros(len(sizes), int), np.empty((3, 0))
-    for span in products.spans(all_responses):
+    for span in spans:
         responses, predictors, all_t = span.responses, span.predictors, span.t
         place, predictor = np.nonzero(all_t > sizes[0])
         t = all_t[place, predictor]

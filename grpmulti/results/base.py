@@ -14,6 +14,7 @@ from grpmulti.data.io.files import PathLike
 from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.samples.relations import NewRows
 from grpmulti.design.tables.frames import TableLike, as_frame
+from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.tables.table import Table
 from grpmulti.fitted.random_effects import RandomEffects
 from grpmulti.prediction.new_rows import exposure_for, read_new_rows, rescaled
@@ -26,6 +27,7 @@ from grpmulti.reporting.tables import common_tables
 from grpmulti.reporting.tables.common_tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.plots import Kind, Plots
+from grpmulti.results.tests import Tests, tests_of
 from grpmulti.storage.model_file import write_model
 
 if TYPE_CHECKING:
@@ -108,6 +110,16 @@ class Results(Plots[Kind]):
     def notes(self) -> list[str]:
         """Remarks on the data: dropped rows, constant columns, exact twins and the like."""
         return [note.fact for note in self._fit.notes]
+
+    @cached_property
+    def tests(self) -> Tests:
+        """The model's `test()` of all its terms, made on first use. It needs all the data."""
+        if isinstance(self._design.predictors.table, PartialTable):
+            raise GrpmultiError(
+                "The model file holds only the predictors that the fit uses. Call test() on a "
+                "model of the data."
+            )
+        return tests_of(self._design, fdr=self._fit.options.fdr)
 
     @property
     def method(self) -> str:

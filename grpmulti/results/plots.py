@@ -116,7 +116,9 @@ class Plots(Generic[Kind]):
         return family_plots.plot_fitted_calibration(self._fit, self._design, response, ax)
 
     def _means_of(self, head: int, response: int) -> TermMeans:
-        return term_means(self._fit, self._design, head, response)
+        fit = self._fit
+        beside = fit.regressors(response)
+        return term_means(self._design, fit.predictors, beside, fit.ratios, head, response)
 
     @documents_axes
     def plot_effect(self, term: Hashable, response: Hashable, ax: "Axes | None" = None) -> "Axes":

@@ -10,12 +10,14 @@ import pandas as pd
 import scipy.sparse
 
 from grpmulti.base.arguments import check_number
+from grpmulti.base.arrays import Floats
 from grpmulti.base.errors import count
 from grpmulti.base.memory import require_memory
 from grpmulti.base.options import RULES
 from grpmulti.design.tables.frames import TableLike
 from grpmulti.engines.mcmc.record import USUAL_LEVEL
 from grpmulti.fitted.posterior import PosteriorFit
+from grpmulti.fitting.scores import lod_scores
 from grpmulti.prediction.intervals import margins
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.plots import distance_plots, genome_plot, locus_plots, posterior_plots
@@ -24,6 +26,7 @@ from grpmulti.reporting.reports.posterior_report import view_of
 from grpmulti.reporting.reports.report import View
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import posterior_tables
+from grpmulti.reporting.tables.common_tables import position_of
 from grpmulti.reporting.tables.distance_tables import by_distance_table
 from grpmulti.reporting.tables.loci_tables import Loci, by_locus_table, by_response_table, loci_of
 from grpmulti.reporting.text.posterior_summary import summarize
@@ -300,14 +303,25 @@ class PosteriorResults(Results[PosteriorFit]):
     def plot_manhattan(self, response: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw each predictor's LOD score along the genome, with the credible sets marked.
 
-        A model that was saved without its rows shows inclusion probabilities instead.
+        The scores are those of `test`, beside the background if the fit has one. A model that was
+        saved without its rows shows inclusion probabilities instead.
 
         Parameters
         ----------
         response : label
             Its name.
         """
-        return locus_plots.plot_manhattan(self._fit, self._loci, response, ax)
+        loci, column = self._loci, position_of(response, self._fit.responses.names, "response")
+        scores = self._lod_scores([column]).get(column)
+        return locus_plots.plot_manhattan(self._fit, loci, column, scores, ax)
+
+    def _lod_scores(self, responses: list[int]) -> dict[int, Floats]:
+        if self._training is None or self._fit.cis is not None:
+            return {}
+        wanted = np.intersect1d(responses, self._fit.findings.usable[1]).astype(np.int64)
+        return dict(
+            zip(wanted.tolist(), lod_scores(self._fit, self._training, wanted), strict=True)
+        )
 
     @documents_axes
     def plot_region(
@@ -369,4 +383,4 @@ class PosteriorResults(Results[PosteriorFit]):
         loci = None
         if fit.predictors.places is not None:
             loci = self._loci if fit is self._fit else loci_of(fit, self._fit.signals(USUAL_LEVEL))
-        return view_of(fit, self._usual_sets, loci, supplements)
+        return view_of(fit, self._usual_sets, loci, supplements, self._lod_scores)

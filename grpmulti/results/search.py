@@ -10,7 +10,7 @@ from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import count
 from grpmulti.base.options import METHOD_NAMES
 from grpmulti.fitted.search import SearchFit
-from grpmulti.fitting.run import highest_t
+from grpmulti.fitting.scores import highest_t
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.plots import genome_plot, search_plots
 from grpmulti.reporting.plots.axes import documents_axes

@@ -123,6 +123,14 @@ class Families:
         return np.asarray(totals / np.where(sizes > 0, sizes, 1))[None]
 
 
+def log_slopes(counts: Floats, cushions: Floats) -> Floats:
+    """Their mean is how that of ln(count + cushion) rises with the logarithm of the counts' mean.
+
+    For any mixture of Poisson laws and any f, that is the mean of y (f(y) − f(y − 1)).
+    """
+    return np.asarray(counts * np.log1p(1 / (np.maximum(counts, 1) - 1 + cushions)))
+
+
 def with_limits(coef: Floats, std_err: Floats) -> Floats:
     """(coefficients, 3): each with Wald's 95% limits."""
     return coef[:, None] + std_err[:, None] * np.array([0, -1.959964, 1.959964])

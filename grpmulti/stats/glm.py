@@ -165,6 +165,16 @@ def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
     return np.exp(np.clip(total / information, -1.5, 1.5)), length
 
 
+def working_values(problem: Glms, coef: Floats) -> tuple[Floats, Floats, Floats]:
+    """For binary values: the means, and the values and weights on which least squares gives coef."""
+    state = _state(problem, coef)
+    variances = state.means * (1 - state.means)
+    added = _leverages(state.scaled, _inverse(state.information)) * (0.5 - state.means)
+    gaps = problem.observed - state.means + added / np.maximum(problem.weights, 1e-300)
+    linear = (coef[:, None] @ problem.columns)[:, 0]
+    return state.means, linear + gaps / variances, problem.weights * variances
+
+
 def covariances(problem: Glms, coef: Floats) -> Floats:
     """(b, k, k): of the coefficients, by the model."""
     state = _state(problem, coef)

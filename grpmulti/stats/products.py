@@ -5,34 +5,38 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, slabs
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.terms import Terms
 from grpmulti.findings.placing import Place
 from grpmulti.stats.problem import Problem
-from grpmulti.stats.term_evidence import single_shares
+from grpmulti.stats.term_evidence import single_shares, single_t
 
 _NOTHING_LEFT = 1e-9  # of a predictor's sum of squares
 _ALL = slice(None)
 
 
 class Span(NamedTuple):
-    """The simple regressions of some responses on some predictors."""
+    """The regressions of some responses on each of some terms. The last three are by cell."""
 
     responses: Indices
     predictors: Indices
-    shares: Floats  # (responses, predictors): squared correlations, under each response's noise
-    dimensions: Indices  # (responses, 1)
+    shares: Floats  # squared partial correlations, under each response's noise; NaN for none
+    df: Indices
+    freedom: Floats
 
     @property
     def t(self) -> Floats:
-        return t_from_shares(self.shares, self.dimensions)
+        """For a wide term, that of one column with the same p-value."""
+        t, freedom = t_from_shares(self.shares, self.freedom + 1), np.maximum(self.freedom, 1)
+        return single_t(t.ravel(), self.df.ravel(), freedom.ravel()).reshape(t.shape)
+
+    @property
+    def lod(self) -> Floats:
+        return -(self.freedom + self.df) / 2 * np.log10(np.maximum(1 - self.shares, 1e-6))
 
 
 class Products(Protocol):
     """Of predictors that are in memory, streamed from their source, or read window by window."""
-
-    def spans(self, responses: Indices) -> Iterator[Span]:
-        """They cover every possible link of these responses."""
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         """A problem that has these predictors, and so their Gram matrices, and their places."""
@@ -77,11 +81,6 @@ class HeldProducts:
         own = self._noise.times(self._x[predictors], response) if len(predictors) else self._x[:0]
         return np.vstack([own, self._y[response]])
 
-    def spans(self, responses: Indices) -> Iterator[Span]:
-        predictors = np.arange(len(self._x))
-        for own in slabs(responses, self._problem.most_columns):
-            yield Span(own, predictors, self.shares(own), self._noise.dimensions_of(own))
-
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         return self._problem, predictors
 
@@ -89,6 +88,6 @@ class HeldProducts:
         yield self._problem, Place()
 
 
-def t_from_shares(shares: Floats, dimension: int | Indices) -> Floats:
+def t_from_shares(shares: Floats, dimension: int | Indices | Floats) -> Floats:
     """From squared correlations."""
     return np.sqrt((dimension - 1) * shares / np.maximum(1 - shares, 1e-12))

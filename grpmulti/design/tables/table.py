@@ -1,6 +1,6 @@
 """A snapshot of some of a frame's columns, as plain arrays."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,6 +75,16 @@ class Table:
         return replace(
             self, numbers=self.numbers[rows], text=text, owner=None, moderators=moderators
         )
+
+    def with_values(self, values: Mapping[Hashable, Any]) -> "Table":
+        """With each of these columns constant, as far as it has them."""
+        numbers, text = self.numbers.copy(), dict(self.text)
+        for name, value in values.items():
+            if name in text:
+                text[name] = np.full(len(self), value, dtype=object)
+            elif name in self.positions:
+                numbers[:, self.positions[name]] = value
+        return replace(self, numbers=numbers, text=text)
 
     def missing(self) -> tuple[Flags, list[Hashable]]:
         """The rows with a missing value, and the columns that have one."""

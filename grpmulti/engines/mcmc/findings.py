@@ -191,21 +191,6 @@ class PosteriorFindings(Findings):
         bands = nearness.bands_of(x[predictor], y[response])
         return np.bincount(bands, minlength=len(nearness.edges) + 1) / draws.n_draws
 
-    @property
-    def has_lod_scores(self) -> bool:
-        return self.posterior.scan is not None
-
-    def lod_scores(self, response: int, n_predictors: int) -> Floats | None:
-        """Of each predictor alone, beside the background. NaN for one that was not held."""
-        posterior, y = self.posterior, self.posterior.responses
-        if posterior.scan is None or response not in y:
-            return None
-        shares = posterior.scan.shares(posterior.x, int(np.searchsorted(y, response)))
-        shares = np.where(posterior.terms.is_head, posterior.terms.summed(shares), np.nan)
-        scores, left = np.full(n_predictors, np.nan), np.maximum(1 - shares, 1e-6)
-        scores[posterior.predictors] = -posterior.covariance.dimension / 2 * np.log10(left)
-        return scores
-
     def correlations(self, predictor: int, others: Indices) -> Floats:
         own = np.searchsorted(self.posterior.predictors, [predictor, *others])
         return np.asarray(linkage_of(self.posterior).between(own[:1], own[1:])[0])

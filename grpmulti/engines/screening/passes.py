@@ -1,6 +1,5 @@
 """Runs a pass as one job for each span of columns, in threads or on a cluster."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.progress import Progress
 from grpmulti.base.workers import Map, Task, results_in_order
 from grpmulti.data.sources.matrix import Matrix
-from grpmulti.engines.screening.probes import ProbeProducts, Probes
+from grpmulti.engines.screening.probes import Probes
 from grpmulti.engines.screening.survey import Survey, survey_of
 from grpmulti.engines.search.adaptive.prices import Tariff
 
@@ -82,14 +81,6 @@ class Passes:
             np.max([part.ceilings for part in parts], axis=0),
             np.concatenate([part.too_faint for part in parts]),
         )
-
-    def products(self, probes: Probes, survey: Survey) -> Iterator[tuple[int, ProbeProducts]]:
-        """Each span's first column and its products, one span at a time and in this process."""
-        for span in self._spans(len(probes.vectors) * self.stride):
-            yield (
-                span.start * self.stride,
-                probes.products(self._matrix.only(span), survey.part(span)),
-            )
 
     def _spans(self, n_probes: int) -> list[slice]:
         """They do not depend on the workers, so neither does the rounding."""

@@ -153,13 +153,6 @@ class Probes:
             faint &= np.arange(len(faint)) % (1 + len(self.moderators.values)) == 0
         return np.asarray(faint)
 
-    def shares(self, products: ProbeProducts, target: int) -> Singles:
-        """Each predictor's squared correlation with a target that has no entries."""
-        fit = self.regressions[target]
-        norms = products.norms[fit.pattern]
-        left = np.where(norms > 2 * _ROUNDING * self.vectors.shape[1], norms, np.float32(np.inf))
-        return np.asarray(np.square(products.with_probes[fit.residual]) / left)
-
     def savings(self, products: ProbeProducts, target: int) -> Singles:
         """How far adding or swapping in each predictor lowers the objective, before its own price.
 

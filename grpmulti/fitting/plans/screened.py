@@ -69,7 +69,7 @@ def swap_targets(problem: Problem, supports: dict[int, list[int]], price: float)
     ]
 
 
-def single_targets(problem: Problem, responses: Indices) -> list[Target]:
+def _single_targets(problem: Problem, responses: Indices) -> list[Target]:
     """Without a whitening, their gaps count as zeros, which is quicker."""
     y = problem.responses.values
     return [
@@ -80,7 +80,7 @@ def single_targets(problem: Problem, responses: Indices) -> list[Target]:
 def _start(working: WorkingSet) -> None:
     """With each response's strongest predictors."""
     problem = working.responses_alone()
-    if targets := single_targets(problem, np.flatnonzero(problem.responses.usable)):
+    if targets := _single_targets(problem, np.flatnonzero(problem.responses.usable)):
         found = working.screen(targets, problem, flat_price(working.n_terms), _FIRST_REACH)
         _admit(working, found.hits, _FIRST_QUOTA)
 

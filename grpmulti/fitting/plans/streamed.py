@@ -5,38 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Floats, Indices
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.progress import Progress
 from grpmulti.design.design import Design
 from grpmulti.engines.search.checks.proxies import NEAR_MISS, supports_of
 from grpmulti.engines.search.windows import windows_in
 from grpmulti.findings.placing import Place, within
-from grpmulti.fitting.plans.screened import flat_price, single_targets, swap_targets
+from grpmulti.fitting.plans.screened import flat_price, swap_targets
 from grpmulti.fitting.plans.stretches import Genome
 from grpmulti.fitting.plans.working_set import WorkingSet, working_set_of
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.problem import Problem
-from grpmulti.stats.products import HeldProducts, Span
-from grpmulti.stats.term_evidence import single_shares
 
 
 @dataclass(frozen=True, eq=False)
 class StreamedProducts:
     design: Design
     ratios: Floats
-
-    def spans(self, responses: Indices) -> Iterator[Span]:
-        with working_set_of(self.design, Progress(False)) as working:
-            problem = working.responses_alone(self.ratios)
-            probes = working.probes(single_targets(problem, responses), problem)
-            dimensions = problem.noise.dimensions_of(responses)
-            for first, products in working.passes.products(probes, working.survey):
-                shares = np.array(
-                    [probes.shares(products, at) for at in range(len(responses))], float
-                )
-                columns = first + np.arange(shares.shape[1])
-                terms = self.design.predictors.layout.terms.take(columns)
-                yield Span(responses, columns, single_shares(shares, terms, dimensions), dimensions)
 
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
         with working_set_of(self.design, Progress(False)) as working:
@@ -65,24 +50,13 @@ class WindowedProducts:
     def __init__(self, design: Design, ratios: Floats) -> None:
         self._genome, self._ratios = Genome(design), ratios
 
-    def spans(self, responses: Indices) -> Iterator[Span]:
-        for problem, (predictors, _, response, _) in self.around(NONE, responses):
-            assert predictors is not None and response is not None
-            [span] = HeldProducts(problem).spans(np.zeros(1, np.int64))
-            yield span._replace(responses=response, predictors=predictors)
-
     def holding(self, predictors: Indices) -> tuple[Problem, Indices]:
-        layout = self._genome.design.predictors.layout
-        columns = layout.terms.whole(predictors)
-        if crossing := layout.encoder.crossing:  # a stretch has each marker with all its products
-            columns = np.flatnonzero(
-                np.isin(layout.terms.head[crossing.main], layout.terms.head[crossing.main[columns]])
-            )
+        columns = self._genome.with_companions(predictors)
         problem = self._genome.holding(columns).standardized().problem
         return MixedProblem(problem).whitened(self._ratios), np.searchsorted(columns, predictors)
 
     def around(self, predictor: Indices, response: Indices) -> Iterator[tuple[Problem, Place]]:
-        for stretch in self._genome.stretches():
+        for stretch in self._genome.stretches:
             x, y = stretch.predictors.columns, stretch.responses.columns
             if len(own := np.flatnonzero(np.isin(y, response))):
                 problem = self._genome.study.load(stretch).design.standardized().problem

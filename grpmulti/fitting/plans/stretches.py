@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,7 @@ class Study:
     fills_gaps: bool
     moderators: Floats | None
     stride: int  # columns of the design, for each of the matrix
+    windows: Nearness | None  # of all columns, with `cis`
 
     def load(self, stretch: Stretch) -> Loaded:
         encoder = stretch.predictors.layout.encoder
@@ -108,7 +110,14 @@ class Genome:
         nothing = self.stretch(NONE, NONE)._replace(nearness=None)
         bare = replace(design, notes=(), response_transform=None)
         stride = design.shape[1] // matrix.shape[1]
-        study = Study(bare, matrix, fills_gaps, side.table.moderators, stride)
+        study = Study(
+            bare,
+            matrix,
+            fills_gaps,
+            side.table.moderators,
+            stride,
+            design.nearness if design.cis is not None else None,
+        )
         self.study = replace(study, bare=study.load(nothing).design)
 
     def stretch(self, predictors: Indices, responses: Indices) -> Stretch:
@@ -128,11 +137,21 @@ class Genome:
             design.families.take(responses),
         )
 
+    def with_companions(self, predictors: Indices) -> Indices:
+        """The ascending columns of their terms and lower terms, each marker with all its products."""
+        layout = self.design.predictors.layout
+        columns = layout.terms.whole(predictors)
+        if crossing := layout.encoder.crossing:
+            markers = layout.terms.head[crossing.main]
+            return np.flatnonzero(np.isin(markers, markers[columns]))
+        return columns
+
     def holding(self, predictors: Indices) -> Design:
         """With all responses, and only these predictors."""
         everyone = np.arange(len(self.design.responses.layout.names))
         return self.study.load(self.stretch(predictors, everyone)).design
 
+    @cached_property
     def stretches(self) -> list[Stretch]:
         """Responses with nothing in their windows are in none."""
         nearness = self.design.nearness

@@ -36,7 +36,7 @@ def run_in_windows(engine: Engine, whole: Part) -> Run:
             " each has its own predictors. Leave one out.",
         )
     genome, alone = Genome(whole.design), Part(whole.design.without_predictors(), options)
-    stretches, problem = genome.stretches(), alone.scaled.problem
+    stretches, problem = genome.stretches, alone.scaled.problem
     shared = Shared(None, np.empty((0, problem.n_rows)), 0)
     if averages:
         check_factors(problem, options)

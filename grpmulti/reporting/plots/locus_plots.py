@@ -24,10 +24,11 @@ def _pips(fit: PosteriorFit, column: int) -> Floats:
     return np.asarray(fit.inclusion_probabilities(np.array([column])).sum(axis=1))
 
 
-def plot_manhattan(fit: PosteriorFit, loci: Loci, response: Hashable, ax: Any) -> Any:
+def plot_manhattan(
+    fit: PosteriorFit, loci: Loci, column: int, scores: Floats | None, ax: Any
+) -> Any:
+    """Without LOD scores, it shows probabilities."""
     genome = genome_axis_of(fit.predictors)
-    column = position_of(response, fit.responses.names, "response")
-    scores = fit.findings.lod_scores(column, len(fit.acts))
     y = _pips(fit, column) if scores is None else scores
     ax = axes.axes_or_new(ax, 8.2, 2.6)
     ax.set_ylim(0, 1.18 * (1 if scores is None else max(4, np.nanmax(y))))

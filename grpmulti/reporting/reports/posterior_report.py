@@ -1,11 +1,12 @@
 """What the page of a posterior has of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from grpmulti.base.arrays import Floats
 from grpmulti.fitted.posterior import PosteriorFit
 from grpmulti.reporting.page import Figure, Item, PageTable
 from grpmulti.reporting.plots import distance_plots, genome_plot, locus_plots, posterior_plots
@@ -42,10 +43,15 @@ _LOCUS_TERMS = {
     "LOD score": "The evidence for one marker on its own, as the base 10 logarithm of a likelihood "
     "ratio. It allows for the background, but not for other loci.",
 }
+Scores = Callable[[list[int]], dict[int, Floats]]  # LOD scores by response, where there are any
 
 
 def view_of(
-    fit: PosteriorFit, sets: pd.DataFrame, loci: Loci | None, supplements: Sequence[Supplement]
+    fit: PosteriorFit,
+    sets: pd.DataFrame,
+    loci: Loci | None,
+    supplements: Sequence[Supplement],
+    scores_of: Scores,
 ) -> View:
     """`loci` is None without a map."""
     entries = tables.entries_table(fit, fit.options.fdr)
@@ -88,7 +94,7 @@ def view_of(
         settings=posterior_summary.settings(fit),
         notes=[],
         terms=_TERMS | (_LOCUS_TERMS if loci else {}),
-        on_loci=_on_loci(fit, loci) if loci else (),
+        on_loci=_on_loci(fit, loci, scores_of) if loci else (),
         on_groups=_probable_groups(fit),
         on_links=[*([] if loci else _sets(sets)), *_fragile(fit)],
         on_prediction=[Figure(shares, partial(posterior_plots.plot_variance, fit, None))],
@@ -97,20 +103,27 @@ def view_of(
     )
 
 
-def _on_loci(fit: PosteriorFit, loci: Loci) -> list[Item]:
+def _on_loci(fit: PosteriorFit, loci: Loci, scores_of: Scores) -> list[Item]:
     table, items = loci_wording.strongest_first(loci), loci_wording.tables_on(fit, loci)
     if fit.nearness is not None:
         items += _on_distance(fit, loci)
     # The strongest response of each locus goes first, so that the plots differ.
     varied = table.iloc[np.argsort(table.duplicated("locus").to_numpy(), kind="stable")]
     names = fit.responses.names if len(fit.responses.names) == 1 else varied.response.unique()
-    score = "probability" if not fit.findings.has_lod_scores else "LOD score"
-    for name in names[:_MOST_MANHATTAN_PLOTS]:
+    columns = [fit.responses.names.index(name) for name in names[:_MOST_MANHATTAN_PLOTS]]
+    scores = scores_of(columns)
+    for column in columns:
+        name, score = fit.responses.names[column], "LOD score" if scores else "probability"
         caption = (
             f"Manhattan plot for {name}: the {score} of each marker. The markers of credible sets "
             "are orange, and their intervals are shaded."
         )
-        items.append(Figure(caption, partial(locus_plots.plot_manhattan, fit, loci, name, None)))
+        items.append(
+            Figure(
+                caption,
+                partial(locus_plots.plot_manhattan, fit, loci, column, scores.get(column), None),
+            )
+        )
     distinct = loci_wording.distinct(table.dropna(subset="position"))
     for row in distinct[:_MOST_REGION_PLOTS].itertuples():
         caption = (

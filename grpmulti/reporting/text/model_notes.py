@@ -3,6 +3,7 @@
 import numpy as np
 
 from grpmulti.base.errors import as_text, count, examples
+from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.samples.relations import KINSHIP
 from grpmulti.fitted.fit import Fit
 from grpmulti.reporting.text.distance_wording import window_note
@@ -27,24 +28,23 @@ def model_notes(fit: Fit, *own: str) -> list[str]:
     """A method's `own` notes follow the formula and the window."""
     coding = [
         *notes_on_terms(fit),
-        *_baselines_note(fit),
-        *_covariates_note(fit),
+        *baselines_note(fit.equations.predictor_encoder),
+        *covariates_note(fit.equations.covariate_encoder),
         *_random_note(fit),
     ]
-    return [*_formula_note(fit), *window_note(fit), *own, *coding, *family_notes(fit)]
+    return [*formula_note(fit.formula), *window_note(fit), *own, *coding, *family_notes(fit)]
 
 
-def _formula_note(fit: Fit) -> list[str]:
-    if fit.formula is None:
+def formula_note(formula: str | None) -> list[str]:
+    if formula is None:
         return []
-    formula = " ".join(fit.formula.split())
+    formula = " ".join(formula.split())
     cut = " ..." if len(formula) > _LONGEST_FORMULA else ""
     return [f"Formula: {formula[:_LONGEST_FORMULA]}{cut}"]
 
 
-def _baselines_note(fit: Fit) -> list[str]:
+def baselines_note(encoder: Encoder) -> list[str]:
     """A baseline has no coefficient, so no table shows it."""
-    encoder = fit.equations.predictor_encoder
     own = encoder.crossing.moderators if encoder.crossing else encoder.only([])
     moderators = {factor: None for at in range(len(own.names)) for factor, _ in own.parts(at)}
     described = [
@@ -60,9 +60,8 @@ def _some(described: list[str]) -> str:
     return ", ".join(described[:_MOST_DESCRIBED]) + f" and {more:,} more" * (more > 0)
 
 
-def _covariates_note(fit: Fit) -> list[str]:
+def covariates_note(encoder: Encoder) -> list[str]:
     """Their names and coding, since a batch number taken for a slope is easy to miss."""
-    encoder = fit.equations.covariate_encoder
     plain = [name for column, name in enumerate(encoder.names) if column not in encoder.recipes]
     described = [f"{name} (numeric)" for name in plain]
     for factor in encoder.factors:

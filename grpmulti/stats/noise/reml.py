@@ -59,6 +59,20 @@ class Satterthwaite(NamedTuple):
         return float(2 + 1 / np.mean(1 / (freedom - 2)))
 
 
+class Whitened(NamedTuple):
+    """Regressions of one size, at their ratios and at the stencil around those."""
+
+    ratios: Floats  # (regressions, points, terms): the last point is the estimate
+    grams: Floats  # (regressions, points, size + 1, size + 1): of their columns, times V⁻¹
+    doubt: Floats  # (regressions, terms, terms): the inverse curvature of the deviance
+
+
+def freedom_of(logs: Floats, doubt: Floats, residual: Floats) -> Floats:
+    """Satterthwaite's, from the logarithm of an estimate's variance at the stencil."""
+    slopes = _slopes(logs, doubt.shape[1])
+    return np.maximum(1 / (1 / residual + np.einsum("bi,bij,bj->b", slopes, doubt, slopes)), 1)
+
+
 def as_theta(ratios: Floats, dependence: Dependence) -> Floats:
     return np.log1p(ratios * dependence.sizes)
 
@@ -84,6 +98,17 @@ def reml(dependence: Dependence, regressions: Sequence[Regression], start: Float
             first = len(found[0]) - regressions[member].size
             t[member], freedom[member] = found[0][first:], found[1][first:]
     return Reml(as_ratios(theta, dependence), t, freedom)
+
+
+def whitened_by_reml(dependence: Dependence, regressions: Sequence[Regression]) -> Whitened:
+    """Unlike in lmerTest, a variance of zero costs freedom too, or few clusters would mislead."""
+    start, parts = as_theta(np.full(len(dependence.sizes), 0.3), dependence), []
+    batches = list(_batches(regressions, len(_stencil(len(start)))))
+    for members in batches:
+        batch = _Batch(dependence, [regressions[each] for each in members])
+        parts.append(batch.whitened(batch.minimum(np.tile(start, (len(members), 1)))))
+    order = np.argsort(np.concatenate(batches))
+    return Whitened._make(np.concatenate(each)[order] for each in zip(*parts, strict=True))
 
 
 def satterthwaite(dependence: Dependence, regression: Regression, start: Floats) -> Satterthwaite:
@@ -194,18 +219,28 @@ class _Batch:
                 break
         return theta
 
+    def _around(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The stencil and last θ itself, the factors of the equations there, and the doubt."""
+        around = np.maximum(theta, _DIFFERENCE)[:, None] + self._stencil
+        points = np.concatenate([around, theta[:, None]], 1)
+        values, factors = self._evaluate(slice(None), points)
+        return points, factors, _positive_inverse(_curvatures(values, theta.shape[1]))
+
+    def whitened(self, theta: Floats) -> Whitened:
+        points, factors, doubt = self._around(theta)
+        own = factors[..., -self._n_tested - 1 :, -self._n_tested - 1 :]
+        return Whitened(as_ratios(points, self._dependence), own @ own.swapaxes(2, 3), doubt)
+
     def tests(self, theta: Floats) -> tuple[Floats, Floats]:
         """(members, columns): t and its degrees of freedom, for the last columns."""
         if not (size := self._n_tested):
             return np.empty((len(theta), 0)), np.empty((len(theta), 0))
-        around = np.maximum(theta, _DIFFERENCE)[:, None] + self._stencil
-        values, factors = self._evaluate(slice(None), np.concatenate([around, theta[:, None]], 1))
+        _, factors, doubt = self._around(theta)
         inverse = np.linalg.inv(factors[..., -size - 1 : -1, -size - 1 : -1])
         coef = np.einsum("bi,bij->bj", factors[:, -1, -1, -size - 1 : -1], inverse[:, -1])
         noise = np.square(factors[..., -1, -1]) / self._freedom[:, None]
         variances = np.square(inverse).sum(axis=2) * noise[..., None]
         slopes = _slopes(np.log(variances), theta.shape[1])
-        doubt = _positive_inverse(_curvatures(values, theta.shape[1]))
         extra = np.einsum("bia,bij,bja->ba", slopes, doubt, slopes)
         freedom = np.maximum(1 / (1 / self._freedom[:, None] + extra), 1)
         return coef / np.sqrt(variances[:, -1]), freedom

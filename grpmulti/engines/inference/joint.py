@@ -1,0 +1,130 @@
+"""Tests hypotheses on one model that holds all its terms, as limma and lmerTest do."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grpmulti.base.arrays import Floats, Indices
+from grpmulti.engines.inference.bases import basis_of
+from grpmulti.engines.inference.least_squares import (
+    Linearized,
+    Residuals,
+    Solved,
+    residuals_of,
+    solved,
+)
+from grpmulti.engines.inference.linearizing import linearized
+from grpmulti.engines.inference.record import Hypothesis, Measured, Verdicts
+from grpmulti.stats.moderation import VariancePrior, shared_prior
+from grpmulti.stats.noise.reml import freedom_of
+from grpmulti.stats.tails import Shape, pvalues_of, shape_of_design
+
+
+class Jointly(NamedTuple):
+    verdicts: Verdicts
+    ratios: Floats  # (q, random terms)
+    prior_freedom: Floats  # of each verdict's variance
+
+
+class _Estimates(NamedTuple):
+    """Of one hypothesis, by response."""
+
+    df: Floats
+    coef: Floats
+    error: Floats  # its standard error, for a variance of 1
+    squares: Floats  # the hypothesis's mean square
+    variance: Floats  # the mean square that it is held against, as in an analysis of variance
+    freedom: Floats
+    skewness: Floats  # of the design, like the next
+    kurtosis: Floats
+
+
+def jointly_tested(
+    measured: Measured, columns: Floats, hypotheses: Sequence[Hypothesis]
+) -> Jointly:
+    """For responses of one kind, on (k, n) columns."""
+    roots, basis = measured.roots, basis_of(columns, measured.roots)
+    y = linearized(measured, basis.rows * len(roots) ** 0.5 if _is_binary(measured) else columns)
+    batches = list(solved(y, columns, roots, measured.dependence))
+    left, parts, priors = residuals_of(y, batches, roots), [], []
+    for number, hypothesis in enumerate(hypotheses):
+        found, prior = _verdicts(y, left, _estimates(y, batches, hypothesis, roots))
+        rows, size = basis.resolved(hypothesis)
+        if _is_binary(measured) and size:
+            # Wald's test fails with few events, so the p-value is that of a score test.
+            null = np.linalg.svd(rows)[2][len(rows) :] @ basis.rows * len(roots) ** 0.5
+            at_null = linearized(measured, null)
+            again = list(solved(at_null, columns, roots, measured.dependence))
+            score = _verdicts(at_null, left, _estimates(at_null, again, hypothesis, roots))[0]
+            found = replace(score, coef=found.coef, std_err=found.std_err)
+        parts.append(replace(found, hypothesis=found.hypothesis + number))
+        priors.append(prior.freedom)
+    return Jointly(Verdicts.joined(parts), left.ratios, np.concatenate(priors))
+
+
+def _is_binary(measured: Measured) -> bool:
+    return bool(measured.families.binary.all())
+
+
+def _estimates(
+    y: Linearized, batches: list[Solved], hypothesis: Hypothesis, roots: Floats
+) -> _Estimates:
+    table, basis = np.full((len(_Estimates._fields), len(y.values)), np.nan), None
+    for batch in batches:
+        if batch.basis is not basis:
+            basis = batch.basis
+            rows, size = basis.resolved(hypothesis)
+            # Orthonormal rows span the same hypotheses, in any units.
+            axes, triangle = np.linalg.qr(rows.T)
+            shape = shape_of_design((axes.T[len(rows) - size :] @ basis.rows * roots)[None])
+        if size:
+            found = _of_batch(batch, axes.T, size, y.known_shape is not None)
+            unit = triangle[-1, -1] if len(hypothesis.rows) == 1 else np.nan
+            own = size, found[0] * unit, found[1] * abs(unit), *found[2:], *shape
+            table[:, batch.responses] = np.broadcast_arrays(*own)
+    return _Estimates(*table)
+
+
+def _of_batch(batch: Solved, rows: Floats, size: int, is_known: bool) -> tuple[Floats, ...]:
+    """Cholesky's factor gives the last rows as they are when the earlier ones are zero."""
+    factors = np.linalg.cholesky(rows @ batch.inverse @ rows.T)
+    plain = np.linalg.cholesky(rows @ batch.independent_inverse @ rows.T)
+    white = (np.linalg.inv(factors[:, -1]) @ rows @ batch.coef[:, -1, :, None])[:, -size:, 0]
+    pivots = np.diagonal(factors, axis1=2, axis2=3)[..., -size:]
+    ratios = pivots / np.diagonal(plain, axis1=1, axis2=2)[:, None, -size:]
+    inflation = np.exp(2 * np.log(ratios).mean(axis=2))  # by the random terms
+    variances = inflation * (1 / (1 + batch.ratios.sum(axis=2)) if is_known else batch.variances)
+    residual = np.full(len(white), 1e12) if is_known else np.maximum(batch.freedom, 1e-9)
+    freedom = freedom_of(np.log(np.maximum(variances, 1e-300)), batch.doubt, residual)
+    return (
+        white[:, -1] * pivots[:, -1, -1],
+        pivots[:, -1, -1] / np.sqrt(inflation[:, -1]),
+        np.mean(np.square(white), axis=1) * inflation[:, -1],
+        variances[:, -1],
+        freedom * (is_known | (batch.freedom > 0)),
+    )
+
+
+def _verdicts(y: Linearized, left: Residuals, found: _Estimates) -> tuple[Verdicts, VariancePrior]:
+    responses: Indices = np.arange(len(y.values))
+    prior, freedom = VariancePrior.flat(len(responses)), np.nan_to_num(found.freedom)
+    if y.means is not None:
+        prior = shared_prior(found.variance * y.spreads**2, freedom, y.means)
+        prior = prior._replace(typical=prior.typical / y.spreads**2)
+    variance, freedom = prior.moderated(found.variance, freedom)
+    statistic = found.squares / np.where(variance > 0, variance, np.nan)
+    noise = y.known_shape or left.shape
+    shape = Shape(found.skewness * noise.skewness, found.kurtosis * noise.kurtosis)
+    verdicts = Verdicts(
+        0 * responses,
+        responses,
+        found.coef * y.units,
+        found.error * np.sqrt(variance) * y.units,
+        statistic,
+        np.nan_to_num(found.df).astype(np.int64),
+        np.where(np.isnan(statistic), np.nan, np.where(freedom > 1e9, np.inf, freedom)),
+        pvalues_of(statistic, found.df, freedom, shape),
+    )
+    return verdicts, prior

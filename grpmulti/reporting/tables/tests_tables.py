@@ -1,0 +1,65 @@
+"""The table of a model's tests."""
+
+import numpy as np
+import pandas as pd
+
+from grpmulti.base.arrays import Floats
+from grpmulti.fitted.tested import Tested
+from grpmulti.reporting.tables.common_tables import alleles_at, as_index
+
+_MOST_WITHOUT_FINDINGS = 15  # terms, that are listed all the same
+
+
+def tests_table(tested: Tested, rows: slice = slice(None)) -> pd.DataFrame:
+    from scipy.special import stdtrit
+
+    found, design = tested.verdicts[np.arange(len(tested.verdicts))[rows]], tested.design
+    used, slot = np.unique(found.hypothesis, return_inverse=True)
+    # Rounded, so that a million rows need only a few quantiles.
+    inverses, which = np.unique((1 / found.freedom).round(5), return_inverse=True)
+    margins = stdtrit(1 / np.maximum(inverses, 1e-9), 0.975)[which] * found.std_err
+    signs = np.where(np.isnan(found.coef), np.sqrt(found.statistic), np.sign(found.coef))
+    table = pd.DataFrame(
+        {
+            "term": as_index([tested.name(each) for each in used.tolist()])[slot],
+            "response": as_index(design.responses.layout.names)[found.response],
+            "coef": found.coef,
+            "std_err": found.std_err,
+            "lower": found.coef - margins,
+            "upper": found.coef + margins,
+            "statistic": signs * np.sqrt(found.statistic),
+            "df": found.df,
+            "df_resid": found.freedom,
+            "pvalue": found.pvalue,
+            "qvalue": tested.qvalue[rows],
+        }
+    )
+    layout, families = design.predictors.layout, design.families
+    heads = np.minimum(used, design.shape[1] - 1)
+    if layout.encoder.alleles is not None:
+        table["effect_allele"] = np.where(used == heads, alleles_at(layout, heads)[0], None)[slot]
+    if (places := layout.places) is not None:
+        table["chromosome"] = np.where(used == heads, places.names_of(heads), None)[slot]
+        table["position"] = np.where(used == heads, places.position[heads], np.nan)[slot]
+    for name, own in (("odds_ratio", families.binary), ("fold_change", families.counts)):
+        if own.any():
+            table[name] = _ratios(np.where(own[found.response], found.coef, np.nan))
+    return table
+
+
+def _ratios(coef: Floats) -> Floats:
+    with np.errstate(over="ignore"):  # for a predictor in tiny units
+        return np.exp(coef)
+
+
+def counts_table(tested: Tested) -> pd.DataFrame:
+    """How many responses each term or comparison was found for, most first; indexed by it."""
+    found = tested.verdicts[np.arange(tested.n_found)]
+    kinds = {"responses": np.ones(len(found), bool), "up": found.coef > 0, "down": found.coef < 0}
+    table = pd.DataFrame(kinds).groupby(found.hypothesis, sort=False).sum()
+    if len(tested.hypotheses) <= _MOST_WITHOUT_FINDINGS:
+        table = table.reindex(
+            [*table.index, *np.setdiff1d(tested.hypotheses, table.index)], fill_value=0
+        )
+    table = table.sort_values("responses", ascending=False, kind="stable")
+    return table.assign(term=as_index([tested.name(each) for each in table.index.tolist()]))
