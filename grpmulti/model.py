@@ -19,6 +19,7 @@ from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.routes import design_from_formula, design_from_frames
 from grpmulti.design.settings import Settings
 from grpmulti.design.tables.frames import TableLike
+from grpmulti.fitting.overlooked import noting_overlooked
 from grpmulti.fitting.run import fit_design
 from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
 from grpmulti.resampling.folds import Folds
@@ -538,7 +539,7 @@ class MultiGroupModel:
         if options.method == "bayes" and workers.n_jobs is None:
             workers = replace(workers, n_jobs=allowed_threads())
         with Progress(progress) as bar:
-            fit = fit_design(self._design, options, bar, workers)
+            fit = noting_overlooked(fit_design(self._design, options, bar, workers), self._design)
         for note in fit.cautions:
             warn(*note.message, note.on_samples)
         return results_of(fit, self._design)

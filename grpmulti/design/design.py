@@ -23,12 +23,14 @@ from grpmulti.design.tables.labels import label_array, name_order
 from grpmulti.design.tables.table import Table, table_of
 from grpmulti.stats.coding import AS_CODED
 from grpmulti.stats.families import Families
+from grpmulti.stats.moderation import FEWEST_SHARING
 from grpmulti.stats.nearness import Nearness
 from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.noise.noise import Noise
 from grpmulti.stats.problem import Columns, Outsiders, Problem
 
-FEW_TERMS = 10  # below which a model is that of a designed experiment
+FEW_TERMS = 10
+_FEW_ROWS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,6 +238,19 @@ class Design:
         return len(self.index), len(self.predictors.layout.names)
 
     @property
+    def is_small(self) -> bool:
+        return is_small(*self.responses.values.shape)
+
+    @property
+    def is_experiment(self) -> bool:
+        """Whether it has only a few terms, and is small or has a factor or an interaction."""
+        side = self.predictors
+        if not isinstance(side, Side) or self.cis is not None:
+            return False
+        terms = side.layout.terms
+        return 0 < terms.is_head.sum() < FEW_TERMS and (self.is_small or not terms.are_plain)
+
+    @property
     def some_predictors(self) -> Floats:
         """The values of all, or of a sample of those that stay in their source."""
         side = self.predictors
@@ -339,8 +354,14 @@ class Design:
         )
         responses = Columns(y, y_scaling.usable, y_groups, self.responses.name_order)
         noise, discrete = Noise(gaps, self.dependence), self.families.stand_ins
-        problem = Problem(predictors, responses, noise, discrete, self.nearness)
+        origins = np.array([y_scaling.means, y_scaling.scales]) if self.is_experiment else None
+        problem = Problem(predictors, responses, noise, discrete, self.nearness, origins)
         return Standardized(problem, x_scaling, y_scaling, standardizer)
+
+
+def is_small(n_rows: int, n_responses: int) -> bool:
+    """Whether the rows are so few, and the responses so many, that those gain by sharing."""
+    return n_rows <= _FEW_ROWS and n_responses >= FEWEST_SHARING
 
 
 def too_few_rows(n_rows: int, n_covariates: int) -> GrpmultiError:

@@ -10,7 +10,7 @@ from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import Option
 from grpmulti.base.notes import Note, NoteKind
 from grpmulti.base.options import Options
-from grpmulti.design.design import Design, Layout
+from grpmulti.design.design import FEW_TERMS, Design, Layout, is_small
 from grpmulti.design.responses.transform import ResponseTransform
 from grpmulti.findings.records import Findings, Links
 from grpmulti.fitted.cautions import few_rows, fragile_links
@@ -126,6 +126,9 @@ class Fit:
     @property
     def cautions(self) -> list[Note]:
         """The doubts that follow from the findings, and so are not saved."""
+        is_experiment = self.n_terms < FEW_TERMS and is_small(self.nobs, len(self.rsquared))
+        if is_experiment and not self.families.binary.any():  # the variances are shared
+            return []
         n_fixed = 1 + int(self.equations.kept_covariates.sum())
         return few_rows(
             self.responses.names,

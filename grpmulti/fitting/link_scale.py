@@ -14,6 +14,7 @@ from grpmulti.fitted.equations import Equations, background_of
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.posterior import PosteriorFit, Refitted
 from grpmulti.fitted.search import SearchFit
+from grpmulti.fitting.dispersions import with_shared_dispersions
 from grpmulti.fitting.refit import Refit, Refitter, Regressors, links_as_regressors
 from grpmulti.prediction.intervals import leverages
 from grpmulti.stats.families import POISSON
@@ -29,6 +30,7 @@ def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
     """`fit` is that of `working`."""
     if design.families.are_gaussian:
         return fit
+    design = with_shared_dispersions(design)
     refitter = Refitter(design, fit.ratios)
     if isinstance(fit, SearchFit):
         return _refitted_search(fit, design, refitter)
@@ -92,7 +94,10 @@ def _calibrated_posterior(
     doubts = np.where(families.discrete, _SLOPE_DOUBT * slopes, 1e-6)
     # A negative binomial hardly minds a prediction that is far too high, so this takes Poisson's.
     kinds = np.where(families.counts, POISSON, families.kinds)
-    calibrator = Refitter(replace(design, families=replace(families, kinds=kinds)), None)
+    calibrator = Refitter(
+        replace(design, families=replace(families, kinds=kinds, dispersions=np.zeros(len(kinds)))),
+        None,
+    )
     refit = calibrator.fit(
         Regressors(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0)
     )

@@ -39,6 +39,7 @@ class Refitter:
     def __init__(self, design: Design, ratios: Floats | None) -> None:
         """`ratios` give the working correlations of any random terms."""
         self._families, self._standardizer = design.families, design.standardizer()
+        self._knows_dispersions = bool(design.families.dispersions.any())
         observed, n_rows = design.to_explain, len(design.index)
         self._observed, measured = np.nan_to_num(observed.T), ~np.isnan(observed.T)
         self._weights = np.ones(n_rows) if design.weights is None else design.weights
@@ -76,7 +77,7 @@ class Refitter:
             if terms.start is not None and terms.precisions is not None:
                 problem.start[cells] = terms.start[own] * spreads
                 problem.penalties[cells] = terms.precisions[own] / spreads**2
-            coef, std_err, dispersions[members] = fit_glms(problem)
+            coef, std_err, dispersions[members] = fit_glms(problem, not self._knows_dispersions)
             found[:, own] = coef[cells] / spreads, std_err[cells] / spreads
             fixed[members] = coef[:, :n_fixed]
             np.subtract.at(fixed[:, 0], members[slot], found[0, own] * centres)
@@ -114,6 +115,8 @@ class Refitter:
         Firth's correction draws rare events' probabilities up, and this undoes it (Puhr and others
         2017).
         """
+        if dispersions is None and self._knows_dispersions:
+            dispersions = self._families.dispersions
         q, nothing = linear.shape[1], np.empty(0)
         intercept, found = np.zeros(q), np.zeros(q) if dispersions is None else dispersions.copy()
         for members in self._batches(np.zeros(q, np.int64), np.arange(q)):

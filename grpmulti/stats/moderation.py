@@ -81,6 +81,12 @@ def shared_prior(variances: Floats, freedom: Floats, means: Floats) -> VarianceP
     return VariancePrior(typical, 2 * shape * pull)
 
 
+def have_one_variance(spreads: Floats, n_rows: int) -> bool:
+    """Responses that were scaled to that have no variance of their own to share."""
+    low, high = np.quantile(np.log(spreads), [0.1, 0.9])
+    return bool(high - low < 0.02 / n_rows)
+
+
 def _inverse_trigamma(value: float) -> float:
     from scipy.special import polygamma
 

@@ -118,6 +118,12 @@ class Problem:
     noise: Noise
     discrete: Flags  # (q,): the responses that stand for binary values or counts
     nearness: Nearness | None = None
+    # Only in a designed experiment: (2, q), the responses' means and scales in the user's units.
+    origins: Floats | None = None
+
+    @property
+    def is_experiment(self) -> bool:
+        return self.origins is not None
 
     @property
     def is_windowed(self) -> bool:
@@ -135,8 +141,10 @@ class Problem:
         """With responses whose *measured* values have a mean square of 1."""
         if not len(self.gaps.rows):
             return self
-        values = self.responses.values * np.sqrt(self.noise.measured_shares)[:, None]
-        return replace(self, responses=replace(self.responses, values=values))
+        roots, origins = np.sqrt(self.noise.measured_shares), self.origins
+        values = self.responses.values * roots[:, None]
+        origins = None if origins is None else np.array([origins[0], origins[1] / roots])
+        return replace(self, responses=replace(self.responses, values=values), origins=origins)
 
     @cached_property
     def n_cells(self) -> int:

@@ -54,7 +54,7 @@ def shape_of_events(chances: Floats, weights: Floats) -> Shape:
 
 
 def shape_of_design(directions: Floats) -> Shape:
-    """From (terms, d, n) rows that are orthonormal or zero: that of a typical one of them."""
+    """From (terms, d, n) rows that are orthonormal or zero: that of each term."""
     (_, width, n), leverages = directions.shape, np.square(directions).sum(axis=1)
     d = np.maximum(leverages.sum(axis=1).round(), 1)
     if width**2 > n:
@@ -65,7 +65,7 @@ def shape_of_design(directions: Floats) -> Shape:
             np.square((directions * directions[:, [at]]) @ turned).sum(axis=(1, 2))
             for at in range(width)
         )
-    kurtosis = np.square(leverages).sum(axis=1) / d - (d + 2) / n
+    kurtosis = np.square(leverages).sum(axis=1) - d * (d + 2) / n
     return Shape(np.sqrt(np.maximum(cubes, 0) / d), np.maximum(kurtosis, 0))
 
 
@@ -79,13 +79,10 @@ def pvalues_of(statistic: Floats, df: Floats, freedom: Floats, shape: Shape) -> 
     z, scale = -ndtri(pvalues[own] / 2), scale[own]
     lean = shape.skewness[own] / (2 * scale)
     # One sample that is in or out moves the statistic in steps, as in a test with few events.
-    z = np.maximum(z - STEP * scale**2 / (1 + scale), 0.5)
+    z = np.maximum(z - 2 * scale**2 / (1 + scale), 0.5)
     heavier = _upper_tail(z, scale, lean) + _upper_tail(z, scale, -lean)
     pvalues[own] = np.maximum(pvalues[own], np.minimum(heavier, _CENTRAL))
     return np.asarray(pvalues)
-
-
-STEP = 1.0
 
 
 def _upper_tail(z: Floats, scale: Floats, lean: Floats) -> Floats:

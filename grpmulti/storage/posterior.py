@@ -12,7 +12,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.terms import Terms
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.engines.mcmc.findings import Acts, Blocks, PosteriorFindings, ProbableLinks, Withheld
-from grpmulti.engines.mcmc.record import Agreement, Draws, LodScan, Posterior, heads_of
+from grpmulti.engines.mcmc.record import Agreement, Draws, Posterior, heads_of
 from grpmulti.fitted.equations import background_of
 from grpmulti.fitted.posterior import PosteriorFit, Refitted, Scales
 from grpmulti.stats.coding import Coding
@@ -80,8 +80,6 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "x_weights": posterior.weights,
             "eigenvalues": posterior.covariance.eigenvalues,
             "factors": posterior.factors,
-            "scan": posterior.scan
-            and {key: getattr(posterior.scan, key) for key in ("y", "precisions", "axes")},
         },
     }
 
@@ -133,7 +131,6 @@ def _posterior(document: dict[str, Any]) -> Posterior:
     rank, digest = len(eigenvalues), part.get("digest")
     dimension = document["nobs"] - 1 - int(document["covariates"]["kept"].sum())
     require(rank <= dimension, "eigenvalues")
-    scan = training and training.get("scan")
     excess = document["draws"].get("excess")
     terms, bases = Terms.plain(p), part.get("bases")
     if own := document["predictors"].get("terms"):
@@ -165,7 +162,6 @@ def _posterior(document: dict[str, Any]) -> Posterior:
         agreement=_agreement(part, p, q),
         fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
         chromosomes=places and places["chromosome"][predictors],
-        scan=scan and _scan(scan, q, rank),
     )
 
 
@@ -199,12 +195,6 @@ def _background(part: dict[str, Any], x: Singles, weights: Floats | None, q: int
     return FactoredMatrix(
         array(part, "left", "f", len(x), width), optional_array(part, "right", "f", q, width)
     )
-
-
-def _scan(part: dict[str, Any], q: int, rank: int) -> LodScan:
-    width = rank if part.get("axes") is None else part["axes"].shape[-1]
-    y, precisions = (array(part, key, "f", q, width) for key in ("y", "precisions"))
-    return LodScan(y, precisions, optional_array(part, "axes", "f", rank, width))
 
 
 def _fragile(part: dict[str, Any], p: int, q: int) -> IndexGroups:

@@ -7,7 +7,7 @@ from grpmulti.engines.inference.least_squares import Linearized, residuals_of, s
 from grpmulti.engines.inference.record import Measured
 from grpmulti.stats.families import log_slopes
 from grpmulti.stats.glm import Glms, fit_glms, working_values
-from grpmulti.stats.moderation import FEWEST_SHARING, Trend
+from grpmulti.stats.moderation import FEWEST_SHARING, Trend, have_one_variance
 from grpmulti.stats.tails import shape_of_events
 
 _PRIOR_COUNT = 0.5  # in a sample of typical depth
@@ -29,8 +29,7 @@ def _scaled(values: Floats) -> Linearized:
     spreads[spreads == 0] = 1
     weights = (is_known[:1] if is_known.all() else is_known).astype(float)
     scaled = np.nan_to_num((values - means[:, None]) / spreads[:, None])
-    # Responses that were each given the same variance have none of their own to share.
-    are_standardized = np.subtract(*np.quantile(np.log(spreads), [0.9, 0.1])) < 0.02 / len(values.T)
+    are_standardized = have_one_variance(spreads, values.shape[1])
     return Linearized(scaled, weights, spreads, None if are_standardized else means, spreads)
 
 

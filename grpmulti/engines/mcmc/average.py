@@ -15,6 +15,7 @@ from grpmulti.base.options import Options
 from grpmulti.base.progress import Progress
 from grpmulti.base.workers import IN_TURN, Map
 from grpmulti.engines.mcmc.chains.chain import Chain
+from grpmulti.engines.mcmc.chains.experiments import BesideDesign
 from grpmulti.engines.mcmc.chains.factors import (
     clear_factors,
     clear_factors_beside_terms,
@@ -60,19 +61,27 @@ def average(problem: Problem, options: Options, sharing: Sharing, progress: Prog
 def _sampled(
     problem: Problem, options: Options, sharing: Sharing, progress: Progress
 ) -> tuple[Posterior, csr_array, int]:
-    rotation, data, pilot = _prepared(problem, options, progress)
+    design = BesideDesign(problem) if problem.is_experiment else None
+    rotation, data, pilot = _prepared(problem, options, progress, design)
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
+    left = residuals_of(data, pilot) if design is None else design.rotated(rotation)
     if problem.is_windowed:  # the factors of all stretches are among the covariates
         n_clear = 0
-    elif data.covariance.terms is None:
-        n_clear = clear_factors(residuals_of(data, pilot))
+    elif data.covariance.terms is not None:
+        n_clear = clear_factors_beside_terms(left, data.covariance)
     else:
-        n_clear = clear_factors_beside_terms(residuals_of(data, pilot), data.covariance)
+        n_clear = clear_factors(left) if design is None else design.clear_factors()
     n_factors = default_factors(n_clear, *data.y.shape)
+    if design is not None:  # a factor to spare would take the design's own effect
+        n_clear = min(n_clear, design.most_factors)
+        n_factors = min(n_clear, n_factors)
     if options.factors != "auto":
         n_factors = int(options.factors)
-    chains = starting_chains(data, pilot, options.chains, n_factors)
+    if design is not None and n_factors:
+        data = design.sharing_variances(data, n_factors)
+    chains = starting_chains(data, pilot, left, options.chains, n_factors, design is None)
+    del left
     with sharing(data) as run:
         sampler = Sampler(data, options.seed, run, progress)
         if options.sweeps is None:
@@ -117,7 +126,7 @@ def _sampled(
 
 
 def _prepared(
-    problem: Problem, options: Options, progress: Progress
+    problem: Problem, options: Options, progress: Progress, design: BesideDesign | None
 ) -> tuple[Rotation, Data, Chain]:
     """The pilot has no factors and no background, so it takes all clear effects as entries.
 
@@ -131,7 +140,8 @@ def _prepared(
 
     def data_in(rotation: Rotation, prior: Prior) -> Data:
         prior = prior if problem.is_windowed else for_few_hypotheses(prior, problem.n_cells)
-        return rotated(problem, rotation, prior)
+        data = rotated(problem, rotation, prior)
+        return data if design is None else design.sharing_variances(data, 0)
 
     options = replace(options, background=options.background and not _is_designed(problem))
     if problem.noise.n_terms:
@@ -153,10 +163,8 @@ def _prepared(
 
 def _is_designed(problem: Problem) -> bool:
     """The background of a few terms would be their own effects, which it would then hide."""
-    x = problem.predictors
-    if x.terms.are_plain:
-        return x.n_in_all == 1 and problem.n_cells < FEW_HYPOTHESES
-    return x.n_in_all < FEW_HYPOTHESES
+    is_lone = problem.predictors.n_in_all == 1 and problem.n_cells < FEW_HYPOTHESES
+    return is_lone or problem.is_experiment
 
 
 def _without_terms(posterior: Posterior) -> Posterior:

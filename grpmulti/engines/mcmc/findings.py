@@ -144,13 +144,19 @@ class PosteriorFindings(Findings):
         return Signals(self.sets(level), self.usable[0][leads], effects[:, :3], effects[:, 3])
 
     def inclusion_probabilities(self, responses: Indices) -> tuple[Floats, tuple[Indices, Indices]]:
-        """With the predictor and the response of each, for every link that has any."""
+        """With the predictor and the response of each, for every link that has any.
+
+        Only a link that is listed as fragile loses its probability.
+        """
         from grpmulti.engines.mcmc.summaries.marginals import inclusion_probabilities
 
         (x, y), posterior = self.usable, self.posterior
         own = np.flatnonzero(np.isin(y, responses))
         predictor, response, pips = inclusion_probabilities(posterior, own)
-        return pips, (x[predictor], y[response])
+        predictor, response, q = x[predictor], y[response], len(self.components)
+        head = x[posterior.terms.head[np.searchsorted(x, predictor)]]
+        kept = ~np.isin(head * q + response, self.withheld.predictor * q + self.withheld.response)
+        return pips[kept], (predictor[kept], response[kept])
 
     def near(self, predictor: int, least: float) -> Indices:
         """The terms that correlate with a set's lead by this much."""

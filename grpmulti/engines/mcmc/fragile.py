@@ -17,6 +17,7 @@ from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.engines.search.checks.saddlepoint import ExactTests, all_tests, evidence_of
 from grpmulti.engines.search.regression.estimates import models_of
 from grpmulti.engines.search.regression.influence import Influence, influence_on
+from grpmulti.stats.experiment import balanced_terms
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.problem import Problem
 
@@ -48,6 +49,9 @@ def with_fragile_links(
     rests_on: RowsOfLinks = {}
     for each in sets:
         in_sets[each.response] += each.members
+    is_balanced = balanced_terms(problem)[posterior.predictors]
+    if is_balanced.all() and not problem.discrete.any():
+        return replace(posterior, sets=sets), rests_on
     least = _least_exact_evidence(problem, posterior, links)
 
     def check(own: Visits) -> None:
@@ -55,6 +59,7 @@ def with_fragile_links(
         visited = (pip >= _LEAST_THROUGH_FACTORS) | np.isin(own.predictors, in_sets[response])
         faint = np.flatnonzero(~visited & (pip >= LEAST_LEAD))
         visited[faint] = own.direct_probability(faint) >= LEAST_LEAD
+        visited &= ~is_balanced[own.predictors] | problem.discrete[posterior.responses[response]]
         if not visited.any():
             return
         means = np.bincount(own.row, own.effect, len(visited))[visited] / own.n_draws

@@ -37,7 +37,7 @@ def notes_on_passed_over(
     name_of: Callable[[int], Hashable],
     y_names: list[Hashable],
 ) -> list[Note]:
-    if problem.is_windowed:  # it has no background that could hide a link
+    if problem.is_windowed or problem.is_experiment:  # it has no background to hide a link
         return []
     posterior, listed = findings.posterior, findings.links.passing(fdr)
     cases = sorted(

@@ -161,7 +161,7 @@ class Posterior(Record):
     fragile: IndexGroups  # by response: the predictors whose links are left out of all findings
     weights: Floats | None = None  # (p,): of the predictors in the background, if they differ
     chromosomes: Indices | None = None  # (p,): -1 where unknown
-    scan: LodScan | None = None  # None where it was saved without its rows, or before format 4
+    scan: LodScan | None = None  # it is not saved
     sets: list[CredibleSet] | None = None  # at the usual level, where the fit has left them
     digest: Digest | None = None
     # The draws and `x` are those of the terms' bases, while the background is in the user's coding.

@@ -32,6 +32,7 @@ from grpmulti.engines.search.regression.whole_terms import (
 )
 from grpmulti.engines.search.shrinkage import shrink
 from grpmulti.findings.records import Components, Effects, Entries, Remarks
+from grpmulti.stats.experiment import balanced_terms
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.problem import Problem
 
@@ -67,6 +68,8 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     found = regress_terms(white, predictor, response)
     views = views_of(white, found.models)
     fragile, rests_on = either(fragile_entries(white, each) for each in views)
+    is_sound = balanced_terms(problem)[found.cells.predictor]
+    fragile, rests_on = fragile & ~is_sound, np.where(is_sound, -1, rests_on)
     estimates, is_exact = found.estimates, found.estimates.rss <= EXACT_FIT * problem.n_rows
     if options.shrinkage:
         estimates = shrink(white, found.models, estimates, options.shrinkage)

@@ -36,9 +36,9 @@ def redraw_scales(
     sums = np.square(targets.residuals, room) @ weights[:n_grid].T
     sums = sums + (squares / targets.slab)[:, None] / inflation
     freedom = dimension + observations
-    sums[:q] += prior.noise_squares
+    sums[:q] += np.reshape(data.noise_prior[0], (-1, 1))
     sums[q:] += prior.factor_squares
-    freedom[:q] += prior.noise_freedom
+    freedom[:q] += data.noise_prior[1]
     freedom[q:] += prior.factor_freedom
     logs = data.covariance.log_determinants[:n_grid] - observations[:, None] * np.log(inflation)
     logs = (logs - freedom[:, None] * np.log(sums)) / 2
@@ -49,9 +49,25 @@ def redraw_scales(
 
     slabs, places = prior.slabs / dimension, np.empty_like(links.size)
     squares /= inflation[targets.background] * targets.variance
-    logs = observations[:, None] * (-0.5 * np.log(slabs)) - squares[:, None] / (2 * slabs)
-    _draw_shared(logs, prior.slab_hyperprior, stream, places)
-    targets.slab[:] = slabs[places]
+
+    def logs_under(scales: Floats) -> Floats:
+        own = slabs * scales[:, None]
+        return observations[:, None] * (-0.5 * np.log(own)) - squares[:, None] / (2 * own)
+
+    scales = np.ones(1)
+    if data.slab_ratios is not None:  # the data decide whether effects grow with the noise
+        both = np.ones(len(places)), np.append(data.slab_ratios, np.ones(len(places) - q))
+        plain, other = (_log_evidence(logs_under(each), prior.slab_hyperprior) for each in both)
+        scales = both[int(random.logistic() < other - plain)]
+    _draw_shared(logs_under(scales), prior.slab_hyperprior, stream, places)
+    targets.slab[:] = slabs[places] * scales
+
+
+def _log_evidence(logs: Floats, hyperprior: Floats) -> float:
+    tops = logs.max(axis=1, keepdims=True)
+    return float(
+        tops.sum() + np.logaddexp.reduce(np.log(np.exp(logs - tops) @ hyperprior.T).sum(0))
+    )
 
 
 def _draw_shared(logs: Floats, hyperprior: Floats, stream: Stream, places: Indices) -> None:

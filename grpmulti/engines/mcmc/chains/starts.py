@@ -42,15 +42,19 @@ def residuals_of(data: Data, pilot: Chain) -> Singles:
     return residuals
 
 
-def starting_chains(data: Data, pilot: Chain, n_chains: int, n_factors: int) -> list[Chain]:
-    """Chains begin far apart, since a signal moves only slowly between entries and factors.
+def starting_chains(
+    data: Data, pilot: Chain, residuals: Singles, n_chains: int, n_factors: int, far_apart: bool
+) -> list[Chain]:
+    """Chains begin `far_apart`, since a signal moves only slowly between entries and factors.
 
-    Every other chain has the pilot's entries, and the factors of what those leave. The rest have no
-    entries, and at first give them to the factors alone. All take the pilot's rates and shortlists.
+    Every other chain has the pilot's entries, and the factors of the `residuals`. The rest have no
+    entries, and at first give them to the factors alone; but in an experiment, such a factor would
+    swallow the design. All take the pilot's rates and shortlists.
     """
-    direct = empty_chain(data, residuals_of(data, pilot), n_factors)
-    indirect = empty_chain(data, data.y, n_factors)
-    indirect.early = _EARLY * bool(n_factors)
+    direct = indirect = empty_chain(data, residuals, n_factors)
+    if far_apart:
+        indirect = empty_chain(data, data.y, n_factors)
+        indirect.early = _EARLY * bool(n_factors)
     _take_over(direct.links, pilot.links)
     for chain in (direct, indirect):
         chain.slab[:], chain.is_piloted = np.median(pilot.slab), True

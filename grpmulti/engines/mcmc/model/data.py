@@ -13,6 +13,7 @@ from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.model.background import replicated
 from grpmulti.engines.mcmc.model.prior import Prior, most_entries
 from grpmulti.engines.mcmc.model.unmeasured import Unmeasured, unmeasured_of
+from grpmulti.stats.moderation import VariancePrior
 from grpmulti.stats.nearness import Nearness
 from grpmulti.stats.noise.covariance import Covariance, TermShares
 from grpmulti.stats.problem import Columns, Problem
@@ -51,10 +52,22 @@ class Data:
     unmeasured: Unmeasured
     nearness: Nearness | None
     terms: Terms
+    shared: VariancePrior | None = None  # of the responses' variances, in an experiment
+    # (q,): the slabs of responses whose effects are alike in the user's units, whatever their noise.
+    slab_ratios: Floats | None = None
 
     @property
     def is_windowed(self) -> bool:
         return self.nearness is not None and self.nearness.is_window
+
+    @cached_property
+    def noise_prior(self) -> tuple[Floats | float, Floats | float]:
+        """The sum of squares and the degrees of freedom of each response's variance."""
+        if self.shared is None:
+            return self.prior.noise_squares, self.prior.noise_freedom
+        typical, freedom = self.shared
+        own = np.maximum(self.prior.noise_freedom - freedom, 0)
+        return typical * freedom + own * self.prior.noise_squares, freedom + own
 
     @cached_property
     def has_background(self) -> bool:

@@ -138,7 +138,7 @@ def inclusion_probabilities(
     """The predictor, the response and the probability of every link that has any."""
 
     def cells(own: Visits) -> tuple[Indices, Indices, Floats]:
-        kept = (own.pip > 0) & ~np.isin(own.predictors, posterior.fragile[own.response])
+        kept = own.pip > 0
         return own.predictors[kept], np.full(kept.sum(), own.response), own.pip[kept]
 
     found = by_response(cells, posterior.draws, posterior.excess, responses)

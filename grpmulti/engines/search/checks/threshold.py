@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtrc
 
 from grpmulti.base.arrays import Flags, Indices, slabs
 from grpmulti.base.options import Options
@@ -13,6 +13,7 @@ from grpmulti.engines.search.record import Action, Search, Steps
 from grpmulti.engines.search.regression.estimates import Models, views_of
 from grpmulti.engines.search.regression.partials import partials
 from grpmulti.engines.search.regression.whole_terms import regress_terms
+from grpmulti.stats.experiment import variance_prior, whole_fit
 from grpmulti.stats.problem import Problem
 
 _BATCH_VALUES = 1_000_000
@@ -34,20 +35,30 @@ def apply_test_of_interactions(problem: Problem, search: Search, options: Option
     """Main effects lower the price of every further entry, but are no evidence for interactions.
 
     So those must also pass Benjamini and Hochberg's test among all possible interactions. Lower
-    penalties lower that bar in proportion.
+    penalties lower that bar in proportion. In an experiment, many true entries leave the next ones
+    almost free, and few samples fit anything. So there all terms must pass, with shared variances.
     """
     x, entries = problem.predictors, search.entries
-    if not len(own := np.flatnonzero(x.terms.is_interaction[entries.predictor])):
+    is_interaction, share = x.terms.is_interaction[entries.predictor], x.interaction_share
+    kinds = [(is_interaction, share), (~is_interaction & problem.is_experiment, 1 - share)]
+    if not any(flags.any() for flags, _ in kinds):
         return search
     found = regress_terms(problem, entries.predictor, entries.response)
-    evidence = found.of_selected((found.freedom - 0.5) * np.log1p(found.t**2 / found.freedom))
-    own = own[np.argsort(-evidence[own], kind="stable")]
-    levels = (
-        _FDR * np.arange(1, len(own) + 1) / max(problem.n_cells * x.interaction_share, len(own))
-    )
-    passes = evidence[own] >= chdtri(1, levels) * min(1, options.lambda1, options.lambda2)
+    statistic, freedom = found.statistic, found.freedom * 1.0
+    if problem.is_experiment and not problem.noise.n_terms:
+        prior = variance_prior(problem, *whole_fit(problem)).take(found.cells.response)
+        variances = found.estimates.rss[found.cells.response] / np.maximum(freedom, 1)
+        shared, freedom = prior.moderated(variances, freedom)
+        statistic = np.where(
+            shared > 0, statistic * variances / np.maximum(shared, 1e-300), statistic
+        )
+    evidence = found.of_selected(chdtri(1, fdtrc(found.df, freedom, statistic)))
     weak = np.zeros(len(entries), dtype=bool)
-    weak[own[np.flatnonzero(passes).max(initial=-1) + 1 :]] = True
+    for flags, part in kinds:
+        own = np.flatnonzero(flags)[np.argsort(-evidence[flags], kind="stable")]
+        levels = _FDR * np.arange(1, len(own) + 1) / max(problem.n_cells * part, len(own), 1)
+        passes = evidence[own] >= chdtri(1, levels) * min(1, options.lambda1, options.lambda2)
+        weak[own[np.flatnonzero(passes).max(initial=-1) + 1 :]] = True
     return _without(problem, search, weak, Action.INTERACTION)
 
 
