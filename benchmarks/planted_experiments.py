@@ -70,7 +70,7 @@ NOISES = (
 
 
 def without_effects(seed: int, noise: str, sizes: tuple[int, ...]) -> gm.MultiGroupModel:
-    """2,000 independent responses. With clusters, the sizes count those, with three samples each."""
+    """2,000 independent responses. With clusters, the sizes count those, of three samples."""
     random, settings = np.random.default_rng(seed), dict[str, Any]()
     arm = np.repeat(list("abc")[: len(sizes)], sizes)
     Y = random.normal(size=(shape := (len(arm), 2000))) * np.sqrt(8 / random.chisquare(8, 2000))

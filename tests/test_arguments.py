@@ -57,7 +57,13 @@ def public_calls():
     yield lambda frame, size=2: gm.groups.from_correlation(frame, size), {"frame": X}
     calls = [gm.MultiGroupModel, model.from_formula, gm.groups.from_positions, gm.metrics.recovery]
     resampled = model.cross_validate, model.stability, model.multi_split, model.permutation
-    owners = [model, results, model.fit_bayes(sweeps=10), *(run(2) for run in resampled)]
+    owners = [
+        model,
+        results,
+        model.test(),
+        model.fit_bayes(sweeps=10),
+        *(run(2) for run in resampled),
+    ]
     for owner in [*owners, gm.read_plink("set")]:
         methods = inspect.getmembers(type(owner), inspect.isfunction)
         calls += [getattr(owner, name) for name, _ in methods if not name.startswith("_")]

@@ -23,7 +23,7 @@ class Beside(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Tested:
+class TestedModel:
     """A hypothesis is a term's head, or the number of columns plus that of a comparison."""
 
     design: Design

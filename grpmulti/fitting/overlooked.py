@@ -1,4 +1,4 @@
-"""A safety net for experiments: terms that pass their own test overwhelmingly, and are no finding."""
+"""A safety net for experiments: terms with an overwhelming test, that are no finding."""
 
 from dataclasses import replace
 
@@ -37,9 +37,9 @@ def noting_overlooked(fit: Fit, design: Design) -> Fit:
         f"{examples([tests.name(x)])} on {examples([fit.responses.names[y]])} (p = {p:.1g})"
         for x, y, p in left_out[:_MOST_NAMED]
     )
+    named += ", and more" * (len(left_out) > _MOST_NAMED)
     fact = (
-        f"The fit leaves out {count(len(left_out), 'link')} with overwhelming evidence in a test of "
-        f"the whole design: {named}{', and more' * (len(left_out) > _MOST_NAMED)}. The table of the "
-        "model's tests has them all."
+        f"The fit leaves out {count(len(left_out), 'link')} with overwhelming evidence in a test "
+        f"of the whole design: {named}. The table of the model's tests has them all."
     )
     return replace(fit, notes=(*fit.notes, Note(fact)))

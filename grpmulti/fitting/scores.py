@@ -31,7 +31,7 @@ def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
 
 
 def lod_scores(fit: PosteriorFit, design: Design, responses: Indices) -> Floats:
-    """(responses, p), for ascending responses: those of `test`, with a background if the fit has one."""
+    """(ascending responses, p): as in `test`, beside a background if the fit has one."""
     layout, table = fit.predictors, design.predictors.table
     columns = np.arange(len(layout.names))
     if isinstance(table, PartialTable):

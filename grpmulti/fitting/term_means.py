@@ -141,7 +141,9 @@ def _places(variables: list[Variable], n_rows: int) -> Indices:
 def _set(table: Table, values: dict[Hashable, Any]) -> Table:
     """With these columns constant. A marker takes its dominance column along."""
     numbers = {name: value for name, value in values.items() if name in table.positions}
-    mixed = {f"{name}{DOMINANCE}": 1 - abs(value - 1) for name, value in numbers.items()}
+    mixed: dict[Hashable, Any] = {
+        f"{name}{DOMINANCE}": 1 - abs(value - 1) for name, value in numbers.items()
+    }
     return table.with_values({**mixed, **values})
 
 

@@ -19,7 +19,7 @@ from grpmulti.engines.inference.bases import Basis, basis_of
 from grpmulti.engines.inference.joint import jointly_tested
 from grpmulti.engines.inference.record import Hypothesis, Verdicts
 from grpmulti.engines.inference.scan import NullModel, Scanned, verdicts_of
-from grpmulti.fitted.tested import Beside, Tested
+from grpmulti.fitted.tested import Beside, TestedModel
 from grpmulti.fitting.plans.scanned import (
     Scan,
     adds_background,
@@ -40,7 +40,7 @@ def tested(
     fdr: float,
     workers: Workers,
     progress: Progress,
-) -> Tested:
+) -> TestedModel:
     chosen = _chosen(design, beside, compare is not None)
     comparisons = [] if compare is None else Comparer(design).read(compare)
     n_terms = 0 if design.relations is None else len(design.relations.names)
@@ -48,7 +48,9 @@ def tested(
         np.zeros((len(design.responses.layout.names), n_terms)),
         Verdicts.untested(NONE, NONE),
     )
-    found = Tested(design, heads, comparisons, chosen, fdr, nothing, 0, ratios, 0.0, design.notes)
+    found = TestedModel(
+        design, heads, comparisons, chosen, fdr, nothing, 0, ratios, 0.0, design.notes
+    )
     is_few = len(heads) < FEW_TERMS and isinstance(design.predictors, Side) and design.cis is None
     terms = design.predictors.layout.terms
     if chosen is Beside.TERMS:
@@ -105,7 +107,7 @@ def _chosen(design: Design, beside: str, compares: bool) -> Beside:
     return Beside(beside)
 
 
-def _together(found: Tested, models: list[tuple[Indices, Indices]]) -> Tested:
+def _together(found: TestedModel, models: list[tuple[Indices, Indices]]) -> TestedModel:
     """Each model has some columns, and the heads of the terms that it tests."""
     design, parts, priors = found.design, [], [np.empty(0)]
     assert isinstance(design.predictors, Side)
@@ -153,7 +155,7 @@ def _of_terms(design: Design, held: Indices, heads: Indices, n_fixed: int) -> It
         yield Hypothesis(rows[own], rows[absent], is_term=True)
 
 
-def _check(found: Tested, basis: Basis, hypotheses: dict[int, Hypothesis]) -> list[Note]:
+def _check(found: TestedModel, basis: Basis, hypotheses: dict[int, Hypothesis]) -> list[Note]:
     rank, n = basis.rows.shape
     if rank >= n:
         raise GrpmultiError(
@@ -177,29 +179,19 @@ def _check(found: Tested, basis: Basis, hypotheses: dict[int, Hypothesis]) -> li
             * bool(possible)
         )
     partly = [at for at, size in sizes.items() if 0 < size < len(hypotheses[at].rows)]
-    texts = [
-        (
-            "Terms that cannot be tested, since the covariates and the other terms explain all of them",
-            lost,
-        ),
-        (
-            "Terms that are tested only in part, since a combination of levels has no samples or other terms determine it",
-            partly,
-        ),
-    ]
-    return [
-        Note(f"{text}: {examples([*map(found.name, own)])}.", is_doubt=own is lost)
-        for text, own in texts
-        if own
-    ]
-
-
-def _one_by_one(found: Tested, workers: Workers, progress: Progress) -> Tested:
-    design, responses = found.design, np.arange(len(found.ratios))
-    scan, n_cells = (
-        Scan(found.heads, responses, found.beside is Beside.BACKGROUND),
-        len(found.heads) * len(responses),
+    none, part = (examples([*map(found.name, each)]) for each in (lost, partly))
+    on_lost = f"Terms that cannot be tested, since the rest of the model explains them: {none}."
+    on_part = (
+        "Terms that are tested only in part, since a combination of levels has no samples, or "
+        f"other terms determine it: {part}."
     )
+    return [Note(on_lost, is_doubt=True)] * bool(lost) + [Note(on_part)] * bool(partly)
+
+
+def _one_by_one(found: TestedModel, workers: Workers, progress: Progress) -> TestedModel:
+    design, responses = found.design, np.arange(len(found.ratios))
+    scan = Scan(found.heads, responses, found.beside is Beside.BACKGROUND)
+    n_cells = len(found.heads) * len(responses)
     if design.nearness is not None and design.cis is not None:
         x, y = np.sort(design.nearness.x[found.heads]), design.nearness.y
         n_cells = int(np.diff(replace(design.nearness, x=x, y=y).windows()).sum())
@@ -225,25 +217,15 @@ def _placed_verdicts(
     return verdicts, n_tests, responses[own], null.ratios[own], float(null.prior.freedom.max())
 
 
-def _on_untested(found: Tested) -> list[Note]:
+def _on_untested(found: TestedModel) -> list[Note]:
     verdicts, names = found.verdicts, found.design.responses.layout.names
     if found.is_cut:
-        return [
-            Note(
-                f"Of {count(found.n_tests, 'test')}, the table keeps the {len(verdicts):,} with the "
-                "smallest p-values. The q-values count them all."
-            )
-        ]
-    is_tested = ~np.isnan(verdicts.pvalue)
-    lacking = np.setdiff1d(np.arange(len(names)), verdicts.response[is_tested]).tolist()
+        kept = f"the table keeps the {len(verdicts):,} with the smallest p-values"
+        return [Note(f"Of {count(found.n_tests, 'test')}, {kept}. The q-values count them all.")]
+    is_blank = np.isnan(verdicts.pvalue)
+    lacking = [names[at] for at in np.setdiff1d(range(len(names)), verdicts.response[~is_blank])]
     causes = "are constant, were measured too rarely or are fitted exactly"
     causes += ", or have no predictor in their windows" * (found.design.cis is not None)
-    notes = [
-        Note(
-            f"Responses without any test, since they {causes}: {examples([names[at] for at in lacking])}."
-        )
-    ]
-    blank = Note(
-        f"{count(int(np.sum(~is_tested)), 'row')} of the table cannot be tested, and have no p-value."
-    )
-    return notes * bool(lacking) + [blank] * (not is_tested.all())
+    on_responses = Note(f"Responses without any test, since they {causes}: {examples(lacking)}.")
+    on_rows = Note(f"The table has {count(int(is_blank.sum()), 'row')} that cannot be tested.")
+    return [on_responses] * bool(lacking) + [on_rows] * bool(is_blank.any())

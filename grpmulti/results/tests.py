@@ -18,7 +18,7 @@ from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.design import Design
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.fitted.term_means import TermMeans
-from grpmulti.fitted.tested import Beside, Tested
+from grpmulti.fitted.tested import Beside, TestedModel
 from grpmulti.fitting.term_means import term_means
 from grpmulti.fitting.testing import tested
 from grpmulti.reporting.layout import Summary
@@ -47,7 +47,7 @@ class Tests:
 
     __test__ = False  # for the pytest of a user who imports it
 
-    def __init__(self, found: Tested) -> None:
+    def __init__(self, found: TestedModel) -> None:
         self._tested = found
 
     def __repr__(self) -> str:
@@ -201,7 +201,7 @@ def _heads(design: Design, terms: Any) -> Indices:
         check_label("terms", name)
         if name in covariates and name not in known:
             raise GrpmultiError(
-                f"{examples([name])} is a covariate, which is allowed for and not tested. Make it a "
+                f"{examples([name])} is a covariate, which is never tested. Make it a "
                 "predictor, or compare its levels with ",
                 Option("compare", name),
                 ".",

@@ -166,7 +166,7 @@ def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
 
 
 def working_values(problem: Glms, coef: Floats) -> tuple[Floats, Floats, Floats]:
-    """For binary values: the means, and the values and weights on which least squares gives coef."""
+    """For binary values: the means, and values and weights whose least squares is `coef`."""
     state = _state(problem, coef)
     variances = state.means * (1 - state.means)
     added = _leverages(state.scaled, _inverse(state.information)) * (0.5 - state.means)

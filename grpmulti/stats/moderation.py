@@ -46,7 +46,8 @@ class Trend(NamedTuple):
         knots = np.unique(np.quantile(x, np.linspace(0.01, 0.99, max(size, 1))))
         hats = np.array([np.interp(x, knots, each) for each in np.eye(len(knots))])
         bends = np.diff(np.eye(len(knots)), axis=0)  # a knot without points follows its neighbours
-        return cls(knots, np.linalg.solve(hats @ hats.T + 1e-3 * bends.T @ bends, hats @ y))
+        heights = np.linalg.solve(hats @ hats.T + 1e-3 * bends.T @ bends, hats @ y)
+        return cls(knots, heights.astype(np.float64))
 
     def at(self, x: Floats) -> Floats:
         return np.asarray(np.interp(x, self.knots, self.heights))

@@ -17,14 +17,14 @@ _NORMAL = 1e-3  # a scale of the gamma variables
 _MOST_SHRUNK = 3.0  # standard errors
 
 
-class Shape(NamedTuple):
+class Moments(NamedTuple):
     """The skewness and the excess kurtosis, of noise or of a design's weights."""
 
     skewness: Floats
     kurtosis: Floats
 
 
-def shape_of_noise(residuals: Floats, counted: Flags) -> Shape:
+def shape_of_noise(residuals: Floats, counted: Flags) -> Moments:
     """Of each row. What normal noise would show by chance, over all rows, is shrunk away."""
     n = np.maximum(np.broadcast_to(counted, residuals.shape).sum(axis=1), 4)
     values = residuals * counted
@@ -36,7 +36,7 @@ def shape_of_noise(residuals: Floats, counted: Flags) -> Shape:
         6 * (n - 2) / ((n + 1) * (n + 3)),
         24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5)),
     )
-    return Shape(*map(_shrunk, (np.abs(skewness), np.maximum(kurtosis, 0)), by_chance))
+    return Moments(*map(_shrunk, (np.abs(skewness), np.maximum(kurtosis, 0)), by_chance))
 
 
 def _shrunk(sizes: Floats, by_chance: Floats) -> Floats:
@@ -44,16 +44,16 @@ def _shrunk(sizes: Floats, by_chance: Floats) -> Floats:
     return np.maximum(np.sqrt(kept) * sizes, sizes - _MOST_SHRUNK * np.sqrt(by_chance))
 
 
-def shape_of_events(chances: Floats, weights: Floats) -> Shape:
+def shape_of_events(chances: Floats, weights: Floats) -> Moments:
     """Of binary noise. Each value counts by its variance, which `weights` hold."""
     total = np.maximum(weights.sum(axis=1), 1e-300)
     variance = np.maximum(total / np.maximum(np.count_nonzero(weights, axis=1), 1), 1e-12)
     third = np.sum(weights * (1 - 2 * chances), axis=1) / total
     fourth = np.sum(weights * (1 - 6 * chances * (1 - chances)), axis=1) / total
-    return Shape(np.abs(third) / np.sqrt(variance), np.maximum(fourth / variance, 0))
+    return Moments(np.abs(third) / np.sqrt(variance), np.maximum(fourth / variance, 0))
 
 
-def shape_of_design(directions: Floats) -> Shape:
+def shape_of_design(directions: Floats) -> Moments:
     """From (terms, d, n) rows that are orthonormal or zero: that of each term."""
     (_, width, n), leverages = directions.shape, np.square(directions).sum(axis=1)
     d = np.maximum(leverages.sum(axis=1).round(), 1)
@@ -61,15 +61,13 @@ def shape_of_design(directions: Floats) -> Shape:
         cubes = np.array([np.sum((each.T @ each) ** 3) for each in directions])
     else:
         turned = directions.swapaxes(1, 2)
-        cubes = sum(
-            np.square((directions * directions[:, [at]]) @ turned).sum(axis=(1, 2))
-            for at in range(width)
-        )
+        products = ((directions * directions[:, [at]]) @ turned for at in range(width))
+        cubes = np.sum([np.square(each).sum(axis=(1, 2)) for each in products], axis=0)
     kurtosis = np.square(leverages).sum(axis=1) - d * (d + 2) / n
-    return Shape(np.sqrt(np.maximum(cubes, 0) / d), np.maximum(kurtosis, 0))
+    return Moments(np.sqrt(np.maximum(cubes, 0) / d), np.maximum(kurtosis, 0))
 
 
-def pvalues_of(statistic: Floats, df: Floats, freedom: Floats, shape: Shape) -> Floats:
+def pvalues_of(statistic: Floats, df: Floats, freedom: Floats, shape: Moments) -> Floats:
     """Of F statistics with this shape. `freedom` may be infinite."""
     from scipy.special import fdtrc, ndtri
 

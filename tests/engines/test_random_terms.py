@@ -14,7 +14,7 @@ from grpmulti.base.progress import Progress
 from grpmulti.engines.search.ebic import Ebic
 from grpmulti.engines.search.regression.neighbours import all_neighbours
 from grpmulti.engines.search.select import SEARCHES
-from grpmulti.fitting.run import products_of
+from grpmulti.fitting.scores import single_links
 from grpmulti.stats.mixed_problem import MixedProblem
 from tests.support.chains import short_fit
 from tests.support.dependent import KINDS, METHODS, gls, links, study
@@ -133,8 +133,11 @@ def test_a_pass_sees_what_the_search_would(kind):
         case.Y, csc_array(case.X), **case.settings, working_memory=room_for(12, 120)
     )
     fit = case.model().fit()._fit
-    products = [products_of(model._design, fit.ratios) for model in (stored, case.model())]
-    [from_pass], [held] = ([span.t for span in each.spans(np.arange(4))] for each in products)
+    scans = (single_links(fit, model._design, np.arange(4)) for model in (stored, case.model()))
+    from_pass, held = np.zeros((2, 4, 60))
+    for table, spans in zip((from_pass, held), scans, strict=True):
+        for span in spans:
+            table[span.responses[:, None], span.predictors] = span.t
     assert_allclose(from_pass, held, atol=2e-3)
     coef, errors, *_ = gls(*case.regression("y2", ["x7"]), fit.ratios[2])
     assert held[2, 7] == pytest.approx(abs(coef[-1] / errors[-1]))

@@ -16,7 +16,7 @@ from tests.support import formats
 from tests.support.crosses import intercross, write_cross
 from tests.support.genotypes import write_plink
 
-PUBLIC = ["terms.md", "crosses.md", "repeated-samples.md", "binary-and-counts.md"]
+PUBLIC = ["experiments.md", "terms.md", "crosses.md", "repeated-samples.md", "binary-and-counts.md"]
 FROM_DEBIAN = ["panels.md", "expression.md"]
 SIMULATED = [
     page
@@ -63,7 +63,7 @@ def test_other_output_is_noticed(printed):
 
 
 def write_studies():
-    """A file for each name in the README's table. In all of them, rs1 or c1m4 acts."""
+    """A file for each name in the README's table. In all of them, rs1, c1m4 or arm acts."""
     random, (Y, X) = np.random.default_rng(0), (formats.Y, formats.X)
     phenotypes, calls, markers = intercross()
     write_cross("cross.csv", phenotypes, calls, markers)
@@ -72,19 +72,24 @@ def write_studies():
     formats.vcf("cohort", formats.CALLS)
     Y.to_csv("traits.csv")
     X.to_csv("x.csv")
+    Y.assign(arm=X.rs1, week=np.arange(len(X)) % 2).to_csv("study.csv")
     X.assign(subject=np.arange(len(X)) // 2).to_csv("samples.csv")
     (X[["rs1"]] + random.normal(0, 0.3, Y.shape) > 0.5).add_prefix("ill").to_csv("diagnoses.csv")
     means = 20 * np.exp(np.outer(X.rs1, np.arange(8) == 0))
     pd.DataFrame(random.poisson(means), X.index).add_prefix("taxon").to_csv("counts.csv")
     header, gene = ["#chr", "start", "end", "gene", *Y.index], [1, 1999, 2000, "g", *Y.trait]
     formats.write("genes.bed", [header, gene])
+    sheet = pd.DataFrame({"arm": [0, 0, 0, 1, 1, 1]}, X.index[:6])
+    genes = random.normal(size=(6, 40)) + 8 * np.outer(sheet, np.arange(40) < 8)
+    pd.DataFrame(genes, sheet.index).add_prefix("gene").to_csv("genes.csv")
+    sheet.to_csv("sheet.csv")
 
 
 @pytest.mark.parametrize(
-    "flags", re.findall(r"\| `(--(?:cross|responses) .*?)`", README.read_text("utf-8"))
+    "flags", re.findall(r"\| `(--(?:cross|responses|data) .*?)`", README.read_text("utf-8"))
 )
 def test_each_kind_of_study_in_the_readme(flags, without_pixels):
     write_studies()
     arguments = ["fit", "--method", "bayes", "--out", "results"]
     assert main([*arguments, *shlex.split(flags)]) == 0
-    assert {"rs1", "c1m4"} & set(gm.load("results/model.grpm").credible_sets().lead)
+    assert {"rs1", "c1m4", "arm"} & set(gm.load("results/model.grpm").credible_sets().lead)

@@ -19,7 +19,7 @@ from grpmulti.engines.inference.linearizing import linearized
 from grpmulti.engines.inference.record import Hypothesis, Measured, Verdicts
 from grpmulti.stats.moderation import VariancePrior, shared_prior
 from grpmulti.stats.noise.reml import freedom_of
-from grpmulti.stats.tails import Shape, pvalues_of, shape_of_design
+from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
 
 class Jointly(NamedTuple):
@@ -82,7 +82,7 @@ def _estimates(
         if size:
             found = _of_batch(batch, axes.T, size, y.known_shape is not None)
             unit = triangle[-1, -1] if len(hypothesis.rows) == 1 else np.nan
-            own = size, found[0] * unit, found[1] * abs(unit), *found[2:], *shape
+            own = [np.array(size), found[0] * unit, found[1] * abs(unit), *found[2:], *shape]
             table[:, batch.responses] = np.broadcast_arrays(*own)
     return _Estimates(*table)
 
@@ -116,7 +116,7 @@ def _verdicts(y: Linearized, left: Residuals, found: _Estimates) -> tuple[Verdic
     variance, freedom = prior.moderated(found.variance, freedom)
     statistic = found.squares / np.where(variance > 0, variance, np.nan)
     noise = y.known_shape or left.shape
-    shape = Shape(found.skewness * noise.skewness, found.kurtosis * noise.kurtosis)
+    shape = Moments(found.skewness * noise.skewness, found.kurtosis * noise.kurtosis)
     verdicts = Verdicts(
         0 * responses,
         responses,

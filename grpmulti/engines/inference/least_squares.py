@@ -10,7 +10,7 @@ from grpmulti.base.arrays import Floats, Indices, slabs
 from grpmulti.engines.inference.bases import Basis, bases_of
 from grpmulti.stats.noise.dependence import Dependence, Pattern
 from grpmulti.stats.noise.reml import Regression, Whitened, whitened_by_reml
-from grpmulti.stats.tails import Shape, shape_of_noise
+from grpmulti.stats.tails import Moments, shape_of_noise
 
 _BATCH_VALUES = 2_000_000
 _EXACT_FIT = 1e-11  # of a response's sum of squares
@@ -28,7 +28,7 @@ class Linearized(NamedTuple):
     # The variances are shared along a trend in these, on the scale of `spreads` × `values`.
     means: Floats | None = None
     spreads: Floats | float = 1.0
-    known_shape: Shape | None = None  # of binary noise, whose variance is known too
+    known_shape: Moments | None = None  # of binary noise, whose variance is known too
 
     def weights_of(self, responses: Indices) -> Floats:
         return self.weights if len(self.weights) == 1 else self.weights[responses]
@@ -60,7 +60,7 @@ def solved(
         rank, rows = len(basis.rows), basis.rows * roots
         for own in slabs(members, 1 + _BATCH_VALUES // rows.size):
             weights, values = y.weights_of(own), y.values[own] * roots
-            inverse = np.linalg.inv((rows * weights[:, None]) @ rows.T)
+            inverse = _inverse((rows * weights[:, None]) @ rows.T)
             freedom = measured[own].sum(axis=1) - float(rank)
             if dependence is None:
                 ratios, doubt = np.empty((len(own), 1, 0)), np.empty((len(own), 0, 0))
@@ -69,11 +69,15 @@ def solved(
             else:
                 ratios, grams, doubt = _by_reml(rows, values, weights, dependence)
                 cross, squares = grams[..., -1, :-1], grams[..., -1, -1]
-                inverses = np.linalg.inv(grams[..., :-1, :-1])
+                inverses = _inverse(grams[..., :-1, :-1])
             coef = (inverses @ cross[..., None])[..., 0]
             left = squares - np.sum(coef * cross, axis=2)
             variances = left * (left > _EXACT_FIT * squares) / np.maximum(freedom, 1)[:, None]
             yield Solved(own, basis, coef, inverses, inverse, variances, freedom, ratios, doubt)
+
+
+def _inverse(grams: Floats) -> Floats:
+    return np.linalg.inv(grams).astype(np.float64, copy=False)
 
 
 def _by_reml(rows: Floats, values: Floats, weights: Floats, dependence: Dependence) -> Whitened:
@@ -100,7 +104,7 @@ class Residuals(NamedTuple):
     variances: Floats  # (q,)
     freedom: Floats
     ratios: Floats  # (q, terms)
-    shape: Shape
+    shape: Moments
 
 
 def residuals_of(y: Linearized, batches: list[Solved], roots: Floats) -> Residuals:

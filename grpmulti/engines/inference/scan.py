@@ -17,7 +17,7 @@ from grpmulti.stats.moderation import VariancePrior, shared_prior
 from grpmulti.stats.noise.dependence import Pattern
 from grpmulti.stats.noise.precision import Precision
 from grpmulti.stats.noise.reml import on_grid
-from grpmulti.stats.tails import Shape, pvalues_of, shape_of_design
+from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
 _NOTHING_LEFT = 1e-9  # of a column's sum of squares
 _BATCH_VALUES = 2_000_000
@@ -36,7 +36,7 @@ class NullModel:
     freedom: Floats
     ratios: Floats
     prior: VariancePrior
-    shape: Shape
+    shape: Moments
 
 
 def null_model(measured: Measured, covariates: Floats, ratios: Floats | None = None) -> NullModel:
@@ -58,7 +58,7 @@ def null_model(measured: Measured, covariates: Floats, ratios: Floats | None = N
     return NullModel(measured, y, fixed, residuals, left.freedom, ratios, prior, left.shape)
 
 
-class Blocks(NamedTuple):
+class TermBlocks(NamedTuple):
     """Terms of one layout. Each has the columns of its lower terms, and last its own."""
 
     heads: Indices
@@ -66,11 +66,11 @@ class Blocks(NamedTuple):
     width: int  # of their own columns
     lengths: Floats  # (terms,): that the last row was divided by
 
-    def take(self, terms: Indices) -> "Blocks":
-        return Blocks(self.heads[terms], self.rows[terms], self.width, self.lengths[terms])
+    def take(self, terms: Indices) -> "TermBlocks":
+        return TermBlocks(self.heads[terms], self.rows[terms], self.width, self.lengths[terms])
 
 
-def blocks_of(x: Floats, terms: Terms, heads: Indices, null: NullModel) -> Iterator[Blocks]:
+def blocks_of(x: Floats, terms: Terms, heads: Indices, null: NullModel) -> Iterator[TermBlocks]:
     """From (n, columns) values in the user's units."""
     roots, fixed = null.measured.roots, null.fixed * null.measured.roots
     x = (x - x[:1]).T * roots
@@ -90,14 +90,14 @@ def blocks_of(x: Floats, terms: Terms, heads: Indices, null: NullModel) -> Itera
             squares = np.einsum("ij,ij->i", row, row)
             lengths = np.sqrt(np.where(squares > 1e-14 * sizes[columns[:, at]], squares, np.inf))
             row /= lengths[:, None]
-        yield Blocks(own, rows, int(terms.df[own[0]]), lengths)
+        yield TermBlocks(own, rows, int(terms.df[own[0]]), lengths)
 
 
 class Scanned(NamedTuple):
     """The last five are (responses, terms)."""
 
     responses: Indices
-    blocks: Blocks
+    blocks: TermBlocks
     df: Indices
     explained: Floats  # by each term, beside its lower ones
     left: Floats  # by them all
@@ -112,7 +112,7 @@ class Scanned(NamedTuple):
         return self.explained / np.where((self.df > 0) & (total > 0), total, np.nan)
 
 
-def scanned(null: NullModel, responses: Indices, blocks: Blocks) -> Iterator[Scanned]:
+def scanned(null: NullModel, responses: Indices, blocks: TermBlocks) -> Iterator[Scanned]:
     n_terms, size, _ = blocks.rows.shape
     for own, grams, cross, squares in _products(null, responses, blocks.rows):
         rank = np.zeros((2, len(grams), n_terms), np.int64)  # of the lower columns, and of its own
@@ -207,7 +207,7 @@ def verdicts_of(
     statistic, freedom = found.explained[cells] / np.maximum(df, 1) / variance, freedom[cells]
     used, slot = np.unique(term, return_inverse=True)
     design = shape_of_design(blocks.rows[used, -blocks.width :])
-    shape = Shape(
+    shape = Moments(
         *(ours[slot] * theirs[response] for ours, theirs in zip(design, null.shape, strict=True))
     )
     units = (
@@ -224,7 +224,7 @@ def verdicts_of(
         statistic,
         df,
         np.where(df > 0, freedom, np.nan),
-        pvalues_of(statistic, df * 1.0, freedom, shape),
+        pvalues_of(statistic, df.astype(np.float64), freedom, shape),
     )
     kept = ~(verdicts.pvalue > highest)
     verdicts = verdicts[kept]
@@ -234,7 +234,7 @@ def verdicts_of(
 
 
 def _with_refitted_odds(
-    null: NullModel, blocks: Blocks, found: Verdicts, term: Indices
+    null: NullModel, blocks: TermBlocks, found: Verdicts, term: Indices
 ) -> Verdicts:
     """As in SAIGE, a large effect gets Firth's estimate, with an error that suits its p-value."""
     from scipy.special import ndtri
@@ -246,7 +246,17 @@ def _with_refitted_odds(
     for own in slabs(far, 1 + _BATCH_VALUES // (width * len(roots))):
         fixed = np.broadcast_to(null.fixed, (len(own), *null.fixed.shape))
         columns = np.hstack([fixed, blocks.rows[term[own]] / roots])
-        refit = fit_glms(logistic(null.measured.take(found.response[own]), columns))
+        problem = logistic(null.measured.take(found.response[own]), columns)
+        if (dependence := null.measured.dependence) is not None:
+            precisions = {
+                y: Precision(
+                    Pattern(dependence, null.fixed[:0], np.flatnonzero(null.y.weights[y] == 0)),
+                    null.ratios[y],
+                )
+                for y in np.unique(found.response[own]).tolist()
+            }
+            problem = replace(problem, precisions=[precisions[y] for y in found.response[own]])
+        refit = fit_glms(problem)
         coef[own], errors[own] = np.array(refit[:2])[..., -1] / blocks.lengths[term[own]]
         z = np.maximum(-ndtri(found.pvalue[own] / 2), 0.1)
         errors[own] = np.maximum(errors[own], np.abs(coef[own]) / z)

@@ -18,7 +18,7 @@ class Action(IntEnum):
     DROP = 3
     SWAP = 4
     TEST = 5
-    INTERACTION = 6  # dropped by the test of interactions
+    FDR = 6  # dropped by the test of terms
 
 
 class Stop(Enum):

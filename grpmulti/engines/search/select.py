@@ -15,7 +15,7 @@ from grpmulti.engines.search.checks.fragility import either, fragile_entries
 from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.engines.search.checks.threshold import (
     apply_exact_tests,
-    apply_test_of_interactions,
+    apply_test_of_terms,
     apply_threshold,
 )
 from grpmulti.engines.search.checks.twins import exact_twins
@@ -58,7 +58,7 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     x, limits = problem.predictors, problem.gaps.dimensions // 2
     is_full = np.bincount(search.entries.response, minlength=len(limits)) >= limits
     search = apply_threshold(searched, search, options.effective_threshold)
-    search = apply_test_of_interactions(searched, search, options)
+    search = apply_test_of_terms(searched, search, options)
     search = apply_exact_tests(searched, search)
     predictor, response = search.entries.predictor, search.entries.response
     ratios = searched.noise.ratios

@@ -92,7 +92,7 @@ def _scan_stretch(
     summarize: Summarize, data: tuple[Study, list[tuple[NullModel, Indices]]], job: _Job
 ) -> list[Any]:
     (study, nulls), side, results = data, job.stretch.predictors, []
-    x, nearness = study.load(job.stretch).design.predictors.values, study.windows
+    x, nearness = study.load(job.stretch).design.some_predictors, study.windows
     for null, responses in nulls:
         places = np.flatnonzero(np.isin(responses, job.responses))
         for blocks in blocks_of(x, side.layout.terms, job.heads, null) if len(places) else ():

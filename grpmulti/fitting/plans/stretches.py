@@ -138,7 +138,7 @@ class Genome:
         )
 
     def with_companions(self, predictors: Indices) -> Indices:
-        """The ascending columns of their terms and lower terms, each marker with all its products."""
+        """The ascending columns of their terms and lower terms, with all their products."""
         layout = self.design.predictors.layout
         columns = layout.terms.whole(predictors)
         if crossing := layout.encoder.crossing:

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from grpmulti.base.errors import GrpmultiError, examples
-from grpmulti.fitted.tested import Tested
+from grpmulti.fitted.tested import TestedModel
 from grpmulti.reporting.plots import axes
 
 _MOST_NAMED = 10
 _BINS = 20
 
 
-def plot_volcano(tested: Tested, hypothesis: int, ax: Any) -> Any:
+def plot_volcano(tested: TestedModel, hypothesis: int, ax: Any) -> Any:
     """A term of several columns has no coefficient, so it is drawn along its share of variance."""
     rows = np.flatnonzero((tested.verdicts.hypothesis == hypothesis) & (tested.qvalue <= 1))
     found, name, families = tested.verdicts[rows], tested.name(hypothesis), tested.design.families
@@ -45,7 +45,7 @@ def plot_volcano(tested: Tested, hypothesis: int, ax: Any) -> Any:
     return ax
 
 
-def plot_pvalues(tested: Tested, ax: Any) -> Any:
+def plot_pvalues(tested: TestedModel, ax: Any) -> Any:
     ax, pvalues = axes.axes_or_new(ax, 4.2, 2.6), tested.verdicts.pvalue
     ax.hist(pvalues[~np.isnan(pvalues)], _BINS, (0, 1), color=axes.BLUE, edgecolor="white", lw=0.5)
     ax.axhline(tested.n_tests / _BINS, color="0.3", linewidth=0.8, linestyle="--")

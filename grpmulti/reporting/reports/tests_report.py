@@ -5,7 +5,7 @@ from functools import partial
 
 from grpmulti.base.errors import GrpmultiError, count
 from grpmulti.fitted.term_means import TermMeans
-from grpmulti.fitted.tested import Tested
+from grpmulti.fitted.tested import TestedModel
 from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.plots.effect_plots import plot_effect
 from grpmulti.reporting.plots.tests_plots import plot_pvalues, plot_volcano
@@ -40,7 +40,7 @@ _TERMS = {
 
 
 def tests_page(
-    tested: Tested, title: str | None, means_of: Callable[[int, int], TermMeans]
+    tested: TestedModel, title: str | None, means_of: Callable[[int, int], TermMeans]
 ) -> Page:
     """`means_of` takes a hypothesis and a response."""
     counts, table = counts_table(tested), tests_table(tested, slice(_MOST_ROWS))
@@ -65,7 +65,7 @@ def tests_page(
             on_terms.append(Figure(caption, partial(plot_effect, means, None)))
     histogram = (
         "Without any effects, the p-values would follow the dashed line. Effects raise the left "
-        "end. A slope or a hump elsewhere points to something that the model lacks, such as a batch."
+        "end. A slope or a hump elsewhere points to what the model lacks, such as a batch."
     )
     parts: dict[str, list[Item]] = {
         "By term": on_terms,

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.arrays import Floats
-from grpmulti.fitted.tested import Tested
+from grpmulti.fitted.tested import TestedModel
 from grpmulti.reporting.tables.common_tables import alleles_at, as_index
 
 _MOST_WITHOUT_FINDINGS = 15  # terms, that are listed all the same
 
 
-def tests_table(tested: Tested, rows: slice = slice(None)) -> pd.DataFrame:
+def tests_table(tested: TestedModel, rows: slice = slice(None)) -> pd.DataFrame:
     from scipy.special import stdtrit
 
     found, design = tested.verdicts[np.arange(len(tested.verdicts))[rows]], tested.design
@@ -37,9 +37,9 @@ def tests_table(tested: Tested, rows: slice = slice(None)) -> pd.DataFrame:
     layout, families = design.predictors.layout, design.families
     heads = np.minimum(used, design.shape[1] - 1)
     if layout.encoder.alleles is not None:
-        table["effect_allele"] = np.where(used == heads, alleles_at(layout, heads)[0], None)[slot]
+        table["effect_allele"] = pd.Index(alleles_at(layout, heads)[0]).where(used == heads)[slot]
     if (places := layout.places) is not None:
-        table["chromosome"] = np.where(used == heads, places.names_of(heads), None)[slot]
+        table["chromosome"] = pd.Index(places.names_of(heads)).where(used == heads)[slot]
         table["position"] = np.where(used == heads, places.position[heads], np.nan)[slot]
     for name, own in (("odds_ratio", families.binary), ("fold_change", families.counts)):
         if own.any():
@@ -52,7 +52,7 @@ def _ratios(coef: Floats) -> Floats:
         return np.exp(coef)
 
 
-def counts_table(tested: Tested) -> pd.DataFrame:
+def counts_table(tested: TestedModel) -> pd.DataFrame:
     """How many responses each term or comparison was found for, most first; indexed by it."""
     found = tested.verdicts[np.arange(tested.n_found)]
     kinds = {"responses": np.ones(len(found), bool), "up": found.coef > 0, "down": found.coef < 0}

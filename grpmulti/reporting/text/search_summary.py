@@ -61,11 +61,8 @@ def on_adjustments(fit: SearchFit) -> list[str]:
             f"The threshold then dropped {count(dropped, 'entry', 'entries')} with |t| below "
             f"{_cutoff(fit):.2f}."
         )
-    if doubtful := np.count_nonzero(fit.findings.steps.action == Action.INTERACTION):
-        notes.append(
-            "A test among all interactions, at a false discovery rate of 5%, then dropped "
-            f"{doubtful:,}."
-        )
+    if doubtful := np.count_nonzero(fit.findings.steps.action == Action.FDR):
+        notes.append(f"A test at a false discovery rate of 5% then dropped {doubtful:,}.")
     if failed := np.count_nonzero(fit.findings.steps.action == Action.TEST):
         notes.append(
             f"An exact test then dropped {count(int(failed), 'entry', 'entries')} whose evidence "
@@ -92,9 +89,7 @@ def why_it_stopped(fit: SearchFit) -> str:
         return reason
     if (search.steps.action == Action.TEST).any():
         return f"Nothing was selected: no entry found passed the exact test. {reason}"
-    if (search.rounds or (search.steps.action == Action.INTERACTION).any()) and not _n_thresholded(
-        fit
-    ):
+    if (search.rounds or (search.steps.action == Action.FDR).any()) and not _n_thresholded(fit):
         return f"Nothing was selected: no entry is worth its price at this sample size. {reason}"
     if len(search.steps):
         return f"Nothing was selected: the threshold dropped every entry found. {reason}"

@@ -5,7 +5,7 @@ import pandas as pd
 
 from grpmulti.base.errors import as_text, count
 from grpmulti.design.samples.relations import KINSHIP
-from grpmulti.fitted.tested import Beside, Tested
+from grpmulti.fitted.tested import Beside, TestedModel
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.tables.tests_tables import counts_table, tests_table
 from grpmulti.reporting.text.model_notes import baselines_note, covariates_note, formula_note
@@ -14,7 +14,7 @@ from grpmulti.reporting.text.sentences import listed
 _MOST_NAMED = 3
 
 
-def findings(tested: Tested) -> list[str]:
+def findings(tested: TestedModel) -> list[str]:
     design, n_found = tested.design, tested.n_found
     q, rate = len(design.responses.layout.names), f"a false discovery rate of {100 * tested.fdr:g}%"
     among = f"{count(tested.n_tests, 'test')} in {count(len(design.index), 'sample')}"
@@ -46,7 +46,7 @@ def findings(tested: Tested) -> list[str]:
     return [*leading, f"Of {among}, {n_found:,} {passes} at {rate}.", *strongest]
 
 
-def settings(tested: Tested) -> Section:
+def settings(tested: TestedModel) -> Section:
     design = tested.design
     data = [
         ("Observations", f"{len(design.index):,}{' (weighted)' * (design.weights is not None)}"),
@@ -63,7 +63,7 @@ def settings(tested: Tested) -> Section:
     return facts("Settings", data, testing)
 
 
-def notes(tested: Tested) -> list[str]:
+def notes(tested: TestedModel) -> list[str]:
     design, families = tested.design, tested.design.families
     own = {
         "The statistic is t for one coefficient and F for several, and the limits are 95% ones. "
@@ -77,7 +77,7 @@ def notes(tested: Tested) -> list[str]:
         "The counts have no exposure, so all samples are taken to have the same depth.": (
             families.counts.any() and design.exposure is None
         ),
-        "Binary responses get a score test. A coefficient is a log odds ratio.": families.binary.any(),
+        "Binary responses get a score test, and log odds ratios.": families.binary.any(),
         f"Each response is tested against the predictors within {design.cis or 0:,.12g} of it, in "
         "the unit of the map.": design.cis is not None,
     }
@@ -94,7 +94,7 @@ def notes(tested: Tested) -> list[str]:
     ]
 
 
-def _beside(tested: Tested) -> str:
+def _beside(tested: TestedModel) -> str:
     design = tested.design
     if tested.beside is Beside.TERMS:
         return (
@@ -114,7 +114,7 @@ def _cell(value: float) -> str:
     return "" if np.isnan(value) else number(value)
 
 
-def summary(tested: Tested, max_terms: int | None, max_rows: int | None) -> Summary:
+def summary(tested: TestedModel, max_terms: int | None, max_rows: int | None) -> Summary:
     counts, table = (
         counts_table(tested),
         tests_table(tested, slice(max_rows)).dropna(subset="pvalue"),

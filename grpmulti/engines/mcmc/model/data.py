@@ -53,7 +53,7 @@ class Data:
     nearness: Nearness | None
     terms: Terms
     shared: VariancePrior | None = None  # of the responses' variances, in an experiment
-    # (q,): the slabs of responses whose effects are alike in the user's units, whatever their noise.
+    # (q,): of the slabs, if effects are alike in the user's units whatever the noise.
     slab_ratios: Floats | None = None
 
     @property

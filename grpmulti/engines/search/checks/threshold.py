@@ -1,4 +1,4 @@
-"""Drops a search's small entries, those that rest on a few events, and doubtful interactions."""
+"""Drops a search's small entries, those that rest on a few events, and doubtful terms."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ from grpmulti.stats.experiment import variance_prior, whole_fit
 from grpmulti.stats.problem import Problem
 
 _BATCH_VALUES = 1_000_000
-_FDR = 0.05  # of interactions
+_FDR = 0.05
 
 
 def apply_threshold(problem: Problem, search: Search, threshold: float) -> Search:
@@ -31,7 +31,7 @@ def apply_threshold(problem: Problem, search: Search, threshold: float) -> Searc
     return _without(problem, search, weak, Action.THRESHOLD)
 
 
-def apply_test_of_interactions(problem: Problem, search: Search, options: Options) -> Search:
+def apply_test_of_terms(problem: Problem, search: Search, options: Options) -> Search:
     """Main effects lower the price of every further entry, but are no evidence for interactions.
 
     So those must also pass Benjamini and Hochberg's test among all possible interactions. Lower
@@ -44,7 +44,7 @@ def apply_test_of_interactions(problem: Problem, search: Search, options: Option
     if not any(flags.any() for flags, _ in kinds):
         return search
     found = regress_terms(problem, entries.predictor, entries.response)
-    statistic, freedom = found.statistic, found.freedom * 1.0
+    statistic, freedom = found.statistic, found.freedom.astype(np.float64)
     if problem.is_experiment and not problem.noise.n_terms:
         prior = variance_prior(problem, *whole_fit(problem)).take(found.cells.response)
         variances = found.estimates.rss[found.cells.response] / np.maximum(freedom, 1)
@@ -59,7 +59,7 @@ def apply_test_of_interactions(problem: Problem, search: Search, options: Option
         levels = _FDR * np.arange(1, len(own) + 1) / max(problem.n_cells * part, len(own), 1)
         passes = evidence[own] >= chdtri(1, levels) * min(1, options.lambda1, options.lambda2)
         weak[own[np.flatnonzero(passes).max(initial=-1) + 1 :]] = True
-    return _without(problem, search, weak, Action.INTERACTION)
+    return _without(problem, search, weak, Action.FDR)
 
 
 def apply_exact_tests(problem: Problem, search: Search) -> Search:
