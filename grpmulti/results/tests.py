@@ -106,7 +106,7 @@ class Tests:
     def plot_volcano(self, term: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw each response's evidence against its coefficient, and name the strongest.
 
-        A term of several columns is drawn along its partial R-squared instead.
+        A term of several columns is drawn along the root mean square of its effect instead.
 
         Parameters
         ----------

@@ -11,6 +11,7 @@ _PER_KNOT, _MOST_KNOTS = 50, 8
 # Tail probabilities at which a variance loses half of the prior's pull. A small one must be far
 # out, since its test gains from being let off.
 _TOO_SMALL, _TOO_LARGE_TIMES_Q = 1e-7, 0.1
+_MOST_IF_ESTIMATED = 3  # times a variance's own freedom
 _ROUNDS = 3
 
 
@@ -53,10 +54,13 @@ class Trend(NamedTuple):
         return np.asarray(np.interp(x, self.knots, self.heights))
 
 
-def shared_prior(variances: Floats, freedom: Floats, means: Floats) -> VariancePrior:
+def shared_prior(
+    variances: Floats, freedom: Floats, means: Floats, is_exact: bool = True
+) -> VariancePrior:
     """By the moments of their logarithms. NaN and zero are left out.
 
     A variance that the prior cannot explain, as that of a response in other units, keeps its own.
+    Unless their freedom `is_exact`, their spread says too little to trust a strong prior.
     """
     from scipy.special import digamma, fdtr, polygamma
 
@@ -65,14 +69,16 @@ def shared_prior(variances: Floats, freedom: Floats, means: Floats) -> VarianceP
         return VariancePrior.flat(len(variances))
     half = np.where(is_known, freedom, 2) / 2
     logs = np.log(np.where(is_known, variances, 1)) - digamma(half) + np.log(half)
-    noise, kept = polygamma(1, half), is_known
+    kept = is_known
     for _ in range(_ROUNDS):
         trend, size = Trend.through(means[kept], logs[kept]), int(kept.sum())
         centres = trend.at(means)
         spread = np.sum(np.square(logs - centres)[kept]) / (size - len(trend.knots))
         # The second part is the doubt about the trend, which keeps the freedom finite.
-        excess = max(spread - noise[kept].mean(), 0) + spread * (len(trend.knots) + 1) / size
-        shape = _inverse_trigamma(max(excess, 1 / half[kept].sum()))
+        by_chance = polygamma(1, half[kept].mean())  # too low if they differ, which is safe
+        excess = max(spread - by_chance, 0) + spread * (len(trend.knots) + 1) / size
+        most = half[kept].sum() if is_exact else _MOST_IF_ESTIMATED * half[kept].mean()
+        shape = min(_inverse_trigamma(max(excess, 1e-8)), most)
         typical = np.exp(centres + digamma(shape) - np.log(shape))
         below = fdtr(2 * half, 2 * shape, np.where(is_known, variances / typical, 1))
         pull = below / (below + _TOO_SMALL) * (1 - below) / (1 - below + _TOO_LARGE_TIMES_Q / size)

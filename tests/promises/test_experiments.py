@@ -25,8 +25,8 @@ def test_without_effects_no_more_p_values_are_small_than_is_due(noise, sizes):
     elif noise == "binary":
         Y, options = (Y > 0.8) * 1, {"family": "binomial"}
     elif noise == "clusters":
-        subject = np.repeat(np.arange(len(arm)), 2)
-        Y = Y[subject] / 2 + random.normal(size=(len(subject), 6000))
+        subject = np.repeat(np.arange(len(arm)), 3)
+        Y = (Y * random.uniform(0, 1.5, 6000))[subject] + random.normal(size=(len(subject), 6000))
         arm, options = arm[subject], {"random": pd.Series(subject, name="subject")}
     model = gm.MultiGroupModel(pd.DataFrame(Y), pd.DataFrame({"arm": arm}), **options)
     pvalues = model.test().table.pvalue.dropna()

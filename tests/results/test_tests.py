@@ -32,7 +32,7 @@ def test_a_volcano_has_each_responses_coefficient_and_p_value():
     points = np.vstack([each.get_offsets() for each in tests.plot_volcano("late").collections])
     own = tests.table.query("term == 'late'").sort_values("coef")
     np.testing.assert_allclose(sorted(points.tolist()), np.c_[own.coef, -np.log10(own.pvalue)])
-    assert tests.plot_volcano("x:arm").get_xlabel() == "Partial R-squared"
+    assert tests.plot_volcano("x:arm").get_xlabel() == "Root mean square of the effect"
     assert len(tests.plot_effect("late", "y2").get_legend().texts) == 4
     with pytest.raises(gm.GrpmultiError, match="no test of 'arm'"):
         tests.plot_volcano("arm")

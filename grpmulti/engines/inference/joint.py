@@ -18,7 +18,6 @@ from grpmulti.engines.inference.least_squares import (
 from grpmulti.engines.inference.linearizing import linearized
 from grpmulti.engines.inference.record import Hypothesis, Measured, Verdicts
 from grpmulti.stats.moderation import VariancePrior, shared_prior
-from grpmulti.stats.noise.reml import freedom_of
 from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
 
@@ -36,6 +35,7 @@ class _Estimates(NamedTuple):
     error: Floats  # its standard error, for a variance of 1
     squares: Floats  # the hypothesis's mean square
     variance: Floats  # the mean square that it is held against, as in an analysis of variance
+    unbounded: Floats  # the same, if a random term could have a negative variance
     freedom: Floats
     skewness: Floats  # of the design, like the next
     kurtosis: Floats
@@ -58,7 +58,7 @@ def jointly_tested(
             at_null = linearized(measured, null)
             again = list(solved(at_null, columns, roots, measured.dependence))
             score = _verdicts(at_null, left, _estimates(at_null, again, hypothesis, roots))[0]
-            found = replace(score, coef=found.coef, std_err=found.std_err)
+            found = replace(score, coef=found.coef, std_err=found.std_err, size=found.size)
         parts.append(replace(found, hypothesis=found.hypothesis + number))
         priors.append(prior.freedom)
     return Jointly(Verdicts.joined(parts), left.ratios, np.concatenate(priors))
@@ -95,14 +95,18 @@ def _of_batch(batch: Solved, rows: Floats, size: int, is_known: bool) -> tuple[F
     pivots = np.diagonal(factors, axis1=2, axis2=3)[..., -size:]
     ratios = pivots / np.diagonal(plain, axis1=1, axis2=2)[:, None, -size:]
     inflation = np.exp(2 * np.log(ratios).mean(axis=2))  # by the random terms
-    variances = inflation * (1 / (1 + batch.ratios.sum(axis=2)) if is_known else batch.variances)
+    variances = inflation * (
+        1 / (1 + batch.terms.ratios.sum(axis=2)) if is_known else batch.variances
+    )
     residual = np.full(len(white), 1e12) if is_known else np.maximum(batch.freedom, 1e-9)
-    freedom = freedom_of(np.log(np.maximum(variances, 1e-300)), batch.doubt, residual)
+    freedom, unbounded = batch.terms.freedom(variances, residual)
+    share = inflation[:, -1] / batch.terms.kenward_roger(inflation)
     return (
         white[:, -1] * pivots[:, -1, -1],
-        pivots[:, -1, -1] / np.sqrt(inflation[:, -1]),
-        np.mean(np.square(white), axis=1) * inflation[:, -1],
+        pivots[:, -1, -1] / np.sqrt(share),
+        np.mean(np.square(white), axis=1) * share,
         variances[:, -1],
+        unbounded,
         freedom * (is_known | (batch.freedom > 0)),
     )
 
@@ -111,7 +115,7 @@ def _verdicts(y: Linearized, left: Residuals, found: _Estimates) -> tuple[Verdic
     responses: Indices = np.arange(len(y.values))
     prior, freedom = VariancePrior.flat(len(responses)), np.nan_to_num(found.freedom)
     if y.means is not None:
-        prior = shared_prior(found.variance * y.spreads**2, freedom, y.means)
+        prior = shared_prior(found.unbounded * y.spreads**2, freedom, y.means, not left.ratios.size)
         prior = prior._replace(typical=prior.typical / y.spreads**2)
     variance, freedom = prior.moderated(found.variance, freedom)
     statistic = found.squares / np.where(variance > 0, variance, np.nan)
@@ -122,6 +126,7 @@ def _verdicts(y: Linearized, left: Residuals, found: _Estimates) -> tuple[Verdic
         responses,
         found.coef * y.units,
         found.error * np.sqrt(variance) * y.units,
+        np.sqrt(found.squares * found.df / y.weights.sum(axis=1)) * y.units,
         statistic,
         np.nan_to_num(found.df).astype(np.int64),
         np.where(np.isnan(statistic), np.nan, np.where(freedom > 1e9, np.inf, freedom)),

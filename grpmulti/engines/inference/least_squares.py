@@ -44,8 +44,7 @@ class Solved(NamedTuple):
     independent_inverse: Floats  # (b or 1, r, r): as if there were no random terms
     variances: Floats  # (b, points): of the noise, beside the random terms
     freedom: Floats  # (b,)
-    ratios: Floats  # (b, points, terms)
-    doubt: Floats  # (b, terms, terms)
+    terms: Whitened
 
     @property
     def fitted(self) -> Floats:
@@ -63,17 +62,18 @@ def solved(
             inverse = _inverse((rows * weights[:, None]) @ rows.T)
             freedom = measured[own].sum(axis=1) - float(rank)
             if dependence is None:
-                ratios, doubt = np.empty((len(own), 1, 0)), np.empty((len(own), 0, 0))
+                none = np.empty((len(own), 1, 0))
+                terms = Whitened(none, none, none[:, :0], none[:, 0])
                 cross = (values * weights @ rows.T)[:, None]
                 squares, inverses = np.sum(weights * values**2, axis=1)[:, None], inverse[:, None]
             else:
-                ratios, grams, doubt = _by_reml(rows, values, weights, dependence)
+                grams = (terms := _by_reml(rows, values, weights, dependence)).grams
                 cross, squares = grams[..., -1, :-1], grams[..., -1, -1]
                 inverses = _inverse(grams[..., :-1, :-1])
             coef = (inverses @ cross[..., None])[..., 0]
             left = squares - np.sum(coef * cross, axis=2)
             variances = left * (left > _EXACT_FIT * squares) / np.maximum(freedom, 1)[:, None]
-            yield Solved(own, basis, coef, inverses, inverse, variances, freedom, ratios, doubt)
+            yield Solved(own, basis, coef, inverses, inverse, variances, freedom, terms)
 
 
 def _inverse(grams: Floats) -> Floats:
@@ -116,7 +116,7 @@ def residuals_of(y: Linearized, batches: list[Solved], roots: Floats) -> Residua
     variances, freedom, ratios = (
         np.concatenate(parts)[order]
         for parts in zip(
-            *((s.variances[:, -1], s.freedom, s.ratios[:, -1]) for s in batches), strict=True
+            *((s.variances[:, -1], s.freedom, s.terms.ratios[:, -1]) for s in batches), strict=True
         )
     )
     counted = (y.weights > 0) & (leverages < _OWN_PARAMETER)

@@ -48,6 +48,7 @@ class Verdicts(Rows):
     response: Responses
     coef: Floats
     std_err: Floats
+    size: Floats  # the root mean square of the effect, over the samples
     statistic: Floats  # F
     df: Indices
     freedom: Floats  # of the variance, with that of its prior
@@ -56,7 +57,7 @@ class Verdicts(Rows):
     @classmethod
     def untested(cls, hypothesis: Indices, response: Indices) -> Self:
         blank = np.full(len(response), np.nan)
-        return cls(hypothesis, response, blank, blank, blank, 0 * response, blank, blank)
+        return cls(hypothesis, response, blank, blank, blank, blank, 0 * response, blank, blank)
 
     def strongest(self, most: int) -> Self:
         return self if len(self) <= most else self[np.argpartition(self.pvalue, most)[:most]]

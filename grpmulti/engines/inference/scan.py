@@ -215,12 +215,13 @@ def verdicts_of(
         / blocks.lengths[term]
         * np.where((df > 0) & (blocks.width == 1), 1, np.nan)
     )
-    precision = found.precision[cells]
+    precision, totals = found.precision[cells], null.y.weights.sum(axis=1)
     verdicts = Verdicts(
         blocks.heads[term],
         response,
         found.pull[cells] / precision * units,
         np.sqrt(variance / precision) * units,
+        np.sqrt(found.explained[cells] / totals[response % len(totals)]) * null.y.units[response],
         statistic,
         df,
         np.where(df > 0, freedom, np.nan),

@@ -13,7 +13,7 @@ _BINS = 20
 
 
 def plot_volcano(tested: TestedModel, hypothesis: int, ax: Any) -> Any:
-    """A term of several columns has no coefficient, so it is drawn along its share of variance."""
+    """A term of several columns has no coefficient, so it is drawn along the size of its effect."""
     rows = np.flatnonzero((tested.verdicts.hypothesis == hypothesis) & (tested.qvalue <= 1))
     found, name, families = tested.verdicts[rows], tested.name(hypothesis), tested.design.families
     if not len(rows):
@@ -23,9 +23,8 @@ def plot_volcano(tested: TestedModel, hypothesis: int, ax: Any) -> Any:
     label = "Log odds ratio" if families.binary.all() else label
     kinds = {"up": (passes & (x > 0), axes.VERMILION), "down": (passes & (x < 0), axes.BLUE)}
     if np.isnan(x).all():
-        squares = found.statistic * found.df
-        x = squares / (squares + np.minimum(found.freedom, len(tested.design.index)))
-        label, kinds = "Partial R-squared", {"significant": (passes, axes.VERMILION)}
+        x, label = found.size, "Root mean square of the effect"
+        kinds = {"significant": (passes, axes.VERMILION)}
     ax, size = axes.axes_or_new(ax, 4.8, 3.9), 5 if len(rows) > 500 else 16
     for kind, (own, color) in {"not significant": (~passes, "0.7"), **kinds}.items():
         text = f"{kind} ({own.sum():,})"

@@ -48,6 +48,9 @@ def tests_page(
     table = table[[key for key in _HEADINGS if key in table]].rename(columns=_HEADINGS)
     shown = f" These are the first {count(len(table), 'row')}." * (len(table) < tested.n_tests)
     by_term = counts[["term", "responses", "up", "down"]].astype({"term": object})
+    by_term[["up", "down"]] = by_term[["up", "down"]].mask(
+        counts.up + counts.down < counts.responses
+    )
     caption = "For how many responses each is significant. A term of several columns has no sign."
     on_terms: list[Item] = [PageTable("counts", caption, by_term.rename(columns=str.capitalize))]
     on_terms *= bool(len(counts))
@@ -65,7 +68,7 @@ def tests_page(
             on_terms.append(Figure(caption, partial(plot_effect, means, None)))
     histogram = (
         "Without any effects, the p-values would follow the dashed line. Effects raise the left "
-        "end. A slope or a hump elsewhere points to what the model lacks, such as a batch."
+        "end. A hump elsewhere points to what the model lacks, such as a batch."
     )
     parts: dict[str, list[Item]] = {
         "By term": on_terms,

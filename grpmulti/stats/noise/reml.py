@@ -21,6 +21,7 @@ _LONGEST_STEP = 2.0
 _SETTLED = 1e-4
 _MOST_STEPS = 40
 _LEAST_CURVATURE = 1e-5
+_MOST_SHORT = 1e4  # the ratio by which a mean square falls short of that within the clusters
 _TILT = 1e-4  # of the deviance, so that a ratio on which the data are silent becomes zero
 _JITTER = 1e-12  # keeps an exact fit, or a dependent predictor, positive definite
 _BATCH_VALUES = 2_000_000
@@ -65,12 +66,23 @@ class Whitened(NamedTuple):
     ratios: Floats  # (regressions, points, terms): the last point is the estimate
     grams: Floats  # (regressions, points, size + 1, size + 1): of their columns, times V⁻¹
     doubt: Floats  # (regressions, terms, terms): the inverse curvature of the deviance
+    shortfall: Floats  # (regressions, terms): how far below zero θ would be, if it could
 
+    def kenward_roger(self, variances: Floats) -> Floats:
+        """Their factor for a variance at these points, since the ratios too were estimated."""
+        relative, size = variances / variances[:, :1], self.doubt.shape[1]
+        bends = _curvatures(relative, size) - _slopes(relative, size)[:, None] * np.eye(size)
+        return np.asarray(np.maximum(1 - 2 * np.sum(self.doubt * bends, axis=(1, 2)), 1))
 
-def freedom_of(logs: Floats, doubt: Floats, residual: Floats) -> Floats:
-    """Satterthwaite's, from the logarithm of an estimate's variance at the stencil."""
-    slopes = _slopes(logs, doubt.shape[1])
-    return np.maximum(1 / (1 / residual + np.einsum("bi,bij,bj->b", slopes, doubt, slopes)), 1)
+    def freedom(self, variances: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        """Satterthwaite's, for an estimate with these variances at the points.
+
+        Also its variance if ratios could be negative, which alone has the χ² law of that freedom.
+        """
+        slopes = _slopes(np.log(np.maximum(variances, 1e-300)), self.doubt.shape[1])
+        extra = np.einsum("bi,bij,bj->b", slopes, self.doubt, slopes)
+        unbounded = variances[:, -1] * np.exp(-np.sum(slopes * self.shortfall, axis=1))
+        return np.maximum(1 / (1 / residual + extra), 1), unbounded
 
 
 def as_theta(ratios: Floats, dependence: Dependence) -> Floats:
@@ -220,27 +232,35 @@ class _Batch:
         return theta
 
     def _around(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """The stencil and last θ itself, the factors of the equations there, and the doubt."""
+        """The stencil and last θ itself, with the deviance and the Cholesky factors there."""
         around = np.maximum(theta, _DIFFERENCE)[:, None] + self._stencil
         points = np.concatenate([around, theta[:, None]], 1)
-        values, factors = self._evaluate(slice(None), points)
-        return points, factors, _positive_inverse(_curvatures(values, theta.shape[1]))
+        return points, *self._evaluate(slice(None), points)
 
     def whitened(self, theta: Floats) -> Whitened:
-        points, factors, doubt = self._around(theta)
+        points, values, factors = self._around(theta)
         own = factors[..., -self._n_tested - 1 :, -self._n_tested - 1 :]
-        return Whitened(as_ratios(points, self._dependence), own @ own.swapaxes(2, 3), doubt)
+        hessian = _curvatures(values, theta.shape[1])
+        # A balanced design has the deviance k (θ + exp(m − θ)), with the curvature k at m.
+        bends = np.maximum(np.diagonal(hessian, axis1=1, axis2=2), _LEAST_CURVATURE)
+        steps = np.clip(_slopes(values, theta.shape[1]) / bends, 0, _MOST_SHORT) * (
+            theta < _SETTLED
+        )
+        doubt = _positive_inverse(hessian) / np.sqrt((1 + steps[:, None]) * (1 + steps[..., None]))
+        ratios = as_ratios(points, self._dependence)
+        return Whitened(ratios, own @ own.swapaxes(2, 3), doubt, np.log1p(steps))
 
     def tests(self, theta: Floats) -> tuple[Floats, Floats]:
         """(members, columns): t and its degrees of freedom, for the last columns."""
         if not (size := self._n_tested):
             return np.empty((len(theta), 0)), np.empty((len(theta), 0))
-        _, factors, doubt = self._around(theta)
+        _, values, factors = self._around(theta)
         inverse = np.linalg.inv(factors[..., -size - 1 : -1, -size - 1 : -1])
         coef = np.einsum("bi,bij->bj", factors[:, -1, -1, -size - 1 : -1], inverse[:, -1])
         noise = np.square(factors[..., -1, -1]) / self._freedom[:, None]
         variances = np.square(inverse).sum(axis=2) * noise[..., None]
         slopes = _slopes(np.log(variances), theta.shape[1])
+        doubt = _positive_inverse(_curvatures(values, theta.shape[1]))
         extra = np.einsum("bia,bij,bja->ba", slopes, doubt, slopes)
         freedom = np.maximum(1 / (1 / self._freedom[:, None] + extra), 1)
         return coef / np.sqrt(variances[:, -1]), freedom
