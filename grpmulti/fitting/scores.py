@@ -11,8 +11,10 @@ from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.working import working_design
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.posterior import PosteriorFit
-from grpmulti.fitting.plans.scanned import Scan, spans_of
+from grpmulti.fitting.plans.scanned import Scan, adds_background, spans_of
 from grpmulti.stats.products import Span
+
+_MOST_ROWS = 4000
 
 
 def single_links(fit: Fit, design: Design, responses: Indices) -> Iterator[Span]:
@@ -30,19 +32,25 @@ def highest_t(fit: Fit, design: Design | None, responses: Indices) -> Floats:
     return highest[fit.predictors.terms.head]
 
 
-def lod_scores(fit: PosteriorFit, design: Design, responses: Indices) -> Floats:
-    """(ascending responses, p): as in `test`, beside a background if the fit has one."""
+def lod_scores(fit: PosteriorFit, design: Design, wanted: list[int]) -> dict[int, Floats]:
+    """By response, for the predictors that the fit held. They are those of `test`.
+
+    There are none in windows, or where a background would take too long for a plot.
+    """
+    (held, usable), has_background = fit.findings.usable, fit.findings.background is not None
+    is_slow = has_background and adds_background(design) and len(design.index) > _MOST_ROWS
+    if fit.cis is not None or is_slow:
+        return {}
     layout, table = fit.predictors, design.predictors.table
-    columns = np.arange(len(layout.names))
+    columns, responses = np.arange(len(layout.names)), np.intersect1d(wanted, usable).astype(int)
+    heads = np.unique(layout.terms.head[held])
     if isinstance(table, PartialTable):
-        held = [layout.encoder.sources([column])[0] in table for column in columns.tolist()]
-        own = layout.take(columns := columns[held], np.argsort(design.predictors.name_order))[1]
+        columns = columns[[layout.encoder.sources([at])[0] in table for at in columns.tolist()]]
+        own = layout.take(columns, np.argsort(design.predictors.name_order))[1]
         side = Side(own, table, layout.encoder.encode(table, columns.tolist()), own.name_order())
-        design = replace(design, predictors=side, nearness=None)
-    heads = np.flatnonzero(design.predictors.layout.terms.is_head)
+        design, heads = replace(design, predictors=side, nearness=None), np.unique(own.terms.head)
     scores = np.full((len(responses), len(layout.names)), np.nan)
-    for span in spans_of(design, Scan(heads, responses, fit.findings.background is not None)):
-        scores[np.searchsorted(responses, span.responses)[:, None], columns[span.predictors]] = (
-            span.lod
-        )
-    return scores
+    for span in spans_of(design, Scan(heads, responses, has_background)):
+        rows = np.searchsorted(responses, span.responses)[:, None]
+        scores[rows, columns[span.predictors]] = span.lod
+    return dict(zip(responses.tolist(), scores, strict=True))

@@ -30,6 +30,7 @@ from grpmulti.fitting.plans.scanned import (
 
 MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 500  # that "auto" fits together
+_EVENTS_PER_COLUMN = 10
 
 
 def tested(
@@ -93,10 +94,13 @@ def _chosen(design: Design, beside: str, compares: bool) -> Beside:
             ".",
         )
     if beside == "auto":
-        has_room = p <= min((n - 1 - design.covariates.values.shape[1]) / 2, _MOST_COLUMNS)
+        room = min((n - 1 - design.covariates.values.shape[1]) / 2, _MOST_COLUMNS)
+        if len(events := design.responses.values.T[design.families.binary]):
+            rarer = np.minimum(np.sum(events == 1, axis=1), np.sum(events == 0, axis=1))
+            room = min(room, np.median(rarer) / _EVENTS_PER_COLUMN)
         is_few = layout.terms.is_head.sum() < FEW_TERMS
         # The neighbours of a marker would leave nothing of it.
-        fits = is_held and (compares or is_few or (has_room and layout.places is None))
+        fits = is_held and (compares or is_few or (p <= room and layout.places is None))
         beside = Beside.TERMS if fits else Beside.BACKGROUND
     if beside == Beside.BACKGROUND and n > MOST_SAMPLES and adds_background(design):
         raise GrpmultiError(

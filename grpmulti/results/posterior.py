@@ -303,8 +303,9 @@ class PosteriorResults(Results[PosteriorFit]):
     def plot_manhattan(self, response: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw each predictor's LOD score along the genome, with the credible sets marked.
 
-        The scores are those of `test`, beside the background if the fit has one. A model that was
-        saved without its rows shows inclusion probabilities instead.
+        The scores are those of `test`, beside the background if the fit has one. It shows inclusion
+        probabilities instead in cis windows, for a model that was saved without its rows, and for a
+        background of over 4,000 samples.
 
         Parameters
         ----------
@@ -316,12 +317,7 @@ class PosteriorResults(Results[PosteriorFit]):
         return locus_plots.plot_manhattan(self._fit, loci, column, scores, ax)
 
     def _lod_scores(self, responses: list[int]) -> dict[int, Floats]:
-        if self._training is None or self._fit.cis is not None:
-            return {}
-        wanted = np.intersect1d(responses, self._fit.findings.usable[1]).astype(np.int64)
-        return dict(
-            zip(wanted.tolist(), lod_scores(self._fit, self._training, wanted), strict=True)
-        )
+        return {} if self._training is None else lod_scores(self._fit, self._training, responses)
 
     @documents_axes
     def plot_region(

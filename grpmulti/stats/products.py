@@ -27,7 +27,10 @@ class Span(NamedTuple):
     @property
     def t(self) -> Floats:
         """For a wide term, that of one column with the same p-value."""
-        t, freedom = t_from_shares(self.shares, self.freedom + 1), np.maximum(self.freedom, 1)
+        t = t_from_shares(self.shares, self.freedom + 1)
+        if self.df.max(initial=0) <= 1:
+            return t
+        freedom = np.maximum(self.freedom, 1)
         return single_t(t.ravel(), self.df.ravel(), freedom.ravel()).reshape(t.shape)
 
     @property

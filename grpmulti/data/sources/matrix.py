@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Flags, Floats, Indices, slices
 from grpmulti.base.errors import GrpmultiError
@@ -93,6 +94,17 @@ class Matrix:
             else:
                 result[np.ix_(np.arange(n_columns)[columns], rows)] = values
         return result.T
+
+    def sparse_columns(self) -> csr_array:
+        """(columns, rows), of a sparse store."""
+        places, parts = np.arange(self.shape[1]), []
+        for rows, columns, values in self.tiles():
+            cells = values.tocoo()
+            parts.append(
+                (cells.data.astype(np.float64), places[columns][cells.col], rows[cells.row])
+            )
+        values, *cells = map(np.concatenate, zip(*parts, strict=True))
+        return csr_array((values, tuple(cells)), shape=self.shape[::-1])
 
     def gaps(self) -> tuple[Flags, Indices]:
         """Which rows have a missing value, and how many each column has."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
-from grpmulti.engines.inference.bases import basis_of
+from grpmulti.engines.inference.bases import Basis, basis_of
 from grpmulti.engines.inference.least_squares import (
     Linearized,
     Residuals,
@@ -15,10 +15,12 @@ from grpmulti.engines.inference.least_squares import (
     residuals_of,
     solved,
 )
-from grpmulti.engines.inference.linearizing import linearized
+from grpmulti.engines.inference.linearizing import linearized, logits
 from grpmulti.engines.inference.record import Hypothesis, Measured, Verdicts
 from grpmulti.stats.moderation import VariancePrior, shared_prior
 from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
+
+_FAR = 0.25  # in a log odds
 
 
 class Jointly(NamedTuple):
@@ -46,26 +48,36 @@ def jointly_tested(
 ) -> Jointly:
     """For responses of one kind, on (k, n) columns."""
     roots, basis = measured.roots, basis_of(columns, measured.roots)
-    y = linearized(measured, basis.rows * len(roots) ** 0.5 if _is_binary(measured) else columns)
+    y = linearized(measured, columns)
     batches = list(solved(y, columns, roots, measured.dependence))
     left, parts, priors = residuals_of(y, batches, roots), [], []
     for number, hypothesis in enumerate(hypotheses):
         found, prior = _verdicts(y, left, _estimates(y, batches, hypothesis, roots))
-        rows, size = basis.resolved(hypothesis)
-        if _is_binary(measured) and size:
-            # Wald's test fails with few events, so the p-value is that of a score test.
-            null = np.linalg.svd(rows)[2][len(rows) :] @ basis.rows * len(roots) ** 0.5
-            at_null = linearized(measured, null)
-            again = list(solved(at_null, columns, roots, measured.dependence))
-            score = _verdicts(at_null, left, _estimates(at_null, again, hypothesis, roots))[0]
-            found = replace(score, coef=found.coef, std_err=found.std_err, size=found.size)
+        if y.known_shape is not None:
+            found = _with_score_tests(found, measured, columns, basis, hypothesis)
         parts.append(replace(found, hypothesis=found.hypothesis + number))
         priors.append(prior.freedom)
     return Jointly(Verdicts.joined(parts), left.ratios, np.concatenate(priors))
 
 
-def _is_binary(measured: Measured) -> bool:
-    return bool(measured.families.binary.all())
+def _with_score_tests(
+    wald: Verdicts, measured: Measured, columns: Floats, basis: Basis, hypothesis: Hypothesis
+) -> Verdicts:
+    """Wald's test of binary responses fails where an effect moves any sample's log odds far."""
+    (rows, size), root_n = basis.resolved(hypothesis), len(measured.roots) ** 0.5
+    axes = np.linalg.qr(rows.T, "complete")[0].T
+    tested = axes[len(rows) - size : len(rows)] @ basis.rows * root_n
+    far = np.flatnonzero(wald.size * np.linalg.norm(tested, axis=0).max() > _FAR)
+    if not len(far):
+        return wald
+    y = logits(measured.take(far), axes[len(rows) :] @ basis.rows)
+    batches = list(solved(y, columns, measured.roots, measured.dependence))
+    left = residuals_of(y, batches, measured.roots)
+    score = _verdicts(y, left, _estimates(y, batches, hypothesis, measured.roots))[0]
+    changes = {name: getattr(wald, name).copy() for name in ("statistic", "freedom", "pvalue")}
+    for name, values in changes.items():
+        values[far] = getattr(score, name)
+    return replace(wald, **changes)
 
 
 def _estimates(

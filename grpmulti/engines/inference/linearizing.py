@@ -3,6 +3,7 @@
 import numpy as np
 
 from grpmulti.base.arrays import Floats, slabs
+from grpmulti.engines.inference.bases import basis_of
 from grpmulti.engines.inference.least_squares import Linearized, residuals_of, solved
 from grpmulti.engines.inference.record import Measured
 from grpmulti.stats.families import log_slopes
@@ -17,7 +18,7 @@ _BATCH_VALUES = 2_000_000
 def linearized(measured: Measured, columns: Floats) -> Linearized:
     """For responses of one kind. Their weights follow the means that these columns fit."""
     if measured.families.binary.all():
-        return _events(measured, columns)
+        return logits(measured, basis_of(columns, measured.roots).rows)
     if measured.families.counts.all():
         return _counts(measured, columns)
     return _scaled(measured.values)
@@ -57,8 +58,9 @@ def _counts(measured: Measured, columns: Floats) -> Linearized:
     return plain._replace(weights=weights / typical[:, None], spreads=spreads * np.sqrt(typical))
 
 
-def _events(measured: Measured, columns: Floats) -> Linearized:
-    """The working values of a logistic regression, with Firth's correction."""
+def logits(measured: Measured, rows: Floats) -> Linearized:
+    """The working values of a logistic regression on orthonormal rows, with Firth's correction."""
+    columns = rows * len(measured.roots) ** 0.5
     shares, parts = ~np.isnan(measured.values) * measured.roots**2, []
     for own in slabs(np.arange(len(shares)), 1 + _BATCH_VALUES // columns.size):
         problem = logistic(measured.take(own), np.broadcast_to(columns, (len(own), *columns.shape)))

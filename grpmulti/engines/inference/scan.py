@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Flags, Floats, Indices, slabs
 from grpmulti.base.terms import Terms
@@ -40,18 +41,16 @@ class NullModel:
 
 
 def null_model(measured: Measured, covariates: Floats, ratios: Floats | None = None) -> NullModel:
-    """By default, the ratios of any random terms are REML's."""
+    """With a fit's own `ratios` it learns nothing of the noise, and shares no variances."""
     roots, dependence = measured.roots, measured.dependence
     fixed = basis_of(covariates, roots).rows
-    y = linearized(
-        measured, fixed * len(roots) ** 0.5 if measured.families.binary[0] else covariates
-    )
-    batches = solved(y, covariates, roots, dependence if ratios is None else None)
+    y = linearized(measured, covariates)
+    batches = solved(y, covariates, roots, dependence if (is_learned := ratios is None) else None)
     left, prior = residuals_of(y, list(batches), roots), VariancePrior.flat(len(y.values))
     ratios = left.ratios if ratios is None else ratios
     if dependence is not None and len(ratios) > _MOST_EXACT:
         ratios = on_grid(ratios, dependence)
-    if dependence is None and y.means is not None:
+    if dependence is None and y.means is not None and is_learned:
         prior = shared_prior(left.variances * y.spreads**2, left.freedom, y.means)
         prior = prior._replace(typical=prior.typical / y.spreads**2)
     residuals = (y.values - left.fitted) * roots * (y.weights > 0) * (left.variances > 0)[:, None]
@@ -109,7 +108,8 @@ class Scanned(NamedTuple):
     def shares(self) -> Floats:
         """Squared partial correlations; NaN where nothing is left of a term or of the response."""
         total = self.explained + self.left
-        return self.explained / np.where((self.df > 0) & (total > 0), total, np.nan)
+        total[(self.df == 0) | (total <= 0)] = np.nan
+        return np.divide(self.explained, total, out=total)
 
 
 def scanned(null: NullModel, responses: Indices, blocks: TermBlocks) -> Iterator[Scanned]:
@@ -174,15 +174,32 @@ def _weighted_grams(x: Floats, weights: Floats, fixed: Floats) -> Floats:
     if (weights == 1).all():
         return _by_term(x, x)[None]
     n_terms, size, n = x.shape
-    sizes, axes = np.linalg.eigh((fixed * weights[:, None]) @ fixed.T)
-    axes /= np.sqrt(np.where(sizes > _NOTHING_LEFT, sizes, np.inf))[:, None]
-    directions = (axes.swapaxes(1, 2) @ fixed * weights[:, None]).reshape(-1, n)
+    directions = _directions(fixed, weights).reshape(-1, n)
     along = (directions @ x.reshape(-1, n).T).reshape(len(weights), -1, n_terms, size)
     grams = np.empty((len(weights), n_terms, size, size))
     for at in range(size):
         own = (weights @ (x * x[:, [at]]).reshape(-1, n).T).reshape(-1, n_terms, size)
         grams[:, :, at] = own - np.einsum("bctw,bct->btw", along, along[..., at])
     return grams
+
+
+def _directions(fixed: Floats, weights: Floats) -> Floats:
+    """(weights, c, n): a column's squared products with these are what the covariates explain."""
+    sizes, axes = np.linalg.eigh((fixed * weights[:, None]) @ fixed.T)
+    axes /= np.sqrt(np.where(sizes > _NOTHING_LEFT, sizes, np.inf))[:, None]
+    return np.asarray(axes.swapaxes(1, 2) @ fixed * weights[:, None])
+
+
+def sparse_shares(null: NullModel, x: csr_array) -> Floats:
+    """(responses, columns): the `shares` of independent rows, without filling in the zeros."""
+    roots, weights, y = null.measured.roots, null.y.weights, null.residuals
+    whole = (x.power(2) @ (weights * roots**2).T).T
+    norms = whole.copy()
+    for directions in _directions(null.fixed * roots, weights).swapaxes(0, 1):
+        norms -= np.square(x @ (directions * roots).T).T
+    totals = norms * np.sum(weights * y**2, axis=1, keepdims=True)
+    is_left = (norms > _NOTHING_LEFT * whole) & (totals > 0)
+    return np.asarray(np.square(x @ (y * weights * roots).T).T / np.where(is_left, totals, np.nan))
 
 
 def verdicts_of(

@@ -11,11 +11,20 @@ from grpmulti.base.arrays import NONE, Flags, Floats, Indices, evenly_spaced, sl
 from grpmulti.base.progress import Progress
 from grpmulti.base.threads import blas_threads_for
 from grpmulti.base.workers import IN_TURN, Workers
+from grpmulti.data.sources.matrix import Matrix
 from grpmulti.design.design import Design
 from grpmulti.design.samples.kinship import kinship_between
 from grpmulti.design.samples.relations import Kinship, Relations, roots_of
+from grpmulti.design.tables.stored import StoredTable
 from grpmulti.engines.inference.record import Measured
-from grpmulti.engines.inference.scan import NullModel, Scanned, blocks_of, null_model, scanned
+from grpmulti.engines.inference.scan import (
+    NullModel,
+    Scanned,
+    blocks_of,
+    null_model,
+    scanned,
+    sparse_shares,
+)
 from grpmulti.fitting.plans.stretches import Genome, Stretch, Study
 from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.products import Span
@@ -58,18 +67,12 @@ def scan_results(
     """In any order. Heads and responses reach `summarize` as positions among all."""
     if not len(scan.responses):
         return
-    genome, measured = Genome(design), measured_in(design)
+    genome = Genome(design)
     for heads, dependence in _backgrounds(design, scan):
         if not (jobs := list(_jobs(genome, heads, scan.responses))):
             continue
         wanted = np.unique(np.concatenate([job.responses for job in jobs]))
-        own, nulls = replace(measured.take(wanted), dependence=dependence), []
-        with blas_threads_for(own.values.size):
-            for kind in own.kinds():
-                ratios = None if scan.ratios is None else scan.ratios[wanted[kind]]
-                nulls.append(
-                    (null_model(own.take(kind), fixed_columns(design), ratios), wanted[kind])
-                )
+        nulls = _null_models(design, wanted, dependence, scan.ratios)
         progress.stage("Testing", "stretches", len(jobs))
         with workers.sharing((genome.study, nulls)) as run:
             for _, results in run(partial(_scan_stretch, summarize), jobs):
@@ -80,7 +83,38 @@ def scan_results(
 
 
 def spans_of(design: Design, scan: Scan) -> Iterator[Span]:
-    return scan_results(design, scan, _as_span, IN_TURN, Progress(False))
+    table, encoder = design.predictors.table, design.predictors.layout.encoder
+    is_plain = not (encoder.crossing or design.relations or design.cis or scan.has_background)
+    if not (is_plain and isinstance(table, StoredTable) and table.matrix.store.is_sparse):
+        return scan_results(design, scan, _as_span, IN_TURN, Progress(False))
+    return _sparse_spans(design, scan, table.matrix)
+
+
+def _sparse_spans(design: Design, scan: Scan, matrix: Matrix) -> Iterator[Span]:
+    nulls = _null_models(design, scan.responses, None, None)
+    for heads in slabs(scan.heads, 1 + _JOB_CELLS // 4 // max(len(scan.responses), 100)):
+        x = matrix.only(heads).sparse_columns()
+        if np.isnan(x.data).any():  # the gaps must be filled
+            yield from scan_results(
+                design, scan._replace(heads=heads), _as_span, IN_TURN, Progress(False)
+            )
+            continue
+        for null, responses in nulls:
+            shares = sparse_shares(null, x)
+            df = np.ones(shares.shape, np.int64)
+            yield Span(responses, heads, shares, df, null.freedom[:, None] - df)
+
+
+def _null_models(
+    design: Design, wanted: Indices, dependence: Dependence | None, ratios: Floats | None
+) -> list[tuple[NullModel, Indices]]:
+    """One for each kind of response, with its responses."""
+    own, nulls = replace(measured_in(design).take(wanted), dependence=dependence), []
+    with blas_threads_for(own.values.size):
+        for kind in own.kinds():
+            given = None if ratios is None else ratios[wanted[kind]]
+            nulls.append((null_model(own.take(kind), fixed_columns(design), given), wanted[kind]))
+    return nulls
 
 
 def _as_span(_: NullModel, found: Scanned, wanted: Flags, responses: Indices) -> Span:

@@ -77,7 +77,7 @@ def notes(tested: TestedModel) -> list[str]:
         "The counts have no exposure, so all samples are taken to have the same depth.": (
             families.counts.any() and design.exposure is None
         ),
-        "Binary responses get a score test, and log odds ratios.": families.binary.any(),
+        "For a binary response, a coefficient is a log odds ratio.": families.binary.any(),
         f"Each response is tested against the predictors within {design.cis or 0:,.12g} of it, in "
         "the unit of the map.": design.cis is not None,
     }

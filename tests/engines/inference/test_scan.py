@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import grpmulti as gm
 from grpmulti.fitting import testing
 from grpmulti.fitting.plans import scanned
+from grpmulti.fitting.scores import highest_t
 from tests.support.genotypes import write_plink
 from tests.support.problems import IGNORE_CAUTIONS
 from tests.support.terms import on_disk, panel
@@ -90,6 +91,20 @@ def test_predictors_on_disk_give_the_same_table(source, beside, tmp_path):
     held = table_of(**options)
     read = table_of(X=stored, working_memory=memory, test={"n_jobs": 2}, **options)
     pd.testing.assert_frame_equal(read[held.columns], held, rtol=1e-5)
+
+
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_a_sparse_matrix_gives_the_scores_of_a_frame(has_gap):
+    held = X.assign(v3=0.0, v5=X.v5.mask((X.index == "s7") & has_gap))
+    (stored, memory), options = on_disk(held), {"weights": WEIGHTS, "missing": "available"}
+    one = gm.MultiGroupModel(GAPPY, held, covariates=COVARIATES, **options)
+    other = gm.MultiGroupModel(
+        GAPPY, stored, covariates=COVARIATES, working_memory=memory, **options
+    )
+    fit, responses = one.fit()._fit, np.arange(1, 4)
+    ours, theirs = (highest_t(fit, each._design, responses) for each in (other, one))
+    assert np.isnan(theirs).sum() == 1
+    np.testing.assert_allclose(ours, theirs)
 
 
 def test_a_cluster_gives_the_same_table(client):
