@@ -31,6 +31,7 @@ from grpmulti.fitting.plans.scanned import (
 MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 500  # that "auto" fits together
 _EVENTS_PER_COLUMN = 10
+_UNEVEN_DEPTH, _MANY_ZEROS = 0.35, 0.1  # the first is a twofold difference between two arms
 
 
 def tested(
@@ -125,6 +126,7 @@ def _together(found: TestedModel, models: list[tuple[Indices, Indices]]) -> Test
         with blas_threads_for(columns.size * len(columns)):
             basis = basis_of(columns, measured.roots)
             notes += _check(found, basis, dict(zip(numbers.tolist(), hypotheses, strict=True)))
+            notes += [each for each in _on_depth(design, basis) if each not in notes]
             for kind in kinds:
                 verdicts, ratios[kind], prior = jointly_tested(
                     measured.take(kind), columns, hypotheses
@@ -190,6 +192,25 @@ def _check(found: TestedModel, basis: Basis, hypotheses: dict[int, Hypothesis]) 
         f"other terms determine it: {part}."
     )
     return [Note(on_lost, is_doubt=True)] * bool(lost) + [Note(on_part)] * bool(partly)
+
+
+def _on_depth(design: Design, basis: Basis) -> list[Note]:
+    """The logarithm of a low count depends on the depth, whatever it is divided by."""
+    if design.exposure is None:
+        return []
+    logs, counts = np.log(design.exposure), design.responses.values[:, design.families.counts]
+    whole, plain = (
+        rows.T @ np.linalg.lstsq(rows.T, logs, rcond=None)[0]
+        for rows in (basis.rows, fixed_columns(design))
+    )
+    if np.std(whole - plain) < _UNEVEN_DEPTH or np.mean(counts == 0) < _MANY_ZEROS:
+        return []
+    fact = (
+        "The samples' depth follows the predictors, and many counts are zero. Responses with low "
+        "counts can then pass too often."
+    )
+    advice = ("Leave those out, or add the logarithm of the depth as a covariate.",)
+    return [Note(fact, is_doubt=True, advice=advice)]
 
 
 def _one_by_one(found: TestedModel, workers: Workers, progress: Progress) -> TestedModel:

@@ -175,6 +175,19 @@ def test_the_limits_of_counts_hold_their_fold_change(mean):
     assert 0.92 < ((table.lower < np.log(2)) & (np.log(2) < table.upper)).mean() < 0.98
 
 
+def test_low_counts_whose_depth_follows_the_arms_get_a_warning():
+    random, X = np.random.default_rng(0), pd.DataFrame({"arm": np.arange(20) % 2})
+
+    def notes(ratio, mean):
+        depths = ratio**X.arm * random.lognormal(0, 0.3, 20)
+        Y = pd.DataFrame(random.poisson(np.outer(depths, [mean] * 30)))
+        return gm.MultiGroupModel(Y, X, family="poisson", exposure=depths).test().notes
+
+    assert not notes(3, 100) + notes(1, 1)
+    with pytest.warns(gm.GrpmultiWarning, match="depth follows the predictors"):
+        notes(3, 1)
+
+
 def test_each_family_of_a_mixed_model_is_tested_as_if_alone():
     frame = FRAME.assign(ill=(FRAME.y0 > 2) * 1, reads=np.exp(FRAME.y0).round())
     families = {"ill": "binomial", "reads": "negative_binomial", "y0": "gaussian"}
