@@ -200,6 +200,16 @@ def _counts(_: None, seed: int | None) -> list[list[int]]:
 
 
 def microbiome() -> None:
+    links = {
+        name: each.set_index(["predictor", "response"])
+        for name, each in microbiome_links(None).items()
+    }
+    ours, theirs = links["`fit_bayes`"], links["MixedLM"]
+    further = ours.join(theirs.pvalue).drop(theirs.query("qvalue <= 0.05").index, errors="ignore")
+    print(
+        f"fit_bayes has {len(ours) - len(further)} of MixedLM's links, and {len(further)} more: "
+        f"{sum(further.direct < 0.5)} through factors, {sum(further.pvalue > 0.05)} with p > 0.05."
+    )
     real, shuffled = _counts(None, None), over_seeds(_counts, None, repetitions(10)).mean(axis=0)
     names = ["SeSS", "`fit_bayes`", "MixedLM", "`fit_bayes`, not told"]
     rows = [

@@ -46,10 +46,8 @@ def tested(
     chosen = _chosen(design, beside, compare is not None)
     comparisons = [] if compare is None else Comparer(design).read(compare)
     n_terms = 0 if design.relations is None else len(design.relations.names)
-    ratios, nothing = (
-        np.zeros((len(design.responses.layout.names), n_terms)),
-        Verdicts.untested(NONE, NONE),
-    )
+    ratios = np.zeros((len(design.responses.layout.names), n_terms))
+    nothing = Verdicts.untested(NONE, NONE)
     found = TestedModel(
         design, heads, comparisons, chosen, fdr, nothing, 0, ratios, 0.0, design.notes
     )

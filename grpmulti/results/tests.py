@@ -1,6 +1,7 @@
 """The public results of `model.test`."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,9 @@ from grpmulti.base.threads import allowed_threads
 from grpmulti.base.workers import Workers
 from grpmulti.data.io.files import PathLike
 from grpmulti.data.io.writing import write_atomically
-from grpmulti.design.design import Design
+from grpmulti.design.design import Design, StoredSide
 from grpmulti.design.formulas.terms import sources_of
+from grpmulti.design.standardize import measured_means
 from grpmulti.fitted.term_means import TermMeans
 from grpmulti.fitted.tested import Beside, TestedModel
 from grpmulti.fitting.term_means import term_means
@@ -158,6 +160,10 @@ class Tests:
                     "to draw."
                 )
             head = max(among, key=lambda at: len(sources[at]))
+        if isinstance(design.predictors, StoredSide):  # whose gaps no fit has filled
+            values = design.predictors.table.columns(layout.encoder.sources([head]))
+            fills = np.full(design.shape[1], np.nan_to_num(measured_means(values))[0])
+            layout = replace(layout, encoder=replace(layout.encoder, fills=fills))
         beside = NONE
         if found.beside is Beside.TERMS:
             higher = layout.terms.lower.owners[layout.terms.lower.members == head]

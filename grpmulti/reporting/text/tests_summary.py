@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.errors import as_text, count
+from grpmulti.design.design import StoredSide
 from grpmulti.design.samples.relations import KINSHIP
 from grpmulti.fitted.tested import Beside, TestedModel
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
@@ -78,6 +79,9 @@ def notes(tested: TestedModel) -> list[str]:
             families.counts.any() and design.exposure is None
         ),
         "For a binary response, a coefficient is a log odds ratio.": families.binary.any(),
+        "Any missing value of a predictor was given that predictor's mean.": (
+            isinstance(design.predictors, StoredSide) and design.predictors.fills_gaps
+        ),
         f"Each response is tested against the predictors within {design.cis or 0:,.12g} of it, in "
         "the unit of the map.": design.cis is not None,
     }

@@ -107,6 +107,15 @@ def test_a_sparse_matrix_gives_the_scores_of_a_frame(has_gap):
     np.testing.assert_allclose(ours, theirs)
 
 
+def test_the_effect_of_a_variant_on_disk_is_drawn_despite_its_gaps():
+    held = X.assign(v10=X.v10.mask(X.index == "s7"))
+    (stored, memory), means = on_disk(held), []
+    for predictors, room in ((held, None), (stored, memory)):
+        model = gm.MultiGroupModel(Y, predictors, missing="available", working_memory=room)
+        means.append(model.test(beside="nothing").plot_effect("v10", "y0").lines[0].get_ydata())
+    np.testing.assert_allclose(*np.array(means, dtype=float))
+
+
 def test_a_cluster_gives_the_same_table(client):
     pd.testing.assert_frame_equal(table_of(test={"client": client}), table_of())
 

@@ -11,7 +11,7 @@ from grpmulti.stats.experiment import variance_prior, whole_fit
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.rotation import Rotation
 
-_PER_FACTOR = 3  # degrees of freedom; as many again are kept for the variances
+_PER_FACTOR, _KEPT = 3, 2  # degrees of freedom
 
 
 class BesideDesign:
@@ -19,7 +19,7 @@ class BesideDesign:
         self._problem, self._usable = problem, np.flatnonzero(problem.responses.usable)
         self._left, self._freedom = whole_fit(problem)
         self._dimension = int(self._freedom.max())
-        self.most_factors = max(0, self._dimension // _PER_FACTOR - 1)
+        self.most_factors = max(0, (self._dimension - _KEPT) // _PER_FACTOR)
 
     def rotated(self, rotation: Rotation) -> Singles:
         return rotation.rotate(self._left[self._usable]).astype(np.float32)
