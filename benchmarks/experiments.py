@@ -178,9 +178,8 @@ def airway() -> None:
         [name, len(genes), f"{len(genes & of_voom) / len(of_voom):.0%}", f"{seconds / unit:.1f}"]
         for name, (seconds, genes) in found.items()
     ]
-    publish(
-        "airway", pd.DataFrame(rows, columns=["tool", "genes", "of voom's", "time over voom's"])
-    )
+    columns = ["tool", "genes", "of voom's", "time over voom's"]
+    publish("airway", pd.DataFrame(rows, columns=columns))
     print(entries.coef[["DUSP1", "KLF15", "PER1", "CRISPLD2"]].to_string())
 
 
