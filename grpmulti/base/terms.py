@@ -92,6 +92,10 @@ class Terms:
         heads = np.unique(self.head[columns])
         return np.sort(self.columns.pairs(np.union1d(heads, self.lower.pairs(heads)[1]))[1])
 
+    def higher(self, head: int) -> Indices:
+        """The heads of the terms that contain this one."""
+        return np.asarray(self.lower.owners[self.lower.members == head])
+
     def with_lower(self, head: Indices, response: Indices) -> tuple[Indices, Indices, Indices]:
         """Some cells, each after any of its lower terms that its response lacked so far.
 

@@ -238,8 +238,8 @@ class Design:
         return len(self.index), len(self.predictors.layout.names)
 
     @property
-    def is_small(self) -> bool:
-        return is_small(*self.responses.values.shape)
+    def is_small_experiment(self) -> bool:
+        return self.is_experiment and is_small(*self.responses.values.shape)
 
     @property
     def is_experiment(self) -> bool:
@@ -247,8 +247,8 @@ class Design:
         side = self.predictors
         if not isinstance(side, Side) or self.cis is not None:
             return False
-        terms = side.layout.terms
-        return 0 < terms.is_head.sum() < FEW_TERMS and (self.is_small or not terms.are_plain)
+        terms, small = side.layout.terms, is_small(*self.responses.values.shape)
+        return 0 < terms.is_head.sum() < FEW_TERMS and (small or not terms.are_plain)
 
     @property
     def some_predictors(self) -> Floats:

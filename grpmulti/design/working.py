@@ -24,7 +24,7 @@ def working_design(design: Design) -> Design:
     if (families := design.families).are_gaussian:
         return design
     values, counts = design.responses.values.copy(), families.counts
-    (expected, cushions), are_logs = _expected_counts(design), _takes_logarithms(design)
+    (expected, cushions), are_logs = _expected_counts(design), design.is_small_experiment
     stand_ins = families.binary if are_logs else families.discrete
     values[:, counts] = np.log((values[:, counts] + cushions) / (expected + cushions))
     return replace(
@@ -37,14 +37,10 @@ def working_design(design: Design) -> Design:
     )
 
 
-def _takes_logarithms(design: Design) -> bool:
-    return design.is_experiment and design.is_small
-
-
 def _expected_counts(design: Design) -> tuple[Floats, Floats]:
     y = design.responses.values[:, design.families.counts]
     depths = np.ones((len(y), 1)) if design.exposure is None else design.exposure[:, None]
-    if _takes_logarithms(design):
+    if design.is_small_experiment:
         halves = depths / np.exp(np.log(depths).mean()) / 2
         return halves, halves
     expected = depths * np.nan_to_num(measured_means(y / depths, np.sqrt(depths[:, 0])))

@@ -17,7 +17,7 @@ _FIRST, _LEAST = 0.1, 1e-4
 def with_shared_dispersions(design: Design) -> Design:
     """By moments, with the freedom that the whole design leaves; drawn to a trend on the mean."""
     own = np.flatnonzero(design.families.kinds == NEGATIVE_BINOMIAL)
-    if not (len(own) and design.is_experiment and design.is_small):
+    if not (len(own) and design.is_small_experiment):
         return design
     measured, n = measured_in(design).take(own), len(design.index)
     columns = np.vstack([fixed_columns(design), design.some_predictors.T])

@@ -154,8 +154,7 @@ def _of_terms(design: Design, held: Indices, heads: Indices, n_fixed: int) -> It
     """Each beside the terms that do not contain it, as in an analysis of variance of type II."""
     terms, rows = design.predictors.layout.terms, np.eye(n_fixed + len(held))[n_fixed:]
     for head in heads.tolist():
-        higher = terms.lower.owners[terms.lower.members == head]
-        own, absent = (np.isin(terms.head[held], each) for each in (head, higher))
+        own, absent = (np.isin(terms.head[held], each) for each in (head, terms.higher(head)))
         yield Hypothesis(rows[own], rows[absent], is_term=True)
 
 

@@ -166,8 +166,7 @@ class Tests:
             layout = replace(layout, encoder=replace(layout.encoder, fills=fills))
         beside = NONE
         if found.beside is Beside.TERMS:
-            higher = layout.terms.lower.owners[layout.terms.lower.members == head]
-            beside = np.flatnonzero(~np.isin(layout.terms.head, higher))
+            beside = np.flatnonzero(~np.isin(layout.terms.head, layout.terms.higher(head)))
         return term_means(design, layout, beside, found.ratios, head, response)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats
-from grpmulti.stats.moderation import VariancePrior, have_one_variance, shared_prior
+from grpmulti.stats.moderation import VariancePrior, have_one_variance, prior_in_units
 from grpmulti.stats.problem import Problem
 
 _BALANCED = 2.5  # the kurtosis of an indicator for a quarter of the samples is 2.33
@@ -39,9 +39,8 @@ def variance_prior(problem: Problem, residuals: Floats, freedom: Floats) -> Vari
     shares = (freedom > 0) & ~problem.discrete
     if not shares.any() or have_one_variance(scales[shares], problem.n_rows):
         return VariancePrior.flat(len(means))
-    prior = shared_prior(variances * (variances > 1e-11) * scales**2, freedom * shares, means)
-    typical = prior.typical / np.square(np.where(scales > 0, scales, 1))
-    return VariancePrior(typical, prior.freedom * ~problem.discrete)
+    prior = prior_in_units(variances * (variances > 1e-11), freedom * shares, means, scales)
+    return prior._replace(freedom=prior.freedom * ~problem.discrete)
 
 
 def balanced_terms(problem: Problem) -> Flags:

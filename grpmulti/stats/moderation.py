@@ -88,6 +88,14 @@ def shared_prior(
     return VariancePrior(typical, 2 * shape * pull)
 
 
+def prior_in_units(
+    variances: Floats, freedom: Floats, means: Floats, units: Floats | float, is_exact: bool = True
+) -> VariancePrior:
+    """For responses that were divided by their `units`. They share on the user's scale."""
+    prior = shared_prior(variances * units**2, freedom, means, is_exact)
+    return prior._replace(typical=prior.typical / np.square(np.where(units > 0, units, 1)))
+
+
 def have_one_variance(spreads: Floats, n_rows: int) -> bool:
     """Responses that were scaled to that have no variance of their own to share."""
     low, high = np.quantile(np.log(spreads), [0.1, 0.9])

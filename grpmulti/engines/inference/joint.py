@@ -17,7 +17,7 @@ from grpmulti.engines.inference.least_squares import (
 )
 from grpmulti.engines.inference.linearizing import linearized, logits
 from grpmulti.engines.inference.record import Hypothesis, Measured, Verdicts
-from grpmulti.stats.moderation import VariancePrior, shared_prior
+from grpmulti.stats.moderation import VariancePrior, prior_in_units
 from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
 _FAR = 0.25  # in a log odds
@@ -127,8 +127,7 @@ def _verdicts(y: Linearized, left: Residuals, found: _Estimates) -> tuple[Verdic
     responses: Indices = np.arange(len(y.values))
     prior, freedom = VariancePrior.flat(len(responses)), np.nan_to_num(found.freedom)
     if y.means is not None:
-        prior = shared_prior(found.unbounded * y.spreads**2, freedom, y.means, not left.ratios.size)
-        prior = prior._replace(typical=prior.typical / y.spreads**2)
+        prior = prior_in_units(found.unbounded, freedom, y.means, y.spreads, not left.ratios.size)
     variance, freedom = prior.moderated(found.variance, freedom)
     statistic = found.squares / np.where(variance > 0, variance, np.nan)
     noise = y.known_shape or left.shape

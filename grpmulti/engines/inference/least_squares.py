@@ -21,9 +21,7 @@ class Linearized(NamedTuple):
     """Responses of one kind, on a scale that least squares suits."""
 
     values: Floats  # (q, n): zero in the gaps
-    weights: (
-        Floats  # (q, n), or (1, n) if all are alike: zero in the gaps, and beside the rows' own
-    )
+    weights: Floats  # (q, n), or (1, n) if alike: zero in the gaps, and beside the rows' own
     units: Floats  # (q,): what a coefficient of 1 is to the user
     # The variances are shared along a trend in these, on the scale of `spreads` × `values`.
     means: Floats | None = None

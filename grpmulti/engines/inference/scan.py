@@ -14,7 +14,7 @@ from grpmulti.engines.inference.least_squares import Linearized, residuals_of, s
 from grpmulti.engines.inference.linearizing import linearized, logistic
 from grpmulti.engines.inference.record import Measured, Verdicts
 from grpmulti.stats.glm import fit_glms
-from grpmulti.stats.moderation import VariancePrior, shared_prior
+from grpmulti.stats.moderation import VariancePrior, prior_in_units
 from grpmulti.stats.noise.dependence import Pattern
 from grpmulti.stats.noise.precision import Precision
 from grpmulti.stats.noise.reml import on_grid
@@ -51,8 +51,7 @@ def null_model(measured: Measured, covariates: Floats, ratios: Floats | None = N
     if dependence is not None and len(ratios) > _MOST_EXACT:
         ratios = on_grid(ratios, dependence)
     if dependence is None and y.means is not None and is_learned:
-        prior = shared_prior(left.variances * y.spreads**2, left.freedom, y.means)
-        prior = prior._replace(typical=prior.typical / y.spreads**2)
+        prior = prior_in_units(left.variances, left.freedom, y.means, y.spreads)
     residuals = (y.values - left.fitted) * roots * (y.weights > 0) * (left.variances > 0)[:, None]
     return NullModel(measured, y, fixed, residuals, left.freedom, ratios, prior, left.shape)
 

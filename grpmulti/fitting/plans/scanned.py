@@ -91,7 +91,7 @@ def spans_of(design: Design, scan: Scan) -> Iterator[Span]:
 
 
 def _sparse_spans(design: Design, scan: Scan, matrix: Matrix) -> Iterator[Span]:
-    nulls = _null_models(design, scan.responses, None, None)
+    nulls = _null_models(design, scan.responses, None, scan.ratios)
     for heads in slabs(scan.heads, 1 + _JOB_CELLS // 4 // max(len(scan.responses), 100)):
         x = matrix.only(heads).sparse_columns()
         if np.isnan(x.data).any():  # the gaps must be filled

@@ -16,7 +16,7 @@ from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.tables.labels import Labels
 from grpmulti.findings.records import Entries, Links
 from grpmulti.fitted.fit import Fit
-from grpmulti.stats.families import NEGATIVE_BINOMIAL
+from grpmulti.stats.families import NEGATIVE_BINOMIAL, Families
 
 
 def as_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
@@ -82,7 +82,7 @@ def links_table(fit: Fit, entries: Entries, **numbers: Any) -> pd.DataFrame:
     table = cells_table(fit, entries).assign(**numbers)
     if fit.predictors.encoder.alleles is not None:
         table["effect_allele"] = alleles_at(fit.predictors, entries.predictor)[0]
-    return with_ratios(table, fit, entries.response).assign(
+    return with_ratios(table, fit.families, entries.response).assign(
         term=terms_at(fit.predictors, entries.predictor)
     )
 
@@ -144,15 +144,15 @@ def families_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, index)
 
 
-def ratio_names(fit: Fit) -> dict[str, Flags]:
+def ratio_names(families: Families) -> dict[str, Flags]:
     """What exp(coef) is called, and for which responses."""
-    kinds = {"odds_ratio": fit.families.binary, "fold_change": fit.families.counts}
+    kinds = {"odds_ratio": families.binary, "fold_change": families.counts}
     return {name: flags for name, flags in kinds.items() if flags.any()}
 
 
-def with_ratios(table: pd.DataFrame, fit: Fit, response: Indices) -> pd.DataFrame:
+def with_ratios(table: pd.DataFrame, families: Families, response: Indices) -> pd.DataFrame:
     with np.errstate(over="ignore"):  # for a predictor in tiny units
         ratios = np.exp(table.coef)
     return table.assign(
-        **{name: ratios.where(own[response]) for name, own in ratio_names(fit).items()}
+        **{name: ratios.where(own[response]) for name, own in ratio_names(families).items()}
     )

@@ -68,7 +68,7 @@ def loci_of(fit: PosteriorFit, signals: Signals) -> Loci:
         "probability": np.array([each.probability for each in sets], dtype=float),
         "size": np.array([len(each) for each in members], dtype=np.int64),
     }
-    table = with_ratios(_in_whole_bases(pd.DataFrame(columns), places), fit, response)
+    table = with_ratios(_in_whole_bases(pd.DataFrame(columns), places), fit.families, response)
     table = table.assign(**distances_of(fit, response, members))
     if kinds is not None:
         table["marker"], table["term"] = terms_at(layout, marker), terms_at(layout, lead)

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import Floats
 from grpmulti.fitted.tested import TestedModel
-from grpmulti.reporting.tables.common_tables import alleles_at, as_index
+from grpmulti.reporting.tables.common_tables import alleles_at, as_index, with_ratios
 
 _MOST_WITHOUT_FINDINGS = 15  # terms, that are listed all the same
 
@@ -34,22 +33,14 @@ def tests_table(tested: TestedModel, rows: slice = slice(None)) -> pd.DataFrame:
             "qvalue": tested.qvalue[rows],
         }
     )
-    layout, families = design.predictors.layout, design.families
+    layout = design.predictors.layout
     heads = np.minimum(used, design.shape[1] - 1)
     if layout.encoder.alleles is not None:
         table["effect_allele"] = pd.Index(alleles_at(layout, heads)[0]).where(used == heads)[slot]
     if (places := layout.places) is not None:
         table["chromosome"] = pd.Index(places.names_of(heads)).where(used == heads)[slot]
         table["position"] = np.where(used == heads, places.position[heads], np.nan)[slot]
-    for name, own in (("odds_ratio", families.binary), ("fold_change", families.counts)):
-        if own.any():
-            table[name] = _ratios(np.where(own[found.response], found.coef, np.nan))
-    return table
-
-
-def _ratios(coef: Floats) -> Floats:
-    with np.errstate(over="ignore"):  # for a predictor in tiny units
-        return np.exp(coef)
+    return with_ratios(table, design.families, found.response)
 
 
 def counts_table(tested: TestedModel) -> pd.DataFrame:

@@ -24,11 +24,11 @@ def in_words(name: str) -> str:
 
 def ratios_in(entries: pd.DataFrame, fit: Fit) -> dict[str, pd.Series]:
     """Columns for a page."""
-    return {in_words(name).capitalize(): entries[name] for name in ratio_names(fit)}
+    return {in_words(name).capitalize(): entries[name] for name in ratio_names(fit.families)}
 
 
 def terms_of(fit: Fit) -> dict[str, str]:
-    terms = {in_words(name).capitalize(): _TERMS[name] for name in ratio_names(fit)}
+    terms = {in_words(name).capitalize(): _TERMS[name] for name in ratio_names(fit.families)}
     return terms | ({"Deviance explained": _DEVIANCE} if terms else {})
 
 
@@ -39,7 +39,7 @@ def measure_of(fit: Fit) -> str:
 
 def with_ratio_column(section: Section, entries: pd.DataFrame, fit: Fit) -> Section:
     """`entries` are the section's rows. The ratio comes last, as the limits are not its own."""
-    if not (names := list(ratio_names(fit))) or section.headers is None:
+    if not (names := list(ratio_names(fit.families))) or section.headers is None:
         return section
     cells = ["" if np.isnan(ratio) else number(ratio) for ratio in entries[names].max(axis=1)]
     return Section(
@@ -64,7 +64,7 @@ def family_notes(fit: Fit) -> list[str]:
     notes = [f"The family is {'; '.join(parts)}."]
     if len(dispersions := table.dispersion[table.family == NEGATIVE_BINOMIAL]):
         notes[0] += f" The median dispersion is {dispersions.median():.2g}."
-    meaning = " or ".join(f"log {in_words(name)}s" for name in ratio_names(fit))
+    meaning = " or ".join(f"log {in_words(name)}s" for name in ratio_names(fit.families))
     exposure = ", for one unit of exposure" * families.has_exposure
     notes.append(
         f"Links were selected on a linear scale, and those on few events were tested exactly. "

@@ -61,7 +61,7 @@ def _rank(axis: Axis) -> int:
 
 def _slope(fit: Fit, response: int, predictor: Hashable, coef: float) -> str:
     change, ratio = "rises" if coef > 0 else "falls", ""
-    for name, own in ratio_names(fit).items():
+    for name, own in ratio_names(fit.families).items():
         if own[response]:
             value = np.exp(min(coef, 700))
             ratio = (
