@@ -84,6 +84,9 @@ def notes(tested: TestedModel) -> list[str]:
         ),
         f"Each response is tested against the predictors within {design.cis or 0:,.12g} of it, in "
         "the unit of the map.": design.cis is not None,
+        "The groups play no part in these tests.": (
+            design.responses.layout.is_grouped or design.predictors.layout.is_grouped
+        ),
     }
     names = [] if design.relations is None else design.relations.names
     random = listed(["the kinship" if name == KINSHIP else name for name in names or [""]])
