@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from grpmulti.base.arrays import NONE, Flags, Indices, starts_from_sizes
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,10 @@ class IndexGroups:
     @classmethod
     def empty(cls, n_groups: int) -> Self:
         return cls(np.zeros(n_groups + 1, dtype=np.int64), NONE)
+
+    @classmethod
+    def singles(cls, size: int) -> Self:
+        return cls(np.arange(size + 1), np.arange(size))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -54,6 +61,16 @@ class IndexGroups:
         """Some consecutive lists."""
         starts = self.starts[span.start : span.stop + 1]
         return IndexGroups(starts - starts[0], self.members[starts[0] : starts[-1]])
+
+    def take(self, groups: Indices) -> "IndexGroups":
+        return IndexGroups(starts_from_sizes(self.sizes[groups]), self.pairs(groups)[1])
+
+    def as_matrix(self, n_columns: int) -> "csr_array":
+        """(groups, columns): it adds up each group's members."""
+        from scipy.sparse import csr_array
+
+        ones = np.ones(len(self.members), np.float32)
+        return csr_array((ones, self.members, self.starts), (len(self), n_columns))
 
     def as_lists(self) -> list[list[int]]:
         members = self.members.tolist()

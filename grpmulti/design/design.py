@@ -97,6 +97,18 @@ class Layout:
         return False
 
     @cached_property
+    def given_groups(self) -> Indices:
+        """All but those that were made up for a term in no group, and named after it."""
+        groups, terms = self.groups, self.terms
+        firsts = groups.members[groups.starts[:-1]]
+        is_one_term = groups.sizes == terms.df[terms.head[firsts]]
+        is_given = ~is_one_term & self.is_grouped
+        for group in np.flatnonzero(is_one_term).tolist():
+            name, own = self.group_names[group], self.term_name(firsts[group])
+            is_given[group] = name != own and not str(name).startswith(f"{own} (ungrouped)")
+        return np.flatnonzero(is_given)
+
+    @cached_property
     def _groups_by_column(self) -> IndexGroups:
         return self.groups.by_column(len(self.names))
 

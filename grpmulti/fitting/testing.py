@@ -1,6 +1,5 @@
 """Runs `model.test`: decides what each term is tested beside, and joins the verdicts."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +12,7 @@ from grpmulti.base.progress import Progress
 from grpmulti.base.threads import blas_threads_for
 from grpmulti.base.workers import Workers
 from grpmulti.data.io.tables.kinship import MOST_SAMPLES
-from grpmulti.design.comparisons import Comparer, Comparison
+from grpmulti.design.comparisons import Comparer
 from grpmulti.design.design import FEW_TERMS, Design, Side
 from grpmulti.engines.inference.bases import Basis, basis_of
 from grpmulti.engines.inference.joint import jointly_tested
@@ -31,6 +30,7 @@ from grpmulti.fitting.plans.scanned import (
 MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 500  # that "auto" fits together
 _EVENTS_PER_COLUMN = 10
+_MOST_INFLATION = 50  # of a typical variance, by the other predictors
 _UNEVEN_DEPTH, _MANY_ZEROS = 0.35, 0.1  # the first is a twofold difference between two arms
 
 
@@ -99,7 +99,8 @@ def _chosen(design: Design, beside: str, compares: bool) -> Beside:
             room = min(room, np.median(rarer) / _EVENTS_PER_COLUMN)
         is_few = layout.terms.is_head.sum() < FEW_TERMS
         # The neighbours of a marker would leave nothing of it.
-        fits = is_held and (compares or is_few or (p <= room and layout.places is None))
+        has_room = p <= room and layout.places is None
+        fits = is_held and (compares or is_few or (has_room and not _are_collinear(design)))
         beside = Beside.TERMS if fits else Beside.BACKGROUND
     if beside == Beside.BACKGROUND and n > MOST_SAMPLES and adds_background(design):
         raise GrpmultiError(
@@ -108,6 +109,15 @@ def _chosen(design: Design, beside: str, compares: bool) -> Beside:
             ", with principal components as covariates.",
         )
     return Beside(beside)
+
+
+def _are_collinear(design: Design) -> bool:
+    """Whether the others leave next to nothing of most predictors, as with shares or log ratios."""
+    x = design.some_predictors[:, ~design.predictors.layout.terms.is_interaction]
+    x = (x - x.mean(axis=0))[:, np.ptp(x, axis=0) > 0]
+    x /= np.linalg.norm(x, axis=0)
+    inflation = np.linalg.inv(x.T @ x + 1e-9 * np.eye(x.shape[1])).diagonal()
+    return bool(len(inflation)) and bool(np.median(inflation) > _MOST_INFLATION)
 
 
 def _together(found: TestedModel, models: list[tuple[Indices, Indices]]) -> TestedModel:
@@ -119,7 +129,7 @@ def _together(found: TestedModel, models: list[tuple[Indices, Indices]]) -> Test
     constant = np.setdiff1d(everyone, np.concatenate([NONE, *kinds]))
     for held, heads in models:
         columns = np.vstack([fixed, design.predictors.values.T[held]])
-        hypotheses = [*_of_terms(design, held, heads, len(fixed)), *map(_of, found.comparisons)]
+        hypotheses = hypotheses_of(found, held, heads)
         numbers = np.append(heads, found.hypotheses[len(found.heads) :])
         with blas_threads_for(columns.size * len(columns)):
             basis = basis_of(columns, measured.roots)
@@ -146,16 +156,20 @@ def _together(found: TestedModel, models: list[tuple[Indices, Indices]]) -> Test
     )
 
 
-def _of(comparison: Comparison) -> Hypothesis:
-    return Hypothesis(comparison.rows, comparison.rows[:0], is_term=False)
+def hypotheses_of(found: TestedModel, held: Indices, heads: Indices) -> list[Hypothesis]:
+    """Some terms and then all comparisons, in the model of the covariates and the held columns.
 
-
-def _of_terms(design: Design, held: Indices, heads: Indices, n_fixed: int) -> Iterable[Hypothesis]:
-    """Each beside the terms that do not contain it, as in an analysis of variance of type II."""
-    terms, rows = design.predictors.layout.terms, np.eye(n_fixed + len(held))[n_fixed:]
+    A term is tested beside those that do not contain it, as in an analysis of variance of type II.
+    """
+    terms, n_fixed = (
+        found.design.predictors.layout.terms,
+        1 + found.design.covariates.values.shape[1],
+    )
+    rows, hypotheses = np.eye(n_fixed + len(held))[n_fixed:], []
     for head in heads.tolist():
         own, absent = (np.isin(terms.head[held], each) for each in (head, terms.higher(head)))
-        yield Hypothesis(rows[own], rows[absent], is_term=True)
+        hypotheses.append(Hypothesis(rows[own], rows[absent], is_term=True))
+    return hypotheses + [Hypothesis(each.rows, each.rows[:0], False) for each in found.comparisons]
 
 
 def _check(found: TestedModel, basis: Basis, hypotheses: dict[int, Hypothesis]) -> list[Note]:

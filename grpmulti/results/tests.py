@@ -21,6 +21,8 @@ from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.standardize import measured_means
 from grpmulti.fitted.term_means import TermMeans
 from grpmulti.fitted.tested import Beside, TestedModel
+from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.fitting.group_testing import tested_groups
 from grpmulti.fitting.term_means import term_means
 from grpmulti.fitting.testing import tested
 from grpmulti.reporting.layout import Summary
@@ -29,6 +31,7 @@ from grpmulti.reporting.plots import effect_plots, tests_plots
 from grpmulti.reporting.plots.axes import documents_axes
 from grpmulti.reporting.reports.tests_report import tests_page
 from grpmulti.reporting.tables.common_tables import head_of, position_of
+from grpmulti.reporting.tables.group_tables import groups_table
 from grpmulti.reporting.tables.tests_tables import tests_table
 from grpmulti.reporting.text import tests_summary
 
@@ -68,6 +71,31 @@ class Tests:
         are tested, and `df_resid` is the freedom of the variance, with what the responses share.
         """
         return self._table.copy()
+
+    @cached_property
+    def _groups(self) -> TestedGroups:
+        return tested_groups(self._tested)
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """A row for each predictor group and response group: enriched first, then by p-value.
+
+        `pvalue` tests whether the block is linked, and `enrichment_pvalue` whether both groups also
+        hold more of the evidence than random sets of their sizes. `enrichment` is that ratio.
+        `leading` names the members that carry it, and `repeats` any earlier row whose members hold
+        its evidence. It has no rows unless both sides have groups.
+        """
+        return groups_table(self._groups, Level.BLOCKS)
+
+    @property
+    def by_response_group(self) -> pd.DataFrame:
+        """A row for each term or comparison and each response group, as in `blocks`."""
+        return groups_table(self._groups, Level.BY_RESPONSE_GROUP)
+
+    @property
+    def by_predictor_group(self) -> pd.DataFrame:
+        """A row for each predictor group and each response, as in `blocks`."""
+        return groups_table(self._groups, Level.BY_PREDICTOR_GROUP)
 
     @property
     def notes(self) -> list[str]:

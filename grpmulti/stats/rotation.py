@@ -1,5 +1,7 @@
 """Turns the samples into independent directions, along which the background is diagonal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import lapack, qr
 
@@ -18,49 +20,59 @@ class Rotation:
     Its first r directions are the eigenvectors of XᵀX / p among the samples, and X is zero along
     the rest. With few predictors, the basis is kept as reflections, which need no n × n matrix.
 
-    With a `mix`, the matrix is the sum of XᵀX / p and each random term's Z Zᵀ, with those weights.
-    `diagonals` then holds each of them along the r directions.
-
-    A `plain` one takes any basis, which will do where there is no background.
+    X is the first of the `factors`, and the others are the Zᵀ of random terms. With a `mix`, the
+    matrix is the sum of XᵀX / p and each Z Zᵀ, with those weights. `diagonals` then holds each of
+    them along the r directions. Without any factor it takes any basis.
     """
 
-    def __init__(self, problem: Problem, mix: Floats | None = None, plain: bool = False) -> None:
-        self._n_fixed = len(problem.gaps.fixed)
+    def __init__(
+        self, fixed: Floats, factors: Sequence[Floats] = (), p: int = 1, mix: Floats | None = None
+    ) -> None:
+        self._n_fixed, n_rows = fixed.shape
+        self.dimension = n_rows - self._n_fixed
         self._basis: Floats | None = None
-        if plain:
-            self.rank, self.eigenvalues = problem.dimension, np.ones(problem.dimension)
-            self.diagonals, axes = self.eigenvalues[None], np.empty((problem.n_rows, 0))
+        if factors:
+            axes = self._axes(fixed, factors, p, mix)
         else:
-            axes = self._axes(problem, mix)
+            self.rank, self.eigenvalues = self.dimension, np.ones(self.dimension)
+            self.diagonals, axes = self.eigenvalues[None], np.empty((n_rows, 0))
         if self._basis is None:
-            leading = np.hstack([problem.gaps.fixed.T, axes])
+            leading = np.hstack([fixed.T, axes])
             (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
 
-    def _axes(self, problem: Problem, mix: Floats | None) -> Floats:
-        """The eigenvectors, as columns. With many predictors, they are a whole basis."""
-        predictors, fixed, n_rows = problem.predictors.values, problem.gaps.fixed, problem.n_rows
+    @classmethod
+    def of(cls, problem: Problem, mix: Floats | None = None, plain: bool = False) -> "Rotation":
+        """A `plain` one will do where there is no background."""
+        predictors, fixed = problem.predictors.values, problem.gaps.fixed
+        if plain:
+            return cls(fixed)
         if (weights := problem.predictors.background_weights) is not None:
             predictors = predictors * np.sqrt(weights)[:, None]
-        factors, scales = [predictors], np.array([1 / problem.predictors.n_usable])
+        factors = [predictors]
         if mix is not None and (dependence := problem.noise.dependence) is not None:
             terms = map(dependence.factor, range(len(mix) - 1))
             factors += [each - each @ fixed.T @ fixed for each in terms]
-            scales = np.append(scales, np.ones(len(mix) - 1))
+        return cls(fixed, factors, problem.predictors.n_usable, mix)
+
+    def _axes(self, fixed: Floats, factors: Sequence[Floats], p: int, mix: Floats | None) -> Floats:
+        """The eigenvectors, as columns. With many predictors, they are a whole basis."""
+        predictors, n_rows = factors[0], fixed.shape[1]
+        scales = np.append(1 / p, np.ones(len(factors) - 1))
         amounts = np.ones(1) if mix is None else mix * scales / scales[0]
         if wide := sum(map(len, factors)) >= n_rows:
             # The fixed directions get negative eigenvalues, which sets them apart from the rest.
-            gram = fixed.T @ (fixed * -problem.predictors.n_usable)
+            gram = fixed.T @ (fixed * -p)
             for each, amount in zip(factors, amounts, strict=True):
                 gram += each.T @ each * amount
         else:
             if mix is not None:
                 predictors = np.vstack(list(map(np.multiply, factors, np.sqrt(amounts))))
             gram = predictors @ predictors.T
-        values, vectors = np.linalg.eigh(gram / problem.predictors.n_usable)
+        values, vectors = np.linalg.eigh(gram / p)
         least = (_NEGLIGIBLE if mix is None else _NEGLIGIBLE_IN_A_MIX) * values[-1]
-        self.rank = min(int(np.sum(values > least)), problem.dimension)
+        self.rank = min(int(np.sum(values > least)), self.dimension)
         self.eigenvalues = values[::-1][: self.rank].copy()
-        vectors = vectors[:, ::-1][:, : problem.dimension if wide else self.rank]
+        vectors = vectors[:, ::-1][:, : self.dimension if wide else self.rank]
         axes = np.ascontiguousarray(vectors) if wide else predictors.T @ vectors
         self._basis = axes if wide else None
         del predictors
@@ -92,3 +104,29 @@ class Rotation:
 
 def _squares_along(rows: Floats, axes: Floats) -> Floats:
     return np.sum([np.square(slab @ axes).sum(axis=0) for slab in slabs(rows, _SLAB_ROWS)], axis=0)
+
+
+def pooled_mix(rows: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
+    """The likeliest mix for all rows, and each row's h. Only variances along the basis count."""
+    from scipy.optimize import minimize
+    from scipy.special import softmax
+
+    (n_parts, rank), n_rows = diagonals.shape, len(rows)
+    # The directions beyond the rank hold only noise, and count as one.
+    squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])
+    squares += 1e-12
+    counts = np.append(np.ones(rank), rows.shape[1] - rank)
+    parts = np.pad(diagonals, ((0, 0), (0, 1)))
+
+    def deviance(logs: Floats) -> tuple[float, Floats]:
+        mix, amounts = softmax(logs[:n_parts]), np.exp(logs[n_parts:])
+        variances = 1 + np.outer(amounts, mix @ parts)
+        sums = np.sum(squares / variances, axis=1)
+        slopes = (counts - counts.sum() * squares / variances / sums[:, None]) / variances
+        by_part = mix * (parts @ (amounts @ slopes))
+        gradient = np.append(by_part - mix * by_part.sum(), amounts * (slopes @ (mix @ parts)))
+        return float(np.sum(np.log(variances) @ counts + counts.sum() * np.log(sums))), gradient
+
+    start = np.append(np.zeros(n_parts), np.full(n_rows, -1.0))
+    logs = minimize(deviance, start, jac=True, bounds=[(-12, 12)] * len(start), method="L-BFGS-B").x
+    return softmax(logs[:n_parts]), np.exp(logs[n_parts:])

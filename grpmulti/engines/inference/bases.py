@@ -37,6 +37,17 @@ class Basis(NamedTuple):
                 rows = axes.T[rank:] @ (rows / lengths) if hypothesis.is_term else rows[:0]
         return np.vstack([absent, rows]) @ self.to_rows, len(rows)
 
+    def split(self, hypothesis: Hypothesis) -> tuple[Floats, Floats, Floats]:
+        """Its rows, turned: the absent ones, the tested ones, and those of the null model.
+
+        A single tested row rises with the coefficient.
+        """
+        rows, size = self.resolved(hypothesis)
+        axes, triangle = np.linalg.qr(rows.T, "complete")
+        axes[:, : len(rows)] *= np.where(triangle.diagonal() < 0, -1, 1)
+        absent, tested, null = np.split(axes.T @ self.rows, [len(rows) - size, len(rows)])
+        return absent, tested, null
+
 
 def basis_of(columns: Floats, roots: Floats) -> Basis:
     """Of (k, n) columns, the first being the intercept. A row with a root of zero is left out."""

@@ -64,13 +64,12 @@ def _with_score_tests(
     wald: Verdicts, measured: Measured, columns: Floats, basis: Basis, hypothesis: Hypothesis
 ) -> Verdicts:
     """Wald's test of binary responses fails where an effect moves any sample's log odds far."""
-    (rows, size), root_n = basis.resolved(hypothesis), len(measured.roots) ** 0.5
-    axes = np.linalg.qr(rows.T, "complete")[0].T
-    tested = axes[len(rows) - size : len(rows)] @ basis.rows * root_n
-    far = np.flatnonzero(wald.size * np.linalg.norm(tested, axis=0).max() > _FAR)
+    _, tested, null = basis.split(hypothesis)
+    reach = np.linalg.norm(tested, axis=0).max() * len(measured.roots) ** 0.5
+    far = np.flatnonzero(wald.size * reach > _FAR)
     if not len(far):
         return wald
-    y = logits(measured.take(far), axes[len(rows) :] @ basis.rows)
+    y = logits(measured.take(far), null)
     batches = list(solved(y, columns, measured.roots, measured.dependence))
     left = residuals_of(y, batches, measured.roots)
     score = _verdicts(y, left, _estimates(y, batches, hypothesis, measured.roots))[0]

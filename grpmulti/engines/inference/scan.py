@@ -16,7 +16,7 @@ from grpmulti.engines.inference.record import Measured, Verdicts
 from grpmulti.stats.glm import fit_glms
 from grpmulti.stats.moderation import VariancePrior, prior_in_units
 from grpmulti.stats.noise.dependence import Pattern
-from grpmulti.stats.noise.precision import Precision
+from grpmulti.stats.noise.precision import Known, Precision, norms_under, precisions_of
 from grpmulti.stats.noise.reml import on_grid
 from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
@@ -145,21 +145,30 @@ def _products(
         return
     alike: dict[bytes, list[int]] = {}
     for response in responses.tolist():
-        key = null.ratios[response].tobytes() + null.y.weights_of(np.array(response)).tobytes()
-        alike.setdefault(key, []).append(response)
+        alike.setdefault(null.y.weights_of(np.array(response)).tobytes(), []).append(response)
     rotated = dependence.rotate(flat)
     for members in map(np.array, alike.values()):
         [weights] = null.y.weights_of(members[:1])
         roots = np.sqrt(np.where(weights > 0, weights, 1))
         pattern = Pattern(dependence, fixed * roots, np.flatnonzero(weights == 0))
-        precision = Precision(pattern, null.ratios[members[0]])
-        rows = rotated if (roots == 1).all() else dependence.rotate(flat * roots)
-        grams = _by_term(precision.times(rows).reshape(x.shape), rows.reshape(x.shape))
-        for own in slabs(members, step):
+        rows, known = rotated if (roots == 1).all() else dependence.rotate(flat * roots), Known()
+        for own in slabs(members[np.lexsort(null.ratios[members].T)], step):
+            precisions, which = precisions_of([pattern] * len(own), null.ratios[own], known)
             y = dependence.rotate(null.residuals[own] * roots)
-            weighted = precision.times(y)
+            weighted = np.empty_like(y)
+            for at, precision in enumerate(precisions):
+                weighted[which == at] = precision.times(y[which == at])
             cross = (weighted @ rows.T).reshape(len(own), n_terms, size)
-            yield own, grams[None].copy(), cross, np.sum(weighted * y, axis=1)
+            grams = _grams_under(precisions, rows.reshape(x.shape))
+            yield own, grams[which if len(grams) > 1 else [0]], cross, np.sum(weighted * y, axis=1)
+
+
+def _grams_under(precisions: list[Precision], x: Floats) -> Floats:
+    """(precisions, terms, w, w)."""
+    flat = x.reshape(-1, x.shape[2])
+    if x.shape[1] == 1:
+        return norms_under(precisions, flat)[..., None, None]
+    return np.array([_by_term(each.times(flat).reshape(x.shape), x) for each in precisions])
 
 
 def _by_term(left: Floats, right: Floats) -> Floats:
@@ -208,11 +217,12 @@ def verdicts_of(
     from scipy.special import chdtri
 
     prior, blocks = null.prior.take(found.responses), found.blocks
-    if null.y.known_shape is None:
-        variances = (found.left / np.maximum(found.freedom, 1)).T
-        variance, freedom = (each.T for each in prior.moderated(variances, found.freedom.clip(0).T))
-    else:
-        variance, freedom = np.ones_like(found.left), np.full(found.left.shape, np.inf)
+    variance = found.left / np.where(found.freedom > 0, found.freedom, np.nan)
+    freedom = np.broadcast_to(found.freedom, variance.shape)
+    if null.y.known_shape is not None:
+        variance, freedom = np.ones_like(variance), np.full(variance.shape, np.inf)
+    elif prior.freedom.any():
+        variance, freedom = (each.T for each in prior.moderated(variance.T, freedom.clip(0).T))
     is_tested = wanted & ~np.isnan(found.shares) & (variance > 0)
     if highest < 1:  # χ² gives a lower p-value than F does, and is quick to compare with
         bars = np.append(0, chdtri(np.arange(1, blocks.width + 1), highest))

@@ -150,10 +150,10 @@ def _prepared(
         data = data_in(rotation, mixed_prior(problem, rotation, y, False)[0])
         pilot = piloted(data)
         prior, mix = mixed_prior(problem, rotation, residuals_of(data, pilot), options.background)
-        data = data_in(rotation := Rotation(problem, mix), prior)
+        data = data_in(rotation := Rotation.of(problem, mix), prior)
     else:
         p, prior = problem.predictors.n_usable, Prior(backgrounds=(0,))
-        rotation = Rotation(problem, plain=not options.background and p >= problem.dimension)
+        rotation = Rotation.of(problem, plain=not options.background and p >= problem.dimension)
         if options.background:
             prior = prior_for(rotation.eigenvalues, p, int(problem.predictors.is_candidate.sum()))
         data = data_in(rotation, prior)

@@ -76,7 +76,7 @@ def _ratios_beside(
 def _acts(posterior: Posterior, links: Marginals) -> Acts:
     """These are counted, like the blocks, and so could fall short of a link that they include."""
     p, q = len(posterior.predictors), len(posterior.responses)
-    alone = IndexGroups(np.arange(p + 1), np.arange(p))
+    alone = IndexGroups.singles(p)
     everything = IndexGroups.from_lists([range(q)])
     tallies = block_tallies(posterior.draws, posterior.fragile, alone, p, everything)
     np.maximum.at(probability := next(tallies)[0], links.predictor, links.probability)

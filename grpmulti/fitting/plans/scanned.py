@@ -20,6 +20,7 @@ from grpmulti.engines.inference.record import Measured
 from grpmulti.engines.inference.scan import (
     NullModel,
     Scanned,
+    TermBlocks,
     blocks_of,
     null_model,
     scanned,
@@ -105,6 +106,15 @@ def _sparse_spans(design: Design, scan: Scan, matrix: Matrix) -> Iterator[Span]:
             yield Span(responses, heads, shares, df, null.freedom[:, None] - df)
 
 
+def term_blocks(design: Design, heads: Indices, null: NullModel) -> Iterator[TermBlocks]:
+    """Of all these terms, a few at a time."""
+    genome = Genome(design)
+    for job in _jobs(genome, heads, np.zeros(1, np.int64)):
+        side, x = job.stretch.predictors, genome.study.load(job.stretch).design.some_predictors
+        for blocks in blocks_of(x, side.layout.terms, job.heads, null):
+            yield blocks._replace(heads=side.columns[blocks.heads])
+
+
 def _null_models(
     design: Design, wanted: Indices, dependence: Dependence | None, ratios: Floats | None
 ) -> list[tuple[NullModel, Indices]]:
@@ -171,14 +181,18 @@ def adds_background(design: Design) -> bool:
     return design.relations is None or design.relations.kinship is None
 
 
+def in_background(design: Design) -> Indices:
+    mains = np.flatnonzero(~design.predictors.layout.terms.is_interaction)
+    return mains[evenly_spaced(len(mains), _MOST_IN_BACKGROUND)]
+
+
 def _backgrounds(design: Design, scan: Scan) -> Iterator[tuple[Indices, Dependence | None]]:
     """Some of the terms, with the random terms that they are tested beside."""
     if not (scan.has_background and adds_background(design)):
         yield scan.heads, design.dependence
         return
     side, n = design.predictors, len(design.index)
-    mains = np.flatnonzero(~side.layout.terms.is_interaction)
-    sample, fold = mains[evenly_spaced(len(mains), _MOST_IN_BACKGROUND)], _folds(design)
+    sample, fold = in_background(design), _folds(design)
     relations = design.relations or Relations([], {}, None, roots_of(design.weights, n))
 
     def total(columns: Indices) -> Floats:

@@ -219,7 +219,7 @@ def _hold_what_the_background_reveals(working: WorkingSet) -> None:
     problem = design.standardized().problem
     if not (problem.predictors.n_usable and problem.responses.n_usable):
         return
-    rotation = Rotation(problem)
+    rotation = Rotation.of(problem)
     shares = prior_for(
         rotation.eigenvalues,
         problem.predictors.n_usable,

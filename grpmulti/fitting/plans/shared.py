@@ -37,7 +37,7 @@ def shared_by(
     residuals = _whitened(MixedProblem(problem).whitened(), problem.responses.values)
     for stretch, (_, own) in zip(stretches, looks, strict=True):
         residuals[stretch.responses.columns] = own
-    rotation = Rotation(problem, plain=True)
+    rotation = Rotation.of(problem, plain=True)
     rotated = rotation.rotate(residuals[problem.responses.usable].astype(float)).astype(np.float32)
     n_clear = clear_factors(rotated)
     k = (

@@ -52,7 +52,7 @@ def tiny_problem(n, q, gaps=slice(0), **settings):
 
 def sweeper_for(problem, n_factors, data=None):
     """By default under the whole background, as in the run that predicts."""
-    data = data or rotated(problem, Rotation(problem), PRIOR)
+    data = data or rotated(problem, Rotation.of(problem), PRIOR)
     start = empty_chain(data, data.y, n_factors)
     start.early = -10
     return chain.Sweeper(data, start, sampler.seeds_of(0))
@@ -117,7 +117,7 @@ def test_conditional_probabilities_have_the_mean_of_counts_and_vary_less(monkeyp
 def test_the_default_background_is_that_of_enumeration(tolerance):
     """Entries are judged under a background without their linked predictors' part."""
     problem = tiny_problem(24, 2)
-    data = rotated(problem, rotation := Rotation(problem), PRIOR)
+    data = rotated(problem, rotation := Rotation.of(problem), PRIOR)
     data = with_replicated_background(data, problem)
     assert data.geometry is not data.whole_geometry
     axes = rotation.restore(np.eye(problem.dimension))
@@ -132,7 +132,7 @@ def test_the_default_background_is_that_of_enumeration(tolerance):
 def test_a_random_term_is_that_of_enumeration(mixes):
     subject = np.arange(24) // 4
     problem, prior = tiny_problem(24, 2, random=subject), replace(PRIOR, mixes=tuple(mixes))
-    data = rotated(problem, Rotation(problem, np.array(mixes[-1])), prior)
+    data = rotated(problem, Rotation.of(problem, np.array(mixes[-1])), prior)
     values = problem.predictors.values.T, problem.responses.values.T, problem.gaps.fixed, []
     model = prior, whole_backgrounds(values[0], prior, [np.equal.outer(subject, subject)])
     exact = inclusion_probabilities(*values, model=model)

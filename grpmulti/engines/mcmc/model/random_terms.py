@@ -7,13 +7,11 @@ only nearly diagonal.
 """
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import softmax
 
 from grpmulti.base.arrays import Floats, evenly_spaced
 from grpmulti.engines.mcmc.model.prior import Prior, prior_for
 from grpmulti.stats.problem import Problem
-from grpmulti.stats.rotation import Rotation
+from grpmulti.stats.rotation import Rotation, pooled_mix
 
 _MOST_RESPONSES = 300  # that the mix is learned from
 _LEAST_IN_BASIS = 1e-3  # the predictors' weight, without which the basis would not span them
@@ -29,7 +27,7 @@ _LEAST_TOP = 12.0
 def first_rotation(problem: Problem, background: bool) -> Rotation:
     """Of an even mix."""
     weights = np.append(1 if background else _LEAST_IN_BASIS, np.ones(problem.noise.n_terms))
-    return Rotation(problem, weights)
+    return Rotation.of(problem, weights)
 
 
 def mixed_prior(
@@ -40,7 +38,7 @@ def mixed_prior(
     sizes = problem.noise.dependence.sizes
     some = residuals[evenly_spaced(len(residuals), _MOST_RESPONSES)].astype(float)
     first, mix = int(not background), np.zeros(1 + len(sizes))
-    mix[first:], amounts = _pooled_mix(some, rotation.diagonals[first:])
+    mix[first:], amounts = pooled_mix(some, rotation.diagonals[first:])
     mix[1:] = np.maximum(mix[1:], _LEAST_TERM)
     mix /= mix.sum()
     top = max(_LEAST_TOP, 3 * amounts.max())
@@ -64,26 +62,3 @@ def mixed_prior(
         mixes=tuple(tuple(each.tolist()) for each in (*leaning, mix)),
     )
     return prior, np.maximum(mix, _LEAST_IN_BASIS)
-
-
-def _pooled_mix(rows: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
-    """The likeliest mix for all rows, and each row's h. Only variances along the basis count."""
-    (n_parts, rank), n_rows = diagonals.shape, len(rows)
-    # The directions beyond the rank hold only noise, and count as one.
-    squares = np.column_stack([np.square(rows[:, :rank]), np.square(rows[:, rank:]).sum(axis=1)])
-    squares += 1e-12
-    counts = np.append(np.ones(rank), rows.shape[1] - rank)
-    parts = np.pad(diagonals, ((0, 0), (0, 1)))
-
-    def deviance(logs: Floats) -> tuple[float, Floats]:
-        mix, amounts = softmax(logs[:n_parts]), np.exp(logs[n_parts:])
-        variances = 1 + np.outer(amounts, mix @ parts)
-        sums = np.sum(squares / variances, axis=1)
-        slopes = (counts - counts.sum() * squares / variances / sums[:, None]) / variances
-        by_part = mix * (parts @ (amounts @ slopes))
-        gradient = np.append(by_part - mix * by_part.sum(), amounts * (slopes @ (mix @ parts)))
-        return float(np.sum(np.log(variances) @ counts + counts.sum() * np.log(sums))), gradient
-
-    start = np.append(np.zeros(n_parts), np.full(n_rows, -1.0))
-    logs = minimize(deviance, start, jac=True, bounds=[(-12, 12)] * len(start), method="L-BFGS-B").x
-    return softmax(logs[:n_parts]), np.exp(logs[n_parts:])

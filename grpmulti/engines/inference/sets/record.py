@@ -1,0 +1,63 @@
+"""What the tests of sets return."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from grpmulti.base.arrays import Counts, Floats, Indices
+from grpmulti.engines.inference.record import qvalues_among
+from grpmulti.findings.records import Rows
+
+MOST_LEADING = 10  # members of each side
+
+
+@dataclass(frozen=True, eq=False)
+class SetVerdicts(Rows):
+    left: Indices  # a predictor group, or a hypothesis
+    right: Indices  # a response group, or a response
+    n_predictors: Indices  # terms, that could be tested
+    n_responses: Indices
+    explained: Floats  # a share of what the fixed effects leave
+    direction: Indices  # −1, 1, or 0 for mixed or unsigned
+    pvalue: Floats
+    enrichment: Floats
+    enrichment_pvalue: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SetFindings(SetVerdicts):
+    """The enriched ones first, and then by p-value."""
+
+    qvalue: Floats
+    enrichment_qvalue: Floats
+    leading_predictors: Counts  # (rows, MOST_LEADING), filled up with −1 like the next
+    leading_responses: Counts
+    repeats: Indices  # the earlier row whose members hold this one's evidence, or −1
+
+    @classmethod
+    def ranked(cls, found: SetVerdicts, n_tests: int, fdr: float) -> Self:
+        """Still without their leading members."""
+        linked, enriched = (_qvalues(p, n_tests) for p in (found.pvalue, found.enrichment_pvalue))
+        first = np.where(enriched <= fdr, found.enrichment_pvalue, 2)
+        blank = np.full((len(found), MOST_LEADING), -1, np.int32)
+        rows = cls(*vars(found).values(), linked, enriched, blank, blank, blank[:, 0].astype(int))
+        return rows[np.lexsort((found.right, found.left, -found.enrichment, found.pvalue, first))]
+
+
+class SetTable(NamedTuple):
+    rows: SetFindings
+    n_tests: int  # also those that were too many to keep
+    n_linked: int  # likewise
+    n_enriched: int
+
+    def head(self, most: int) -> "SetTable":
+        """Only the first rows that are findings."""
+        rows = self.rows[np.arange(min(most, self.n_linked, len(self.rows)))]
+        return self._replace(rows=rows)
+
+
+def _qvalues(pvalues: Floats, n_tests: int) -> Floats:
+    order, qvalues = np.argsort(pvalues), np.empty(len(pvalues))
+    qvalues[order] = qvalues_among(pvalues[order], n_tests)
+    return qvalues

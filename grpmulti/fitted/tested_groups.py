@@ -1,0 +1,51 @@
+"""The tests of a model's groups, before they get their names."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from grpmulti.design.design import Layout
+from grpmulti.engines.inference.sets.record import SetTable
+
+_MOST_REPORTED = 2000  # findings of each level
+
+
+class Level(StrEnum):
+    """Each value is the public name of its table."""
+
+    BLOCKS = "blocks"
+    BY_RESPONSE_GROUP = "by_response_group"
+    BY_PREDICTOR_GROUP = "by_predictor_group"
+
+    @property
+    def groups_predictors(self) -> bool:
+        return self is not Level.BY_RESPONSE_GROUP
+
+    @property
+    def groups_responses(self) -> bool:
+        return self is not Level.BY_PREDICTOR_GROUP
+
+
+@dataclass(frozen=True, eq=False)
+class TestedGroups:
+    predictors: Layout
+    responses: Layout
+    comparisons: list[Hashable]  # their names
+    fdr: float
+    tables: dict[Level, SetTable]  # of the levels that the model has groups for
+
+    def left_name(self, level: Level, left: int) -> Hashable:
+        layout = self.predictors
+        if level.groups_predictors:
+            return layout.group_names[left]
+        number = left - len(layout.names)
+        return layout.term_name(left) if number < 0 else self.comparisons[number]
+
+    def right_name(self, level: Level, right: int) -> Hashable:
+        layout = self.responses
+        return (layout.group_names if level.groups_responses else layout.names)[right]
+
+    def as_reported(self) -> "TestedGroups":
+        """What a fit's summary and report show, and so what its file keeps."""
+        tables = {level: table.head(_MOST_REPORTED) for level, table in self.tables.items()}
+        return replace(self, tables=tables)
