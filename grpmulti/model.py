@@ -30,7 +30,7 @@ from grpmulti.resampling.stability import Stability, stability
 from grpmulti.results.loading import results_of
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
-from grpmulti.results.tests import Tests, tests_of
+from grpmulti.results.tests import Tests, tests_of, warning_of
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -371,7 +371,9 @@ class MultiGroupModel:
         >>> model.test(compare="arm").table.term.nunique()
         6
         """
-        return tests_of(self._design, terms, compare, beside, fdr, n_jobs, client, progress)
+        return warning_of(
+            tests_of(self._design, terms, compare, beside, fdr, n_jobs, client, progress)
+        )
 
     def cross_validate(
         self,

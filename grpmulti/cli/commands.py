@@ -21,11 +21,14 @@ from grpmulti.data.io.spreadsheet import as_csv
 from grpmulti.data.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
 from grpmulti.datasets.example import example_files
 from grpmulti.design.responses.transform import SCALES
+from grpmulti.fitted.tested_groups import Level
 from grpmulti.prediction.related_rows import sources_to_predict
 from grpmulti.resampling.runner import require_search
+from grpmulti.results.base import group_tables
 from grpmulti.results.loading import results_of
 from grpmulti.results.posterior import PosteriorResults
 from grpmulti.results.search import MultiGroupResults
+from grpmulti.results.tests import groups_of
 from grpmulti.storage.model_file import read_model
 
 _FIT_FILES = (
@@ -33,8 +36,15 @@ _FIT_FILES = (
     *("cross_validation.csv", "stability_entries.csv", "stability_blocks.csv", "pvalues.csv"),
     *("by_term.csv", "by_predictor.csv", "qvalues.csv", "random_shares.csv"),
 )
-_TEST_FILES = ("table.csv", "report.html")
-_POSTERIOR_FILES = ("credible_sets.csv", "variance.csv", "fragile.csv", "unsettled.csv")
+# In a fit's folder, blocks.csv is the fit's own.
+_GROUP_FILES = {level: f"{'tested_' * (level is Level.BLOCKS)}{level}" for level in Level}
+_POSTERIOR_FILES = (
+    "credible_sets.csv",
+    "variance.csv",
+    "fragile.csv",
+    "unsettled.csv",
+    "modules.csv",
+)
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
 
 
@@ -74,6 +84,7 @@ def _fit_and_write(
             for name in ("entries", "by_term", "blocks", "by_predictor", "ebic_path")
         }
 
+    tables |= {_GROUP_FILES[level]: table for level, table in group_tables(results).items()}
     if len(results.random_shares.columns):
         tables["random_shares"] = results.random_shares.reset_index()
     options |= {"seed": arguments.seed, "n_jobs": arguments.n_jobs}
@@ -109,7 +120,8 @@ def _fit_and_write(
 def _files_to_replace(out: Path, options: Options) -> tuple[str, ...]:
     """A search leaves a user's own variance.csv alone, but not an earlier posterior's."""
     ours = options.method == "bayes" or all((out / name).exists() for name in _POSTERIOR_FILES[:2])
-    return _FIT_FILES + (_POSTERIOR_FILES + _LOCI_FILES) * ours
+    by_group = tuple(f"{name}.csv" for name in _GROUP_FILES.values())
+    return _FIT_FILES + by_group + (_POSTERIOR_FILES + _LOCI_FILES) * ours
 
 
 def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
@@ -127,6 +139,7 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
         "by_response": results.by_response,
         "by_predictor": results.by_predictor,
         "blocks": results.blocks,
+        "modules": results.modules,
         "variance": results.variance.reset_index(),
     } | {
         name: table
@@ -138,18 +151,24 @@ def _posterior_tables(results: PosteriorResults) -> dict[str, pd.DataFrame]:
 def test(arguments: Namespace) -> None:
     check_number("--fdr", arguments.fdr, 0, 1)
     out, inputs = arguments.out, Inputs(arguments)
-    _check_output([out / name for name in _TEST_FILES], arguments)
+    files = _GROUP_FILES if (out / "model.grpm").exists() else {at: at.value for at in Level}
+    replaced = ("table.csv", "report.html", *(f"{name}.csv" for name in files.values()))
+    _check_output([out / name for name in replaced], arguments)
     check_flags(arguments)
     names = "terms", "compare", "beside", "fdr", "n_jobs", "progress"
     with connected(arguments.scheduler) as client:
         model = model_from(arguments, inputs)
         tests = model.test(**{name: getattr(arguments, name) for name in names}, client=client)
-    with staged(out, _TEST_FILES) as stage:
-        write_atomically(stage / _TEST_FILES[0], as_csv(tests.table))
-        tests.report(stage / _TEST_FILES[1], title=arguments.title)
+    tables = {"table": tests.table} | {
+        files[at]: getattr(tests, at) for at in groups_of(tests).tables
+    }
+    with staged(out, replaced) as stage:
+        tests.report(stage / "report.html", title=arguments.title)
+        for name, table in tables.items():
+            write_atomically(stage / f"{name}.csv", as_csv(table))
     print(*inputs.account, sep="\n", end="\n\n")
     print(tests.summary(), end="\n\n")
-    print(f"Wrote to {out}: {', '.join(_TEST_FILES)}")
+    print(f"Wrote to {out}: {', '.join(f'{name}.csv' for name in tables)}, report.html")
 
 
 def predict(arguments: Namespace) -> None:

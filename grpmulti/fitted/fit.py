@@ -16,6 +16,7 @@ from grpmulti.findings.records import Findings, Links
 from grpmulti.fitted.cautions import few_rows, fragile_links
 from grpmulti.fitted.equations import Equations
 from grpmulti.fitted.random_effects import LinkedEffects, RandomEffects, RandomTerms
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.stats.families import BINOMIAL, Families
 from grpmulti.stats.nearness import Nearness, nearness_of
 
@@ -40,6 +41,7 @@ class Fit:
     notes: tuple[Note, ...]
     random_terms: RandomTerms
     cis: float | None
+    by_group: TestedGroups | None = None  # as reported; made when a summary or a file needs it
 
     @property
     def families(self) -> Families:

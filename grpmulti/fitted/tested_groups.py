@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from grpmulti.base.errors import Message
 from grpmulti.design.design import Layout
 from grpmulti.engines.inference.sets.record import SetTable
 
@@ -33,6 +34,7 @@ class TestedGroups:
     comparisons: list[Hashable]  # their names
     fdr: float
     tables: dict[Level, SetTable]  # of the levels that the model has groups for
+    omitted: Message = ()  # why there are none, although it has groups
 
     def left_name(self, level: Level, left: int) -> Hashable:
         layout = self.predictors

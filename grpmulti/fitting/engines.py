@@ -2,12 +2,14 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 from grpmulti.base.threads import granting, one_blas_thread
 from grpmulti.findings.records import Effects
 from grpmulti.fitted.equations import background_of, in_user_units
 from grpmulti.fitting.limits import check_averaging_size, check_problem
 from grpmulti.fitting.notes import notes_on_factors
+from grpmulti.fitting.overlooked import signs_of_own_tests
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
 
 _SMALL = 4000  # values of the responses
@@ -48,7 +50,8 @@ def average(part: Part) -> Outcome:
     blas = one_blas_thread() if min(design.shape) <= _LARGE_RANK else nullcontext()
     with blas, granting(workers.n_threads):
         check_problem(problem := part.standardized.problem, options)
-        findings, effects, n_clear = average(problem, options, workers.sharing, part.progress)
+        test = partial(signs_of_own_tests, design)
+        findings, effects, n_clear = average(problem, options, test, workers.sharing, part.progress)
     scaled, names = part.scaled, (design.predictors.layout.term_name, design.responses.layout.names)
     background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
     equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)

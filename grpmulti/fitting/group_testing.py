@@ -1,6 +1,6 @@
 """Runs the tests by group, beside whatever a model's single tests were made beside."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
-from grpmulti.base.errors import GrpmultiError, Option
+from grpmulti.base.errors import GrpmultiError, Message, Option, message_of
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.memory import require_memory
 from grpmulti.base.threads import blas_threads_for
@@ -19,6 +19,7 @@ from grpmulti.engines.inference.scan import NullModel, TermBlocks, null_model
 from grpmulti.engines.inference.sets.evidence import Evidence
 from grpmulti.engines.inference.sets.leading import carriers, repeated
 from grpmulti.engines.inference.sets.record import SetFindings, SetTable, SetVerdicts
+from grpmulti.engines.inference.sets.shuffles import totals_beside_shuffles
 from grpmulti.engines.inference.sets.sides import FEWEST_TO_DECORRELATE, Members, Sets, decorrelated
 from grpmulti.engines.inference.sets.space import Space, space_of, trimmed, unit
 from grpmulti.findings.placing import within
@@ -33,7 +34,17 @@ from grpmulti.fitting.plans.scanned import (
 )
 from grpmulti.fitting.testing import hypotheses_of
 
-MOST_GROUP_ROWS = 250_000
+_MOST_ROWS = 250_000
+_MOST_UNASKED = 3e8  # values, which take a few minutes
+_TOO_LARGE: Message = (
+    "The groups were not tested, since that takes long in so large a study. The model's test does "
+    "it.",
+)
+_IN_WINDOWS: Message = (
+    "The groups are not tested, since that needs every predictor with every response, and ",
+    Option("cis"),
+    " leaves most pairs out.",
+)
 _DETAILED = 1000, 5000  # the fewest and the most rows that get their leading members
 
 
@@ -61,11 +72,32 @@ class _Frame(NamedTuple):
         )
 
 
-def values_needed(design: Design, n_terms: int) -> float:
+def _values_needed(design: Design, n_terms: int) -> float:
     """Numbers of eight bytes."""
     (n, q), x, y = design.responses.values.shape, design.predictors.layout, design.responses.layout
     n_x, n_y, members = len(x.given_groups), len(y.given_groups), y.groups.sizes[y.given_groups]
     return n_terms * (n + 1.5 * q + 4 * n_y) + 2 * n_x * (q + n_y) + n * float(members.sum())
+
+
+def reported_groups(
+    design: Design, fdr: float, run: Callable[[], TestedGroups]
+) -> TestedGroups | None:
+    """Those that a fit reports unasked. Chromosomes are groups only to guide the fit."""
+    x, y = design.predictors.layout, design.responses.layout
+    chromosomes = set(map(str, x.places.chromosome_names)) if x.places else set()
+    if not y.is_grouped and not (
+        x.is_grouped and any(str(x.group_names[at]) not in chromosomes for at in x.given_groups)
+    ):
+        return None
+    nothing = TestedGroups(x, y, [], fdr, {})
+    if design.cis is not None:
+        return replace(nothing, omitted=_IN_WINDOWS)
+    if _values_needed(design, design.shape[1]) + len(design.index) ** 3 / 200 > _MOST_UNASKED:
+        return replace(nothing, omitted=_TOO_LARGE)
+    try:
+        return run().as_reported()
+    except GrpmultiError as error:
+        return replace(nothing, omitted=("The groups could not be tested. ", *message_of(error)))
 
 
 def tested_groups(found: TestedModel) -> TestedGroups:
@@ -77,20 +109,18 @@ def tested_groups(found: TestedModel) -> TestedGroups:
         if (len(x.given_groups) and len(found.heads)) or not level.groups_predictors
         if len(y.given_groups) or not level.groups_responses
     ]
-    if not levels:
-        return TestedGroups(x, y, names, found.fdr, {})
-    if design.cis is not None:
-        raise GrpmultiError(
-            "A test by group needs every predictor with every response, and ",
-            Option("cis"),
-            " leaves most pairs out. Make a model without it.",
-        )
-    remedy = "Test fewer terms at a time, or fewer responses."
-    require_memory(values_needed(design, len(found.heads)), "A test by group", remedy)
-    with blas_threads_for(len(found.heads) * design.responses.values.size):
-        frames = _frames(found, levels)
-        tables = {level: _table(level, own, found.fdr) for level, own in frames.items() if own}
-    return TestedGroups(x, y, names, found.fdr, tables)
+    nothing = TestedGroups(x, y, names, found.fdr, {})
+    if not levels or design.cis is not None:
+        return replace(nothing, omitted=_IN_WINDOWS * bool(levels))
+    try:
+        remedy = "Test fewer terms at a time, or fewer responses."
+        require_memory(_values_needed(design, len(found.heads)), "A test by group", remedy)
+        with blas_threads_for(len(found.heads) * design.responses.values.size):
+            frames = _frames(found, levels)
+            tables = {level: _table(level, own, found.fdr) for level, own in frames.items() if own}
+    except GrpmultiError as error:  # which must not keep a summary from showing the rest
+        return replace(nothing, omitted=message_of(error))
+    return replace(nothing, tables=tables)
 
 
 def _frames(found: TestedModel, levels: list[Level]) -> dict[Level, list[_Frame]]:
@@ -170,7 +200,7 @@ def _random_terms(found: TestedModel) -> list[Floats]:
     That holds all chromosomes, since a group may span them. It stands beside a kinship too, which
     need not be that of the predictors. Or else their tiny effects would link every block.
     """
-    design, terms = found.design, []
+    design, terms = found.design, list[Floats]()
     if (dependence := design.dependence) is not None:
         size = 5 * int(dependence.n_levels.sum()) * len(design.index)
         require_memory(size, "A test by group with these random terms", "Use fewer levels.")
@@ -227,7 +257,7 @@ def _table(level: Level, frames: list[_Frame], fdr: float) -> SetTable:
     parts, n_tests = [], 0
     for frame in frames:
         (left, right), (lefts, rights) = frame.sides(level), frame.numbers(level)
-        own = frame.evidence.verdicts(left, right, MOST_GROUP_ROWS)
+        own = frame.evidence.verdicts(left, right, _MOST_ROWS)
         parts.append(replace(own, left=lefts[own.left], right=rights[own.right]))
         n_tests += len(left) * len(right)
     rows = SetFindings.ranked(SetVerdicts.joined(parts), n_tests, fdr)
@@ -248,4 +278,17 @@ def _table(level: Level, frames: list[_Frame], fdr: float) -> SetTable:
             holders[row] = lefts[x_holders].tolist(), rights[y_holders].tolist()
     pairs = list(zip(first.left.tolist(), first.right.tolist(), strict=True))[:n_linked]
     rows.repeats[: len(pairs)] = repeated(pairs, holders[:n_linked])
-    return SetTable(rows, n_tests, n_linked, n_enriched)
+    return SetTable(
+        rows, n_tests, n_linked, n_enriched, n_linked > 0 and _beats_shuffles(level, frames)
+    )
+
+
+def _beats_shuffles(level: Level, frames: list[_Frame]) -> bool:
+    if level is Level.BLOCKS:
+        return False
+    step = 1 if level.groups_predictors else -1
+    totals = np.sum(
+        [totals_beside_shuffles(each.evidence, *each.sides(level)[::step]) for each in frames],
+        axis=0,
+    )
+    return bool(totals[0] > totals[1:].max())

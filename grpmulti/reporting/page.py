@@ -64,7 +64,7 @@ Item = str | PageTable | Figure | Facts
 @dataclass(frozen=True)
 class Page:
     title: str
-    findings: Sequence[str]
+    findings: Sequence[Sequence[str]]  # paragraphs
     warnings: Sequence[str]
     parts: dict[str, list[Item]]  # by heading; an empty one is left out
     terms: dict[str, str]

@@ -14,9 +14,9 @@ from grpmulti.data.io.files import PathLike
 from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.samples.relations import NewRows
 from grpmulti.design.tables.frames import TableLike, as_frame
-from grpmulti.design.tables.stored import PartialTable
 from grpmulti.design.tables.table import Table
 from grpmulti.fitted.random_effects import RandomEffects
+from grpmulti.fitted.tested_groups import Level
 from grpmulti.prediction.new_rows import exposure_for, read_new_rows, rescaled
 from grpmulti.prediction.related_rows import related_rows, sources_to_predict
 from grpmulti.reporting.layout import Summary
@@ -27,7 +27,7 @@ from grpmulti.reporting.tables import common_tables
 from grpmulti.reporting.tables.common_tables import as_index
 from grpmulti.resampling.base import Resampled, supplements_of
 from grpmulti.results.plots import Kind, Plots
-from grpmulti.results.tests import Tests, tests_of
+from grpmulti.results.tests import Tests, warning_of
 from grpmulti.storage.model_file import write_model
 
 if TYPE_CHECKING:
@@ -49,12 +49,12 @@ class Results(Plots[Kind]):
         max_entries: int | None = 20,
         resampling: Sequence[Resampled[Any]] = (),
     ) -> Summary:
-        """Report the findings, then the predictors, blocks and entries, and last the settings.
+        """Report the findings, then the groups, predictors and entries, and last the settings.
 
         Parameters
         ----------
         max_blocks : int or None
-            The most blocks to show. None shows all.
+            The most findings by group, and the most blocks, to show. None shows all.
         max_entries : int or None
             The most entries to show. None shows all.
         resampling : list, optional
@@ -114,12 +114,7 @@ class Results(Plots[Kind]):
     @cached_property
     def tests(self) -> Tests:
         """The model's `test()` of all its terms, made on first use. It needs all the data."""
-        if isinstance(self._design.predictors.table, PartialTable):
-            raise GrpmultiError(
-                "The model file holds only the predictors that the fit uses. Call test() on a "
-                "model of the data."
-            )
-        return tests_of(self._design, fdr=self._fit.options.fdr)
+        return warning_of(self._tests)
 
     @property
     def method(self) -> str:
@@ -352,7 +347,7 @@ class Results(Plots[Kind]):
             and the plots of samples need them, and so do the random effects of known subjects.
         """
         check_flag("include_data", include_data)
-        write_model(path, self._fit, self._design if include_data else None)
+        write_model(path, self._reported, self._design if include_data else None)
 
     def report(
         self,
@@ -387,7 +382,7 @@ class Results(Plots[Kind]):
         """
         check_text("title", title)
         supplements = supplements_of(resampling, self._fit)
-        view = self._view(fit := self._placed(positions), supplements)
+        view = self._view(fit := self._placed(self._reported, positions), supplements)
         page = page_of(fit, self._training, view, supplements, title, self._means_of)
         write_atomically(path, render(page).encode())
 
@@ -405,3 +400,9 @@ class Results(Plots[Kind]):
 def means_of(results: Results[Any], linear: Floats) -> Floats:
     """The expected responses, from (rows, q) linear predictors."""
     return results._fit.families.means(linear)
+
+
+def group_tables(results: Results[Any]) -> dict[Level, pd.DataFrame]:
+    """The whole tables of the tests by group that a fit reports."""
+    groups = results._reported.by_group
+    return {level: getattr(results._tests, level) for level in (groups.tables if groups else ())}

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import pandas as pd
@@ -9,8 +10,10 @@ import pandas as pd
 from grpmulti.base.errors import GrpmultiError
 from grpmulti.design.design import Design
 from grpmulti.design.places.variants import with_places
+from grpmulti.design.tables.stored import PartialTable
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.term_means import TermMeans
+from grpmulti.fitting.group_testing import reported_groups
 from grpmulti.fitting.term_means import term_means
 from grpmulti.reporting.plots import (
     coefficients,
@@ -22,6 +25,7 @@ from grpmulti.reporting.plots import (
 )
 from grpmulti.reporting.plots.axes import documents_axes
 from grpmulti.reporting.tables.common_tables import head_of, position_of
+from grpmulti.results.tests import Tests, groups_of, tests_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,11 +47,30 @@ class Plots(Generic[Kind]):
             )
         return self._training
 
-    def _placed(self, positions: pd.DataFrame | None) -> Kind:
-        """The fit, on another map if one is given."""
+    @cached_property
+    def _tests(self) -> Tests:
+        if isinstance(self._design.predictors.table, PartialTable):
+            raise GrpmultiError(
+                "The model file holds only the predictors that the fit uses. Call test() on a "
+                "model of the data."
+            )
+        return tests_of(self._design, fdr=self._fit.options.fdr)
+
+    @cached_property
+    def _reported(self) -> Kind:
+        """The fit, with the tests of its groups."""
+        fit, design = self._fit, self._training
+        if fit.by_group or design is None or isinstance(design.predictors.table, PartialTable):
+            return fit
+        groups = reported_groups(design, fit.options.fdr, lambda: groups_of(self._tests))
+        return fit if groups is None else replace(fit, by_group=groups)
+
+    @staticmethod
+    def _placed(fit: Kind, positions: pd.DataFrame | None) -> Kind:
+        """On another map, if one is given."""
         if positions is None:
-            return self._fit
-        return replace(self._fit, predictors=with_places(self._fit.predictors, positions))
+            return fit
+        return replace(fit, predictors=with_places(fit.predictors, positions))
 
     @documents_axes
     def plot_heatmap(
@@ -77,13 +100,19 @@ class Plots(Generic[Kind]):
 
     @documents_axes
     def plot_blocks(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a grid of how many entries link each predictor group to each response group."""
-        return group_plots.plot_blocks(self._fit, ax)
+        """Draw a dot for each finding by group, with its direction and the variance it explains.
+
+        Where the tests find none, a dot counts the entries of a block instead.
+        """
+        return group_plots.plot_blocks(group_plots.edges_of(self._reported), ax)
 
     @documents_axes
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the leading groups of both sides, joined by lines as thick as their entries."""
-        return group_plots.plot_network(self._fit, ax)
+        """Draw the findings by group as lines from the predictors to the responses.
+
+        Where the tests find none, a line counts the entries of a block instead.
+        """
+        return group_plots.plot_network(group_plots.edges_of(self._reported), ax)
 
     @documents_axes
     def plot_predictions(

@@ -29,6 +29,7 @@ from grpmulti.reporting.tables import posterior_tables
 from grpmulti.reporting.tables.common_tables import position_of
 from grpmulti.reporting.tables.distance_tables import by_distance_table
 from grpmulti.reporting.tables.loci_tables import Loci, by_locus_table, by_response_table, loci_of
+from grpmulti.reporting.tables.module_tables import modules_table
 from grpmulti.reporting.text.posterior_summary import summarize
 from grpmulti.results.base import Results
 from grpmulti.stats.families import refuse_intervals
@@ -63,7 +64,8 @@ class PosteriorResults(Results[PosteriorFit]):
         `coef` is the mean effect, direct or through a hidden factor, and `lower` and `upper` are
         its 95% credible interval. `probability` is that of an effect with this sign, and `direct`
         that of an effect that goes through no factor. `qvalue` is the lowest `fdr` that keeps it.
-        A `term` of several columns has a row for each, with the probability of the whole.
+        A `term` of several columns has a row for each, with the probability of the whole. A link
+        that goes only through a factor must also be sure, and pass its own response's test.
         """
         return self.select(self._fit.options.fdr)
 
@@ -194,11 +196,23 @@ class PosteriorResults(Results[PosteriorFit]):
 
     @property
     def blocks(self) -> pd.DataFrame:
-        """The blocks whose `probability` of any link is 0.05 or more, most probable first.
+        """The blocks whose `probability` of any link is 0.05 or more.
 
         `count` is the expected number of links, and `enrichment` their rate over the overall rate.
+        A large block is sure to hold some link, so the sure ones go by `enrichment`, and the rest
+        by probability. For findings with an error rate, see `tests.blocks`.
         """
         return posterior_tables.blocks_table(self._fit)
+
+    @property
+    def modules(self) -> pd.DataFrame:
+        """Each `predictor` that probably shifts a hidden factor, and so many responses at once.
+
+        Predictors that move the responses alike share their `module`. `size` counts the responses
+        whose shift has a sure sign, and `variance_explained` is the mean share over all responses.
+        `leading` names those that move most, and `response_groups` the groups that are enriched.
+        """
+        return modules_table(self._fit)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -297,7 +311,7 @@ class PosteriorResults(Results[PosteriorFit]):
         response : label, optional
             One response. By default, all of them.
         """
-        return genome_plot.plot_posterior(self._placed(positions), response, ax)
+        return genome_plot.plot_posterior(self._placed(self._fit, positions), response, ax)
 
     @documents_axes
     def plot_manhattan(self, response: Hashable, ax: "Axes | None" = None) -> "Axes":
@@ -373,10 +387,11 @@ class PosteriorResults(Results[PosteriorFit]):
 
     def _summary(self, supplements: Sequence[Supplement], *limits: int | None) -> Summary:
         loci = self._loci if self._fit.predictors.places else None
-        return summarize(self._fit, self._usual_sets, loci, supplements, *limits)
+        return summarize(self._reported, self._usual_sets, loci, supplements, *limits)
 
     def _view(self, fit: PosteriorFit, supplements: Sequence[Supplement]) -> View:
         loci = None
         if fit.predictors.places is not None:
-            loci = self._loci if fit is self._fit else loci_of(fit, self._fit.signals(USUAL_LEVEL))
+            is_own = fit.predictors is self._fit.predictors
+            loci = self._loci if is_own else loci_of(fit, self._fit.signals(USUAL_LEVEL))
         return view_of(fit, self._usual_sets, loci, supplements, self._lod_scores)

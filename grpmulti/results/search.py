@@ -135,7 +135,9 @@ class MultiGroupResults(Results[SearchFit]):
         response : label, optional
             One response. By default, all of them.
         """
-        return genome_plot.plot_search(self._placed(positions), self._highest_t, response, ax)
+        return genome_plot.plot_search(
+            self._placed(self._fit, positions), self._highest_t, response, ax
+        )
 
     @documents_axes
     def plot_ebic_path(self, ax: "Axes | None" = None) -> "Axes":
@@ -143,7 +145,7 @@ class MultiGroupResults(Results[SearchFit]):
         return search_plots.plot_ebic_path(self._fit, ax)
 
     def _summary(self, supplements: Sequence[Supplement], *limits: int | None) -> Summary:
-        return summarize(self._fit, supplements, *limits)
+        return summarize(self._reported, supplements, *limits)
 
     def _view(self, fit: SearchFit, supplements: Sequence[Supplement]) -> View:
         return view_of(fit, self._highest_t, self._training is not None, supplements)

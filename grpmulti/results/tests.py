@@ -27,7 +27,7 @@ from grpmulti.fitting.term_means import term_means
 from grpmulti.fitting.testing import tested
 from grpmulti.reporting.layout import Summary
 from grpmulti.reporting.page import render
-from grpmulti.reporting.plots import effect_plots, tests_plots
+from grpmulti.reporting.plots import effect_plots, group_plots, tests_plots
 from grpmulti.reporting.plots.axes import documents_axes
 from grpmulti.reporting.reports.tests_report import tests_page
 from grpmulti.reporting.tables.common_tables import head_of, position_of
@@ -76,26 +76,31 @@ class Tests:
     def _groups(self) -> TestedGroups:
         return tested_groups(self._tested)
 
+    def _by_group(self, level: Level) -> pd.DataFrame:
+        if self._groups.omitted:
+            raise GrpmultiError(*self._groups.omitted)
+        return groups_table(self._groups, level)
+
     @property
     def blocks(self) -> pd.DataFrame:
-        """A row for each predictor group and response group: enriched first, then by p-value.
+        """A row for each predictor group and response group. The linked ones come first.
 
         `pvalue` tests whether the block is linked, and `enrichment_pvalue` whether both groups also
         hold more of the evidence than random sets of their sizes. `enrichment` is that ratio.
         `leading` names the members that carry it, and `repeats` any earlier row whose members hold
         its evidence. It has no rows unless both sides have groups.
         """
-        return groups_table(self._groups, Level.BLOCKS)
+        return self._by_group(Level.BLOCKS)
 
     @property
     def by_response_group(self) -> pd.DataFrame:
         """A row for each term or comparison and each response group, as in `blocks`."""
-        return groups_table(self._groups, Level.BY_RESPONSE_GROUP)
+        return self._by_group(Level.BY_RESPONSE_GROUP)
 
     @property
     def by_predictor_group(self) -> pd.DataFrame:
         """A row for each predictor group and each response, as in `blocks`."""
-        return groups_table(self._groups, Level.BY_PREDICTOR_GROUP)
+        return self._by_group(Level.BY_PREDICTOR_GROUP)
 
     @property
     def notes(self) -> list[str]:
@@ -108,7 +113,7 @@ class Tests:
         Parameters
         ----------
         max_terms, max_rows : int or None
-            The most terms and the most tests to show. None shows all.
+            The most terms, and the most tests and findings by group, to show. None shows all.
 
         Returns
         -------
@@ -117,7 +122,7 @@ class Tests:
         """
         check_row_limit("max_terms", max_terms)
         check_row_limit("max_rows", max_rows)
-        return tests_summary.summary(self._tested, max_terms, max_rows)
+        return tests_summary.summary(self._tested, self._groups, max_terms, max_rows)
 
     def report(self, path: PathLike, *, title: str | None = None) -> None:
         """Write one HTML page with the findings, volcano plots and a table to sort and filter.
@@ -130,7 +135,26 @@ class Tests:
             Its heading.
         """
         check_text("title", title)
-        write_atomically(path, render(tests_page(self._tested, title, self._means_of)).encode())
+        page = tests_page(self._tested, self._groups, title, self._means_of)
+        write_atomically(path, render(page).encode())
+
+    @documents_axes
+    def plot_blocks(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a dot for each finding by group, with its direction and the variance it explains."""
+        return group_plots.plot_blocks(self._edges(), ax)
+
+    @documents_axes
+    def plot_network(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the findings by group as lines from the predictors to the responses."""
+        return group_plots.plot_network(self._edges(), ax)
+
+    def _edges(self) -> group_plots.Edges | None:
+        if not self._groups.tables:
+            lacking = ("The model has no groups. Give it ", Option("response_groups"), " or ")
+            raise GrpmultiError(
+                *self._groups.omitted or (*lacking, Option("predictor_groups"), ".")
+            )
+        return group_plots.tested_edges(self._groups)
 
     @documents_axes
     def plot_volcano(self, term: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -208,16 +232,25 @@ def tests_of(
     client: Any = None,
     progress: bool | None = None,
 ) -> Tests:
+    """`warning_of` them is left to the caller."""
     check_choice("beside", beside, ["auto", *(each.value for each in Beside)])
     check_number("fdr", fdr, 0, 1)
     workers = Workers(allowed_threads() if n_jobs is None else n_jobs, client, threads=True)
     heads = _heads(design, terms) if terms is not None or compare is None else NONE
     with Progress(progress) as bar:
         found = tested(design, heads, compare, beside, fdr, workers, bar)
-    for note in found.notes[len(design.notes) :]:
+    return Tests(found)
+
+
+def warning_of(tests: Tests) -> Tests:
+    for note in tests._tested.notes[len(tests._tested.design.notes) :]:
         if note.is_doubt:
             warn(*note.message)
-    return Tests(found)
+    return tests
+
+
+def groups_of(tests: Tests) -> TestedGroups:
+    return tests._groups
 
 
 def _heads(design: Design, terms: Any) -> Indices:

@@ -1,5 +1,6 @@
 """Writes and reads a whole model file, of any kind of fit."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from grpmulti.fitted.sharing import shareable
 from grpmulti.storage import posterior, search
 from grpmulti.storage.archive import pack, unpack
 from grpmulti.storage.reading import read_training
+from grpmulti.storage.tested_groups import read_groups, write_groups
 from grpmulti.storage.writing import write_training
 
 _MALFORMED = (*DAMAGE, LookupError, TypeError, ValueError, AttributeError, MemoryError)
@@ -24,7 +26,9 @@ def write_model(path: PathLike, fit: Fit, design: Design | None) -> None:
     document = write(shareable(fit) if design is None else fit)
     by_row = document.pop("training", {})  # what the fit holds of single rows goes with them
     training = None if design is None else write_training(design, fit) | by_row
-    write_atomically(path, pack(document | {"training": training}))
+    write_atomically(
+        path, pack(document | {"by_group": write_groups(fit.by_group), "training": training})
+    )
 
 
 def read_model(path: Path, functions: Functions) -> tuple[Fit, Design | None]:
@@ -46,6 +50,7 @@ def read_model(path: Path, functions: Functions) -> tuple[Fit, Design | None]:
     try:
         read = posterior.read if "posterior" in document else search.read
         fit = read(document, {name: functions[name] for name in document["functions"]})
+        fit = replace(fit, by_group=read_groups(document.get("by_group"), fit))
         return fit, document["training"] and read_training(document["training"], fit)
     except _MALFORMED as error:
         raise _damaged(path, error) from error

@@ -28,7 +28,7 @@ _LINK_NUMBERS = ("probability", "direct", "std_coef", "df", "lower", "upper")
 
 def write(fit: PosteriorFit) -> dict[str, Any]:
     found, scales, equations = fit.findings, fit.scales, fit.equations
-    posterior, draws = found.posterior, found.posterior.draws
+    posterior, draws, passing = found.posterior, found.posterior.draws, found.posterior.borne_out
     document = write_shared(fit, _OPTIONS)
     document["responses"] |= {"usable": posterior.responses, "scale": scales.response_scales}
     document["predictors"] |= {
@@ -46,7 +46,7 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "response": equations.response,
             "coef": equations.coef,
         },
-        "links": write_rows(found.links, *CELL, *BLOCK, *_LINK_NUMBERS),
+        "links": write_rows(found.links[found.links.is_borne_out], *CELL, *BLOCK, *_LINK_NUMBERS),
         "blocks": write_rows(found.blocks, *BLOCK, "probability", "count", "enrichment"),
         "withheld": write_rows(found.withheld, *CELL, "probability"),
         "refitted": None
@@ -74,6 +74,8 @@ def write(fit: PosteriorFit) -> dict[str, Any]:
             "compared_response": posterior.agreement.response,
             "fragile_starts": posterior.fragile.starts,
             "fragile": posterior.fragile.members,
+            "borne_out_starts": None if passing is None else passing.starts,
+            "borne_out": None if passing is None else passing.members,
         },
         "training": {
             "x": posterior.x,
@@ -98,8 +100,9 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
     )
     require((scales.predictor_slopes is None) != (scales.predictor_spreads is None), "slopes")
     withheld, refitted = document.get("withheld"), document.get("refitted")
+    df = read_df(document["links"])
     findings = PosteriorFindings(
-        links=read_rows(ProbableLinks, document["links"], document, df=read_df(document["links"])),
+        links=read_rows(ProbableLinks, document["links"], document, df=df, is_borne_out=df >= 0),
         components=read_components(document),
         blocks=read_rows(Blocks, document["blocks"], document),
         withheld=read_rows(Withheld, withheld, document)
@@ -160,7 +163,8 @@ def _posterior(document: dict[str, Any]) -> Posterior:
         factors=training and array(training, "factors", "f", k, document["nobs"]),
         sweeps=int(part["sweeps"]),
         agreement=_agreement(part, p, q),
-        fragile=_fragile(part, p, q) if "fragile" in part else IndexGroups.empty(q),
+        fragile=_by_response(part, "fragile", p, q) or IndexGroups.empty(q),
+        borne_out=_by_response(part, "borne_out", p, q),
         chromosomes=places and places["chromosome"][predictors],
     )
 
@@ -197,10 +201,12 @@ def _background(part: dict[str, Any], x: Singles, weights: Floats | None, q: int
     )
 
 
-def _fragile(part: dict[str, Any], p: int, q: int) -> IndexGroups:
-    starts = array(part, "fragile_starts", "i", q + 1)
-    require(starts[0] == 0 and (np.diff(starts) >= 0).all(), "fragile_starts")
-    return IndexGroups(starts, positions(part, "fragile", starts[-1], range(p)))
+def _by_response(part: dict[str, Any], key: str, p: int, q: int) -> IndexGroups | None:
+    if part.get(key) is None:
+        return None
+    starts = array(part, f"{key}_starts", "i", q + 1)
+    require(starts[0] == 0 and (np.diff(starts) >= 0).all(), f"{key}_starts")
+    return IndexGroups(starts, positions(part, key, starts[-1], range(p)))
 
 
 def _draws(part: dict[str, Any], p: int, q: int, k: int) -> Draws:

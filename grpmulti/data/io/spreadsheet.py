@@ -9,7 +9,10 @@ from grpmulti.data.io.names import FORMULA_START
 
 
 def as_csv(frame: pd.DataFrame, index: bool = False) -> bytes:
-    """Text is quoted, and gets an apostrophe if it would otherwise run as a formula."""
+    """Text is quoted, and gets an apostrophe if it would otherwise run as a formula.
+
+    Several names in one cell are joined by semicolons.
+    """
     safe = frame.rename(columns=_guarded, index=_guarded).rename_axis(_guarded(frame.index.name))
     for name, dtype in safe.dtypes.items():
         if dtype.kind not in "fiub":
@@ -20,4 +23,5 @@ def as_csv(frame: pd.DataFrame, index: bool = False) -> bytes:
 
 
 def _guarded(cell: Any) -> Any:
+    cell = "; ".join(map(str, cell)) if isinstance(cell, tuple) else cell
     return f"'{cell}" if isinstance(cell, str) and FORMULA_START.match(cell) else cell

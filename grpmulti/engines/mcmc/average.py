@@ -14,6 +14,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.options import Options
 from grpmulti.base.progress import Progress
 from grpmulti.base.workers import IN_TURN, Map
+from grpmulti.engines.mcmc.borne_out import OwnTests
 from grpmulti.engines.mcmc.chains.chain import Chain
 from grpmulti.engines.mcmc.chains.experiments import BesideDesign
 from grpmulti.engines.mcmc.chains.factors import (
@@ -49,13 +50,15 @@ class Average(NamedTuple):
 Sharing = Callable[[Data], AbstractContextManager[Map]]  # gives the map that runs the chains
 
 
-def average(problem: Problem, options: Options, sharing: Sharing, progress: Progress) -> Average:
+def average(
+    problem: Problem, options: Options, test: OwnTests, sharing: Sharing, progress: Progress
+) -> Average:
     problem = problem.with_unit_variances()
     posterior, means, n_clear = _sampled(problem, options, sharing, progress)
     response = np.repeat(posterior.responses, np.diff(means.indptr))
     effects = Effects(posterior.predictors[means.indices], response, means.data)
     del means
-    return Average(findings_of(problem, posterior, options.fdr), effects, n_clear)
+    return Average(findings_of(problem, posterior, options.fdr, test), effects, n_clear)
 
 
 def _sampled(

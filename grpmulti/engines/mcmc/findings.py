@@ -10,13 +10,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.engines.mcmc.record import (
     USUAL_LEVEL,
     Agreement,
     CredibleSet,
     Draws,
+    Module,
     Posterior,
     qvalues,
 )
@@ -35,11 +36,15 @@ class ProbableLinks(Links):
     upper: Floats
     probability: Floats
     direct: Floats
+    is_borne_out: Flags  # by its own response. The others serve only to predict
 
     @property
     def qvalue(self) -> Floats:
         """A term counts once."""
-        return qvalues(self.probability[self.df > 0])[np.cumsum(self.df > 0) - 1]
+        counted, found = (self.df > 0) & self.is_borne_out, np.full(len(self), np.inf)
+        own = (np.cumsum(counted) - 1)[self.is_borne_out]
+        found[self.is_borne_out] = qvalues(self.probability[counted])[own]
+        return found
 
     def passing(self, fdr: float) -> Self:
         return self[self.qvalue <= fdr + 1e-12]
@@ -105,7 +110,7 @@ class PosteriorFindings(Findings):
         """Its standardised coefficients, for the usable columns."""
         return self.posterior.background
 
-    def _for_all_responses(self, values: Floats) -> Floats:
+    def _for_all_responses(self, values: Floats | Flags) -> Floats:
         whole = np.zeros((len(self.components), *values.shape[1:]))
         whole[self.posterior.responses] = values
         return whole
@@ -123,6 +128,19 @@ class PosteriorFindings(Findings):
     @cached_property
     def _known_sets(self) -> dict[float, list[CredibleSet]]:
         return {} if self.posterior.sets is None else {USUAL_LEVEL: self.posterior.sets}
+
+    @cached_property
+    def modules(self) -> list[Module]:
+        from grpmulti.engines.mcmc.summaries.modules import modules_of
+
+        return [
+            each._replace(
+                predictor=int(self.posterior.predictors[each.predictor]),
+                effects=self._for_all_responses(each.effects),
+                is_sure=self._for_all_responses(each.is_sure) > 0,
+            )
+            for each in modules_of(self.posterior)
+        ]
 
     def signals(self, level: float) -> Signals:
         from grpmulti.engines.mcmc.summaries.loci import lead_effects, locus_leads
@@ -183,7 +201,7 @@ class PosteriorFindings(Findings):
 
         direct = any_direct_entry(self.posterior.draws, self.posterior.fragile)
         found = self._for_all_responses(direct)
-        np.maximum.at(found, self.links.response, self.links.probability)
+        np.maximum.at(found, self.links.response, self.links.probability * self.links.is_borne_out)
         for each in self.sets():
             found[each.response] = max(found[each.response], each.probability)
         return found

@@ -17,6 +17,7 @@ from grpmulti.stats.coding import AS_CODED, Coding
 from grpmulti.stats.noise.covariance import Covariance
 
 USUAL_LEVEL = 0.95  # of credible sets
+ONLY_INHERITED = 0.25  # a direct probability; near a half, the data cannot tell the routes apart
 _CONFIDENT = 0.8
 _UNSETTLED = 0.35  # the standard deviation of a link's probability among the halves of the chains
 
@@ -118,6 +119,16 @@ class CredibleSet(NamedTuple):
         return self._replace(response=int(responses[self.response]), members=members)
 
 
+class Module(NamedTuple):
+    """What one predictor does through the hidden factors."""
+
+    number: int  # which the predictors of one module share
+    predictor: int
+    probability: float
+    effects: Floats  # (q,): standardised, given that it acts
+    is_sure: Flags  # (q,): of their signs
+
+
 class LodScan(NamedTuple):
     """What it takes to test each predictor alone, against each response's background."""
 
@@ -159,6 +170,8 @@ class Posterior(Record):
     sweeps: int
     agreement: Agreement
     fragile: IndexGroups  # by response: the predictors whose links are left out of all findings
+    # By response: the predictors of factors whose own tests pass. None where all of them count.
+    borne_out: IndexGroups | None = None
     weights: Floats | None = None  # (p,): of the predictors in the background, if they differ
     chromosomes: Indices | None = None  # (p,): -1 where unknown
     scan: LodScan | None = None  # it is not saved

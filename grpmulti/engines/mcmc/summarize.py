@@ -7,6 +7,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats, Indices, unzipped
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.engines.mcmc.borne_out import OwnTests, with_own_tests
 from grpmulti.engines.mcmc.findings import (
     Acts,
     Blocks,
@@ -20,7 +21,7 @@ from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior, qv
 from grpmulti.engines.mcmc.summaries.coded import coded_effects
 from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.engines.mcmc.summaries.marginals import Marginals, block_tallies, probable_links
-from grpmulti.engines.mcmc.summaries.sets import sets_of
+from grpmulti.engines.mcmc.summaries.sets import borne_out_sets, sets_of
 from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.findings.records import NO_REMARKS, Cells, Components
 from grpmulti.stats.mixed_problem import MixedProblem
@@ -30,15 +31,19 @@ _LEAST_PROBABILITY = 0.05  # of a listed block; without groups there are p × q 
 _OFTEN = 0.1  # of the draws
 
 
-def findings_of(problem: Problem, posterior: Posterior, fdr: float) -> PosteriorFindings:
+def findings_of(
+    problem: Problem, posterior: Posterior, fdr: float, test: OwnTests
+) -> PosteriorFindings:
     marginals = probable_links(posterior.draws, posterior.excess)
     mixed, sets = MixedProblem(problem), sets_of(posterior, USUAL_LEVEL)
-    ratios = _ratios_beside(mixed, posterior, marginals, sets)
-    posterior, rests_on = with_fragile_links(mixed.whitened(ratios), posterior, marginals, sets)
-    sound = marginals[~_are_fragile(posterior, marginals)]
-    blocks, links = _blocks_and_links(problem, posterior, sound)
+    whitened = mixed.whitened(ratios := _ratios_beside(mixed, posterior, marginals, sets))
+    posterior, is_borne_out = with_own_tests(whitened, posterior, marginals, sets, test)
+    sets = borne_out_sets(posterior, sets)
+    posterior, rests_on = with_fragile_links(whitened, posterior, marginals, sets)
+    sound = marginals[is_sound := ~_are_fragile(posterior, marginals)]
+    blocks, links = _blocks_and_links(problem, posterior, sound, is_borne_out[is_sound])
     links = _in_user_coding(posterior, links, fdr)
-    withheld = _withheld_links(posterior, marginals, fdr)
+    withheld = _withheld_links(posterior, marginals[is_borne_out], fdr)
     cells = sorted(withheld, key=withheld.__getitem__, reverse=True)
     x, y = unzipped(cells)
     probability = np.array([withheld[cell] for cell in cells], dtype=float)
@@ -108,7 +113,7 @@ def _withheld_links(
 
 
 def _blocks_and_links(
-    problem: Problem, posterior: Posterior, links: Marginals
+    problem: Problem, posterior: Posterior, links: Marginals, is_borne_out: Flags
 ) -> tuple[Blocks, ProbableLinks]:
     blocks = _blocks(problem, posterior, links)
     predictor, response = posterior.predictors[links.predictor], posterior.responses[links.response]
@@ -118,6 +123,7 @@ def _blocks_and_links(
         *_credited(problem, blocks, predictor, response),
         probability=links.probability,
         direct=links.direct,
+        is_borne_out=is_borne_out,
         std_coef=links.mean,
         df=np.ones(len(links), np.int64),
         lower=links.lower,

@@ -1,4 +1,4 @@
-"""Plots of how many entries link each predictor group to each response group."""
+"""Plots of which groups act on which: the tested findings, or else the numbers of links."""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -6,112 +6,179 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import Floats, Indices
-from grpmulti.base.errors import count
-from grpmulti.design.design import Layout
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.fitted.fit import Fit
+from grpmulti.fitted.tested_groups import Level, TestedGroups
 from grpmulti.reporting.plots import axes
 from grpmulti.reporting.plots.axes import FONT_POINTS
+from grpmulti.reporting.tables.group_findings import distinct_findings, findings_at, links_by_block
+
+_COLORS = {"up": axes.VERMILION, "down": axes.BLUE, "mixed": "0.35"}
+
+
+class Edges(NamedTuple):
+    """Pairs of groups, the most important first."""
+
+    names: tuple[list[Hashable], list[Hashable]]
+    nouns: tuple[str, str]
+    weights: Floats
+    directions: np.ndarray
+    is_enriched: Flags | None  # None for numbers of links, which were not tested
+
+    def text_of(self, weight: float) -> str:
+        if self.is_enriched is None:
+            return f"{weight:,.0f} link{'s' if weight > 1 else ''}"
+        return f"{100 * weight:.2g}% of variance"
+
+
+def tested_edges(groups: TestedGroups | None) -> Edges | None:
+    """The distinct findings. If single members carry them all, the linked rows of one level."""
+    if groups is None:
+        return None
+    found = distinct_findings(groups)
+    if not (found := found or next(filter(None, (findings_at(groups, at) for at in Level)), [])):
+        return None
+    kinds = [
+        {each.level.groups_predictors for each in found},
+        {each.level.groups_responses for each in found},
+    ]
+    x, y = (
+        f"{role} group" if own == {True} else role if own == {False} else f"{role} or group"
+        for role, own in zip(("Predictor", "Response"), kinds, strict=True)
+    )
+    return Edges(
+        ([each.names[0] for each in found], [each.names[1] for each in found]),
+        (x, y),
+        np.array([max(each.explained, 1e-4) for each in found]),
+        np.array([each.direction for each in found]),
+        np.array([each.is_enriched for each in found]),
+    )
+
+
+def edges_of(fit: Fit) -> Edges | None:
+    if (tested := tested_edges(fit.by_group)) or not len(fit.entries):
+        return tested
+    counts, x, y = links_by_block(fit), fit.predictors, fit.responses
+    return Edges(
+        ([x.group_names[at] for at in counts.left], [y.group_names[at] for at in counts.right]),
+        ("Predictor" + " group" * x.is_grouped, "Response" + " group" * y.is_grouped),
+        counts.links.astype(float),
+        np.full(len(counts.links), "mixed"),
+        None,
+    )
 
 
 class _Side(NamedTuple):
-    places: Indices  # of each block
+    places: Indices  # of each edge that is drawn
     names: list[Hashable]
     label: str
-    totals: Floats  # of each group's entries, drawn or not
 
 
-def _leading_blocks(fit: Fit, most_rows: int, most_columns: int) -> tuple[_Side, _Side, Floats]:
-    """The blocks among the groups with the most entries, and their counts."""
-    counts = fit.entries.by_term.counts_by_block()
-    (left, right), sizes = np.array(list(counts)).T, np.array(list(counts.values()), dtype=float)
-    shown = np.isin(left, axes.leading(left, sizes, most_rows))
-    shown &= np.isin(right, axes.leading(right[shown], sizes[shown], most_columns))
-
-    def side(layout: Layout, groups: Indices, role: str) -> _Side:
-        used = set(groups[shown].tolist())
-        order = [group for group in layout.display_order() if group in used]
-        label = axes.some_of(role + " group" * layout.is_grouped, len(order), groups)
-        names = [layout.group_names[group] for group in order]
-        return _Side(
-            pd.Index(order).get_indexer(groups[shown]),
-            names,
-            label,
-            np.bincount(groups, sizes)[order].astype(float),
-        )
-
-    return (
-        side(fit.predictors, left, "Predictor"),
-        side(fit.responses, right, "Response"),
-        sizes[shown],
-    )
+def _leading(edges: Edges, most: int) -> tuple[_Side, _Side, Flags]:
+    """The edges among the first names of each side."""
+    codes = [pd.factorize(pd.Series(own, dtype=object)) for own in edges.names]
+    shown = codes[0][0] < most
+    shown &= np.isin(codes[1][0], pd.unique(codes[1][0][shown])[:most])
+    sides = []
+    for (numbers, names), noun in zip(codes, edges.nouns, strict=True):
+        places, used = pd.factorize(numbers[shown])
+        label = noun if len(used) == len(names) else f"{noun} (first {len(used)} of {len(names):,})"
+        sides.append(_Side(places, names[used].tolist(), label))
+    return sides[0], sides[1], shown
 
 
-def plot_blocks(fit: Fit, ax: Any) -> Any:
-    if not len(fit.entries):
-        return axes.say_empty(ax)
-    rows, columns, values = _leading_blocks(fit, 60, 50)
-    x, y, n_rows, n_columns = columns.places, rows.places, len(rows.names), len(columns.names)
+def _legend(ax: Any, edges: Edges, shown: Flags, mark: Any, **where: Any) -> None:
+    """`mark` takes a colour, whether it is enriched, and a weight."""
+    top, handles = edges.weights[shown].max(), dict[str, Any]()
+    if edges.is_enriched is not None:
+        ways = [way for way in _COLORS if way in edges.directions[shown]]
+        handles |= {way: mark(_COLORS[way], True, top / 3) for way in ways}
+        for flag in np.unique(edges.is_enriched[shown])[::-1]:
+            handles["enriched" if flag else "linked, not enriched"] = mark("0.35", flag, top / 3)
+    handles[edges.text_of(top)] = mark("0.35", True, top)
+    style = {"frameon": False, "fontsize": FONT_POINTS, "ncols": 3, "columnspacing": 1.2}
+    ax.legend(handles.values(), handles.keys(), **style, **where)
+
+
+def plot_blocks(edges: Edges | None, ax: Any) -> Any:
+    """A dot for each pair. The side with more names takes the rows, where names read best."""
+    from matplotlib.lines import Line2D
+
+    if edges is None:
+        return axes.say_empty(ax, "Nothing was found")
+    most = 30 if ax is None else int(np.clip(0.8 / max(axes.label_spacing(ax, 1, 1)), 1, 30))
+    *sides, shown = _leading(edges, most)
+    rows, columns = sorted(sides, key=lambda side: -len(side.names))
+    across = axes.longest_inches(columns.names)
+    is_level = len(columns.names) * across < 4.5
     ax = axes.axes_or_new(
         ax,
-        np.clip(0.35 * n_columns, 2.2, 9) + 0.6 + axes.longest_inches(rows.names),
-        np.clip(0.2 * n_rows, 1.2, 11) + 1.2 + axes.longest_inches(columns.names),
+        max(2.6, len(columns.names) * (0.2 + across * is_level))
+        + 0.7
+        + axes.longest_inches(rows.names),
+        max(0.9, 0.2 * len(rows.names)) + 1.0 + (0.2 if is_level else 0.75 * across),
     )
-    cells = axes.draw_cells(ax, x, y, values, "cividis_r", (0, values.max()))
-    ax.set(xlim=(0, n_columns), ylim=(n_rows, 0), xlabel=columns.label, ylabel=rows.label)
-    across, down = axes.label_spacing(ax, n_columns, n_rows)
-    if across < 0.5 and down < 1:
-        for column, row, value in zip(x + 0.5, y + 0.5, values, strict=True):
-            color = "white" if value > values.max() / 2 else "black"
-            ax.text(
-                column, row, f"{value:.0f}", ha="center", va="center", c=color, size=FONT_POINTS
-            )
-    turn = 0 if axes.longest_inches(columns.names) * 72 / FONT_POINTS * across < 1 else 90
-    axes.label_ticks(
-        ax.xaxis, list(np.arange(n_columns) + 0.5), columns.names, across, rotation=turn
+    top = edges.weights[shown].max()
+
+    def mark(color: str, is_full: bool, weight: float, x: Any = (), y: Any = ()) -> Line2D:
+        size, face = 3 + 8 * (weight / top) ** 0.5, color if is_full else "white"
+        return Line2D(x, y, ls="", marker="o", ms=size, mec=color, mfc=face, mew=1.1, zorder=3)
+
+    full = shown if edges.is_enriched is None else edges.is_enriched
+    dots = edges.directions[shown], full[shown], edges.weights[shown], columns.places, rows.places
+    for way, is_full, weight, x, y in zip(*dots, strict=True):
+        ax.add_line(mark(_COLORS[way], is_full, weight, [x], [y]))
+    ax.set(xlim=(-0.6, len(columns.names) - 0.4), ylim=(len(rows.names) - 0.4, -0.6))
+    turn: dict[str, Any] = (
+        {} if is_level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     )
-    axes.label_ticks(ax.yaxis, list(np.arange(n_rows) + 0.5), rows.names, down)
-    ticks = np.unique(np.linspace(0, values.max(), 3).round())
-    axes.add_colorbar(ax, cells, "Entries", ticks=ticks)
+    axes.label_ticks(ax.xaxis, range(len(columns.names)), columns.names, **turn)
+    axes.label_ticks(ax.yaxis, range(len(rows.names)), rows.names)
+    ax.set_xlabel(columns.label, size=FONT_POINTS + 1)
+    ax.set_ylabel(rows.label, size=FONT_POINTS + 1)
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.spines[:].set_color("0.7")
+    _legend(ax, edges, shown, mark, loc="lower right", bbox_to_anchor=(1, 1))
     return ax
 
 
-def plot_network(fit: Fit, ax: Any) -> Any:
-    """Predictor groups on the left, response groups on the right, and a line for each block."""
-    from matplotlib.collections import LineCollection
+def plot_network(edges: Edges | None, ax: Any) -> Any:
+    """Predictors on the left, responses on the right, and a line for each pair."""
+    from matplotlib.lines import Line2D
 
-    if not len(fit.entries):
-        return axes.say_empty(ax)
+    if edges is None:
+        return axes.say_empty(ax, "Nothing was found")
     most = 25 if ax is None else int(np.clip(0.7 / axes.label_spacing(ax, 1, 1)[1], 1, 25))
-    left, right, sizes = _leading_blocks(fit, most, most)
+    left, right, shown = _leading(edges, most)
     ax = axes.axes_or_new(
         ax,
-        4.6 + axes.longest_inches(left.names) + axes.longest_inches(right.names),
-        0.7 + max(1.2, 0.2 * max(len(left.names), len(right.names))),
+        3.8 + axes.longest_inches(left.names) + axes.longest_inches(right.names),
+        0.9 + max(1.2, 0.2 * max(len(left.names), len(right.names))),
     )
-    heights = _untangled(left.places, right.places, sizes)
-    across = np.linspace(0, 1, 24)
-    bend = across**2 * (3 - 2 * across)
-    ends = zip(heights[0][left.places], heights[1][right.places], strict=True)
-    curves = [np.column_stack([across, start + (end - start) * bend]) for start, end in ends]
-    widths = 0.5 + 6 * sizes / max(sizes.max(), 6)
-    ax.add_collection(LineCollection(curves, linewidths=widths, colors=axes.BLUE, alpha=0.5))
+    weights = edges.weights[shown]
+    heights, across = _untangled(left.places, right.places, weights), np.linspace(0, 1, 24)
+
+    def mark(color: str, is_full: bool, weight: float, x: Any = (), y: Any = ()) -> Line2D:
+        style = {"lw": 0.6 + 4.5 * weight / weights.max(), "solid_capstyle": "butt"}
+        return Line2D(x, y, color=color, alpha=0.9 if is_full else 0.4, **style)
+
+    full = shown if edges.is_enriched is None else edges.is_enriched
+    ends = heights[0][left.places], heights[1][right.places]
+    lines = edges.directions[shown], full[shown], weights, *ends
+    for way, is_full, weight, start, end in reversed([*zip(*lines, strict=True)]):
+        curve = start + (end - start) * across**2 * (3 - 2 * across)
+        ax.add_line(mark(_COLORS[way], is_full, weight, across, curve))
     ax.set(xlim=(-0.03, 1.03), ylim=(1, 0), xticks=[])
     other = ax.secondary_yaxis("right")
     for x, owner, side, height in zip((0, 1), (ax, other), (left, right), heights, strict=True):
-        totals, order = side.totals, np.argsort(height)
-        areas = 12 + 90 * totals / totals.max()
-        ax.scatter(np.full(len(height), x), height, areas, "0.2", zorder=3, clip_on=False)
-        names = [f"{axes.shortened(side.names[at], 48)} ({totals[at]:,.0f})" for at in order]
-        axes.label_ticks(owner.yaxis, list(height[order]), names)
+        ax.scatter(np.full(len(height), x), height, 24, "0.2", zorder=3, clip_on=False)
+        order = np.argsort(height)
+        axes.label_ticks(owner.yaxis, list(height[order]), [side.names[at] for at in order])
         ax.set_title(
             side.label.replace(" (", "\n("), loc="right" if x else "left", fontsize=FONT_POINTS + 1
         )
         owner.spines[:].set_visible(False)
-    most_links = count(int(sizes.max()), "link")
-    ax.set_xlabel(
-        f"Numbers count each one's links. The thickest line has {most_links}.", size=FONT_POINTS
-    )
+    _legend(ax, edges, shown, mark, loc="upper center", bbox_to_anchor=(0.5, 0))
     return ax
 
 

@@ -13,11 +13,11 @@ from grpmulti.reporting.plots import distance_plots, genome_plot, locus_plots, p
 from grpmulti.reporting.reports.report import View
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import posterior_tables as tables
-from grpmulti.reporting.tables.common_tables import group_headings
 from grpmulti.reporting.tables.distance_tables import by_distance_table
 from grpmulti.reporting.tables.loci_tables import Loci
-from grpmulti.reporting.text import loci_wording, posterior_summary, sentences
+from grpmulti.reporting.text import loci_wording, module_wording, posterior_summary, sentences
 from grpmulti.reporting.text.family_wording import ratios_in
+from grpmulti.reporting.text.lists import some_names
 
 _TERMS = {
     "Probability": "How sure it is that a link exists and has the sign shown, after weighing "
@@ -29,6 +29,7 @@ _TERMS = {
     "named.",
     "Hidden factor": "An unrecorded cause that many responses share, such as a batch or a "
     "biological process. A predictor may itself drive one.",
+    "Module": "Responses that move together, because they share a hidden factor.",
     "Chain": "One independent run through the possible models, in steps called sweeps. The "
     "chains agree when their mean would hardly change in another run.",
 }
@@ -95,7 +96,7 @@ def view_of(
         notes=[],
         terms=_TERMS | (_LOCUS_TERMS if loci else {}),
         on_loci=_on_loci(fit, loci, scores_of) if loci else (),
-        on_groups=_probable_groups(fit),
+        on_modules=module_wording.items_on(fit),
         on_links=[*([] if loci else _sets(sets)), *_fragile(fit)],
         on_prediction=[Figure(shares, partial(posterior_plots.plot_variance, fit, None))],
         on_settings=[Figure(agreement, partial(posterior_plots.plot_agreement, fit, None))]
@@ -149,24 +150,6 @@ def _on_distance(fit: PosteriorFit, loci: Loci) -> list[Item]:
     ]
 
 
-def _probable_groups(fit: PosteriorFit) -> list[Item]:
-    table = tables.blocks_table(fit).query("probability >= 0.5")
-    table = table.astype({"predictor_group": object, "response_group": object}).set_axis(
-        [
-            *map(str.capitalize, group_headings(fit)),
-            "Probability of any link",
-            "Links expected",
-            "Times as dense as overall",
-        ],
-        axis=1,
-    )
-    caption = (
-        "The groups that probably act. This also adds up links that are too doubtful to list, so "
-        "the expected number need not be whole."
-    )
-    return [PageTable("probable-groups", caption, table, 5)] * bool(len(table))
-
-
 def _sets(sets: pd.DataFrame) -> list[Item]:
     linked = sets[sets.predictors.map(len) > 1]
     table = pd.DataFrame(
@@ -174,7 +157,7 @@ def _sets(sets: pd.DataFrame) -> list[Item]:
             "Response": linked.response.astype(object),
             "Likeliest predictor": linked.lead.astype(object),
             "Others in the set": [
-                posterior_summary.some_names(each[1:], _MOST_MEMBERS) for each in linked.predictors
+                some_names(each[1:], _MOST_MEMBERS) for each in linked.predictors
             ],
             "Probability": linked.probability,
         }

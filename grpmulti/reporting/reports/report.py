@@ -17,9 +17,11 @@ from grpmulti.reporting.layout import Section
 from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.plots import family_plots, group_plots, heatmap, sample_plots
 from grpmulti.reporting.plots.effect_plots import plot_effect
+from grpmulti.reporting.reports.group_report import on_tested_groups
 from grpmulti.reporting.supplement import Supplement, held_out_of
-from grpmulti.reporting.tables.common_tables import cells_table, pick, terms_table
-from grpmulti.reporting.text import family_wording, sentences
+from grpmulti.reporting.tables.common_tables import cells_table, labelled, pick, terms_table
+from grpmulti.reporting.tables.group_findings import links_by_block
+from grpmulti.reporting.text import family_wording, group_wording, sentences
 from grpmulti.reporting.text.model_notes import model_notes
 from grpmulti.reporting.text.term_wording import outermost, trend_of
 
@@ -41,7 +43,7 @@ class View:
     """What depends on the kind of fit."""
 
     method: str
-    findings: list[str]
+    findings: list[list[str]]
     predictors: PageTable  # its index holds their heads
     links: PageTable  # its numbers alone, in the order of the fit's entries
     strongest_first: Indices
@@ -53,7 +55,7 @@ class View:
     notes: list[str]
     terms: dict[str, str]
     on_loci: Sequence[Item] = ()
-    on_groups: Sequence[Item] = ()
+    on_modules: Sequence[Item] = ()
     on_links: Sequence[Item] = ()
     on_prediction: Sequence[Item] = ()
     on_settings: Sequence[Item] = ()
@@ -79,8 +81,9 @@ def page_of(
         ]
     parts = {
         "Loci": list(view.on_loci),
+        "Groups": _on_groups(fit),
+        "Modules": list(view.on_modules),
         "Predictors": _on_predictors(fit, view),
-        "Groups": _on_groups(fit, view),
         "Links": [
             *_on_terms(fit, design, view, means_of),
             *_on_links(fit, design, view, supplements),
@@ -94,7 +97,10 @@ def page_of(
         view.findings,
         warnings,
         parts,
-        _TERMS | view.terms | family_wording.terms_of(fit),
+        _TERMS
+        | (group_wording.TERMS if fit.by_group and fit.by_group.tables else {})
+        | view.terms
+        | family_wording.terms_of(fit),
     )
 
 
@@ -116,30 +122,22 @@ def _on_predictors(fit: Fit, view: View) -> list[Item]:
     return items
 
 
-def _on_groups(fit: Fit, view: View) -> list[Item]:
-    if not fit.is_grouped:
-        return []
-    if not len(fit.entries):
-        return list(view.on_groups)
-    cells, keys = cells_table(fit, fit.entries.by_term), group_columns(fit)
-    table = cells.groupby(list(keys), sort=False).agg(
-        **{
-            "Links": ("predictor", "size"),
-            "Predictors with links": ("predictor", "nunique"),
-            "Responses with links": ("response", "nunique"),
-        }
-    )
-    table = table.sort_values("Links", ascending=False, kind="stable").reset_index()
-    caption = "The groups with links. Where groups overlap, each link counts for only one."
-    network = "Which groups act on which. A thicker line stands for more links."
+def _on_groups(fit: Fit) -> list[Item]:
+    tested = on_tested_groups(fit.by_group)
+    if not (fit.is_grouped and len(fit.entries)):
+        return tested
+    counts, keys = links_by_block(fit, pools=True), _group_columns(fit)
+    table = pd.DataFrame({"predictor_group": counts.left, "response_group": counts.right})[[*keys]]
+    table = labelled(table, fit.predictors, fit.responses).assign(Links=counts.links)
+    caption = "The fit's links by group. A link counts for every group that holds it."
+    draw = partial(group_plots.plot_network, group_plots.edges_of(fit), None)
     return [
-        PageTable("groups", caption, _named(table, keys)),
-        Figure(network, partial(group_plots.plot_network, fit, None)),
-        *view.on_groups,
+        *(tested or [Figure("The links by group. A thicker line stands for more of them.", draw)]),
+        PageTable("groups", caption, _named(table, keys), 5),
     ]
 
 
-def group_columns(fit: Fit) -> dict[str, str]:
+def _group_columns(fit: Fit) -> dict[str, str]:
     """The headings of those columns of groups that say anything."""
     sides = {"predictor": fit.predictors, "response": fit.responses}
     return {f"{role}_group": f"{role.title()} group" for role in sides if sides[role].is_grouped}
@@ -195,7 +193,7 @@ def _on_links(
     items: list[Item] = []
     entries, shown, is_linear = fit.entries, {}, fit.families.are_gaussian
     if len(entries):
-        headings = {"predictor": "Predictor", "response": "Response"} | group_columns(fit)
+        headings = {"predictor": "Predictor", "response": "Response"} | _group_columns(fit)
         table = _named(cells_table(fit, entries)[list(headings)], headings).join(view.links.frame)
         for each in supplements:
             table = table.assign(**each.columns)

@@ -6,11 +6,13 @@ from functools import partial
 from grpmulti.base.errors import GrpmultiError, count
 from grpmulti.fitted.term_means import TermMeans
 from grpmulti.fitted.tested import TestedModel
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.page import Facts, Figure, Item, Page, PageTable
 from grpmulti.reporting.plots.effect_plots import plot_effect
 from grpmulti.reporting.plots.tests_plots import plot_pvalues, plot_volcano
+from grpmulti.reporting.reports.group_report import on_tested_groups
 from grpmulti.reporting.tables.tests_tables import counts_table, tests_table
-from grpmulti.reporting.text import tests_summary
+from grpmulti.reporting.text import group_wording, tests_summary
 
 _MOST_ROWS = 20_000
 _MOST_PLOTTED = 4  # terms
@@ -40,7 +42,10 @@ _TERMS = {
 
 
 def tests_page(
-    tested: TestedModel, title: str | None, means_of: Callable[[int, int], TermMeans]
+    tested: TestedModel,
+    groups: TestedGroups,
+    title: str | None,
+    means_of: Callable[[int, int], TermMeans],
 ) -> Page:
     """`means_of` takes a hypothesis and a response."""
     counts, table = counts_table(tested), tests_table(tested, slice(_MOST_ROWS))
@@ -71,13 +76,20 @@ def tests_page(
         "end. A hump elsewhere points to what the model lacks, such as a batch."
     )
     parts: dict[str, list[Item]] = {
+        "Groups": on_tested_groups(groups),
         "By term": on_terms,
         "All tests": [PageTable("tests", f"The smallest p-values come first.{shown}", table, 15)],
         "Checks": [Figure(histogram, partial(plot_pvalues, tested, None))]
         * (not tested.is_cut and tested.n_tests >= 100),
-        "Data and settings": [Facts(tests_summary.settings(tested), tests_summary.notes(tested))],
+        "Data and settings": [
+            Facts(tests_summary.settings(tested), tests_summary.notes(tested, groups))
+        ],
     }
     warnings = [note.fact for note in tested.notes if note.is_doubt]
     return Page(
-        title or "Results of the tests", tests_summary.findings(tested), warnings, parts, _TERMS
+        title or "Results of the tests",
+        tests_summary.findings(tested, groups),
+        warnings,
+        parts,
+        _TERMS | (group_wording.TERMS if groups.tables else {}),
     )

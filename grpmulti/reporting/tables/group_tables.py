@@ -1,22 +1,21 @@
 """The tables of the tests by group."""
 
+from collections.abc import Hashable
+from dataclasses import fields
+
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import NONE
 from grpmulti.design.tables.labels import label_array
 from grpmulti.engines.inference.sets.record import SetFindings, SetVerdicts
 from grpmulti.fitted.tested_groups import Level, TestedGroups
 from grpmulti.reporting.tables.common_tables import as_index
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
-_NO_NUMBERS = np.empty(0)
-_NOTHING = SetFindings.ranked(
-    SetVerdicts(*[NONE] * 4, _NO_NUMBERS, NONE, _NO_NUMBERS, _NO_NUMBERS, _NO_NUMBERS), 0, 0
-)
+_NOTHING = SetFindings.ranked(SetVerdicts(*[np.empty(0, int)] * len(fields(SetVerdicts))), 0, 0)
 
 
-def side_headings(level: Level) -> tuple[str, str]:
+def _side_headings(level: Level) -> tuple[str, str]:
     return (
         "predictor_group" if level.groups_predictors else "term",
         "response_group" if level.groups_responses else "response",
@@ -34,7 +33,7 @@ def groups_table(groups: TestedGroups, level: Level) -> pd.DataFrame:
     for row in np.flatnonzero(
         (rows.leading_predictors[:, 0] >= 0) | (rows.leading_responses[:, 0] >= 0)
     ):
-        predictors, responses = leading_of(groups, rows, row)
+        predictors, responses = leading_of(groups, rows, int(row))
         leading[row] = (*predictors, *responses)
     for row in np.flatnonzero(rows.repeats >= 0):
         left, right = (each[rows.repeats[row]] for each in names)
@@ -53,10 +52,12 @@ def groups_table(groups: TestedGroups, level: Level) -> pd.DataFrame:
         "leading": leading,
         "repeats": pd.Series(repeats, dtype=object),
     }
-    return pd.DataFrame(dict(zip(side_headings(level), names, strict=True)) | columns)
+    return pd.DataFrame(dict(zip(_side_headings(level), names, strict=True)) | columns)
 
 
-def leading_of(groups: TestedGroups, rows: SetFindings, row: int) -> tuple[list, list]:
+def leading_of(
+    groups: TestedGroups, rows: SetFindings, row: int
+) -> tuple[list[Hashable], list[Hashable]]:
     """The names of a finding's leading predictors, and of its leading responses."""
     x, y = rows.leading_predictors[row], rows.leading_responses[row]
     return (

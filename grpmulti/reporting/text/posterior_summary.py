@@ -10,9 +10,9 @@ from grpmulti.fitted.posterior import PosteriorFit
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.supplement import Supplement
 from grpmulti.reporting.tables import posterior_tables as tables
-from grpmulti.reporting.tables.common_tables import group_headings
 from grpmulti.reporting.tables.loci_tables import Loci
-from grpmulti.reporting.text import family_wording, sentences
+from grpmulti.reporting.text import family_wording, group_wording, module_wording, sentences
+from grpmulti.reporting.text.lists import some_names
 from grpmulti.reporting.text.loci_wording import sections_on
 from grpmulti.reporting.text.model_notes import data_facts, model_notes, warnings_of
 from grpmulti.reporting.text.term_wording import terms_section
@@ -40,15 +40,18 @@ def summarize(
     max_blocks: int | None,
     max_entries: int | None,
 ) -> Summary:
+    by_group = group_wording.sections_on(fit.by_group, max_blocks, ".tests")
     parts: list[Section | str] = [
-        " ".join(sentences.of_posterior(fit, sets, loci, supplements)),
+        *map(" ".join, sentences.of_posterior(fit, sets, loci, supplements)),
         *warnings_of(fit),
+        *by_group * (not loci),
         *(
             sections_on(fit, loci, max_entries)
             if loci
             else [_predictors(tables.ranked_predictors(fit))]
         ),
-        *[_blocks(fit, max_blocks)] * fit.is_grouped,
+        *by_group * bool(loci),
+        module_wording.section_on(fit),
         *_terms(fit, max_entries),
         _entries(fit, max_entries),
         *([] if loci else [_sets(sets)]),
@@ -61,6 +64,7 @@ def summarize(
         f"{'credible' if fit.refitted is None else 'confidence'} interval. It may act directly, "
         "or through a hidden factor.",
         _ON_LOCI if loci else _ON_SETS,
+        *group_wording.notes_on(fit.by_group),
         *model_notes(fit),
         *sentences.other_notes(fit),
     ]
@@ -124,22 +128,6 @@ def _sets(sets: pd.DataFrame) -> Section:
     footer = shown_of(len(rows), len(linked), "the most probable", "credible_sets()")
     headers = ["response", "at least one of", "probability"]
     return Section("Credible sets of several predictors", headers, rows, "llr", footer)
-
-
-def some_names(names: tuple[object, ...], most: int) -> str:
-    rest = len(names) - most
-    return ", ".join(map(str, names[:most])) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def _blocks(fit: PosteriorFit, most: int | None) -> Section:
-    likely = tables.blocks_table(fit).query("probability >= 0.5")
-    rows = [
-        [str(left), str(right), f"{probability:.3f}", f"{expected:,.1f}", f"{enrichment:,.1f}"]
-        for left, right, probability, expected, enrichment in likely[:most].itertuples(index=False)
-    ]
-    headers = [*group_headings(fit), "probability", "links", "enrichment"]
-    footer = shown_of(len(rows), len(likely), "the most probable", "blocks")
-    return Section("Blocks that probably hold a link", headers, rows, "llrrr", footer)
 
 
 def settings(fit: PosteriorFit) -> Section:

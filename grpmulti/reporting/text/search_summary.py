@@ -18,7 +18,7 @@ from grpmulti.reporting.tables.search_tables import (
     entries_table,
     leading_terms,
 )
-from grpmulti.reporting.text import family_wording, sentences
+from grpmulti.reporting.text import family_wording, group_wording, sentences
 from grpmulti.reporting.text.model_notes import data_facts, model_notes, warnings_of
 from grpmulti.reporting.text.term_wording import terms_section
 
@@ -34,8 +34,9 @@ def summarize(
     blocks = _blocks(fit, max_blocks)
     entries = _entries(fit, max_entries)
     parts: list[Section | str] = [
-        " ".join(sentences.of_search(fit, supplements)),
+        *map(" ".join, sentences.of_search(fit, supplements)),
         *warnings_of(fit),
+        *group_wording.sections_on(fit.by_group, max_blocks, ".tests"),
         _predictors(leading_terms(fit)),
         *[blocks] * fit.is_grouped,
         *_terms(fit, max_entries),
@@ -50,7 +51,7 @@ def summarize(
             "Standard errors and t values ignore selection, so they overstate the evidence."
             + " For an error rate, use fit_bayes, multi_split or permutation." * (not tested)
         )
-    notes += sentences.other_notes(fit)
+    notes += [*group_wording.notes_on(fit.by_group), *sentences.other_notes(fit)]
     return Summary(parts, notes, "Multi-Group Regression Results", [facts_section, blocks, entries])
 
 

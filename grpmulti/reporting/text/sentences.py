@@ -12,23 +12,34 @@ from grpmulti.fitted.posterior import PosteriorFit
 from grpmulti.fitted.search import SearchFit
 from grpmulti.reporting.supplement import Supplement, held_out_of
 from grpmulti.reporting.tables.common_tables import terms_at
+from grpmulti.reporting.tables.group_findings import links_by_block
 from grpmulti.reporting.tables.loci_tables import Loci
 from grpmulti.reporting.tables.posterior_tables import ranked_predictors, variance_table
 from grpmulti.reporting.tables.search_tables import leading_terms
+from grpmulti.reporting.text import group_wording, module_wording
 from grpmulti.reporting.text.family_wording import measure_of
+from grpmulti.reporting.text.lists import listed
 from grpmulti.reporting.text.loci_wording import sentences_on
 from grpmulti.reporting.text.term_wording import outermost, trend_of
 
 _MOST_NAMED = 5
-_RARELY = 0.25  # direct; near a half, the data cannot tell the two routes apart
 
 
-def listed(items: Sequence[object]) -> str:
-    *first, last = map(str, items)
-    return f"{', '.join(first)} and {last}" if first else last
+def _among_groups(fit: Fit, sentences: list[str]) -> list[list[str]]:
+    """Paragraphs. Findings by group lead, except on a map, where the evidence is that of loci."""
+    first, last = group_wording.sentences_on(fit.by_group)
+    last = last if fit.by_group and fit.by_group.tables else [*_links_by_group(fit), *last]
+    paragraphs = (
+        [[*sentences, *last], first] if fit.predictors.places else [first, [*sentences, *last]]
+    )
+    return [each for each in paragraphs if each]
 
 
-def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
+def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[list[str]]:
+    return _among_groups(fit, _on_search(fit, supplements))
+
+
+def _on_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
     rows, entries = fit.strongest_first, fit.entries
     if not len(rows):
         return [f"No link was found {_among(fit)}. A weak link can go unnoticed in so many tests."]
@@ -42,7 +53,7 @@ def of_search(fit: SearchFit, supplements: Sequence[Supplement]) -> list[str]:
             sentences.append(_on_fragile(counts[:_MOST_NAMED], names))
     rates = [each.error_rate for each in supplements if each.error_rate]
     rate = " ".join(rates) or "A search gives no error rate, so some of them may be false."
-    return [*sentences, f"The search found {_in_all(fit)}. {rate}", *_groups(fit)]
+    return [*sentences, f"The search found {_in_all(fit)}. {rate}"]
 
 
 def _on_fragile(leaders: pd.Series, fragile: pd.Index) -> str:
@@ -54,20 +65,14 @@ def _on_fragile(leaders: pd.Series, fragile: pd.Index) -> str:
 
 def of_posterior(
     fit: PosteriorFit, sets: pd.DataFrame, loci: Loci | None, supplements: Sequence[Supplement]
-) -> list[str]:
+) -> list[list[str]]:
     if loci is None:
         sentences = _on_predictors(fit, sets)
     else:
         sentences = [*sentences_on(fit, loci), _on_entries(fit)]
         if len(sets) and not len(fit.entries):
             sentences[-1] = "The data do not single out one marker of any locus."
-    if 3 * (indirect := int(np.sum(fit.entries.by_term.direct < _RARELY))) > len(
-        fit.entries.by_term
-    ):
-        sentences.append(
-            f"Hidden factors carry {indirect:,} of the links: a predictor shifts many responses "
-            "together. Report those as shifts of the whole, since each may not show on its own."
-        )
+    sentences += module_wording.sentences_on(fit)
     shares = variance_table(fit).mean()
     if shares.background > max(0.05, shares.entries):
         sentences.append(
@@ -76,7 +81,7 @@ def of_posterior(
             f"single links {shares.entries:.0%}."
         )
     rates = [each.error_rate for each in supplements if each.error_rate]
-    return [*sentences, *_groups(fit), *rates]
+    return _among_groups(fit, [*sentences, *rates])
 
 
 def _on_entries(fit: PosteriorFit) -> str:
@@ -151,22 +156,18 @@ def _in_all(fit: Fit) -> str:
     )
 
 
-def _groups(fit: Fit) -> list[str]:
-    x, y, entries = fit.predictors, fit.responses, fit.entries.by_term
+def _links_by_group(fit: Fit) -> list[str]:
+    counts = links_by_block(fit, pools=True)
     sides = [
-        pd.Series(
-            [f"{word} {layout.group_names[group]}" for group in groups.tolist()], dtype=object
-        )
+        [f"{word} {layout.group_names[group]}" for group in groups[:3].tolist()]
         for word, layout, groups in (
-            ("from", x, entries.predictor_group),
-            ("to", y, entries.response_group),
+            ("from", fit.predictors, counts.left),
+            ("to", fit.responses, counts.right),
         )
         if layout.is_grouped and len(layout.groups) > 1
     ]
-    if not sides or not len(entries):
-        return []
-    routes = (sides[0] if len(sides) == 1 else sides[0] + " " + sides[1]).value_counts()[:3]
-    parts = [f"{route} ({size:,} links)" for route, size in routes.items() if size > 1]
+    routes = zip(zip(*sides, strict=True), counts.links.tolist(), strict=False)
+    parts = [f"{' '.join(route)} ({size:,} links)" for route, size in routes if size > 1]
     return [f"By group, the most links run {listed(parts)}."] if parts else []
 
 

@@ -7,15 +7,23 @@ from grpmulti.base.errors import as_text, count
 from grpmulti.design.design import StoredSide
 from grpmulti.design.samples.relations import KINSHIP
 from grpmulti.fitted.tested import Beside, TestedModel
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.layout import Section, Summary, facts, number, shown_of
 from grpmulti.reporting.tables.tests_tables import counts_table, tests_table
+from grpmulti.reporting.text import group_wording
+from grpmulti.reporting.text.lists import listed
 from grpmulti.reporting.text.model_notes import baselines_note, covariates_note, formula_note
-from grpmulti.reporting.text.sentences import listed
 
 _MOST_NAMED = 3
 
 
-def findings(tested: TestedModel) -> list[str]:
+def findings(tested: TestedModel, groups: TestedGroups) -> list[list[str]]:
+    """Paragraphs."""
+    first, last = group_wording.sentences_on(groups)
+    return [first] * bool(first) + [[*_on_single_tests(tested), *last]]
+
+
+def _on_single_tests(tested: TestedModel) -> list[str]:
     design, n_found = tested.design, tested.n_found
     q, rate = len(design.responses.layout.names), f"a false discovery rate of {100 * tested.fdr:g}%"
     among = f"{count(tested.n_tests, 'test')} in {count(len(design.index), 'sample')}"
@@ -64,7 +72,7 @@ def settings(tested: TestedModel) -> Section:
     return facts("Settings", data, testing)
 
 
-def notes(tested: TestedModel) -> list[str]:
+def notes(tested: TestedModel, groups: TestedGroups) -> list[str]:
     design, families = tested.design, tested.design.families
     own = {
         "The statistic is t for one coefficient and F for several, and the limits are 95% ones. "
@@ -84,15 +92,19 @@ def notes(tested: TestedModel) -> list[str]:
         ),
         f"Each response is tested against the predictors within {design.cis or 0:,.12g} of it, in "
         "the unit of the map.": design.cis is not None,
-        "The groups play no part in these tests.": (
-            design.responses.layout.is_grouped or design.predictors.layout.is_grouped
-        ),
     }
     names = [] if design.relations is None else design.relations.names
     random = listed(["the kinship" if name == KINSHIP else name for name in names or [""]])
     return [
         _beside(tested),
         *(text for text, applies in own.items() if applies),
+        *group_wording.notes_on(groups),
+        *(
+            f"Of the {table.n_tests:,} rows of {level}, the table keeps the {len(table.rows):,} "
+            "with the smallest p-values. The q-values count them all."
+            for level, table in groups.tables.items()
+            if len(table.rows) < table.n_tests
+        ),
         *formula_note(design.formula),
         *baselines_note(design.predictors.layout.encoder),
         *covariates_note(design.covariates.layout.encoder),
@@ -121,7 +133,9 @@ def _cell(value: float) -> str:
     return "" if np.isnan(value) else number(value)
 
 
-def summary(tested: TestedModel, max_terms: int | None, max_rows: int | None) -> Summary:
+def summary(
+    tested: TestedModel, groups: TestedGroups, max_terms: int | None, max_rows: int | None
+) -> Summary:
     counts, table = (
         counts_table(tested),
         tests_table(tested, slice(max_rows)).dropna(subset="pvalue"),
@@ -146,8 +160,9 @@ def summary(tested: TestedModel, max_terms: int | None, max_rows: int | None) ->
         for row in table.itertuples()
     ]
     parts: list[Section | str] = [
-        " ".join(findings(tested)),
+        *map(" ".join, findings(tested, groups)),
         *(f"Warning: {as_text(note.message)}" for note in tested.notes if note.is_doubt),
+        *group_wording.sections_on(groups, max_rows, ""),
         Section(
             "Significant responses",
             ["term", "responses", "up", "down"],
@@ -164,4 +179,4 @@ def summary(tested: TestedModel, max_terms: int | None, max_rows: int | None) ->
         ),
         settings(tested),
     ]
-    return Summary(parts, notes(tested), "Test Results")
+    return Summary(parts, notes(tested, groups), "Test Results")

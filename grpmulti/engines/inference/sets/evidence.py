@@ -41,13 +41,18 @@ class Evidence:
 
     @cached_property
     def z(self) -> Singles:
-        """(terms, responses). For a wide term it is the root mean square."""
+        """(terms, responses). A wide term has its root mean square.
+
+        Its sign is that along the axis on which the term moves all responses most. That has no
+        meaning by itself, but tells which responses move alike.
+        """
         found = np.empty((len(self.x), len(self.y.members)), np.float32)
         for own, rows, z in self._products(self.y.members.vectors):
-            is_narrow = len(z) == own.stop - own.start
-            found[own] = z if is_narrow else np.sqrt(np.add.reduceat(np.square(z), rows[:-1]))
-            if not is_narrow:
-                found[own] *= np.sign(z[rows[:-1]]) + (z[rows[:-1]] == 0)
+            found[own] = z[rows[:-1]]
+            for term in np.flatnonzero(np.diff(rows) > 1).tolist():
+                columns = z[rows[term] : rows[term + 1]]
+                along = np.linalg.eigh(columns @ columns.T)[1][:, -1] @ columns
+                found[own.start + term] = np.copysign(np.linalg.norm(columns, axis=0), along)
         return found
 
     def _products(self, y: Singles) -> Iterator[tuple[slice, Indices, Singles]]:
@@ -159,7 +164,7 @@ class Evidence:
         # The estimate of Haseman and Elston, which for one vector is the adjusted R².
         scales = left.groups.sizes[own] / np.maximum(np.square(x.norms).sum(axis=1), 1e-300)
         explained = (squares - null.mean) * scales[:, None] / right.groups.sizes
-        return _harmonic(sum(1 / each for each in pvalues), len(pvalues)), explained.clip(0, 1)
+        return _harmonic(np.sum(np.reciprocal(pvalues), 0), len(pvalues)), explained.clip(0, 1)
 
     def scores(self, side: Sets, other: Sets) -> tuple[Singles, Singles]:
         """(the other's sets, this side's members): the sums of z, and the roots of those of z²."""
@@ -169,13 +174,13 @@ class Evidence:
             sums = self.sums(alone, other) if is_left else self.sums(other, alone)
             signed, sizes = sums.signed, np.sqrt(sums.squares)
         else:
-            signed, sizes = self._plain_scores
+            is_plain = not is_left or self.x.is_signed.all()
+            signed, sizes = self.z if is_plain else self.z * self.x.is_signed[:, None], self._sizes
         return (signed.T, sizes.T) if is_left else (signed, sizes)
 
     @cached_property
-    def _plain_scores(self) -> tuple[Singles, Singles]:
-        is_signed = self.x.is_signed
-        return self.z if is_signed.all() else self.z * is_signed[:, None], np.abs(self.z)
+    def _sizes(self) -> Singles:
+        return np.abs(self.z)
 
     def _contest(
         self, side: Sets, other: Sets, group: Indices, row: Indices, squares: Singles

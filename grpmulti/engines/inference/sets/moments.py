@@ -124,7 +124,7 @@ def _traces(sets: Singles, leverages: Floats, products: Floats, space: Space) ->
     """From (sets, members, N), with the sums of squares by sample and along each random term."""
     cuts = space.cuts
     if sets.shape[1] > sets.shape[2]:  # a factor of the same kernel
-        sets = np.linalg.qr(sets, "r")
+        sets = np.asarray(np.linalg.qr(sets, "r"))
     sizes, strata = np.diff(cuts).astype(float), range(len(cuts) - 1)
     grams = [each @ each.swapaxes(1, 2) for each in np.split(sets, cuts[1:-1], axis=2)]
     first = np.array([np.trace(each, axis1=1, axis2=2, dtype=float) for each in grams])

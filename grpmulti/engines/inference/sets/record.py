@@ -5,10 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from grpmulti.base.arrays import Counts, Floats, Indices
+from grpmulti.base.arrays import Counts, Flags, Floats, Indices
 from grpmulti.engines.inference.record import qvalues_among
 from grpmulti.findings.records import Rows
 
+N_SHUFFLES = 39
+_SURE = 1e-6  # a p-value, beyond which only the enrichment ranks
 MOST_LEADING = 10  # members of each side
 
 
@@ -27,7 +29,7 @@ class SetVerdicts(Rows):
 
 @dataclass(frozen=True, eq=False)
 class SetFindings(SetVerdicts):
-    """The enriched ones first, and then by p-value."""
+    """The enriched first, then the linked by both p-values together, and then the rest."""
 
     qvalue: Floats
     enrichment_qvalue: Floats
@@ -39,10 +41,18 @@ class SetFindings(SetVerdicts):
     def ranked(cls, found: SetVerdicts, n_tests: int, fdr: float) -> Self:
         """Still without their leading members."""
         linked, enriched = (_qvalues(p, n_tests) for p in (found.pvalue, found.enrichment_pvalue))
-        first = np.where(enriched <= fdr, found.enrichment_pvalue, 2)
+        both = rank_of(found.pvalue, found.enrichment_pvalue, enriched <= fdr)
+        order = found.right, found.left, found.pvalue, both * (linked <= fdr)
         blank = np.full((len(found), MOST_LEADING), -1, np.int32)
-        rows = cls(*vars(found).values(), linked, enriched, blank, blank, blank[:, 0].astype(int))
-        return rows[np.lexsort((found.right, found.left, -found.enrichment, found.pvalue, first))]
+        rows = cls(
+            **vars(found),
+            qvalue=linked,
+            enrichment_qvalue=enriched,
+            leading_predictors=blank,
+            leading_responses=blank,
+            repeats=np.full(len(found), -1),
+        )
+        return rows[np.lexsort((*order, enriched > fdr, linked > fdr))]
 
 
 class SetTable(NamedTuple):
@@ -50,11 +60,17 @@ class SetTable(NamedTuple):
     n_tests: int  # also those that were too many to keep
     n_linked: int  # likewise
     n_enriched: int
+    beats_shuffles: bool  # for a level with groups on one side
 
     def head(self, most: int) -> "SetTable":
         """Only the first rows that are findings."""
         rows = self.rows[np.arange(min(most, self.n_linked, len(self.rows)))]
         return self._replace(rows=rows)
+
+
+def rank_of(pvalue: Floats, enrichment_pvalue: Floats, is_enriched: Flags) -> Floats:
+    """Lowest first. Where many responses change, the first p-value only tells a group's size."""
+    return np.asarray(enrichment_pvalue * np.where(is_enriched, 1, np.maximum(pvalue, _SURE)))
 
 
 def _qvalues(pvalues: Floats, n_tests: int) -> Floats:

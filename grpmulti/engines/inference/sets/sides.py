@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Flags, Floats, Indices, Singles, starts_from_sizes
+from grpmulti.base.arrays import Flags, Floats, Singles, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.inference.sets.moments import Traces, squares_of, traces_of
 from grpmulti.engines.inference.sets.space import Space, unit

@@ -67,7 +67,7 @@ class Space:
         return self.rotation.rotate(trimmed(self.rotation.restore(rotated)))
 
     def of_terms(self, rows: Floats, width: int) -> Singles:
-        """From (terms, w, n): the last `width` rows, beside the others, with a total length of 1."""
+        """From (terms, w, n): the last `width` rows, beside the others. Their length is 1."""
         n_terms, size, n = rows.shape
         turned = self.rotation.rotate(rows.reshape(-1, n)).reshape(n_terms, size, -1)
         turned /= np.sqrt(self.typical)
@@ -81,7 +81,7 @@ class Space:
         )
 
 
-def unit(rows: Floats) -> Floats:
+def unit(rows: np.ndarray) -> np.ndarray:
     """A row of which nothing is left stays zero."""
     squares = np.einsum("ij,ij->i", rows, rows)
     return np.asarray(

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, identity
 
 from grpmulti.base.arrays import NONE, Indices, slabs
 from grpmulti.engines.mcmc.record import CredibleSet, Digest, Posterior
+from grpmulti.engines.mcmc.summaries.effects import drivers_of
 from grpmulti.engines.mcmc.summaries.growth import PURITY
 from grpmulti.engines.mcmc.summaries.linkage import Linkage, linkage_of
 from grpmulti.engines.mcmc.summaries.predictive import typical_unknowns
@@ -49,7 +50,9 @@ def _near_sets(posterior: Posterior, levels: list[list[CredibleSet]]) -> csr_arr
     for each in (each for sets in levels for each in sets):
         could_join[each.members] = True
         leads[each.response].add(each.members[0])
-    found = _Pairs(p)
+    found, drivers = _Pairs(p), drivers_of(posterior.draws)
+    if len(drivers) > 1:  # for the modules
+        found.add(linkage, drivers, drivers, _NEARLY_PURE)
     for own in {tuple(sorted(each)) for each in leads.values()}:
         found.add(linkage, np.array(own), np.array(own), 0)
     centres, step = np.array(sorted(set().union(*leads.values())), np.int64), _SLAB_VALUES // p + 1

@@ -13,6 +13,7 @@ from grpmulti.base.threads import in_threads
 from grpmulti.engines.mcmc.record import Draws
 
 Summary = TypeVar("Summary")
+_SELDOM, _MOST_DRIVERS = 0.02, 300
 _SLAB = 256  # responses, for one thread
 _MANY_EFFECTS = 3000  # of one response; with fewer, threads only wait for the interpreter's lock
 
@@ -24,6 +25,13 @@ def times_as_driver(draws: Draws) -> Indices:
     return np.bincount(
         draws.predictor[of_factor], minlength=int(draws.predictor.max(initial=0)) + 1
     )
+
+
+def drivers_of(draws: Draws) -> Indices:
+    """The terms that act on a factor in more than a few draws, in ascending order."""
+    times = times_as_driver(draws.by_term())
+    often = np.argsort(-times, kind="stable")[:_MOST_DRIVERS]
+    return np.sort(often[times[often] >= _SELDOM * draws.n_draws])
 
 
 def direct_entries(draws: Draws, left_out: IndexGroups) -> tuple[Indices, Indices, Indices]:

@@ -1,11 +1,14 @@
 """Credible sets: linked predictors of which at least one acts on a response."""
 
+from collections import defaultdict
+from itertools import compress
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Indices
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.record import CredibleSet, Draws, Posterior
+from grpmulti.engines.mcmc.record import ONLY_INHERITED, CredibleSet, Draws, Posterior
 from grpmulti.engines.mcmc.summaries.effects import Visits, by_response, times_as_driver
 from grpmulti.engines.mcmc.summaries.growth import PURITY, Seen, grown_sets
 from grpmulti.engines.mcmc.summaries.linkage import ROUNDING, Linkage, linkage_of
@@ -23,7 +26,27 @@ def sets_of(
     if chromosomes is None:
         chromosomes = np.zeros(len(posterior.predictors), dtype=np.int64)
     draws, excess, left_out = posterior.draws, posterior.excess, posterior.fragile
-    return credible_sets(draws, excess, linkage, level, left_out, chromosomes, responses)
+    sets = credible_sets(draws, excess, linkage, level, left_out, chromosomes, responses)
+    return borne_out_sets(posterior, sets)
+
+
+def borne_out_sets(posterior: Posterior, sets: list[CredibleSet]) -> list[CredibleSet]:
+    """Without those that act only through factors, and have no member whose own test passes."""
+    if (passing := posterior.borne_out) is None:
+        return sets
+    doubtful = defaultdict(list)
+    for at, each in enumerate(sets):
+        if set(passing[each.response].tolist()).isdisjoint(each.members):
+            doubtful[each.response].append(at)
+
+    def inherited(own: Visits) -> list[int]:
+        rows = (np.isin(own.predictors, sets[at].members) for at in doubtful[own.response])
+        direct = [own.direct_probability(np.flatnonzero(each)).sum() for each in rows]
+        return list(compress(doubtful[own.response], np.less(direct, ONLY_INHERITED)))
+
+    found = by_response(inherited, posterior.draws, posterior.excess, np.array([*doubtful], int))
+    left_out = set().union(*found)
+    return [each for at, each in enumerate(sets) if at not in left_out]
 
 
 def credible_sets(

@@ -1,0 +1,136 @@
+"""The findings by group, in sentences and in tables for a summary or a page."""
+
+import pandas as pd
+
+from grpmulti.base.errors import as_text, count
+from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.reporting.layout import Section
+from grpmulti.reporting.tables.group_findings import Finding, distinct_findings
+from grpmulti.reporting.text.lists import listed, some_names
+
+_MOST_NAMED = 3
+_MOST_OF_THEM = 0.5
+_KINDS = {
+    Level.BLOCKS: ("block", "blocks"),
+    Level.BY_RESPONSE_GROUP: ("test of a response group", "tests of a response group"),
+    Level.BY_PREDICTOR_GROUP: ("test of a predictor group", "tests of a predictor group"),
+}
+TERMS = {
+    "Linked": "A group, or a block of two groups, holds some effect beyond the covariates and any "
+    "background. One strong member is enough. Among those with a q-value up to 0.05, about 5% or "
+    "fewer are expected to be false.",
+    "Enriched": "A linked group holds more of the evidence than random sets of its size, also "
+    "without its best member. That is a finding about the group itself. It has its own q-value.",
+}
+
+
+def sentences_on(groups: TestedGroups | None) -> tuple[list[str], list[str]]:
+    """Those that lead, if there is any finding, and those that come after the links."""
+    if groups is None or not groups.tables:
+        return [], [as_text(groups.omitted)] if groups and groups.omitted else []
+    found, totals = distinct_findings(groups), [_on_counts(groups), _on_help(groups)]
+    if not found:
+        return [], totals
+    first, *others = [each for each in found if each.is_enriched == found[0].is_enriched]
+    leading = " with ".join(listed(own[:_MOST_NAMED]) for own in first.leading if own)
+    way = {"up": " positively", "down": " negatively"}.get(first.direction, "")
+    sentences = [f"{first.names[0]} is{way} linked to {first.names[1]}, led by {leading}."]
+    if pairs := ["{} with {}".format(*each.names) for each in others[:_MOST_NAMED]]:
+        sentences.append(f"Next {'come' if len(pairs) > 1 else 'comes'} {'; '.join(pairs)}.")
+    return [*sentences, *totals], []
+
+
+def _on_counts(groups: TestedGroups) -> str:
+    parts = [
+        f"{table.n_linked:,} of {count(table.n_tests, *_KINDS[level])}"
+        + f" ({table.n_enriched:,} enriched)" * bool(table.n_enriched)
+        for level, table in groups.tables.items()
+    ]
+    text = f"At a false discovery rate of {100 * groups.fdr:g}%, {listed(parts)} are linked."
+    tables = groups.tables.values()
+    if any(each.n_enriched < _MOST_OF_THEM * each.n_tests < each.n_linked for each in tables):
+        text += " So many responses change that almost any group is."
+    return text
+
+
+def _on_help(groups: TestedGroups) -> str:
+    """A side helps if it has an enriched finding, or if its groups together beat all shuffles."""
+    helps = {"predictor": Level.BY_PREDICTOR_GROUP, "response": Level.BY_RESPONSE_GROUP}
+    blocks, helped, idle = groups.tables.get(Level.BLOCKS), list[str](), list[str]()
+    for role, level in helps.items():
+        if table := groups.tables.get(level):
+            does = table.beats_shuffles or table.n_enriched or (blocks and blocks.n_enriched)
+            (helped if does else idle).append(role)
+    if not helped:
+        return (
+            f"Your {listed(idle)} groups did no better than shuffled ones, so any finding is one "
+            "about its leading members."
+        )
+    text = (
+        f"Your {listed(helped)} groups helped: they gather the evidence better than shuffled ones"
+    )
+    if not any(table.n_enriched for table in groups.tables.values()):
+        text += ", although no single group is sure to be enriched"
+    return f"{text}." + "".join(f" Your {role} groups did not." for role in idle)
+
+
+def notes_on(groups: TestedGroups | None) -> list[str]:
+    tables = {} if groups is None else groups.tables
+    text = (
+        "A group is linked if it holds any effect beyond the covariates and any background, and "
+        "enriched if it also holds more than random sets of its size. Its var. is the mean share "
+        "of variance that it explains. These tests are made apart from any fit."
+    )
+    return [text] * bool(tables)
+
+
+def _leading(finding: Finding, most: int) -> str:
+    return " / ".join(some_names(own, most) for own in finding.leading if own)
+
+
+def _also(finding: Finding, side: int) -> str:
+    others = finding.repeated_by[side]
+    return f" (also {some_names(others, 1)})" * bool(others)
+
+
+def sections_on(groups: TestedGroups | None, most: int | None, owner: str) -> list[Section]:
+    """`owner` is how a user reaches the `Tests`."""
+    found = [] if groups is None else distinct_findings(groups)
+    rows = [
+        [
+            *(f"{name}{_also(each, side)}" for side, name in enumerate(each.names)),
+            each.direction,
+            f"{each.explained:.0%}" if each.explained >= 0.095 else f"{each.explained:.1%}",
+            f"{each.qvalue:.1g}",
+            "yes" if each.is_enriched else "no",
+        ]
+        for each in found[:most]
+    ]
+    if not rows or groups is None:
+        return []
+    headers = ["predictors", "responses", "way", "var.", "qvalue", "enriched"]
+    footer = f"Showing {len(rows):,} of {len(found):,}. " * (len(rows) < len(found))
+    tables = listed([f"{owner}.{level}" for level in groups.tables])
+    footer += f"All tests, with their leading members, are in {tables}."
+    return [Section("Findings by group", headers, rows, "lllrrr", footer)]
+
+
+def page_table(groups: TestedGroups) -> pd.DataFrame:
+    found = distinct_findings(groups)
+    table = pd.DataFrame(
+        {
+            "Predictors": pd.Series([each.names[0] for each in found], dtype=object),
+            "Responses": pd.Series([each.names[1] for each in found], dtype=object),
+            "Members": ["{:,} × {:,}".format(*each.sizes) for each in found],
+            "Direction": [each.direction for each in found],
+            "Variance explained": [each.explained for each in found],
+            "Linked: q-value": [each.qvalue for each in found],
+            "Enrichment": [each.enrichment for each in found],
+            "Enriched: q-value": [each.enrichment_qvalue for each in found],
+            "Led by": [_leading(each, 4) for each in found],
+            "Also in": [
+                some_names([*each.repeated_by[0], *each.repeated_by[1]], 3) for each in found
+            ],
+        }
+    )
+    return table if table["Also in"].any() else table.drop(columns="Also in")
