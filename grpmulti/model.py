@@ -327,7 +327,7 @@ class MultiGroupModel:
         client: "Client | None" = None,
         progress: bool | None = None,
     ) -> Tests:
-        """Test terms or planned comparisons for every response, with variances that they share.
+        """Test terms or planned comparisons for every response, and for any groups.
 
         Parameters
         ----------

@@ -50,11 +50,24 @@ print(sccs.summary(max_entries=10))
 
 # %% [markdown]
 # ## Which pathways link to each isoprenoid pathway
+#
+# A search gives no error rate, but [the tests by group](../docs/groups.md) do. They belong to the
+# model, and so are the same for both searches.
 
-# %% alt="Seven pathways linked to the two routes. The Calvin cycle has the most links."
+# %%
+blocks = sccs.tests.blocks
+columns = ["predictor_group", "response_group", "direction", "variance_explained", "qvalue"]
+show(blocks.query("qvalue <= 0.01")[columns])
+
+# %% alt="Most linked pathways, led by the carotenoids, rise with the non-mevalonate route."
 sccs.plot_network()
 plt.show()
 
+# %% [markdown]
+# The pathways of the plastid go with the non-mevalonate route, which runs there, and the
+# phytosterols also with the mevalonate route. The searches credit their entries to these blocks:
+
+# %%
 for name, results in (("SeSS", sess), ("SCCS", sccs)):
     for route, blocks in results.blocks.groupby("response_group"):
         links = [f"{block.predictor_group} ({block.count})" for block in blocks.itertuples()]

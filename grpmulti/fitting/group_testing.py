@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
-from grpmulti.base.errors import GrpmultiError, Message, Option, message_of
+from grpmulti.base.errors import GrpmultiError, Message, message_of
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.memory import require_memory
 from grpmulti.base.threads import blas_threads_for
@@ -41,9 +41,8 @@ _TOO_LARGE: Message = (
     "it.",
 )
 _IN_WINDOWS: Message = (
-    "The groups are not tested, since that needs every predictor with every response, and ",
-    Option("cis"),
-    " leaves most pairs out.",
+    "The groups are not tested, since that needs every predictor with every response, and the "
+    "cis windows leave most pairs out.",
 )
 _DETAILED = 1000, 5000  # the fewest and the most rows that get their leading members
 
@@ -276,8 +275,8 @@ def _table(level: Level, frames: list[_Frame], fdr: float) -> SetTable:
             rows.leading_predictors[row, : len(terms)] = frame.hypotheses[terms]
             rows.leading_responses[row, : len(responses)] = frame.responses[responses]
             holders[row] = lefts[x_holders].tolist(), rights[y_holders].tolist()
-    pairs = list(zip(first.left.tolist(), first.right.tolist(), strict=True))[:n_linked]
-    rows.repeats[: len(pairs)] = repeated(pairs, holders[:n_linked])
+    linked = first[first.qvalue <= fdr]
+    rows.repeats[: len(linked)] = repeated(linked, holders, fdr)
     return SetTable(
         rows, n_tests, n_linked, n_enriched, n_linked > 0 and _beats_shuffles(level, frames)
     )

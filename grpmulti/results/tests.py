@@ -87,7 +87,7 @@ class Tests:
 
         `pvalue` tests whether the block is linked, and `enrichment_pvalue` whether both groups also
         hold more of the evidence than random sets of their sizes. `enrichment` is that ratio.
-        `leading` names the members that carry it, and `repeats` any earlier row whose members hold
+        `leading` names the members that carry it, and `repeats` any other row whose members hold
         its evidence. It has no rows unless both sides have groups.
         """
         return self._by_group(Level.BLOCKS)

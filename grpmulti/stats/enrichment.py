@@ -36,6 +36,14 @@ def coherence(vectors: Singles, groups: IndexGroups) -> Floats:
     return np.asarray(np.maximum(found, 0) / np.maximum(1 - overall[:, None], 1e-3))
 
 
+class SharedNoise(NamedTuple):
+    """Only the noise in the scores correlates. Their true effects are what is being compared."""
+
+    coherence: Floats  # (2, groups)
+    shares: Floats  # (rows,): of the noise in the scores' variance
+    freedom: int  # that the coherence was estimated with
+
+
 class Contest(NamedTuple):
     """Some groups, each within one row of scores."""
 
@@ -43,16 +51,21 @@ class Contest(NamedTuple):
     row: Indices
     group: Indices
 
-    def pvalues(self, signed: Singles, sizes: Singles, inflation: Floats) -> Floats:
-        """That they lean up, lean down or are large. The scores are (rows, members).
-
-        `inflation` is (2, tests), like `coherence`.
-        """
-        leaning = self._tails(signed, inflation[0], both_ways=True)
-        large = self._tails(sizes, inflation[1], both_ways=False)
+    def pvalues(self, signed: Singles, sizes: Singles, shared: SharedNoise | None = None) -> Floats:
+        """That they lean up, lean down or are large. The scores are (rows, members)."""
+        inflation, freedom = np.zeros((2, len(self.row))), np.full((2, len(self.row)), 1e9)
+        if shared is not None:
+            noise = shared.shares[self.row]
+            inflation = shared.coherence[:, self.group] * noise
+            # Satterthwaite's, since the noise's part of the variance is an estimate.
+            freedom = shared.freedom * np.square((1 + inflation) / (noise + inflation))
+        leaning = self._tails(signed, inflation[0], freedom[0], both_ways=True)
+        large = self._tails(sizes, inflation[1], freedom[1], both_ways=False)
         return np.asarray(np.minimum(2 * np.minimum(2 * leaning, large), 1))
 
-    def _tails(self, scores: Singles, inflation: Floats, both_ways: bool) -> Floats:
+    def _tails(
+        self, scores: Singles, inflation: Floats, freedom: Floats, both_ways: bool
+    ) -> Floats:
         """From the first three moments of a sum that is drawn without replacement."""
         from scipy.special import gammaincc
 
@@ -77,7 +90,8 @@ class Contest(NamedTuple):
         own = np.flatnonzero(sums / spread > _PROMISING)
         sums[own] -= self._leads(scores, own, signs[own])
         shape = 4 / skewness**2
-        tails = gammaincc(shape, np.maximum(shape + sums / spread * np.sqrt(shape), 0))
+        z = np.sign(sums) * np.sqrt(freedom * np.log1p(np.square(sums / spread) / freedom))
+        tails = gammaincc(shape, np.maximum(shape + z * np.sqrt(shape), 0))
         return np.where(is_tested, np.maximum(tails, 1e-300), 1)
 
     def _leads(self, scores: Singles, tests: Indices, signs: Indices) -> Floats:

@@ -22,6 +22,7 @@ OUTPUT = {
     "model.grpm",
     "report.html",
 }
+OUTPUT |= {"tested_blocks.csv", "by_response_group.csv", "by_predictor_group.csv"}
 
 
 @pytest.fixture
@@ -152,7 +153,7 @@ def test_model_averaging_writes_its_tables_and_predicts(run):
     assert status == 0
     assert "false discovery rate of 2%" in " ".join(printed.split())
     ours = {"credible_sets.csv", "by_predictor.csv", "variance.csv"}
-    ours |= {"loci.csv", "by_locus.csv", "by_response.csv"}
+    ours |= {"loci.csv", "by_locus.csv", "by_response.csv", "modules.csv"}
     assert written() == OUTPUT - {"ebic_path.csv"} | ours
     expected = library_model().fit_bayes(0.02, factors=1, background=False, seed=5)
     pd.testing.assert_frame_equal(
@@ -168,7 +169,7 @@ def test_model_averaging_writes_its_tables_and_predicts(run):
     Path("out/variance.csv").write_text("the user's own")
     assert run(f"{FIT} --out out --overwrite")[0] == 0
     assert written() == OUTPUT | {"variance.csv"}
-    ours |= {"loci.csv", "by_locus.csv", "by_response.csv"}
+    ours |= {"loci.csv", "by_locus.csv", "by_response.csv", "modules.csv"}
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,14 @@ from tests.support import formats
 from tests.support.crosses import intercross, write_cross
 from tests.support.genotypes import write_plink
 
-PUBLIC = ["experiments.md", "terms.md", "crosses.md", "repeated-samples.md", "binary-and-counts.md"]
+PUBLIC = [
+    "groups.md",
+    "experiments.md",
+    "terms.md",
+    "crosses.md",
+    "repeated-samples.md",
+    "binary-and-counts.md",
+]
 FROM_DEBIAN = ["panels.md", "expression.md"]
 SIMULATED = [
     page

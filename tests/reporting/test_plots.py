@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import grpmulti as gm
+from grpmulti.results.loading import results_of
 from tests.support.problems import IGNORE_CAUTIONS, Case, clear_case, model_of, random_case
 
 PLOTS = ["plot_coefficients", "plot_blocks", "plot_ebic_path", "plot_heatmap", "plot_network"]
@@ -23,6 +24,14 @@ def drawn(ax):
     return {(rows[y], columns[x]): v for (x, y), v in zip(corners, cells.get_array(), strict=True)}
 
 
+def dotted(ax):
+    """The size of each dot, by the names of its predictors and its responses."""
+    rows, columns = texts(ax.get_yticklabels()), texts(ax.get_xticklabels())
+    order = 1 if ax.get_ylabel().startswith("Predictor") else -1
+    places = [(rows[int(dot.get_ydata()[0])], columns[int(dot.get_xdata()[0])]) for dot in ax.lines]
+    return {at[::order]: dot.get_markersize() for at, dot in zip(places, ax.lines, strict=True)}
+
+
 def assert_labels_apart(ax):
     ax.figure.canvas.draw()
     assert any(texts(ax.get_yticklabels())) or any(
@@ -37,18 +46,23 @@ def assert_labels_apart(ax):
 @pytest.mark.parametrize("seed", range(4))
 def test_plots_show_the_tables(seed):
     results = random_case(seed).fit("sccs")
-    entries, blocks = results.entries, results.blocks
+    entries = results.entries
     expected = entries.set_index(["predictor", "response"]).std_coef.to_dict()
     assert drawn(results.plot_coefficients()) == drawn(results.plot_heatmap()) == expected
-    widths = results.plot_network().collections[0].get_linewidths()
-    assert sorted(widths) == sorted(0.5 + 6 * blocks["count"] / max(6, blocks["count"].max()))
-    assert (
-        drawn(results.plot_blocks())
-        == blocks.set_index(["predictor_group", "response_group"])["count"].to_dict()
-    )
+    tables = results.tests.blocks, results.tests.by_response_group, results.tests.by_predictor_group
+    linked = {tuple(row[:2]) for each in tables for row in each[each.qvalue <= 0.05].to_numpy()}
+    assert set() < dotted(results.plot_blocks()).keys() <= linked or not linked
+    assert len(results.plot_network().lines) == len(results.plot_blocks().lines)
     np.testing.assert_array_equal(
         results.plot_ebic_path().lines[0].get_ydata(), results.ebic_path.ebic
     )
+
+
+def test_without_tests_a_link_counts_for_every_group_that_holds_it():
+    untested = results_of(clear_case().fit()._fit, None)
+    sizes = dotted(untested.plot_blocks())  # c is in both P and Q
+    assert sizes.keys() == {("P", "R"), ("Q", "R"), ("Q", "S")}
+    assert sizes["P", "R"] > sizes["Q", "R"] == sizes["Q", "S"]
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -87,8 +101,8 @@ def test_a_large_fit_without_groups_names_every_row_and_column_that_it_draws(plo
     X = data.X.add_prefix("a_long_name_that_goes_on_and_on_" * 3)
     ax = getattr(gm.MultiGroupModel(data.Y, X).fit(), plot)()
     assert_labels_apart(ax)
-    assert len(set(texts(ax.get_yticklabels()))) == ax.get_ylim()[0] >= 10
-    assert len(set(texts(ax.get_xticklabels()))) == ax.get_xlim()[1] >= 10
+    assert len(set(texts(ax.get_yticklabels()))) == np.ceil(ax.get_ylim()[0]) >= 10
+    assert len(set(texts(ax.get_xticklabels()))) == np.ceil(ax.get_xlim()[1]) >= 10
     assert "(top " in ax.get_ylabel()
 
 

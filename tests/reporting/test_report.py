@@ -71,9 +71,11 @@ def test_the_page_is_self_contained_and_names_stay_text(page_of):
 def test_findings_come_first_and_settings_last(method, page_of):
     case = CASE.but(Y=CASE.Y.assign(y3=CASE.Y.y3 - 2 * CASE.X.a))
     page = page_of(case.fit(method))
-    headings = ["What was found", "Predictors", "Groups", "Links", "How well it predicts"]
+    headings = ["What was found", "Groups", "Predictors", "Links", "How well it predicts"]
     assert re.findall("<h2>(.*)</h2>", page) == [*headings, "Data and settings", "Terms"]
-    assert "What was found a is linked to 2 of the 3 responses" in prose(page)
+    assert re.search(
+        "What was found .* is .*linked to R, led by .* a is linked to 2 of the 3", prose(page)
+    )
     assert "5 links in 60 samples, between 4 of 6 predictors and 3 of 3 responses" in prose(page)
 
 

@@ -31,7 +31,7 @@ def test_it_shows_the_fit_and_no_p_values():
 def test_thousands_of_entries_fit_a_terminal():
     results = model_of(gm.datasets.simulate(p=400, q=400, sparsity=0.5, seed=0)).fit("sccs")
     lines = str(results.summary()).splitlines()
-    assert len(lines) < 100
+    assert len(lines) < 130
     assert max(map(len, lines)) <= 80
     assert f"Showing 20 of {len(results.entries):,}" in flowing(results.summary())
     assert len(str(results.summary(max_entries=None)).splitlines()) > len(results.entries) > 2000

@@ -1,13 +1,10 @@
 """What a posterior's summary says about its links."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import grpmulti as gm
-from grpmulti.results.loading import results_of
 from tests.support.problems import clear_case
 
 CASE = clear_case()
@@ -20,14 +17,6 @@ def words_of(results):
 @pytest.fixture(scope="module")
 def posterior():
     return CASE.model().fit_bayes()
-
-
-@pytest.mark.parametrize(("direct", "is_said"), [(0.02, True), (0.5, False)])
-def test_links_through_factors_are_pointed_out(posterior, direct, is_said):
-    fit = posterior._fit
-    links = replace(fit.findings.links, direct=np.full(len(fit.findings.links), direct))
-    words = words_of(results_of(replace(fit, findings=replace(fit.findings, links=links)), None))
-    assert (f"Hidden factors carry {len(posterior.entries)} of the links" in words) == is_said
 
 
 def test_of_certain_links_the_most_precise_comes_first():

@@ -175,7 +175,7 @@ def test_plots_and_the_page(study, tmp_path):
         [line.get_ydata().reshape(-1, 2) for line in results.plot_agreement().lines[1:]]
     )
     assert sorted(own.mean(axis=1)) == pytest.approx(
-        sorted(results.select(1).probability), abs=0.01
+        sorted(results._fit.findings.links.probability), abs=0.01
     )
     assert len(drawn(results.plot_coefficients())) == len(results.entries)
     results.report(tmp_path / "report.html")

@@ -21,13 +21,6 @@ def test_the_summary_counts_the_findings_and_says_how_they_were_tested():
     assert "beside all the terms that do not contain it" in text
 
 
-def test_the_summary_says_that_groups_are_not_used():
-    groups = {"first": ["y1", "y2"]}
-    grouped = gm.MultiGroupModel.from_formula("y1 + y2 + y3 ~ arm", FRAME, response_groups=groups)
-    assert "groups play no part" in str(grouped.test().summary())
-    assert "groups play no part" not in str(MODEL.test().summary())
-
-
 def test_without_findings_it_says_so(tmp_path, without_pixels):
     tests = gm.MultiGroupModel.from_formula("y3 ~ arm", FRAME).test(fdr=0.001)
     tests.report(tmp_path / "report.html")

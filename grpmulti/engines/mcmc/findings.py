@@ -76,6 +76,10 @@ class Blocks(Rows):
     count: Floats
     enrichment: Floats
 
+    def ranked(self) -> Self:
+        """A large block is sure to hold some link, so the sure ones go by their enrichment."""
+        return self[np.lexsort((-self.enrichment, -np.minimum(self.probability, USUAL_LEVEL)))]
+
 
 @dataclass(frozen=True, eq=False)
 class Acts(Rows):

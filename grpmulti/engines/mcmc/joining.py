@@ -92,8 +92,7 @@ def _joined_blocks(parts: Blocks, heights: Indices, widths: Indices, rate: float
     (rows, columns), count = np.divmod(keys, len(widths)), np.bincount(slot, parts.count, len(keys))
     probability = _any_of(parts.probability, slot, len(keys))
     enrichment = count / (heights[rows] * widths[columns]) / max(rate, 1e-300)
-    blocks = Blocks(rows, columns, probability, count.astype(float), enrichment)
-    return blocks[np.lexsort((-count, -probability))]
+    return Blocks(rows, columns, probability, count.astype(float), enrichment).ranked()
 
 
 def _joined_posterior(parts: Sequence[Posterior], whole: Surroundings) -> Posterior:

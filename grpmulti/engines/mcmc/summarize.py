@@ -180,8 +180,7 @@ def _blocks(problem: Problem, posterior: Posterior, links: Marginals) -> Blocks:
     overall = next(block_tallies(posterior.draws, posterior.fragile, *whole))[1] / problem.n_cells
     overall = np.maximum(overall, count.max(initial=0) / problem.n_cells)
     enrichment = count / (problem.predictors.full_sizes[rows] * y.sizes[columns]) / overall
-    order = np.lexsort((-count, -probability))
-    return Blocks(rows[order], columns[order], probability[order], count[order], enrichment[order])
+    return Blocks(rows, columns, probability, count, enrichment).ranked()
 
 
 def _credited(

@@ -38,6 +38,8 @@ def tested_edges(groups: TestedGroups | None) -> Edges | None:
     found = distinct_findings(groups)
     if not (found := found or next(filter(None, (findings_at(groups, at) for at in Level)), [])):
         return None
+    # A share of one response's variance would dwarf the mean shares of a group.
+    found = [each for each in found if each.is_enriched or each.level is found[0].level]
     kinds = [
         {each.level.groups_predictors for each in found},
         {each.level.groups_responses for each in found},
@@ -82,7 +84,7 @@ def _leading(edges: Edges, most: int) -> tuple[_Side, _Side, Flags]:
     sides = []
     for (numbers, names), noun in zip(codes, edges.nouns, strict=True):
         places, used = pd.factorize(numbers[shown])
-        label = noun if len(used) == len(names) else f"{noun} (first {len(used)} of {len(names):,})"
+        label = noun if len(used) == len(names) else f"{noun} (top {len(used)} of {len(names):,})"
         sides.append(_Side(places, names[used].tolist(), label))
     return sides[0], sides[1], shown
 
@@ -116,7 +118,7 @@ def plot_blocks(edges: Edges | None, ax: Any) -> Any:
         max(2.6, len(columns.names) * (0.2 + across * is_level))
         + 0.7
         + axes.longest_inches(rows.names),
-        max(0.9, 0.2 * len(rows.names)) + 1.0 + (0.2 if is_level else 0.75 * across),
+        max(0.9, 0.2 * len(rows.names)) + 1.0 + (0.2 if is_level else across),
     )
     top = edges.weights[shown].max()
 
@@ -129,10 +131,9 @@ def plot_blocks(edges: Edges | None, ax: Any) -> Any:
     for way, is_full, weight, x, y in zip(*dots, strict=True):
         ax.add_line(mark(_COLORS[way], is_full, weight, [x], [y]))
     ax.set(xlim=(-0.6, len(columns.names) - 0.4), ylim=(len(rows.names) - 0.4, -0.6))
-    turn: dict[str, Any] = (
-        {} if is_level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.label_ticks(
+        ax.xaxis, range(len(columns.names)), columns.names, rotation=0 if is_level else 90
     )
-    axes.label_ticks(ax.xaxis, range(len(columns.names)), columns.names, **turn)
     axes.label_ticks(ax.yaxis, range(len(rows.names)), rows.names)
     ax.set_xlabel(columns.label, size=FONT_POINTS + 1)
     ax.set_ylabel(rows.label, size=FONT_POINTS + 1)

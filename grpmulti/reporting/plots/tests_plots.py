@@ -46,7 +46,8 @@ def plot_volcano(tested: TestedModel, hypothesis: int, ax: Any) -> Any:
 
 def plot_pvalues(tested: TestedModel, ax: Any) -> Any:
     ax, pvalues = axes.axes_or_new(ax, 4.2, 2.6), tested.verdicts.pvalue
-    ax.hist(pvalues[~np.isnan(pvalues)], _BINS, (0, 1), color=axes.BLUE, edgecolor="white", lw=0.5)
+    known = pvalues[~np.isnan(pvalues)]
+    ax.hist(known, bins=_BINS, range=(0, 1), color=axes.BLUE, edgecolor="white", lw=0.5)
     ax.axhline(tested.n_tests / _BINS, color="0.3", linewidth=0.8, linestyle="--")
     ax.set(xlabel="p-value", ylabel="Tests", xlim=(0, 1))
     ax.spines[["top", "right"]].set_visible(False)

@@ -4,24 +4,23 @@ from functools import partial
 
 from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.page import Figure, Item, PageTable
-from grpmulti.reporting.plots import group_plots
+from grpmulti.reporting.plots.group_plots import plot_blocks, plot_network, tested_edges
 from grpmulti.reporting.text.group_wording import page_table
 
-_MOST_CROSSING = 2.0  # lines for each name on the longer side, beyond which a network is a tangle
+_MOST_CROSSING = 1.7  # lines for each name on the longer side, beyond which a network is a tangle
 
 
 def on_tested_groups(groups: TestedGroups | None) -> list[Item]:
-    if groups is None or (edges := group_plots.tested_edges(groups)) is None:
+    if groups is None or (edges := tested_edges(groups)) is None:
         return []
-    caption = (
-        "The linked groups, each at the level where its evidence is, and the enriched ones first. "
-        "A group whose evidence lies in members that it shares with another is named beside it."
+    is_sparse = len(edges.weights) <= _MOST_CROSSING * max(len(set(own)) for own in edges.names)
+    plot, mark = (plot_network, "thicker line") if is_sparse else (plot_blocks, "larger dot")
+    drawn = f"Which groups act on which. A {mark} explains more of the responses' variance."
+    listed = (
+        "The linked groups, each at the level where its evidence is, and any enriched ones first. "
+        "Brackets count a group's members. A group whose evidence lies in members that it shares "
+        "with another is named beside that one."
     )
     table = page_table(groups)
-    items: list[Item] = [PageTable("tested-groups", caption, table)] * bool(len(table))
-    longest = max(len(set(own)) for own in edges.names)
-    if len(edges.weights) <= min(_MOST_CROSSING * longest, 60):
-        caption = "Which groups act on which. A thicker line explains more of the variance."
-        return [*items, Figure(caption, partial(group_plots.plot_network, edges, None))]
-    caption = "Which groups act on which. A larger dot explains more of the variance."
-    return [*items, Figure(caption, partial(group_plots.plot_blocks, edges, None))]
+    items: list[Item] = [Figure(drawn, partial(plot, edges, None))]
+    return items + [PageTable("tested-groups", listed, table)] * bool(len(table))

@@ -42,8 +42,9 @@ def findings_at(groups: TestedGroups, level: Level) -> list[Finding]:
         return []
     rows, found = groups.as_reported().tables[level].rows, dict[int, Finding]()
     is_enriched = rows.enrichment_qvalue <= groups.fdr
-    ranks = rank_of(rows.pvalue, rows.enrichment_pvalue, is_enriched)
-    for row, (left, right) in enumerate(zip(rows.left.tolist(), rows.right.tolist(), strict=True)):
+    ranks = rank_of(rows, is_enriched)
+    for row in np.argsort(rows.repeats >= 0, kind="stable").tolist():
+        left, right = int(rows.left[row]), int(rows.right[row])
         names = groups.left_name(level, left), groups.right_name(level, right)
         if first := found.get(rows.repeats[row]):
             for name, theirs, others in zip(names, first.names, first.repeated_by, strict=True):

@@ -12,7 +12,7 @@ from grpmulti.engines.inference.record import qvalues_among
 from grpmulti.engines.inference.sets.record import MOST_LEADING
 from grpmulti.engines.mcmc.record import qvalues
 from grpmulti.fitted.posterior import PosteriorFit
-from grpmulti.reporting.tables.common_tables import terms_at, pick
+from grpmulti.reporting.tables.common_tables import pick, terms_at
 from grpmulti.stats.enrichment import Contest
 
 _MOST_GROUPS = 5
@@ -45,7 +45,7 @@ def _made_of(effects: Floats, layout: Layout, fdr: float) -> tuple[Hashable, ...
         return ()
     contest = Contest(layout.groups, 0 * given, given)
     scores = (effects / (np.abs(effects).max() + 1e-30)).astype(np.float32)[None]
-    pvalues = contest.pvalues(scores, np.abs(scores), np.zeros((2, len(given))))
+    pvalues = contest.pvalues(scores, np.abs(scores))
     order = np.argsort(pvalues, kind="stable")
     passing = order[qvalues_among(pvalues[order], len(given)) <= fdr]
     return tuple(pick(layout.group_names, given[passing[:_MOST_GROUPS]]))

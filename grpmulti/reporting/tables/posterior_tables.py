@@ -17,7 +17,6 @@ from grpmulti.reporting.tables.common_tables import (
     terms_table,
 )
 
-_SURE = 0.95
 PARTS = ["covariates", "entries", "background", "factors", "noise"]
 # The share in the column "entries" counts every link, also one too doubtful to be an entry.
 PART_LABELS = {"entries": "links, sure or not", "factors": "hidden factors"}
@@ -95,9 +94,7 @@ def ranked_predictors(fit: PosteriorFit) -> pd.DataFrame:
 
 
 def blocks_table(fit: PosteriorFit) -> pd.DataFrame:
-    blocks = fit.findings.blocks
-    blocks = blocks[np.lexsort((-blocks.enrichment, -np.minimum(blocks.probability, _SURE)))]
-    return labelled(pd.DataFrame(vars(blocks)), fit.predictors, fit.responses)
+    return labelled(pd.DataFrame(vars(fit.findings.blocks)), fit.predictors, fit.responses)
 
 
 def variance_table(fit: PosteriorFit) -> pd.DataFrame:

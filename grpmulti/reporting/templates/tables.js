@@ -10,10 +10,10 @@ function format(column, value) {
   return value.toFixed(size < 100 ? 3 : size < 1e4 ? 1 : 0);  // the page holds five digits
 }
 
-// A long name may wrap after a mark, or else every 16 characters, so that its table fits the page.
+// A long name may wrap after a mark, or else every 22 characters, so that its table fits the page.
 function breakable(name) {
   if (name.length <= 16) return [name];
-  return name.match(/[^._:|;]{1,16}[._:|;]*|[._:|;]+/gsu).flatMap(part => [part, document.createElement("wbr")]);
+  return name.match(/[^._:|;\s]{1,22}[._:|;\s]*|[._:|;\s]+/gsu).flatMap(part => [part, document.createElement("wbr")]);
 }
 
 // Numbers that sort as the column does. Each name is compared once, however often it occurs.

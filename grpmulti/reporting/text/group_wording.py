@@ -84,10 +84,6 @@ def notes_on(groups: TestedGroups | None) -> list[str]:
     return [text] * bool(tables)
 
 
-def _leading(finding: Finding, most: int) -> str:
-    return " / ".join(some_names(own, most) for own in finding.leading if own)
-
-
 def _also(finding: Finding, side: int) -> str:
     others = finding.repeated_by[side]
     return f" (also {some_names(others, 1)})" * bool(others)
@@ -117,20 +113,21 @@ def sections_on(groups: TestedGroups | None, most: int | None, owner: str) -> li
 
 def page_table(groups: TestedGroups) -> pd.DataFrame:
     found = distinct_findings(groups)
-    table = pd.DataFrame(
-        {
-            "Predictors": pd.Series([each.names[0] for each in found], dtype=object),
-            "Responses": pd.Series([each.names[1] for each in found], dtype=object),
-            "Members": ["{:,} × {:,}".format(*each.sizes) for each in found],
-            "Direction": [each.direction for each in found],
-            "Variance explained": [each.explained for each in found],
-            "Linked: q-value": [each.qvalue for each in found],
-            "Enrichment": [each.enrichment for each in found],
-            "Enriched: q-value": [each.enrichment_qvalue for each in found],
-            "Led by": [_leading(each, 4) for each in found],
-            "Also in": [
-                some_names([*each.repeated_by[0], *each.repeated_by[1]], 3) for each in found
-            ],
-        }
-    )
-    return table if table["Also in"].any() else table.drop(columns="Also in")
+    columns = {
+        "Predictors": [_sized(each, 0) for each in found],
+        "Responses": [_sized(each, 1) for each in found],
+        "Way": [each.direction for each in found],
+        "Variance": [each.explained for each in found],
+        "Linked: q": [each.qvalue for each in found],
+        "Enriched: q": [each.enrichment_qvalue for each in found],
+        "Led by": [
+            " with ".join(", ".join(map(str, own[:_MOST_NAMED])) for own in each.leading if own)
+            for each in found
+        ],
+    }
+    return pd.DataFrame(columns)
+
+
+def _sized(finding: Finding, side: int) -> str:
+    size = f" [{finding.sizes[side]:,}]" * bool(finding.leading[side])
+    return f"{finding.names[side]}{size}{_also(finding, side)}"

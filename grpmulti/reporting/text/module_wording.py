@@ -32,8 +32,8 @@ def sentences_on(fit: PosteriorFit) -> list[str]:
         + (f", and rich in {listed(groups)}." if groups else ".")
     )
     if others:
-        text += f" So do{'es' * (len(others) == 1)} {some_names(others, _MOST_NAMED)}."
-    return [f"{text} A module is one finding. Its links are listed only where they show alone."]
+        text += f" Modules also shift with {listed(others[:_MOST_NAMED])}."
+    return [f"{text} A module is one finding, whose links are listed only where they show alone."]
 
 
 def _frame(table: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -22,7 +22,7 @@ _SKIPPED = 1.0  # standard deviations; a table that is cut keeps no row below th
 _ONE_WAY = 0.5  # of the excess of z², as that upwards less that downwards
 
 
-class Sums(NamedTuple):
+class CellSums(NamedTuple):
     """Over the cells of some pairs of sets."""
 
     squares: Singles  # of z
@@ -83,7 +83,7 @@ class Evidence:
             parts.append(csr_array((1 / pvalues, cells), z.shape))
         return squares, csr_array(vstack(parts))
 
-    def sums(self, left: Sets, right: Sets) -> Sums:
+    def sums(self, left: Sets, right: Sets) -> CellSums:
         if (left, right) not in self._known:
             found = np.empty((3, len(left), len(right)), np.float32)
             if left.is_grouped and right.is_grouped:
@@ -96,16 +96,16 @@ class Evidence:
                 for own in slices(len(left), 16 + _BATCH_CELLS // len(right.members)):
                     cells = self._cells(own, slice(None))
                     found[:, own] = [(right.adding @ each.T).T for each in cells]
-            self._known[left, right] = Sums(*found)
+            self._known[left, right] = CellSums(*found)
         return self._known[left, right]
 
     @cached_property
-    def _known(self) -> dict[tuple[Sets, Sets], Sums]:
+    def _known(self) -> dict[tuple[Sets, Sets], CellSums]:
         return {}
 
-    def _cells(self, terms: slice, responses: slice) -> Sums:
+    def _cells(self, terms: slice, responses: slice) -> CellSums:
         signed = (z := self.z[terms, responses]) * self.x.is_signed[terms, None]
-        return Sums(np.square(z), signed, signed * np.abs(z))
+        return CellSums(np.square(z), signed, signed * np.abs(z))
 
     def verdicts(self, left: Sets, right: Sets, most: int) -> SetVerdicts:
         """Those with the smallest p-values."""
@@ -187,12 +187,10 @@ class Evidence:
     ) -> tuple[Floats, Floats]:
         """Each group against random sets of its side: its ratio of mean z², and the p-value."""
         signed, sizes = self.scores(side, other)
-        overall = np.maximum(np.einsum("ij,ij->i", sizes, sizes) / sizes.shape[1], 1e-30)[row]
-        # Only the noise in the scores correlates. Their true effects are what is being compared.
-        noise = np.minimum(other.groups.sizes[row] / overall, 1)
-        inflation = side.coherence[:, group] * noise
-        pvalues = Contest(side.groups, row, group).pvalues(signed, sizes, inflation)
-        return squares / side.groups.sizes[group] / overall, pvalues
+        overall = np.maximum(np.einsum("ij,ij->i", sizes, sizes) / sizes.shape[1], 1e-9)
+        shared = side.shared_noise(other.groups.sizes / overall)
+        pvalues = Contest(side.groups, row, group).pvalues(signed, sizes, shared)
+        return squares / side.groups.sizes[group] / overall[row], pvalues
 
 
 def _harmonic(inverses: Floats, size: Indices | int) -> Floats:

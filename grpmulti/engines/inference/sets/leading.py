@@ -1,4 +1,4 @@
-"""Which members carry a finding, and whether those only repeat an earlier one."""
+"""Which members carry a finding, and whether those only repeat another."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -7,7 +7,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Indices
 from grpmulti.engines.inference.sets.evidence import Evidence
-from grpmulti.engines.inference.sets.record import MOST_LEADING
+from grpmulti.engines.inference.sets.record import MOST_LEADING, SetFindings
 from grpmulti.engines.inference.sets.sides import Sets
 
 _MOST_OF_IT = 2 / 3  # of the excess of z² over chance
@@ -32,14 +32,18 @@ def carriers(
         yield members[order[:size]], [group, *np.flatnonzero(holds).tolist()]
 
 
-def repeated(pairs: list[tuple[int, int]], holders: list[tuple[list[int], list[int]]]) -> list[int]:
-    """For findings in order: the first that holds its evidence on both sides, or else −1."""
-    distinct: dict[tuple[int, int], int] = {}
-    found = []
-    for row, (pair, own) in enumerate(zip(pairs, holders, strict=True)):
-        found.append(
-            min((distinct[each] for each in product(*own) if each in distinct), default=-1)
-        )
-        if found[-1] < 0:
-            distinct[pair] = row
+def repeated(rows: SetFindings, holders: list[tuple[list[int], list[int]]], fdr: float) -> Indices:
+    """For each linked row: another that holds its evidence on both sides, or else −1.
+
+    An enriched row takes precedence, and then one with denser evidence, so that a pathway is not
+    taken for a repeat of the broad class that it lies in.
+    """
+    order = np.where(rows.enrichment_qvalue <= fdr, rows.enrichment_pvalue, 1)
+    density = -rows.explained / rows.n_predictors
+    distinct, found = dict[tuple[int, int], int](), np.full(len(rows), -1)
+    for row in np.lexsort((density, order)).tolist():
+        if earlier := [distinct[each] for each in product(*holders[row]) if each in distinct]:
+            found[row] = min(earlier)
+        else:
+            distinct[rows.left[row], rows.right[row]] = row
     return found

@@ -2,7 +2,7 @@
 
 With the kernels A = XᵀX and B = YᵀY among the directions, that sum is tr(AB). When Y is turned at
 random within each stratum, its first three moments are exact, however the members correlate. Each
-is a sum of products of a trace of A and a trace of B. So a set is described once, by its `Traces`,
+is a sum of products of a trace of A and a trace of B. So a set is described once, by its traces,
 and all pairs of sets then take a few products of small matrices.
 """
 
@@ -27,7 +27,7 @@ _MIXED_TERMS = 20  # what kurtosis and skewness add to a third moment, over that
 
 
 @dataclass(frozen=True, eq=False)
-class Traces(Rows):
+class KernelTraces(Rows):
     """A row for each set. The factors of the moments are split evenly between the two sides."""
 
     mean: Floats  # (sets, strata + random terms)
@@ -71,17 +71,17 @@ def beta_tail(z: Floats, skewness: Floats, reach: Floats) -> Floats:
     return np.asarray(np.maximum(tail, LEAST_P))
 
 
-def null_of_all(x: Traces, y: Traces) -> Null:
+def null_of_all(x: KernelTraces, y: KernelTraces) -> Null:
     """(x, y)."""
     return _null(x, y, lambda left, right: left @ right.T)
 
 
-def null_of_pairs(x: Traces, y: Traces) -> Null:
+def null_of_pairs(x: KernelTraces, y: KernelTraces) -> Null:
     """Row by row."""
     return _null(x, y, lambda left, right: np.einsum("ij,ij->i", left, right))
 
 
-def _null(x: Traces, y: Traces, product: Callable[[Floats, Floats], Floats]) -> Null:
+def _null(x: KernelTraces, y: KernelTraces, product: Callable[[Floats, Floats], Floats]) -> Null:
     variance = product(x.second, y.second)
     # Three moments alone give too light a tail where one eigenvalue stands out from many.
     third = product(x.third * x.heaviness[:, None], y.third * y.heaviness[:, None])
@@ -102,7 +102,7 @@ def squares_of(vectors: Singles, space: Space) -> Singles:
     return np.vstack(parts)
 
 
-def traces_of(vectors: Singles, squares: Singles, sets: IndexGroups, space: Space) -> Traces:
+def traces_of(vectors: Singles, squares: Singles, sets: IndexGroups, space: Space) -> KernelTraces:
     """`vectors` is (any, N), with their `squares_of`. Each set lists some of them."""
     n = squares.shape[1] - len(space.factors)
     adding = sets.as_matrix(len(vectors))
@@ -117,10 +117,10 @@ def traces_of(vectors: Singles, squares: Singles, sets: IndexGroups, space: Spac
             leverages, products = np.split((adding[own] @ squares).astype(float), [n], axis=1)
             parts.append(_traces(padded, leverages, products, space))
             order.append(own)
-    return Traces.joined(parts)[np.argsort(np.concatenate(order))]
+    return KernelTraces.joined(parts)[np.argsort(np.concatenate(order))]
 
 
-def _traces(sets: Singles, leverages: Floats, products: Floats, space: Space) -> Traces:
+def _traces(sets: Singles, leverages: Floats, products: Floats, space: Space) -> KernelTraces:
     """From (sets, members, N), with the sums of squares by sample and along each random term."""
     cuts = space.cuts
     if sets.shape[1] > sets.shape[2]:  # a factor of the same kernel
@@ -149,7 +149,7 @@ def _traces(sets: Singles, leverages: Floats, products: Floats, space: Space) ->
     along = space.along_terms(products, first.T)
     left = 1 - np.square(along).sum(axis=1) / np.maximum(norms.sum(axis=1), 1e-300)
     left = np.where(left > _NOTHING_LEFT, left, 0)[:, None]
-    return Traces(
+    return KernelTraces(
         np.hstack([(first / np.sqrt(sizes[:, None])).T, along]),
         np.maximum(centred, 0).T * left * np.sqrt([2 * _weight(pair, sizes) for pair in pairs]),
         np.transpose(third) * left**1.5,

@@ -10,7 +10,7 @@ from grpmulti.engines.inference.record import qvalues_among
 from grpmulti.findings.records import Rows
 
 N_SHUFFLES = 39
-_SURE = 1e-6  # a p-value, beyond which only the enrichment ranks
+_SURE = 1e-4  # a p-value, beyond which only the enrichment ranks
 MOST_LEADING = 10  # members of each side
 
 
@@ -35,13 +35,13 @@ class SetFindings(SetVerdicts):
     enrichment_qvalue: Floats
     leading_predictors: Counts  # (rows, MOST_LEADING), filled up with −1 like the next
     leading_responses: Counts
-    repeats: Indices  # the earlier row whose members hold this one's evidence, or −1
+    repeats: Indices  # the row whose members hold this one's evidence, or −1
 
     @classmethod
     def ranked(cls, found: SetVerdicts, n_tests: int, fdr: float) -> Self:
         """Still without their leading members."""
         linked, enriched = (_qvalues(p, n_tests) for p in (found.pvalue, found.enrichment_pvalue))
-        both = rank_of(found.pvalue, found.enrichment_pvalue, enriched <= fdr)
+        both = rank_of(found, enriched <= fdr)
         order = found.right, found.left, found.pvalue, both * (linked <= fdr)
         blank = np.full((len(found), MOST_LEADING), -1, np.int32)
         rows = cls(
@@ -65,12 +65,14 @@ class SetTable(NamedTuple):
     def head(self, most: int) -> "SetTable":
         """Only the first rows that are findings."""
         rows = self.rows[np.arange(min(most, self.n_linked, len(self.rows)))]
+        rows.repeats[rows.repeats >= len(rows)] = -1
         return self._replace(rows=rows)
 
 
-def rank_of(pvalue: Floats, enrichment_pvalue: Floats, is_enriched: Flags) -> Floats:
-    """Lowest first. Where many responses change, the first p-value only tells a group's size."""
-    return np.asarray(enrichment_pvalue * np.where(is_enriched, 1, np.maximum(pvalue, _SURE)))
+def rank_of(found: SetVerdicts, is_enriched: Flags) -> Floats:
+    """Lowest first. Where many responses change, a tiny p-value only tells a group's size."""
+    rest = np.maximum(found.pvalue, _SURE) / np.maximum(found.enrichment, 1)
+    return np.asarray(found.enrichment_pvalue * np.where(is_enriched, 1, rest))
 
 
 def _qvalues(pvalues: Floats, n_tests: int) -> Floats:

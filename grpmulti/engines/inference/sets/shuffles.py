@@ -7,7 +7,7 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.inference.sets.evidence import Evidence
 from grpmulti.engines.inference.sets.record import N_SHUFFLES
 from grpmulti.engines.inference.sets.sides import Sets
-from grpmulti.stats.enrichment import Contest
+from grpmulti.stats.enrichment import Contest, SharedNoise
 
 _MOST_ROWS, _MOST_TESTS = 100, 10_000
 _NOTABLE = 0.05  # a p-value
@@ -25,16 +25,16 @@ def totals_beside_shuffles(evidence: Evidence, side: Sets, other: Sets) -> Float
     signed, sizes = signed[rows], sizes[rows]
     row, group = np.divmod(np.arange(len(rows) * len(side)), len(side))
 
-    def total(groups: IndexGroups, inflation: Floats) -> float:
-        pvalues = Contest(groups, row, group).pvalues(signed, sizes, inflation)
+    def total(groups: IndexGroups, shared: SharedNoise) -> float:
+        pvalues = Contest(groups, row, group).pvalues(signed, sizes, shared)
         return float(np.log(np.maximum(_NOTABLE / pvalues, 1)).sum())
 
-    inflation = side.coherence[:, group] / np.maximum(strength[rows], 1)[row]
-    totals, random = [total(side.groups, inflation)], np.random.default_rng(0)
+    shared = side.shared_noise(1 / np.maximum(strength[rows], 1.0))
+    totals, random = [total(side.groups, shared)], np.random.default_rng(0)
     # By rank, so that the order of the user's columns does not matter.
     order = np.argsort(sizes[0], kind="stable")
     ranks = np.argsort(order)[side.groups.members]
     for _ in range(N_SHUFFLES):
         shuffled = IndexGroups(side.groups.starts, random.permutation(order)[ranks])
-        totals.append(total(shuffled, 0 * inflation))
+        totals.append(total(shuffled, shared._replace(coherence=0 * shared.coherence)))
     return np.array(totals)

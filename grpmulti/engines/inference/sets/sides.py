@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Flags, Floats, Singles, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.inference.sets.moments import Traces, squares_of, traces_of
+from grpmulti.engines.inference.sets.moments import KernelTraces, squares_of, traces_of
 from grpmulti.engines.inference.sets.space import Space, unit
-from grpmulti.stats.enrichment import coherence
+from grpmulti.stats.enrichment import SharedNoise, coherence
 
 FEWEST_TO_DECORRELATE = 20  # directions
 _LEAST_AXIS = 0.02  # of the mean eigenvalue; a smaller one is mostly rounding and outliers
@@ -63,22 +63,26 @@ class Sets:
         return self.groups.as_matrix(len(self.members))
 
     @cached_property
-    def traces(self) -> Traces:
+    def traces(self) -> KernelTraces:
         rows = self.members.rows
         sizes = np.bincount(self.groups.owners, rows.sizes[self.groups.members], len(self))
         sets = IndexGroups(starts_from_sizes(sizes.astype(int)), rows.pairs(self.groups.members)[1])
         return traces_of(self.members.vectors, self.members.squares, sets, self.members.space)
 
     @cached_property
-    def summed_traces(self) -> Traces:
+    def summed_traces(self) -> KernelTraces:
         """Of the sum of its signed members."""
         if not self.is_grouped and self.members.is_signed.all():
             return self.traces
         sums = self.adding @ (self.members.firsts * self.members.is_signed[:, None])
         return Members.of(self.members.space, sums).alone.traces
 
+    def shared_noise(self, shares: Floats) -> SharedNoise:
+        freedom = self.members.space.dimension - (0 if self.effects is None else len(self.effects))
+        return SharedNoise(self._coherence, np.minimum(shares, 1), max(freedom, 1))
+
     @cached_property
-    def coherence(self) -> Floats:
+    def _coherence(self) -> Floats:
         vectors = self.members.firsts
         if (effects := self.effects) is not None:
             vectors = vectors - vectors @ unit(effects).T @ unit(effects)

@@ -26,7 +26,8 @@ _SLAB_VALUES = 8_000_000
 def digested(posterior: Posterior, usual_sets: list[CredibleSet]) -> Posterior:
     if posterior.digest is not None:
         return posterior
-    correlations = _near_sets(posterior, [usual_sets, sets_of(posterior, _LOWEST_LEVEL)])
+    lowest = sets_of(replace(posterior, borne_out=None), _LOWEST_LEVEL)
+    correlations = _near_sets(posterior, [usual_sets, lowest])
     return replace(
         posterior,
         digest=Digest(correlations, *typical_unknowns(posterior)),
