@@ -12,7 +12,7 @@ model = gm.MultiGroupModel(
     predictor_groups=gm.read_groups(study / "pathways.gmt"),
 )
 posterior = model.fit_bayes(fdr=0.05)
-blocks = posterior.tests.blocks.query("qvalue <= 0.05")
+blocks = posterior.tests.blocks.query("qvalue <= 0.05 and repeats.isna()")
 columns = ["predictor_group", "response_group", "variance_explained"]
 print(blocks[columns].round(2).to_string(index=False))
 links = posterior.entries[["predictor", "response", "coef", "lower", "upper", "probability"]]

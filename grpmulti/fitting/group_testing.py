@@ -18,7 +18,7 @@ from grpmulti.engines.inference.bases import basis_of
 from grpmulti.engines.inference.scan import NullModel, TermBlocks, null_model
 from grpmulti.engines.inference.sets.evidence import Evidence
 from grpmulti.engines.inference.sets.leading import carriers, repeated
-from grpmulti.engines.inference.sets.record import SetFindings, SetTable, SetVerdicts
+from grpmulti.engines.inference.sets.record import N_SHUFFLES, SetFindings, SetTable, SetVerdicts
 from grpmulti.engines.inference.sets.shuffles import totals_beside_shuffles
 from grpmulti.engines.inference.sets.sides import FEWEST_TO_DECORRELATE, Members, Sets, decorrelated
 from grpmulti.engines.inference.sets.space import Space, space_of, trimmed, unit
@@ -182,7 +182,7 @@ def _frame(
     if not len(x):
         return None
     members = Members.of(space, space.evened(rotated).astype(np.float32))
-    x_numbers, x_groups = _given(design.predictors.layout, hypotheses, x)
+    x_numbers, x_groups = _given(design.predictors.layout, NONE if is_apart else hypotheses, x)
     y_numbers, y_groups = _given(design.responses.layout, responses, members)
     is_large = space.dimension >= FEWEST_TO_DECORRELATE and len(y_groups)
     white = decorrelated(rotated, y_groups.groups, space) if is_large else None
@@ -283,11 +283,15 @@ def _table(level: Level, frames: list[_Frame], fdr: float) -> SetTable:
 
 
 def _beats_shuffles(level: Level, frames: list[_Frame]) -> bool:
+    """Against the other side's single members, or against its groups."""
     if level is Level.BLOCKS:
         return False
-    step = 1 if level.groups_predictors else -1
-    totals = np.sum(
-        [totals_beside_shuffles(each.evidence, *each.sides(level)[::step]) for each in frames],
-        axis=0,
-    )
-    return bool(totals[0] > totals[1:].max())
+    order = 1 if level.groups_predictors else -1
+    for kind in (level, Level.BLOCKS):
+        totals = np.zeros(1 + N_SHUFFLES)
+        for frame in frames:
+            if all(map(len, sides := frame.sides(kind))):
+                totals += totals_beside_shuffles(frame.evidence, *sides[::order])
+        if totals[0] > totals[1:].max():
+            return True
+    return False

@@ -70,7 +70,7 @@ def test_a_group_that_adds_nothing_is_shown_with_the_one_that_it_overlaps():
     tests = CASE.but(response_groups=groups).model().test()
     repeats = indexed(tests.blocks).repeats
     assert repeats["P0", "wider"] == ("P0", "R0") and repeats["P0", "R0"] is None
-    assert "R0 (also wider)" in text_of(tests)
+    assert "R0 (overlaps wider)" in text_of(tests)
 
 
 def test_groups_of_one_of_all_and_of_more_than_the_rows():

@@ -25,6 +25,12 @@ class Edges(NamedTuple):
     directions: np.ndarray
     is_enriched: Flags | None  # None for numbers of links, which were not tested
 
+    @property
+    def is_bold(self) -> Flags:
+        """The enriched ones, where there are any."""
+        flags = self.is_enriched
+        return flags if flags is not None and flags.any() else np.ones(len(self.weights), bool)
+
     def text_of(self, weight: float) -> str:
         if self.is_enriched is None:
             return f"{weight:,.0f} link{'s' if weight > 1 else ''}"
@@ -95,10 +101,13 @@ def _legend(ax: Any, edges: Edges, shown: Flags, mark: Any, **where: Any) -> Non
     if edges.is_enriched is not None:
         ways = [way for way in _COLORS if way in edges.directions[shown]]
         handles |= {way: mark(_COLORS[way], True, top / 3) for way in ways}
-        for flag in np.unique(edges.is_enriched[shown])[::-1]:
-            handles["enriched" if flag else "linked, not enriched"] = mark("0.35", flag, top / 3)
+    if not edges.is_bold[shown].all():
+        handles |= {
+            "enriched": mark("0.35", True, top / 3),
+            "only linked": mark("0.35", False, top / 3),
+        }
     handles[edges.text_of(top)] = mark("0.35", True, top)
-    style = {"frameon": False, "fontsize": FONT_POINTS, "ncols": 3, "columnspacing": 1.2}
+    style = {"frameon": False, "fontsize": FONT_POINTS, "ncols": 4, "columnspacing": 1.2}
     ax.legend(handles.values(), handles.keys(), **style, **where)
 
 
@@ -126,8 +135,13 @@ def plot_blocks(edges: Edges | None, ax: Any) -> Any:
         size, face = 3 + 8 * (weight / top) ** 0.5, color if is_full else "white"
         return Line2D(x, y, ls="", marker="o", ms=size, mec=color, mfc=face, mew=1.1, zorder=3)
 
-    full = shown if edges.is_enriched is None else edges.is_enriched
-    dots = edges.directions[shown], full[shown], edges.weights[shown], columns.places, rows.places
+    dots = (
+        edges.directions[shown],
+        edges.is_bold[shown],
+        edges.weights[shown],
+        columns.places,
+        rows.places,
+    )
     for way, is_full, weight, x, y in zip(*dots, strict=True):
         ax.add_line(mark(_COLORS[way], is_full, weight, [x], [y]))
     ax.set(xlim=(-0.6, len(columns.names) - 0.4), ylim=(len(rows.names) - 0.4, -0.6))
@@ -163,9 +177,8 @@ def plot_network(edges: Edges | None, ax: Any) -> Any:
         style = {"lw": 0.6 + 4.5 * weight / weights.max(), "solid_capstyle": "butt"}
         return Line2D(x, y, color=color, alpha=0.9 if is_full else 0.4, **style)
 
-    full = shown if edges.is_enriched is None else edges.is_enriched
     ends = heights[0][left.places], heights[1][right.places]
-    lines = edges.directions[shown], full[shown], weights, *ends
+    lines = edges.directions[shown], edges.is_bold[shown], weights, *ends
     for way, is_full, weight, start, end in reversed([*zip(*lines, strict=True)]):
         curve = start + (end - start) * across**2 * (3 - 2 * across)
         ax.add_line(mark(_COLORS[way], is_full, weight, across, curve))

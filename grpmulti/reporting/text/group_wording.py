@@ -1,5 +1,7 @@
 """The findings by group, in sentences and in tables for a summary or a page."""
 
+import re
+
 import pandas as pd
 
 from grpmulti.base.errors import as_text, count
@@ -8,8 +10,9 @@ from grpmulti.reporting.layout import Section
 from grpmulti.reporting.tables.group_findings import Finding, distinct_findings
 from grpmulti.reporting.text.lists import listed, some_names
 
+_LEVEL = re.compile(r"\[T\.([^]]*)\]")  # which a direction refers to
 _MOST_NAMED = 3
-_MOST_OF_THEM = 0.5
+_MANY, _MOST_OF_THEM = 20, 0.5
 _KINDS = {
     Level.BLOCKS: ("block", "blocks"),
     Level.BY_RESPONSE_GROUP: ("test of a response group", "tests of a response group"),
@@ -34,7 +37,10 @@ def sentences_on(groups: TestedGroups | None) -> tuple[list[str], list[str]]:
     first, *others = [each for each in found if each.is_enriched == found[0].is_enriched]
     leading = " with ".join(listed(own[:_MOST_NAMED]) for own in first.leading if own)
     way = {"up": " positively", "down": " negatively"}.get(first.direction, "")
-    sentences = [f"{first.names[0]} is{way} linked to {first.names[1]}, led by {leading}."]
+    subject = first.names[0]
+    if way and not first.level.groups_predictors and first.left < len(groups.predictors.names):
+        subject = _LEVEL.sub(r" = \1", str(groups.predictors.label(first.left)))
+    sentences = [f"{subject} is{way} linked to {first.names[1]}, led by {leading}."]
     if pairs := ["{} with {}".format(*each.names) for each in others[:_MOST_NAMED]]:
         sentences.append(f"Next {'come' if len(pairs) > 1 else 'comes'} {'; '.join(pairs)}.")
     return [*sentences, *totals], []
@@ -47,9 +53,9 @@ def _on_counts(groups: TestedGroups) -> str:
         for level, table in groups.tables.items()
     ]
     text = f"At a false discovery rate of {100 * groups.fdr:g}%, {listed(parts)} are linked."
-    tables = groups.tables.values()
+    tables = [each for each in groups.tables.values() if each.n_tests >= _MANY]
     if any(each.n_enriched < _MOST_OF_THEM * each.n_tests < each.n_linked for each in tables):
-        text += " So many responses change that almost any group is."
+        text += " So many responses change that almost any group is linked."
     return text
 
 
@@ -86,7 +92,7 @@ def notes_on(groups: TestedGroups | None) -> list[str]:
 
 def _also(finding: Finding, side: int) -> str:
     others = finding.repeated_by[side]
-    return f" (also {some_names(others, 1)})" * bool(others)
+    return f" (overlaps {some_names(others, 1)})" * bool(others)
 
 
 def sections_on(groups: TestedGroups | None, most: int | None, owner: str) -> list[Section]:

@@ -16,7 +16,7 @@ _NOTABLE = 0.05  # a p-value
 def totals_beside_shuffles(evidence: Evidence, side: Sets, other: Sets) -> Floats:
     """The evidence of enrichment in the real groups, and then in each shuffle of their members.
 
-    Only the other side's members with the most signal count. Shuffling cannot change which those
+    Only the other side's sets with the most signal count. Shuffling cannot change which those
     are, and it keeps the groups' sizes and overlaps.
     """
     signed, sizes = evidence.scores(side, other)
@@ -29,7 +29,7 @@ def totals_beside_shuffles(evidence: Evidence, side: Sets, other: Sets) -> Float
         pvalues = Contest(groups, row, group).pvalues(signed, sizes, shared)
         return float(np.log(np.maximum(_NOTABLE / pvalues, 1)).sum())
 
-    shared = side.shared_noise(1 / np.maximum(strength[rows], 1.0))
+    shared = side.shared_noise(other.groups.sizes[rows] / np.maximum(strength[rows], 1e-9))
     totals, random = [total(side.groups, shared)], np.random.default_rng(0)
     # By rank, so that the order of the user's columns does not matter.
     order = np.argsort(sizes[0], kind="stable")
