@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from itertools import combinations
 from pathlib import Path
 
@@ -167,14 +168,24 @@ def speed() -> None:
     model = gm.MultiGroupModel(
         pd.DataFrame(Y), pd.DataFrame(X), response_groups=y_groups, predictor_groups=x_groups
     )
-    seconds = []
-    for call in [lambda: X.T @ Y] * 3 + [lambda: model.test(progress=False).blocks]:
+
+    def seconds(call: Callable[[], object]) -> float:
         start = time.perf_counter()
         call()
-        seconds.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    row = {"Seconds": seconds[3], "Times XᵀY": seconds[3] / min(seconds[:3]), "Peak, GB": peak}
-    show("All three tables, with the single tests", pd.DataFrame([row]))
+        return time.perf_counter() - start
+
+    product, tests = min(seconds(lambda: X.T @ Y) for _ in range(3)), list[gm.Tests]()
+    steps = {
+        "The single tests": lambda: tests.append(model.test(progress=False)),
+        "With the blocks": lambda: tests[0].blocks,
+        "With all three tables": lambda: tests[0].summary(),
+    }
+    rows, total = [], 0.0
+    for name, step in steps.items():
+        total += seconds(step)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        rows.append([name, total, total / product, peak])
+    show("Speed", pd.DataFrame(rows, columns=["", "Seconds", "Times XᵀY", "Peak, GB"]))
 
 
 PARTS = [speed, planted, shuffles, pathway, known, limma, seeds]

@@ -21,7 +21,7 @@ from grpmulti.data.io.spreadsheet import as_csv
 from grpmulti.data.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
 from grpmulti.datasets.example import example_files
 from grpmulti.design.responses.transform import SCALES
-from grpmulti.fitted.tested_groups import Level
+from grpmulti.engines.inference.sets.record import Level
 from grpmulti.prediction.related_rows import sources_to_predict
 from grpmulti.resampling.runner import require_search
 from grpmulti.results.base import group_tables

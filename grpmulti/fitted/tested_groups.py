@@ -2,29 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from enum import StrEnum
 
 from grpmulti.base.errors import Message
 from grpmulti.design.design import Layout
-from grpmulti.engines.inference.sets.record import SetTable
+from grpmulti.engines.inference.sets.record import Level, SetTable
 
 _MOST_REPORTED = 2000  # findings of each level
-
-
-class Level(StrEnum):
-    """Each value is the public name of its table."""
-
-    BLOCKS = "blocks"
-    BY_RESPONSE_GROUP = "by_response_group"
-    BY_PREDICTOR_GROUP = "by_predictor_group"
-
-    @property
-    def groups_predictors(self) -> bool:
-        return self is not Level.BY_RESPONSE_GROUP
-
-    @property
-    def groups_responses(self) -> bool:
-        return self is not Level.BY_PREDICTOR_GROUP
 
 
 @dataclass(frozen=True, eq=False)

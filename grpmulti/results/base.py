@@ -15,8 +15,8 @@ from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.samples.relations import NewRows
 from grpmulti.design.tables.frames import TableLike, as_frame
 from grpmulti.design.tables.table import Table
+from grpmulti.engines.inference.sets.record import Level
 from grpmulti.fitted.random_effects import RandomEffects
-from grpmulti.fitted.tested_groups import Level
 from grpmulti.prediction.new_rows import exposure_for, read_new_rows, rescaled
 from grpmulti.prediction.related_rows import related_rows, sources_to_predict
 from grpmulti.reporting.layout import Summary

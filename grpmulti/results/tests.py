@@ -19,10 +19,11 @@ from grpmulti.data.io.writing import write_atomically
 from grpmulti.design.design import Design, StoredSide
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.standardize import measured_means
+from grpmulti.engines.inference.sets.record import Level
 from grpmulti.fitted.term_means import TermMeans
 from grpmulti.fitted.tested import Beside, TestedModel
-from grpmulti.fitted.tested_groups import Level, TestedGroups
-from grpmulti.fitting.group_testing import tested_groups
+from grpmulti.fitted.tested_groups import TestedGroups
+from grpmulti.fitting.group_testing import GroupTester
 from grpmulti.fitting.term_means import term_means
 from grpmulti.fitting.testing import tested
 from grpmulti.reporting.layout import Summary
@@ -52,8 +53,8 @@ class Tests:
 
     __test__ = False  # for the pytest of a user who imports it
 
-    def __init__(self, found: TestedModel) -> None:
-        self._tested = found
+    def __init__(self, found: TestedModel, n_threads: int) -> None:
+        self._tested, self._tester = found, GroupTester(found, n_threads)
 
     def __repr__(self) -> str:
         found = self._tested
@@ -72,14 +73,15 @@ class Tests:
         """
         return self._table.copy()
 
-    @cached_property
+    @property
     def _groups(self) -> TestedGroups:
-        return tested_groups(self._tested)
+        return self._tester.tested()
 
     def _by_group(self, level: Level) -> pd.DataFrame:
-        if self._groups.omitted:
-            raise GrpmultiError(*self._groups.omitted)
-        return groups_table(self._groups, level)
+        groups = self._tester.tested([level])
+        if groups.omitted:
+            raise GrpmultiError(*groups.omitted)
+        return groups_table(groups, level)
 
     @property
     def blocks(self) -> pd.DataFrame:
@@ -239,7 +241,7 @@ def tests_of(
     heads = _heads(design, terms) if terms is not None or compare is None else NONE
     with Progress(progress) as bar:
         found = tested(design, heads, compare, beside, fdr, workers, bar)
-    return Tests(found)
+    return Tests(found, workers.n_threads)
 
 
 def warning_of(tests: Tests) -> Tests:

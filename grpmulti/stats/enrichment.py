@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, Singles, evenly_spaced, slabs
+from grpmulti.base.arrays import (
+    Floats,
+    Indices,
+    Singles,
+    evenly_spaced,
+    slabs,
+    slices,
+    starts_from_sizes,
+)
 from grpmulti.base.index_groups import IndexGroups
 
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 400_000
 _MOST_COMPARED = 200  # members, whose correlations stand for those of all
 _PROMISING = 2.0  # standard deviations, below which a group fails anyway
 
@@ -96,11 +104,14 @@ class Contest(NamedTuple):
 
     def _leads(self, scores: Singles, tests: Indices, signs: Indices) -> Floats:
         """Of the best member over the next. It does not count, since one link makes no group."""
-        sizes, leads = self.groups.sizes[self.group[tests]], np.empty(len(tests))
-        for size in np.unique(sizes).tolist():
-            for own in slabs(np.flatnonzero(sizes == size), 1 + _BATCH_VALUES // size):
-                members = self.groups.pairs(self.group[tests[own]])[1].reshape(-1, size)
-                values = scores[self.row[tests[own], None], members] * signs[own, None]
-                second, best = np.partition(values, size - 2, axis=1)[:, -2:].T
-                leads[own] = best - second
+        leads, step = np.empty(len(tests)), 1 + _BATCH_VALUES // int(self.groups.sizes.max())
+        for own in slices(len(tests), step):
+            owner, members = self.groups.pairs(groups := self.group[tests[own]])
+            values = scores[self.row[tests[own]][owner], members] * signs[own].astype("f4")[owner]
+            starts = starts_from_sizes(self.groups.sizes[groups])[:-1]
+            best = np.maximum.reduceat(values, starts)
+            is_best = values == best[owner]
+            values[is_best] = -np.inf
+            is_alone = np.add.reduceat(is_best, starts, dtype=np.int32) == 1
+            leads[own] = np.where(is_alone, best - np.maximum.reduceat(values, starts), 0)
         return leads

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from grpmulti.engines.inference.sets.record import MOST_LEADING, SetFindings, SetTable
+from grpmulti.engines.inference.sets.record import MOST_LEADING, Level, SetFindings, SetTable
 from grpmulti.fitted.fit import Fit
-from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.storage.checks import array, positions, require
 from grpmulti.storage.writing import write_rows
 

@@ -49,7 +49,7 @@ def test_q_values_count_all_rows():
 
 
 def test_a_table_that_is_cut_keeps_the_smallest_p_values_and_says_so(monkeypatch):
-    monkeypatch.setattr("grpmulti.fitting.group_testing._MOST_ROWS", 20)
+    monkeypatch.setattr("grpmulti.engines.inference.sets.tables._MOST_ROWS", 20)
     tests = CASE.model().test()
     whole = TESTS.by_response_group.nsmallest(20, "pvalue")
     np.testing.assert_allclose(sorted(tests.by_response_group.qvalue), whole.qvalue, rtol=0.2)

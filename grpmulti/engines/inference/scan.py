@@ -21,7 +21,7 @@ from grpmulti.stats.noise.reml import on_grid
 from grpmulti.stats.tails import Moments, pvalues_of, shape_of_design
 
 _NOTHING_LEFT = 1e-9  # of a column's sum of squares
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 1_000_000
 _MOST_EXACT = 100  # responses that get their own ratios, and not the nearest on a grid
 _FAR_STEP = 1.0  # in a log odds, beyond which one step of Newton's is no estimate
 

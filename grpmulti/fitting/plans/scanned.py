@@ -30,7 +30,7 @@ from grpmulti.fitting.plans.stretches import Genome, Stretch, Study
 from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.products import Span
 
-_JOB_VALUES, _JOB_CELLS = 2_000_000, 8_000_000
+_JOB_VALUES, _JOB_CELLS = 2_000_000, 2_000_000
 _IN_WINDOWS = 16  # responses, whose windows are multiplied at once
 _MOST_IN_BACKGROUND = 20_000  # predictors
 # Each background takes an eigendecomposition, so among many samples the chromosomes share them.
@@ -93,7 +93,7 @@ def spans_of(design: Design, scan: Scan) -> Iterator[Span]:
 
 def _sparse_spans(design: Design, scan: Scan, matrix: Matrix) -> Iterator[Span]:
     nulls = _null_models(design, scan.responses, None, scan.ratios)
-    for heads in slabs(scan.heads, 1 + _JOB_CELLS // 4 // max(len(scan.responses), 100)):
+    for heads in slabs(scan.heads, 1 + _JOB_CELLS // max(len(scan.responses), 100)):
         x = matrix.only(heads).sparse_columns()
         if np.isnan(x.data).any():  # the gaps must be filled
             yield from scan_results(

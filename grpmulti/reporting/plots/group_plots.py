@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.engines.inference.sets.record import Level
 from grpmulti.fitted.fit import Fit
-from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.plots import axes
 from grpmulti.reporting.plots.axes import FONT_POINTS
 from grpmulti.reporting.tables.group_findings import distinct_findings, findings_at, links_by_block

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Indices
-from grpmulti.engines.inference.sets.record import rank_of
+from grpmulti.engines.inference.sets.record import Level, rank_of
 from grpmulti.fitted.fit import Fit
-from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.tables.group_tables import DIRECTIONS, leading_of
 
 

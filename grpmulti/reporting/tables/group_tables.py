@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.design.tables.labels import label_array
-from grpmulti.engines.inference.sets.record import SetFindings, SetVerdicts
-from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.engines.inference.sets.record import Level, SetFindings, SetVerdicts
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.tables.common_tables import as_index
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}

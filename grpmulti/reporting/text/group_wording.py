@@ -5,7 +5,8 @@ import re
 import pandas as pd
 
 from grpmulti.base.errors import as_text, count
-from grpmulti.fitted.tested_groups import Level, TestedGroups
+from grpmulti.engines.inference.sets.record import Level
+from grpmulti.fitted.tested_groups import TestedGroups
 from grpmulti.reporting.layout import Section
 from grpmulti.reporting.tables.group_findings import Finding, distinct_findings
 from grpmulti.reporting.text.lists import listed, some_names
@@ -65,7 +66,7 @@ def _on_help(groups: TestedGroups) -> str:
     blocks, helped, idle = groups.tables.get(Level.BLOCKS), list[str](), list[str]()
     for role, level in helps.items():
         if table := groups.tables.get(level):
-            does = table.beats_shuffles or table.n_enriched or (blocks and blocks.n_enriched)
+            does = table.beats_shuffles or (blocks and blocks.beats_shuffles)
             (helped if does else idle).append(role)
     if not helped:
         return (

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from grpmulti.base.arrays import Floats, Indices, Singles, slices
+from grpmulti.base.arrays import Flags, Floats, Indices, Singles, slices
 from grpmulti.engines.inference.sets.moments import LEAST_P, null_of_all, null_of_pairs
 from grpmulti.engines.inference.sets.record import SetVerdicts
 from grpmulti.engines.inference.sets.sides import Members, Sets
 from grpmulti.stats.enrichment import Contest
 
-_BATCH_CELLS = 1_000_000
+_BATCH_CELLS = 250_000
 _STRIKING, _STRIKING_P = 9.0, 0.0027  # z² and p, short of which a cell adds next to nothing
 _HIGHEST_BAR = 0.1
 _MOST_EXCESS = 50  # beyond which SciPy loses the tail
-_SKIPPED = 1.0  # standard deviations; a table that is cut keeps no row below that
+_SKIPPED = 1.3  # standard deviations; a table that is cut keeps no row below that
+_HOPELESS = 0.25  # a p-value of being linked, beyond which no enrichment is looked for
 _ONE_WAY = 0.5  # of the excess of z², as that upwards less that downwards
 
 
@@ -57,7 +58,7 @@ class Evidence:
 
     def _products(self, y: Singles) -> Iterator[tuple[slice, Indices, Singles]]:
         root = np.float32(self.x.space.dimension**0.5)
-        for own in slices(len(self.x), 64 + _BATCH_CELLS // len(y)):
+        for own in slices(len(self.x), 128 + _BATCH_CELLS // len(y)):
             rows = self.x.rows.starts[own.start : own.stop + 1]
             yield own, rows - rows[0], self.x.vectors[rows[0] : rows[-1]] * root @ y.T
 
@@ -114,7 +115,7 @@ class Evidence:
         heights, widths = left.groups.sizes[row], right.groups.sizes[column]
         is_one_way = np.abs(leaning) > _ONE_WAY * np.maximum(squares - heights * widths, 0)
         contests = [
-            self._contest(side, other, group, at, squares)
+            self._contest(side, other, group, at, squares, pvalue < _HOPELESS)
             for side, other, group, at in ((left, right, row, column), (right, left, column, row))
             if side.is_grouped
         ]
@@ -183,13 +184,14 @@ class Evidence:
         return np.abs(self.z)
 
     def _contest(
-        self, side: Sets, other: Sets, group: Indices, row: Indices, squares: Singles
+        self, side: Sets, other: Sets, group: Indices, row: Indices, squares: Singles, wanted: Flags
     ) -> tuple[Floats, Floats]:
         """Each group against random sets of its side: its ratio of mean z², and the p-value."""
         signed, sizes = self.scores(side, other)
         overall = np.maximum(np.einsum("ij,ij->i", sizes, sizes) / sizes.shape[1], 1e-9)
         shared = side.shared_noise(other.groups.sizes / overall)
-        pvalues = Contest(side.groups, row, group).pvalues(signed, sizes, shared)
+        pvalues, contest = np.ones(len(row)), Contest(side.groups, row[wanted], group[wanted])
+        pvalues[wanted] = contest.pvalues(signed, sizes, shared)
         return squares / side.groups.sizes[group] / overall[row], pvalues
 
 

@@ -19,7 +19,7 @@ from grpmulti.engines.inference.sets.space import Space
 from grpmulti.findings.records import Rows
 
 LEAST_P = 1e-300
-_BATCH_VALUES = 4_000_000
+_BATCH_VALUES = 1_000_000
 _PADDING = 1.2  # sets whose sizes differ by less are handled together
 _MOST_HEAVINESS = 2.0
 _NOTHING_LEFT = 1e-3  # of a kernel, in single precision

@@ -1,6 +1,7 @@
 """What the tests of sets return."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,22 @@ from grpmulti.findings.records import Rows
 N_SHUFFLES = 39
 _SURE = 1e-4  # a p-value, beyond which only the enrichment ranks
 MOST_LEADING = 10  # members of each side
+
+
+class Level(StrEnum):
+    """Each value is the public name of its table."""
+
+    BLOCKS = "blocks"
+    BY_RESPONSE_GROUP = "by_response_group"
+    BY_PREDICTOR_GROUP = "by_predictor_group"
+
+    @property
+    def groups_predictors(self) -> bool:
+        return self is not Level.BY_RESPONSE_GROUP
+
+    @property
+    def groups_responses(self) -> bool:
+        return self is not Level.BY_PREDICTOR_GROUP
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +77,7 @@ class SetTable(NamedTuple):
     n_tests: int  # also those that were too many to keep
     n_linked: int  # likewise
     n_enriched: int
-    beats_shuffles: bool  # for a level with groups on one side
+    beats_shuffles: bool  # by an enriched row, or with groups on one side by all rows together
 
     def head(self, most: int) -> "SetTable":
         """Only the first rows that are findings."""
