@@ -43,7 +43,8 @@ def with_own_tests(
     if not (is_inherited.any() or np.isin([each.members[0] for each in sets], drivers).any()):
         return posterior, kept
     signs = test(posterior.predictors[drivers])[:, posterior.responses]
-    own = np.flatnonzero(is_inherited & (links.probability >= _SURE))
+    # An experiment's tests have the whole design, and so keep an error rate by themselves.
+    own = np.flatnonzero(is_inherited & (problem.is_experiment | (links.probability >= _SURE)))
     theirs = signs[np.searchsorted(drivers, links.predictor[own]), links.response[own]]
     kept[own] = theirs * np.where(is_wide[own], 1, links.mean[own]) > 0
     starts = starts_from_sizes(np.count_nonzero(signs, axis=0))
