@@ -12,6 +12,7 @@ from tests.released import (
     saved_posteriors,
     saved_studies,
     saved_with_excess,
+    saved_with_groups,
     saved_with_notes,
     saved_with_terms,
     saved_with_windows,
@@ -119,3 +120,11 @@ def test_a_version_7_search():
     assert_holds(loaded.predict(saved_with_notes.CASE.X[:3]), expected["predictions"])
     assert loaded.notes == expected["notes"]
     assert NoteKind.LOOKS_BINARY in [note.kind for note in loaded._fit.notes]
+
+
+def test_a_posterior_with_tested_groups_and_a_module():
+    results = gm.load(saved_with_groups.FILE)
+    expected = json.loads(saved_with_groups.FILE.with_suffix(".json").read_text("utf-8"))
+    for name, table in saved_with_groups.tables_of(results).items():
+        assert_holds(table, expected[name], rtol=1e-4)
+    assert "x0 is positively linked to R0, led by" in str(results.summary())

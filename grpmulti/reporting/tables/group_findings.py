@@ -70,7 +70,7 @@ def findings_at(groups: TestedGroups, level: Level) -> list[Finding]:
 
 
 def distinct_findings(groups: TestedGroups) -> list[Finding]:
-    """The enriched first, and of those the blocks. No row merely restates a block."""
+    """The enriched first, and then the level of the leading one. No row merely restates a block."""
     blocks, *parts = (
         [each for each in findings_at(groups, at) if each.is_of_groups] for at in Level
     )
@@ -83,7 +83,9 @@ def distinct_findings(groups: TestedGroups) -> list[Finding]:
     apart = [
         each for part in parts for each in part if each.is_enriched > covered.get(each[:3], -1)
     ]
-    return sorted([*blocks, *apart], key=_importance)
+    found = sorted([*blocks, *apart], key=_importance)
+    top = found[0].level if found else None
+    return sorted(found, key=lambda each: (not each.is_enriched, each.level is not top))
 
 
 def _importance(finding: Finding) -> tuple[int, float]:

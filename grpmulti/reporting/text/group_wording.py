@@ -64,9 +64,10 @@ def _on_help(groups: TestedGroups) -> str:
     """A side helps if it has an enriched finding, or if its groups together beat all shuffles."""
     helps = {"predictor": Level.BY_PREDICTOR_GROUP, "response": Level.BY_RESPONSE_GROUP}
     blocks, helped, idle = groups.tables.get(Level.BLOCKS), list[str](), list[str]()
+    has_findings = any(table.n_linked for table in groups.tables.values())
     for role, level in helps.items():
         if table := groups.tables.get(level):
-            does = table.beats_shuffles or (blocks and blocks.beats_shuffles)
+            does = has_findings and (table.beats_shuffles or (blocks and blocks.beats_shuffles))
             (helped if does else idle).append(role)
     if not helped:
         return (

@@ -72,7 +72,7 @@ def table_of(level: Level, frames: list[Frame], fdr: float) -> SetTable:
             holders[row] = lefts[x_holders].tolist(), rights[y_holders].tolist()
     linked = first[first.qvalue <= fdr]
     rows.repeats[: len(linked)] = repeated(linked, holders, fdr)
-    helps = n_enriched > 0 or (n_linked > 0 and _beats_shuffles(level, frames))
+    helps = n_enriched > 0 or _beats_shuffles(level, frames)
     return SetTable(rows, n_tests, n_linked, n_enriched, helps)
 
 
