@@ -7,13 +7,17 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from planted_experiments import SIZES, two_arms
 from planted_groups import AT_69_HOURS, KINDS, NOISES, Study, pathways, real, responding_pathway
-from support import QUICK, over_seeds, publish, repetitions, show
+from studies import PLANTED
+from studies import planted as planted_links
+from support import QUICK, model_of, over_seeds, publish, repetitions, show
 
 import grpmulti as gm
 
@@ -153,6 +157,30 @@ def seeds() -> None:
     show("Five seeds", pd.DataFrame(rows, columns=columns))
 
 
+def _on_rule(name: str | int, seed: int) -> list[float]:
+    """The FDR and the power of the entries, and the power if no link had to be borne out."""
+    if isinstance(name, int):
+        arms = two_arms(seed, name)
+        model, true = arms.model(), np.isin(np.arange(arms.Y.shape[1]), list(arms.true))[None]
+    else:
+        data = planted_links(name, seed)
+        model, true = model_of(data), data.B.to_numpy() != 0
+    links = model.fit_bayes()._fit.findings.links
+    unruled = replace(links, is_borne_out=np.ones(len(links), bool))
+    ours, theirs = (
+        true[own.predictor, own.response]
+        for own in (each.passing(0.05) for each in (links, unruled))
+    )
+    return [np.sum(~ours) / max(len(ours), 1), ours.sum() / true.sum(), theirs.sum() / true.sum()]
+
+
+def rule() -> None:
+    names: list[str | int] = [*PLANTED, *SIZES]
+    rows = [[name, *over_seeds(_on_rule, name, repetitions(10)).mean(axis=0)] for name in names]
+    columns = ["Problem, or samples in an arm", "FDR", "Power", "Without the rule"]
+    show("The rule on inherited links", pd.DataFrame(rows, columns=columns))
+
+
 def speed() -> None:
     """Run it alone, since the peak of memory is that of the process."""
     random, (n, p, q) = np.random.default_rng(0), (100, 2000, 200) if QUICK else (500, 20_000, 2000)
@@ -188,7 +216,7 @@ def speed() -> None:
     show("Speed", pd.DataFrame(rows, columns=["", "Seconds", "Times XᵀY", "Peak, GB"]))
 
 
-PARTS = [speed, planted, shuffles, pathway, known, limma, seeds]
+PARTS = [speed, planted, shuffles, pathway, known, limma, seeds, rule]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gm.GrpmultiWarning)
