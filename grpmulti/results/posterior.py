@@ -65,7 +65,7 @@ class PosteriorResults(Results[PosteriorFit]):
         its 95% credible interval. `probability` is that of an effect with this sign, and `direct`
         that of an effect that goes through no factor. `qvalue` is the lowest `fdr` that keeps it.
         A `term` of several columns has a row for each, with the probability of the whole. A link
-        that goes only through a factor must also be sure, and pass its own response's test.
+        that goes mostly through a factor must also be sure, and pass its own response's test.
         """
         return self.select(self._fit.options.fdr)
 

@@ -28,7 +28,7 @@ def test_a_module_has_its_predictor_its_responses_and_its_group(posterior):
 def test_an_inherited_link_is_listed_only_if_its_own_test_passes(posterior):
     pvalues = CASE.Y.apply(lambda y: stats.pearsonr(y, CASE.X.x0).pvalue)
     passing = set(CASE.Y.columns[stats.false_discovery_control(pvalues) <= 0.06])
-    entries = posterior.entries.query("predictor == 'x0' and direct < 0.25")
+    entries = posterior.entries.query("predictor == 'x0' and direct < 0.5")
     assert set(CASE.response_groups["R0"]) <= set(entries.response) <= passing
     assert set(posterior.credible_sets().query("lead == 'x0'").response) <= passing
     inherited = posterior.pip.loc["x0"].drop(list(passing))

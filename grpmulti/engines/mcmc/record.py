@@ -17,7 +17,7 @@ from grpmulti.stats.coding import AS_CODED, Coding
 from grpmulti.stats.noise.covariance import Covariance
 
 USUAL_LEVEL = 0.95  # of credible sets
-ONLY_INHERITED = 0.25  # a direct probability; near a half, the data cannot tell the routes apart
+ONLY_INHERITED = 0.5  # a direct probability; one chain in four may take a module for direct links
 _CONFIDENT = 0.8
 _UNSETTLED = 0.35  # the standard deviation of a link's probability among the halves of the chains
 
