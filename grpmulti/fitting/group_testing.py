@@ -38,10 +38,8 @@ class GroupTester:
     def tested(self, levels: Iterable[Level] = Level) -> TestedGroups:
         """With those of these levels that the model has groups for."""
         found, design = self._found, self._found.design
-        layouts, names = (
-            (design.predictors.layout, design.responses.layout),
-            [each.name for each in found.comparisons],
-        )
+        layouts = design.predictors.layout, design.responses.layout
+        names = [each.name for each in found.comparisons]
         try:
             frames = self._frames
         except GrpmultiError as error:  # which must not keep a summary from showing the rest

@@ -14,6 +14,7 @@ from grpmulti.base.arrays import (
     starts_from_sizes,
 )
 from grpmulti.base.index_groups import IndexGroups
+from grpmulti.stats.tails import LEAST_P
 
 _BATCH_VALUES = 400_000
 _MOST_COMPARED = 200  # members, whose correlations stand for those of all
@@ -100,7 +101,7 @@ class Contest(NamedTuple):
         shape = 4 / skewness**2
         z = np.sign(sums) * np.sqrt(freedom * np.log1p(np.square(sums / spread) / freedom))
         tails = gammaincc(shape, np.maximum(shape + z * np.sqrt(shape), 0))
-        return np.where(is_tested, np.maximum(tails, 1e-300), 1)
+        return np.where(is_tested, np.maximum(tails, LEAST_P), 1)
 
     def _leads(self, scores: Singles, tests: Indices, signs: Indices) -> Floats:
         """Of the best member over the next. It does not count, since one link makes no group."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats
 
-_LEAST_P = 1e-300
+LEAST_P = 1e-300
 _CENTRAL = 0.3  # a p-value above which shape does not matter
 _NORMAL = 1e-3  # a scale of the gamma variables
 _MOST_SHRUNK = 3.0  # standard errors
@@ -71,7 +71,7 @@ def pvalues_of(statistic: Floats, df: Floats, freedom: Floats, shape: Moments) -
     """Of F statistics with this shape. `freedom` may be infinite."""
     from scipy.special import fdtrc, ndtri
 
-    pvalues = np.maximum(fdtrc(df, np.minimum(freedom, 1e9), statistic), _LEAST_P)
+    pvalues = np.maximum(fdtrc(df, np.minimum(freedom, 1e9), statistic), LEAST_P)
     scale = np.maximum(np.sqrt(shape.kurtosis / 6), shape.skewness / 2)
     own = np.flatnonzero((pvalues < _CENTRAL) & (scale > _NORMAL))
     z, scale = -ndtri(pvalues[own] / 2), scale[own]

@@ -123,18 +123,17 @@ def _on_predictors(fit: Fit, view: View) -> list[Item]:
 
 
 def _on_groups(fit: Fit) -> list[Item]:
-    tested = on_tested_groups(fit.by_group)
+    items = on_tested_groups(fit.by_group)
     if not (fit.is_grouped and len(fit.entries)):
-        return tested
+        return items
+    if not items:
+        draw = partial(group_plots.plot_network, group_plots.edges_of(fit), None)
+        items = [Figure("The links by group. A thicker line stands for more of them.", draw)]
     counts, keys = links_by_block(fit, pools=True), _group_columns(fit)
     table = pd.DataFrame({"predictor_group": counts.left, "response_group": counts.right})[[*keys]]
     table = labelled(table, fit.predictors, fit.responses).assign(Links=counts.links)
     caption = "The fit's links by group. A link counts for every group that holds it."
-    draw = partial(group_plots.plot_network, group_plots.edges_of(fit), None)
-    return [
-        *(tested or [Figure("The links by group. A thicker line stands for more of them.", draw)]),
-        PageTable("groups", caption, _named(table, keys), 5),
-    ]
+    return [*items, PageTable("groups", caption, _named(table, keys), 5)]
 
 
 def _group_columns(fit: Fit) -> dict[str, str]:

@@ -20,7 +20,6 @@ class Finding(NamedTuple):
     sizes: tuple[int, int]
     direction: str
     explained: float
-    enrichment: float
     qvalue: float
     rank: float
     enrichment_qvalue: float
@@ -58,7 +57,6 @@ def findings_at(groups: TestedGroups, level: Level) -> list[Finding]:
             (int(rows.n_predictors[row]), int(rows.n_responses[row])),
             DIRECTIONS[rows.direction[row]],
             rows.explained[row],
-            rows.enrichment[row],
             rows.qvalue[row],
             ranks[row],
             rows.enrichment_qvalue[row],

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from grpmulti.base.arrays import Flags, Floats, Indices, Singles, slices
-from grpmulti.engines.inference.sets.moments import LEAST_P, null_of_all, null_of_pairs
+from grpmulti.engines.inference.sets.moments import null_of_all, null_of_pairs
 from grpmulti.engines.inference.sets.record import SetVerdicts
 from grpmulti.engines.inference.sets.sides import Members, Sets
 from grpmulti.stats.enrichment import Contest
+from grpmulti.stats.tails import LEAST_P
 
 _BATCH_CELLS = 250_000
 _STRIKING, _STRIKING_P = 9.0, 0.0027  # z² and p, short of which a cell adds next to nothing

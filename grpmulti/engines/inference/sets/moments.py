@@ -17,8 +17,8 @@ from grpmulti.base.arrays import Floats, Singles, slabs
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.inference.sets.space import Space
 from grpmulti.findings.records import Rows
+from grpmulti.stats.tails import LEAST_P
 
-LEAST_P = 1e-300
 _BATCH_VALUES = 1_000_000
 _PADDING = 1.2  # sets whose sizes differ by less are handled together
 _MOST_HEAVINESS = 2.0
