@@ -17,8 +17,9 @@ from grpmulti.design.checks.undeclared import notes_on_sheets
 from grpmulti.design.columns.groups import GroupsLike
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.routes import design_from_formula, design_from_frames
-from grpmulti.design.settings import Settings
+from grpmulti.design.settings import Settings, learns_weights
 from grpmulti.design.tables.frames import TableLike
+from grpmulti.fitting.learned_noise import with_learned_noise
 from grpmulti.fitting.overlooked import noting_overlooked
 from grpmulti.fitting.run import fit_design
 from grpmulti.resampling.cross_validation import CrossValidation, cross_validate
@@ -50,8 +51,9 @@ class MultiGroupModel:
         each column is its own group.
     covariates : DataFrame, optional
         Terms that are in every regression, and never selected away.
-    weights : Series or ndarray, optional
-        Observation weights, as in weighted least squares.
+    weights : Series, ndarray or "auto", optional
+        Observation weights, as in weighted least squares. "auto" learns from all responses which
+        samples are noisier than others, and gives those less weight.
     missing : {"raise", "drop", "available"}
         "raise" names the columns with missing values; "drop" leaves out the incomplete rows.
         "available" fits each response on the rows where it was measured, and gives a missing
@@ -60,8 +62,9 @@ class MultiGroupModel:
         "singleton" gives a column in no group a group of its own; "drop" leaves it out.
     join : {"exact", "inner"}
         "exact" needs the same samples in all tables; "inner" keeps those that all of them have.
-    response_transform : {"log", "log1p", "rank"}, optional
-        "log", "log1p" or "rank" (normal scores), for skewed responses. Results are on that scale.
+    response_transform : {"log", "log1p", "rank", "log_ratio"}, optional
+        "log", "log1p" or "rank" (normal scores), for skewed responses; "log_ratio" for shares of a
+        total, which may be zero. Results are on that scale.
     working_memory : float, optional
         The GB of values to hold from predictors that are sparse or on disk. If they need more,
         fits screen them in passes. The default is 0.5, or 0.125 for a sparse matrix. A fit's peak
@@ -93,6 +96,11 @@ class MultiGroupModel:
     interact : name or list of names, optional
         Covariates, such as sex or the environment. Each predictor is also fitted in its interaction
         with each of them, which tells whether its effect depends on them.
+    slopes : Series, DataFrame or names of columns, optional
+        Numbers or dates, such as each visit's time, along which every subject has a slope of its
+        own. The subjects are the levels of the innermost random term.
+    serial : Series or name of a column, optional
+        Each sample's time or date. A subject's samples are then more alike the nearer they are.
 
     References
     ----------
@@ -116,7 +124,7 @@ class MultiGroupModel:
         response_groups: GroupsLike = None,
         predictor_groups: GroupsLike = None,
         covariates: TableLike | None = None,
-        weights: TableLike | None = None,
+        weights: TableLike | str | None = None,
         missing: str = "raise",
         ungrouped: str = "singleton",
         join: str = "exact",
@@ -131,9 +139,12 @@ class MultiGroupModel:
         response_positions: pd.DataFrame | None = None,
         cis: float | None = None,
         interact: Hashable | Sequence[Hashable] | None = None,
+        slopes: TableLike | str | Sequence[str] | None = None,
+        serial: TableLike | str | None = None,
     ) -> None:
         settings = Settings.among(locals())
-        self._design = design_from_frames(responses, predictors, covariates, weights, settings)
+        design = design_from_frames(responses, predictors, covariates, weights, settings)
+        self._design = with_learned_noise(design, learns_weights(weights))
 
     @classmethod
     def from_formula(
@@ -158,6 +169,8 @@ class MultiGroupModel:
         response_positions: pd.DataFrame | None = None,
         cis: float | None = None,
         interact: Hashable | Sequence[Hashable] | None = None,
+        slopes: TableLike | str | Sequence[str] | None = None,
+        serial: TableLike | str | None = None,
     ) -> Self:
         """Make a model from a formula and one frame.
 
@@ -166,16 +179,18 @@ class MultiGroupModel:
         formula : str
             ``"responses ~ predictors | covariates"``. ``group(name)`` stands for a group's members,
             and a dot for every column that is not otherwise used. ``(1 | subject)`` adds a random
-            intercept.
+            intercept, ``(time | subject)`` a slope too, and ``ar1(time | subject)`` a drift.
         data : DataFrame
             A row for each sample.
-        weights : label, Series or ndarray, optional
-            Observation weights, or the name of their column.
+        weights : label, Series, ndarray or "auto", optional
+            Observation weights, or the name of their column. "auto" learns them.
         functions : dict, optional
             Your own transforms, by name.
         response_groups, predictor_groups, missing, ungrouped, join, response_transform
             As for the class.
         positions, dosages, random, kinship, family, exposure, response_positions, cis, interact
+            As for the class.
+        slopes, serial
             As for the class.
 
         Returns
@@ -192,7 +207,8 @@ class MultiGroupModel:
         """
         settings = Settings.among(locals())
         model = cls.__new__(cls)
-        model._design = design_from_formula(formula, data, weights, functions, settings)
+        design = design_from_formula(formula, data, weights, functions, settings)
+        model._design = with_learned_noise(design, learns_weights(weights))
         return model
 
     def __repr__(self) -> str:
@@ -211,6 +227,11 @@ class MultiGroupModel:
     def dropped_rows(self) -> pd.Index:
         """Labels of the rows left out for a missing value or a weight of zero."""
         return self._design.dropped_rows
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's weight: as it was given or learned, or else 1."""
+        return self._design.weights_by_row
 
     @property
     def predictor_groups(self) -> dict[Hashable, list[Hashable]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from grpmulti.base.arrays import Flags, Floats
 from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note, doubt
 from grpmulti.design.design import Side, StoredSide
-from grpmulti.design.formulas.terms import Term, sources_of, term_key
+from grpmulti.design.formulas.terms import OverTime, Term, TimeTerm, sources_of, term_key
 from grpmulti.design.samples.kinship import (
     FROM_PREDICTORS,
     as_kinship_frame,
@@ -22,12 +23,19 @@ from grpmulti.design.samples.kinship import (
     places_among,
 )
 from grpmulti.design.samples.random_terms import check_terms, labels_in
-from grpmulti.design.samples.relations import Relations, RowLabels, repeated_values, roots_of
+from grpmulti.design.samples.relations import (
+    Relations,
+    RowLabels,
+    RowTimes,
+    repeated_values,
+    roots_of,
+)
+from grpmulti.design.samples.times import are_dates, first_shape, read_times
 from grpmulti.design.tables.frames import Named
 from grpmulti.design.tables.labels import as_text
 from grpmulti.design.tables.rows import MOST_LOST
 from grpmulti.design.tables.sample_names import in_spelling_of
-from grpmulti.design.tables.table import Table
+from grpmulti.design.tables.table import Table, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +46,36 @@ class Declared:
     labels: RowLabels
     kinship: pd.DataFrame | str | None
     notes: list[Note]
+    over_time: list[TimeTerm]  # one without labels belongs to the innermost term
+    times: pd.DataFrame
 
     @classmethod
     def of(
-        cls, terms: list[Term], frame: pd.DataFrame, kinship: Any, row_names: pd.Index
+        cls,
+        terms: list[Term],
+        frame: pd.DataFrame,
+        kinship: Any,
+        row_names: pd.Index,
+        over_time: list[TimeTerm],
+        times: pd.DataFrame,
     ) -> "Declared":
         """`frame` holds the labels, and `row_names` are the order of a kinship without names."""
         terms, notes = list({term_key(term): term for term in terms}.values()), list[Note]()
         if kinship is not None and not (isinstance(kinship, str) and kinship == FROM_PREDICTORS):
             kinship, notes = as_kinship_frame(kinship, row_names)
-        return cls(terms, labels_in(frame, sources_of(terms)), kinship, notes)
+        groupings = [*terms, *(each.labels for each in over_time if each.labels)]
+        if over_time and not groupings:
+            raise GrpmultiError(
+                Option("serial" if over_time[0].kind is OverTime.SERIAL else "slopes"),
+                " acts within subjects. Say which samples belong to each, with ",
+                Option("random"),
+                ".",
+            )
+        return cls(terms, labels_in(frame, sources_of(groupings)), kinship, notes, over_time, times)
+
+    @cached_property
+    def _numbers(self) -> RowTimes:
+        return {name: read_times(column, name) for name, column in self.times.items()}
 
     def spelt_as(self, samples: pd.Index) -> "Declared":
         """With a kinship that has FID_IID where the samples have IID, or the reverse."""
@@ -57,8 +85,9 @@ class Declared:
         return replace(self, kinship=self.kinship.set_axis(names).set_axis(names, axis=1))
 
     def table(self, n_rows: int) -> Table:
-        """A row without a label is as incomplete as one without a covariate."""
-        return Table({}, np.empty((n_rows, 0)), self.labels, {})
+        """A row without a label or a time is as incomplete as one without a covariate."""
+        numbers = np.column_stack([np.empty((n_rows, 0)), *self._numbers.values()])
+        return replace(table_of(list(self._numbers), numbers), text=self.labels)
 
     def in_kinship(self, index: pd.Index, keep: Flags) -> tuple[Flags, list[Note]]:
         """For join="inner". Where none is, the error on lacking samples says more."""
@@ -77,7 +106,7 @@ class Declared:
     def relations(
         self, index: pd.Index, keep: Flags, weights: Floats | None, predictors: Side | StoredSide
     ) -> tuple[Relations | None, list[Note]]:
-        if not self.terms and self.kinship is None:
+        if not self.labels and self.kinship is None:
             return None, []
         labels, index = {name: each[keep] for name, each in self.labels.items()}, index[keep]
         kinship = None
@@ -86,9 +115,20 @@ class Declared:
         elif self.kinship is not None:
             kinship = computed_kinship(predictors.layout.encoder, predictors.table, index)
         relations = Relations(self.terms, labels, kinship, roots_of(weights, len(index)))
+        relations = self._over_time(relations, keep) if self.over_time else relations
         notes = check_terms(relations)
         check_spectrum(relations)
         return relations, [*self.notes, *notes]
+
+    def _over_time(self, plain: Relations, keep: Flags) -> Relations:
+        times, shapes = {name: each[keep] for name, each in self._numbers.items()}, {}
+        named = replace(plain, terms=[*self.terms, *(t.labels for t in self.over_time if t.labels)])
+        innermost = named.groupings[int(np.argmax(named.n_clusters))]
+        terms = [term._replace(labels=term.labels or innermost) for term in self.over_time]
+        for term in {term.name: term for term in terms}.values():
+            cluster, is_date = named.clusters_of(term.labels), are_dates(self.times[term.column])
+            shapes[term] = first_shape(term, cluster, times[term.column], is_date)
+        return replace(plain, over_time=shapes, times=times)
 
 
 def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[Note]]:

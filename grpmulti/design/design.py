@@ -17,7 +17,7 @@ from grpmulti.base.terms import Terms
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.responses.offsets import offsets_in
 from grpmulti.design.responses.transform import ResponseTransform
-from grpmulti.design.samples.relations import Relations
+from grpmulti.design.samples.relations import Relations, roots_of
 from grpmulti.design.standardize import Scaling, Standardizer, measured_means
 from grpmulti.design.tables.labels import label_array, name_order
 from grpmulti.design.tables.table import Table, table_of
@@ -237,6 +237,15 @@ class Design:
         return self.given_index[~self.kept_rows]
 
     @property
+    def weights_by_row(self) -> pd.Series:
+        weights = 1.0 if self.weights is None else self.weights.copy()
+        return pd.Series(weights, self.index, name="weight")
+
+    def weighted(self, weights: Floats) -> "Design":
+        relations = self.relations and replace(self.relations, roots=roots_of(weights, 0))
+        return replace(self, weights=weights, relations=relations)
+
+    @property
     def dependence(self) -> Dependence | None:
         return None if self.relations is None else self.relations.dependence
 
@@ -304,8 +313,8 @@ class Design:
 
     def transformed(self, kind: str) -> "Design":
         """With the responses on another scale, which is learned from these rows."""
+        ResponseTransform(kind).check(self.untransformed, self.responses.layout.names)
         transform = ResponseTransform.learned(kind, self.untransformed)
-        transform.check(self.untransformed, self.responses.layout.names)
         responses = replace(self.responses, values=transform.apply(self.untransformed))
         return replace(self, responses=responses, response_transform=transform)
 

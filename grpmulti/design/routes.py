@@ -1,13 +1,14 @@
 """Lines up the tables of a model, from frames or from a formula and one frame."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import GrpmultiError, suggestion
+from grpmulti.base.errors import GrpmultiError, Option, suggestion
 from grpmulti.base.notes import Note
 from grpmulti.data.genome.frames import map_in, variants_in
 from grpmulti.data.sources.kinds import as_source
@@ -16,13 +17,13 @@ from grpmulti.design.columns.groups import as_members
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
 from grpmulti.design.formulas.parser import parse_formula
-from grpmulti.design.formulas.terms import Term, sources_of
+from grpmulti.design.formulas.terms import OverTime, Term, TimeTerm, sources_of
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.interactions import moderators_among, names_in, with_interactions
 from grpmulti.design.places.response_places import with_response_places
 from grpmulti.design.places.variants import spelt_as, with_variants
 from grpmulti.design.samples.random_terms import index_names, is_by_name, terms_named
-from grpmulti.design.settings import Settings
+from grpmulti.design.settings import LEARNED, Settings, learns_weights, names_times
 from grpmulti.design.tables.foreign import as_pandas
 from grpmulti.design.tables.frames import Named, as_frame
 from grpmulti.design.tables.labels import Labels
@@ -50,6 +51,7 @@ def design_from_frames(
     given: Named = {"responses": (responses, "y"), "predictors": (predictors, "x")}
     if covariates is not None:
         given["covariates"] = (covariates, "covariate")
+    weights = None if learns_weights(weights) else weights
     if isinstance(weights, str):
         raise GrpmultiError(
             f"weights={weights!r} names a column, which only from_formula can look up. "
@@ -77,6 +79,7 @@ def design_from_frames(
         for role in _ROLES:
             if name is not None and name in frames[role].columns:
                 exposure, frames[role] = frames[role][[name]], frames[role].drop(columns=[name])
+    over_time, times = _times_taken(frames, settings)
     moderators = _moved_to_covariates(frames, settings.interact)
     labels = frames.get("random", nothing)
     random: list[Term] = list(zip(labels.columns.tolist()))
@@ -87,7 +90,7 @@ def design_from_frames(
     row_names = getattr(predictors, "index", None)
     if not isinstance(row_names, pd.Index):
         row_names = frames["responses"].index
-    declared = Declared.of(random, labels, settings.kinship, row_names)
+    declared = Declared.of(random, labels, settings.kinship, row_names, over_time, times)
     if variants is not None:
         declared = declared.spelt_as(row_names)
     parts: list[SideInput] = [
@@ -102,6 +105,24 @@ def design_from_frames(
     return with_response_places(
         design, settings.response_positions, map_in(responses), settings.cis
     )
+
+
+def _times_taken(
+    frames: dict[str, pd.DataFrame], settings: Settings
+) -> tuple[list[TimeTerm], pd.DataFrame]:
+    """A named time may be a predictor or a covariate too, if it holds numbers. It is no response."""
+    held = [role for role in _ROLES if len(frames[role])]  # of a source, there is only a header
+    terms, times = settings.times_in(frames, [frames[role] for role in held])
+    for role, term in product(held, terms):
+        is_named = names_times(settings.serial if term.kind is OverTime.SERIAL else settings.slopes)
+        is_term = role != "responses" and times[term.column].dtype.kind in "fiub"
+        if is_named and not is_term and term.column in frames[role].columns:
+            frames[role] = frames[role].drop(columns=[term.column])
+    return terms, _side_by_side(times)
+
+
+def _side_by_side(columns: dict[Hashable, pd.Series]) -> pd.DataFrame:
+    return pd.DataFrame({name: each.reset_index(drop=True) for name, each in columns.items()})
 
 
 def _moved_to_covariates(frames: dict[str, pd.DataFrame], interact: Any) -> list[Term]:
@@ -129,6 +150,11 @@ def design_from_formula(
     frame, variants = as_frame(data, "data"), variants_in(data)
     settings = replace(settings, predictor_groups=spelt_as(variants, settings.predictor_groups))
     columns = frame.columns.tolist()
+    if learns_weights(weights) and LEARNED in columns:
+        raise GrpmultiError(
+            Option("weights", LEARNED), " learns them, but a column has that name too. Rename it."
+        )
+    weights = None if learns_weights(weights) else weights
     row_names, given = frame.index, settings.by_row(frame)
     if weights is not None and not isinstance(weights, str | int):
         given["weights"] = (weights, "weights")
@@ -149,6 +175,8 @@ def design_from_formula(
     exposure = frames.get("exposure")
     if (name := settings.exposure_column(columns)) is not None:
         exposure, reserved = frame[[name]], [*reserved, name]
+    over_time, times = settings.times_in(frames, [frame])
+    reserved += [name for name, values in times.items() if values.equals(frame.get(name))]
     apart = frames.get("random", frame.iloc[:, :0])
     random: list[Term] = list(zip(apart.columns.tolist()))
     if is_by_name(settings.random):
@@ -169,8 +197,13 @@ def design_from_formula(
     predictors = [term for term in terms.predictors if term not in moderators]
     parts = [(frame, part) for part in (terms.responses, predictors, covariates)]
     random = [*terms.random, *random]
-    labels = moved_to_labels({"data": frame, "random": apart}, sources_of(random))
-    declared = Declared.of(random, labels, settings.kinship, row_names)
+    groupings = [*random, *(each.labels for each in terms.over_time)]
+    labels = moved_to_labels({"data": frame, "random": apart}, sources_of(groupings))
+    for name in (each.column for each in terms.over_time):
+        if not times.setdefault(name, frame[name]).equals(frame[name]):
+            raise GrpmultiError(f"Two different times are named {name!r}. Rename one.")
+    timed = [*terms.over_time, *over_time], _side_by_side(times)
+    declared = Declared.of(random, labels, settings.kinship, row_names, *timed)
     design = assemble(
         parts,
         RowInputs(weight_frame, exposure, declared, terms.offsets),

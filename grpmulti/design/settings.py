@@ -4,19 +4,24 @@ from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from grpmulti.base.arguments import check_flag, check_number
-from grpmulti.base.errors import GrpmultiError, Option, check_choice, suggestion
+from grpmulti.base.errors import GrpmultiError, Option, check_choice, count, suggestion
 from grpmulti.base.notes import Note
 from grpmulti.design.columns.groups import GroupsLike
 from grpmulti.design.declared import spread_over_repeats
+from grpmulti.design.formulas.terms import OverTime, TimeTerm
 from grpmulti.design.responses.exposure import FROM_TOTALS
 from grpmulti.design.responses.transform import SCALES
-from grpmulti.design.samples.random_terms import is_by_name
+from grpmulti.design.samples.random_terms import index_names, is_by_name
+from grpmulti.design.samples.times import are_dates
 from grpmulti.design.tables.frames import Named, aligned_frames, on_shared_rows, rows_for
 from grpmulti.design.tables.labels import Labels
 
+LEARNED = "auto"  # weights
+OVER_TIME = {"slopes": OverTime.CORRELATED, "serial": OverTime.SERIAL}
 CHOICES = {
     "missing": ("raise", "drop", "available"),
     "ungrouped": ("singleton", "drop"),
@@ -45,6 +50,8 @@ class Settings:
     cis: float | None = None
     working_memory: float | None = None
     interact: Any = None
+    slopes: Any = None
+    serial: Any = None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Settings":
@@ -74,13 +81,38 @@ class Settings:
         return aligned_frames(named), notes
 
     def by_row(self, table: Any) -> Named:
-        """The labels and the exposure, to be aligned with a table, unless they are only named."""
+        """The labels, times and exposure, to be aligned with a table, unless they are only named."""
         named: Named = {}
         if self.random is not None and not is_by_name(self.random):
             named["random"] = rows_for(self.random, table), "cluster"
+        for role in OVER_TIME:
+            if (given := getattr(self, role)) is not None and not names_times(given):
+                named[role] = rows_for(given, table), "time"
         if self.exposure is not None and not isinstance(self.exposure, str):
             named["exposure"] = rows_for(self.exposure, table), "exposure"
         return named
+
+    def times_in(
+        self, apart: dict[str, pd.DataFrame], tables: list[pd.DataFrame]
+    ) -> tuple[list[TimeTerm], dict[Hashable, pd.Series]]:
+        """The terms of `slopes` and `serial`, with their columns: given `apart`, or else named."""
+        terms, times = [], dict[Hashable, pd.Series]()
+        for role, kind in OVER_TIME.items():
+            given = getattr(self, role)
+            names = [] if role in apart or given is None else np.ravel(given).tolist()
+            own = [column for _, column in apart[role].items()] if role in apart else []
+            own += [_column_named(Option(role, name), tables) for name in names]
+            if given is not None and (not own or (kind is OverTime.SERIAL and own[1:])):
+                raise GrpmultiError(
+                    Option(role), f" has {count(len(own), 'column')}. Give each sample's time."
+                )
+            for column in own:
+                name = column.name
+                if name in times and not times[name].equals(column):
+                    name = f"{name} ({role})"
+                times[name] = column
+                terms.append(TimeTerm(kind, name, ()))
+        return terms, times
 
     @property
     def estimates_exposure(self) -> bool:
@@ -102,3 +134,22 @@ class Settings:
             )
             raise GrpmultiError(option, f" is neither {FROM_TOTALS!r} nor a column.{hint}")
         return found
+
+
+def names_times(given: Any) -> bool:
+    """A list of dates as text is no list of names."""
+    return is_by_name(given) and (isinstance(given, str) or not are_dates(pd.Series(given)))
+
+
+def _column_named(option: Option, tables: list[pd.DataFrame]) -> pd.Series:
+    for table in tables:
+        if (name := Labels(table.columns.tolist()).find(option.value)) is not None:
+            return table[name]
+        if option.value in index_names(table):
+            return table.index.get_level_values(option.value).to_series(table.index)
+    hint = suggestion(str(option.value), [name for table in tables for name in table.columns])
+    raise GrpmultiError(option, f" is not a column.{hint or ' Name a column of the tables.'}")
+
+
+def learns_weights(weights: Any) -> bool:
+    return isinstance(weights, str) and weights == LEARNED

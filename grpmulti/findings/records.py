@@ -89,14 +89,19 @@ class Links(Entries):
 
 @dataclass(frozen=True, eq=False)
 class Components(Rows):
-    """The variance components, by REML beside the links."""
+    """The variance components. The engine that found the links estimates them, and nothing else."""
 
     response: Responses
     ratios: Floats  # (responses, random terms): each term's variance over that of the noise
+    left: Floats  # the share of each that the equations leave; less where a background holds it
 
     @classmethod
-    def of_all(cls, ratios: Floats) -> Self:
-        return cls(np.arange(len(ratios)), ratios)
+    def of_all(cls, ratios: Floats, left: Floats | float = 1.0) -> Self:
+        return cls(np.arange(len(ratios)), ratios, np.ones(ratios.shape) * left)
+
+    @property
+    def beyond_equations(self) -> Floats:
+        return self.ratios * self.left
 
 
 @dataclass(frozen=True, eq=False)

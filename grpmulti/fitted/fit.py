@@ -72,7 +72,7 @@ class Fit:
     @property
     def predictive_ratios(self) -> Floats:
         """Those in what the equations leave."""
-        return self.ratios
+        return self.findings.components.beyond_equations
 
     def random_effects(self, design: Design) -> RandomEffects:
         """`design` holds the training rows, with their random terms."""

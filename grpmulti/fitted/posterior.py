@@ -51,10 +51,6 @@ class PosteriorFit(Fit):
     scales: Scales
     refitted: Refitted | None = None
 
-    @property
-    def predictive_ratios(self) -> Floats:
-        return self.findings.predictive_ratios
-
     @cached_property
     def entries(self) -> ProbableLinks:
         return self.findings.links.passing(self.options.fdr)

@@ -53,7 +53,7 @@ class RandomEffects:
 
     def of(self, new: NewRows) -> Floats:
         """(new rows, q): the sum of their terms' effects, in the user's units."""
-        parts = [ours @ (theirs.T @ self._duals) for ours, theirs in self._relations.factors(new)]
+        parts = [a @ (b.T @ self._duals) for a, b, _ in self._relations.covariances(new)]
         parts += [] if new.kinship is None else [new.kinship @ self._duals]
         return np.asarray(sum(map(np.multiply, parts, self._ratios.T)))
 
@@ -63,16 +63,17 @@ class RandomEffects:
     def variance_left(self, new: NewRows) -> Floats:
         """(new rows, q): of the error in those effects and the intercept, over the noise's."""
         relations = self._relations
-        weights, factors = relations.roots**2 / len(relations.roots), relations.factors(new)
+        weights, factors = relations.roots**2 / len(relations.roots), relations.covariances(new)
         # The intercept takes the training rows' mean effect, so each effect counts from that mean.
-        centres = [theirs @ (theirs.T @ weights) for _, theirs in factors]
-        if (among := relations.seen_from(relations).kinship) is not None:
-            centres.append(weights @ among)
+        old = relations.seen_from(relations)
+        centres = [a @ (b.T @ weights) for a, b, _ in relations.covariances(old)]
+        if old.kinship is not None:
+            centres.append(weights @ old.kinship)
         n_new = factors[0][0].shape[0] if new.kinship is None else len(new.kinship)
         left, step = np.zeros((n_new, len(self._ratios))), max(1, _SLAB_VALUES // len(weights))
         for part in slices(n_new, step):
-            between = [(ours[part] @ theirs.T).toarray() for ours, theirs in factors]
-            diagonals = [np.ones(len(each)) for each in between]
+            between = [(a[part] @ b.T).toarray() for a, b, _ in factors]
+            diagonals = [each.own[part] for each in factors]
             if new.kinship is not None and new.own_kinship is not None:
                 between.append(new.kinship[part])
                 diagonals.append(new.own_kinship[part])

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 
 from grpmulti.base.threads import granting, one_blas_thread
+from grpmulti.design.design import Design
 from grpmulti.findings.records import Effects
 from grpmulti.fitted.equations import background_of, in_user_units
 from grpmulti.fitting.limits import check_averaging_size, check_problem
 from grpmulti.fitting.notes import notes_on_factors
 from grpmulti.fitting.overlooked import signs_of_own_tests
 from grpmulti.fitting.parts import Outcome, Part, outcome_of
+from grpmulti.stats.noise.noise import Noise
 
 _SMALL = 4000  # values of the responses
 _LARGE_RANK = 2500  # beyond which the eigendecompositions take most of the time
@@ -51,10 +53,23 @@ def average(part: Part) -> Outcome:
     with blas, granting(workers.n_threads):
         check_problem(problem := part.standardized.problem, options)
         test = partial(signs_of_own_tests, design)
-        findings, effects, n_clear = average(problem, options, test, workers.sharing, part.progress)
+        rest = _without_kinship(design, problem.noise)
+        findings, effects, n_clear = average(
+            problem, rest, options, test, workers.sharing, part.progress
+        )
     scaled, names = part.scaled, (design.predictors.layout.term_name, design.responses.layout.names)
     background = background_of(findings, scaled.predictors.scales, scaled.responses.scales)
-    equations = in_user_units(design, scaled, effects, findings.predictive_ratios, background)
+    equations = in_user_units(
+        design, scaled, effects, findings.components.beyond_equations, background
+    )
     notes = notes_on_factors(n_clear, findings.loadings.shape[1])
     notes += notes_on_passed_over(scaled.problem, findings, options.fdr, *names)
     return replace(outcome_of(part, findings, equations), notes=tuple(notes))
+
+
+def _without_kinship(design: Design, noise: Noise) -> Noise | None:
+    if (relations := design.relations) is None or relations.kinship is None:
+        return None
+    return Noise(
+        noise.gaps, replace(relations, kinship=None).dependence if relations.labels else None
+    )

@@ -23,22 +23,25 @@ from grpmulti.stats.noise.reml import Regression, satterthwaite
 
 
 class MixedGLS(GLS):  # type: ignore[misc]
-    """Its `scale` is the variance of the noise and the random terms together."""
+    """Its `scale` is the variance of the noise and the random terms together.
+
+    It has the ratios of its own regression by REML, and begins their search at the given ones.
+    """
 
     def __init__(
         self, endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats
     ) -> None:
         dependence, self._roots = relations.dependence, relations.roots
         bare = Pattern(dependence, np.empty((0, len(endog))), NONE)
-        self._precision = Precision(bare, ratios)
-        super().__init__(endog, exog, sigma=np.ones(len(endog)))  # with any sigma, R² is weighted
         # REML gets centred and scaled columns, for the arithmetic.
-        columns = np.vstack([self.exog.T, self.endog])
+        columns = np.vstack([exog.to_numpy().T, endog])
         means = np.append(0, columns[1:].mean(axis=1))
         scales = np.where(np.ptp(columns, axis=1) > 0, columns.std(axis=1), 1)
         columns = dependence.rotate((columns - means[:, None]) / scales[:, None] * self._roots)
         regression = Regression(bare, exog.shape[1], columns.copy)
         self._satterthwaite = satterthwaite(dependence, regression, ratios)
+        self._precision = Precision(bare, self._satterthwaite.ratios)
+        super().__init__(endog, exog, sigma=np.ones(len(endog)))  # with any sigma, R² is weighted
         self._to_scaled = np.diag(1 / scales[:-1])
         self._to_scaled[0] -= (means / scales)[:-1]
 

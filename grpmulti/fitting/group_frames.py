@@ -111,7 +111,7 @@ def _random_terms(found: TestedModel) -> list[Floats]:
     """
     design, terms = found.design, list[Floats]()
     if (dependence := design.dependence) is not None:
-        size = 5 * int(dependence.n_levels.sum()) * len(design.index)
+        size = 5 * dependence.n_columns * len(design.index)
         require_memory(size, "A test by group with these random terms", "Use fewer levels.")
         terms += map(dependence.factor, range(len(dependence.sizes)))
     if found.beside is Beside.BACKGROUND:

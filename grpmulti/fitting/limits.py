@@ -6,8 +6,9 @@ from grpmulti.base.errors import GrpmultiError, Option, count
 from grpmulti.base.memory import require_memory
 from grpmulti.base.options import Options
 from grpmulti.design.design import Design
-from grpmulti.engines.mcmc.model.prior import MOST_ENTRIES
+from grpmulti.engines.mcmc.model.prior import MOST_ENTRIES, MOST_UNITS
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.strata import inner_size
 
 # The background needs one eigendecomposition of this order, whose time grows with its cube.
 _MOST_DIRECTIONS = 10_000
@@ -30,8 +31,9 @@ def check_search_size(design: Design) -> None:
 
 def check_averaging_size(design: Design, options: Options) -> None:
     (n, p), q = design.shape, design.responses.values.shape[1]
-    levels = int(design.relations.dependence.n_levels.sum()) if design.relations else 0
-    if (rank := min(n, p + levels)) > _MOST_DIRECTIONS:
+    levels = design.relations.dependence.n_columns if design.relations else 0
+    inner = inner_size(design.dependence, p + 1 + design.covariates.values.shape[1])
+    if (rank := inner or min(n, p + levels)) > _MOST_DIRECTIONS:
         counted = " Each cluster counts as a predictor." * bool(levels)
         raise GrpmultiError(
             f"Model averaging takes at most {_MOST_DIRECTIONS:,} rows or at most "
@@ -46,9 +48,13 @@ def check_averaging_size(design: Design, options: Options) -> None:
     )
     urn = (len(y_groups) + 2) * (float(x_groups.sum()) / 2 + 1.5 * p)
     chain = 3 * n * q + 15 * min(MOST_ENTRIES, p) * q + urn
-    shared = n * (p + 2 * levels + 8 * q) + rank * (1.5 * p + 2 * n + 4 * rank)
+    shared = n * (p + 8 * q) + rank * (1.5 * p + 4 * rank)
+    shared += n * (4 * p if inner else 2 * levels + 2 * rank)
     with_gaps = int(np.isnan(design.responses.values).any(axis=1).sum())
-    shared += n * (with_gaps / 2 + (p + 4 * q) * (with_gaps > 0))
+    shared += n * (
+        min(with_gaps, MOST_UNITS / n if inner or rank < n else n) / 2
+        + (p + 4 * q) * (with_gaps > 0)
+    )
     require_memory(
         shared + options.chains * chain,
         "Model averaging",

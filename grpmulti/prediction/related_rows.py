@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import GrpmultiError, Option, examples
+from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.design.design import Design
 from grpmulti.design.samples.kinship import kinship_between, places_among
 from grpmulti.design.samples.random_terms import labels_in
 from grpmulti.design.samples.relations import NewRows, Relations, RowLabels
+from grpmulti.design.samples.times import read_times
 from grpmulti.design.tables.foreign import as_pandas
 from grpmulti.design.tables.frames import aligned_frames, rows_for
 from grpmulti.design.tables.labels import Labels
@@ -32,30 +33,56 @@ def sources_to_predict(fit: Fit, design: Design | None) -> list[Hashable]:
 def related_rows(
     design: Design, index: pd.Index, predictors: Table, tables: list[Any], random: Any
 ) -> NewRows:
-    """Their labels come from `random`, or else from `tables`, or else by the rows' names."""
+    """Their labels and times come from `random`, or else from `tables`, or else by their names."""
     relations = design.relations
     assert relations is not None
-    # Row numbers from zero name nobody, and would match the first training rows.
-    unnamed = isinstance(index, pd.RangeIndex) and index.start == 0
-    names = [None] * len(index) if unnamed else index.tolist()
-    labels = _by_row_name(design, relations, names)
-    for table in reversed(tables):
-        labels |= _columns_of(table, index, list(labels), required=False)
-    if random is not None:
-        labels |= _columns_of(random, index, list(labels), required=True)
+    names = [None] * len(index) if _are_numbers(index, design.given_index) else index.tolist()
+    labels, times = (
+        _by_row_name(design, own, names) for own in (relations.labels, relations.times)
+    )
+    times = {name: values.astype(float) for name, values in times.items()}
+    given = [(table, False) for table in reversed(tables)] + [(random, True)] * (random is not None)
+    for table, is_required in given:
+        for name, column in _columns_of(table, index, [*labels], [*times], is_required).items():
+            if name in labels:
+                labels |= labels_in(column.to_frame(name), [name])
+            if name in times:
+                times[name] = read_times(column, name)
+    _check_times(relations, new := NewRows(labels, times))
     if (kinship := relations.kinship) is None:
-        return NewRows(labels)
+        return new
     if kinship.predictors is not None:
         encoder, training = design.predictors.layout.encoder, design.predictors.table
-        return NewRows(labels, *kinship_between(encoder, kinship.predictors, training, predictors))
+        between = kinship_between(encoder, kinship.predictors, training, predictors)
+        return NewRows(labels, times, *between)
     samples = names if kinship.through is None else labels[kinship.through].tolist()
-    return relations.with_kinship(labels, places_among(kinship.samples, samples))
+    return relations.with_kinship(new, places_among(kinship.samples, samples))
 
 
-def _by_row_name(design: Design, relations: Relations, names: list[Hashable | None]) -> RowLabels:
+def _are_numbers(index: pd.Index, training: pd.Index) -> bool:
+    """Row numbers name nobody, even after a filter, and would match the first training rows."""
+    if isinstance(index, pd.RangeIndex) and index.start == 0:
+        return True
+    return all(each.name is None and each.dtype.kind == "i" for each in (index, training))
+
+
+def _check_times(relations: Relations, new: NewRows) -> None:
+    for term in relations.over_time:
+        is_known = relations.memberships(term.labels, new)[0].sum(axis=1) > 0
+        if n_lacking := int(np.sum(is_known & np.isnan(new.times[term.column]))):
+            raise GrpmultiError(
+                f"A known subject's prediction depends on its time, but {examples([term.column])} "
+                f"is missing for {count(n_lacking, 'new row')}. Give that column among the new "
+                "rows, or beside the labels in ",
+                Option("random"),
+                ".",
+            )
+
+
+def _by_row_name(design: Design, columns: RowLabels, names: list[Hashable | None]) -> RowLabels:
     """A name that the training rows repeat with different labels says nothing."""
     found = {}
-    for column, labels in relations.labels.items():
+    for column, labels in columns.items():
         known: dict[Hashable, str | None] = {}
         for name, label in zip(design.index.tolist(), labels.tolist(), strict=True):
             known[name] = label if known.get(name, label) == label else None
@@ -63,7 +90,10 @@ def _by_row_name(design: Design, relations: Relations, names: list[Hashable | No
     return found
 
 
-def _columns_of(given: Any, index: pd.Index, wanted: list[Hashable], required: bool) -> RowLabels:
+def _columns_of(
+    given: Any, index: pd.Index, labels: list[Hashable], times: list[Hashable], required: bool
+) -> dict[Hashable, pd.Series]:
+    wanted = list(dict.fromkeys([*labels, *times]))
     given, rows = as_pandas(given, "random") if required else given, pd.DataFrame(index=index)
     if not required:
         if isinstance(given, pd.Series):  # one row
@@ -81,8 +111,8 @@ def _columns_of(given: Any, index: pd.Index, wanted: list[Hashable], required: b
     frame = aligned_frames(
         {"new data": (rows, None), "random": (rows_for(given, rows), "cluster")}
     )["random"]
-    if required and frame.shape[1] == len(wanted) == 1:
-        frame = frame.set_axis(wanted, axis=1)
+    if required and frame.shape[1] == len(labels) == 1 and frame.columns[0] not in times:
+        frame = frame.set_axis(labels, axis=1)
     columns = Labels(frame.columns.tolist())
     found = {name: own for name in wanted if (own := columns.find(name)) is not None}
     if required and not found:
@@ -90,4 +120,4 @@ def _columns_of(given: Any, index: pd.Index, wanted: list[Hashable], required: b
         raise GrpmultiError(
             Option("random"), f" holds {examples(frame.columns)}, but the model has {has}."
         )
-    return dict(zip(found, labels_in(frame, list(found.values())).values(), strict=True))
+    return {name: frame[own] for name, own in found.items()}

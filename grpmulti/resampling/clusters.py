@@ -4,6 +4,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Indices
 from grpmulti.design.design import Design
+from grpmulti.design.formulas.terms import term_name
 from grpmulti.resampling.runner import Split
 
 FEWEST_TO_HALVE = 10  # clusters of an outer term
@@ -26,7 +27,7 @@ def units_of(design: Design, wanted: int) -> tuple[Indices, str | None]:
 
     outermost = [term for term in enough if not any(is_inside(term, other) for other in enough)]
     term = max(outermost, key=sizes.__getitem__)
-    name = design.relations.names[term]
+    name = term_name(design.relations.groupings[term])
     return clusters[term], f"Rows with the same {name} were kept together."
 
 

@@ -179,6 +179,11 @@ class Results(Plots[Kind]):
         return self._design.dropped_rows
 
     @property
+    def weights(self) -> pd.Series:
+        """Each training row's weight: as it was given or learned, or else 1."""
+        return self._design.weights_by_row
+
+    @property
     def fragile_samples(self) -> pd.Index:
         """Labels of the rows that fragile links rest on, the most often involved first."""
         return as_index(self._fit.fragile_samples, self._design.index.name)

@@ -1,12 +1,13 @@
 """Turns the samples into independent directions, along which the background is diagonal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.linalg import lapack, qr
 
 from grpmulti.base.arrays import Floats, slabs
+from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.problem import Problem
+from grpmulti.stats.strata import Reflections, Strata, inner_size
 
 # A direction with less than this share of the largest eigenvalue holds only rounding error.
 _NEGLIGIBLE = 1e-10
@@ -28,7 +29,7 @@ class Rotation:
     def __init__(
         self, fixed: Floats, factors: Sequence[Floats] = (), p: int = 1, mix: Floats | None = None
     ) -> None:
-        self._n_fixed, n_rows = fixed.shape
+        self.fixed, (self._n_fixed, n_rows) = fixed, fixed.shape
         self.dimension = n_rows - self._n_fixed
         self._basis: Floats | None = None
         if factors:
@@ -37,8 +38,7 @@ class Rotation:
             self.rank, self.eigenvalues = self.dimension, np.ones(self.dimension)
             self.diagonals, axes = self.eigenvalues[None], np.empty((n_rows, 0))
         if self._basis is None:
-            leading = np.hstack([fixed.T, axes])
-            (self._reflections, self._scales), _ = qr(leading, mode="raw", overwrite_a=True)
+            self._reflections = Reflections(np.hstack([fixed.T, axes]))
 
     @classmethod
     def of(cls, problem: Problem, mix: Floats | None = None, plain: bool = False) -> "Rotation":
@@ -48,11 +48,20 @@ class Rotation:
             return cls(fixed)
         if (weights := problem.predictors.background_weights) is not None:
             predictors = predictors * np.sqrt(weights)[:, None]
-        factors = [predictors]
-        if mix is not None and (dependence := problem.noise.dependence) is not None:
-            terms = map(dependence.factor, range(len(mix) - 1))
-            factors += [each - each @ fixed.T @ fixed for each in terms]
-        return cls(fixed, factors, problem.predictors.n_usable, mix)
+        p, dependence = problem.predictors.n_usable, problem.noise.dependence
+        if mix is None or dependence is None:
+            return cls(fixed, [predictors], p, mix)
+        if most_inner := inner_size(dependence, len(predictors) + len(fixed)):
+            dense = np.vstack([fixed, predictors, dependence.others])
+            strata = Strata(dependence, mix[1:], dense, most_inner)
+            return StratifiedRotation(strata, dependence, fixed, predictors, p, mix)
+        terms = _free_of(fixed, map(dependence.factor, range(len(mix) - 1)))
+        return cls(fixed, [predictors, *terms], p, mix)
+
+    @property
+    def cost(self) -> float:
+        """Of rotating one value, in products."""
+        return self.dimension if self._basis is not None else 2 * len(self._reflections)
 
     def _axes(self, fixed: Floats, factors: Sequence[Floats], p: int, mix: Floats | None) -> Floats:
         """The eigenvectors, as columns. With many predictors, they are a whole basis."""
@@ -87,19 +96,59 @@ class Rotation:
         """From (columns, n) to (columns, N)."""
         if self._basis is not None:
             return columns @ self._basis
-        return self._reflect("T", columns)[:, self._n_fixed :]
+        return self._reflections.applied(columns)[:, self._n_fixed :]
 
     def restore(self, rotated: Floats) -> Floats:
         """From (columns, N) to (columns, n)."""
         if self._basis is not None:
             return rotated @ self._basis.T
-        return self._reflect("N", np.pad(rotated, ((0, 0), (self._n_fixed, 0))))
+        return self._reflections.applied(np.pad(rotated, ((0, 0), (self._n_fixed, 0))), True)
 
-    def _reflect(self, transpose: str, rows: Floats) -> Floats:
-        if not len(rows):
-            return rows
-        work = 64 * len(rows) + 8192
-        return lapack.dormqr("L", transpose, self._reflections, self._scales, rows.T, work)[0].T
+
+class StratifiedRotation(Rotation):
+    """For many small clusters. Only the terms vary beyond the rank, so its `diagonals` have all N."""
+
+    def __init__(
+        self,
+        strata: Strata,
+        dependence: Dependence,
+        fixed: Floats,
+        predictors: Floats,
+        p: int,
+        mix: Floats,
+    ) -> None:
+        def inner(rows: Floats) -> Floats:
+            return np.ascontiguousarray(strata.rotate(rows)[:, : strata.n_inner])
+
+        own, outer = np.split(strata.variances, [strata.n_inner], axis=1)
+        terms = [
+            inner(dependence.factor(term)) if term in dependence.other_terms else np.diag(v**0.5)
+            for term, v in enumerate(own)
+        ]
+        factors = [inner(predictors), *_free_of(inner(fixed), terms)]
+        self._strata, self._inner = strata, Rotation(inner(fixed), factors, p, mix)
+        self.fixed, self.dimension = fixed, fixed.shape[1] - len(fixed)
+        self.rank, self.eigenvalues = self._inner.rank, self._inner.eigenvalues
+        self.diagonals = np.zeros((len(mix), self.dimension))
+        self.diagonals[:, : self.rank] = self._inner.diagonals
+        self.diagonals[1:, self._inner.dimension :] = outer
+        self._width = len(fixed) + len(predictors) + len(dependence.others)
+
+    @property
+    def cost(self) -> float:
+        return 2 * self._width + self._inner.dimension**2 / self.dimension
+
+    def rotate(self, columns: Floats) -> Floats:
+        inner, outer = np.split(self._strata.rotate(columns), [self._strata.n_inner], axis=1)
+        return np.hstack([self._inner.rotate(inner), outer])
+
+    def restore(self, rotated: Floats) -> Floats:
+        inner, outer = np.split(rotated, [self._inner.dimension], axis=1)
+        return self._strata.restore(np.hstack([self._inner.restore(inner), outer]))
+
+
+def _free_of(fixed: Floats, factors: Iterable[Floats]) -> list[Floats]:
+    return [each - each @ fixed.T @ fixed for each in factors]
 
 
 def _squares_along(rows: Floats, axes: Floats) -> Floats:

@@ -100,16 +100,17 @@ def read(document: dict[str, Any], functions: Functions) -> PosteriorFit:
     )
     require((scales.predictor_slopes is None) != (scales.predictor_spreads is None), "slopes")
     withheld, refitted = document.get("withheld"), document.get("refitted")
-    df = read_df(document["links"])
+    df, posterior, totals = read_df(document["links"]), _posterior(document), np.zeros(q)
+    totals[posterior.responses] = posterior.random_part / posterior.unshared_part
     findings = PosteriorFindings(
         links=read_rows(ProbableLinks, document["links"], document, df=df, is_borne_out=df >= 0),
-        components=read_components(document),
+        components=read_components(document, totals),
         blocks=read_rows(Blocks, document["blocks"], document),
         withheld=read_rows(Withheld, withheld, document)
         if withheld
         else Withheld(NONE, NONE, np.empty(0)),
         acts=Acts(np.arange(p), array(x, "probability", "f", p)),
-        posterior=_posterior(document),
+        posterior=posterior,
     )
     refitted = refitted and read_rows(Refitted, refitted, document)
     kind = partial(PosteriorFit, findings=findings, scales=scales, refitted=refitted)

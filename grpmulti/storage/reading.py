@@ -18,8 +18,9 @@ from grpmulti.design.columns.factors import Factor
 from grpmulti.design.declared import without_copies
 from grpmulti.design.design import Design, Layout, Side, StoredSide
 from grpmulti.design.formulas.expressions import called_functions
-from grpmulti.design.formulas.terms import Expression, sources_of
+from grpmulti.design.formulas.terms import Expression, OverTime, TimeTerm, sources_of
 from grpmulti.design.formulas.transforms import Functions, built_in
+from grpmulti.design.responses.log_ratios import LogRatios
 from grpmulti.design.responses.transform import SCALES, ResponseTransform
 from grpmulti.design.samples.relations import Kinship, Relations, roots_of
 from grpmulti.design.tables.labels import label_array
@@ -30,6 +31,7 @@ from grpmulti.fitted.equations import Equations
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.random_effects import RandomTerms
 from grpmulti.stats.families import FAMILIES, GAUSSIAN, Families
+from grpmulti.stats.noise.over_time import Serial, Slope
 from grpmulti.storage.checks import array, optional_array, positions, require
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
@@ -131,11 +133,17 @@ def read_df(part: dict[str, Any]) -> Indices:
     return df
 
 
-def read_components(document: dict[str, Any]) -> Components:
+def read_components(document: dict[str, Any], totals: Floats | float = np.inf) -> Components:
+    """An earlier file does not say what the equations leave, but a posterior knows its `totals`."""
     part, q = document.get("random"), len(document["responses"]["names"])
     ratios = array(part, "ratios", "f", q, len(part["names"])) if part else np.empty((q, 0))
     require((ratios >= 0).all(), "ratios")
-    return Components.of_all(ratios)
+    left = optional_array(part, "left", "f", *ratios.shape) if part else None
+    if left is None:
+        sums = ratios.sum(axis=1)
+        left = (np.minimum(sums, totals) / np.maximum(sums, 1e-300) + (sums == 0))[:, None]
+    require(((left >= 0) & (left <= 1)).all(), "left")
+    return Components.of_all(ratios, left)
 
 
 def _families(part: dict[str, Any], q: int) -> Families:
@@ -168,10 +176,19 @@ def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relati
             else positions(own, "predictors", len(predictors), fit.predictors.names),
         )
     terms = list(map(tuple, part["terms"]))
-    relations = Relations(terms, labels, kinship, roots_of(weights, fit.nobs))
+    times = {name: array({"t": own}, "t", "f", fit.nobs) for name, own in part.get("times", ())}
+    over_time = dict(map(_time_term, part.get("over_time", ())))
+    relations = Relations(terms, labels, kinship, roots_of(weights, fit.nobs), over_time, times)
+    require({term.column for term in over_time} == set(times), "times")
     require(relations.names == fit.random_terms.names, "relations")
-    require(set(sources_of(terms)) == set(labels), "labels")
+    require(set(sources_of(relations.groupings)) == set(labels), "labels")
     return relations
+
+
+def _time_term(part: dict[str, Any]) -> tuple[TimeTerm, Slope | Serial]:
+    term = TimeTerm(OverTime(part["kind"]), part["column"], tuple(part["labels"]))
+    require(part["shape"][-1] > 0, "shape")
+    return term, (Serial if term.kind is OverTime.SERIAL else Slope)(*part["shape"])
 
 
 def _transform(part: dict[str, Any], nobs: int, q: int) -> ResponseTransform:
@@ -180,7 +197,11 @@ def _transform(part: dict[str, Any], nobs: int, q: int) -> ResponseTransform:
     sizes = optional_array(part, "sizes", "i", length, q)
     require(part["kind"] in SCALES and (part["kind"] == "rank") == (ordered is not None), "kind")
     require(sizes is None or (sizes.min() >= 0 and sizes.sum(axis=0).max() <= nobs), "sizes")
-    return ResponseTransform(part["kind"], ordered, sizes)
+    table = optional_array(part, "log_ratios", "f", len(LogRatios._fields), q)
+    require((part["kind"] == "log_ratio") == (table is not None), "log_ratios")
+    return ResponseTransform(
+        part["kind"], ordered, sizes, None if table is None else LogRatios(*table)
+    )
 
 
 def _layout(part: dict[str, Any], functions: Functions) -> Layout:

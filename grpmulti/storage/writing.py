@@ -6,6 +6,8 @@ Every key is spelt out, so that renaming something in the code cannot change the
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from grpmulti.base.places import Places
 from grpmulti.base.terms import Terms
 from grpmulti.design.columns.encoding import Encoder
@@ -40,7 +42,12 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
         "nobs": fit.nobs,
         "cis": fit.cis and float(fit.cis),
         "weighted": fit.weighted,
-        "random": {"names": terms.names, "n_levels": terms.n_levels, "ratios": fit.ratios}
+        "random": {
+            "names": terms.names,
+            "n_levels": terms.n_levels,
+            "ratios": fit.ratios,
+            "left": fit.findings.components.left,
+        }
         if (terms := fit.random_terms).names
         else None,
         "notes": [note.fact for note in fit.notes],
@@ -55,7 +62,8 @@ def write_shared(fit: Fit, option_names: Sequence[str]) -> dict[str, Any]:
             "nobs": fit.nobs_by_response,
             "families": None if fit.families.are_gaussian else _families(fit.families),
             "transform": transform
-            and {key: getattr(transform, key) for key in ("kind", "ordered", "sizes")},
+            and {key: getattr(transform, key) for key in ("kind", "ordered", "sizes")}
+            | {"log_ratios": transform.log_ratios and np.array(transform.log_ratios)},
         },
         "predictors": _layout(fit.predictors),
         "covariates": _encoder(equations.covariate_encoder)
@@ -147,6 +155,12 @@ def _relations(relations: Relations) -> dict[str, Any]:
     return {
         "terms": list(map(list, relations.terms)),
         "labels": [[name, values.tolist()] for name, values in relations.labels.items()],
+        "over_time": [
+            {"kind": term.kind.value, "column": term.column, "labels": list(term.labels)}
+            | {"shape": list(map(float, shape))}
+            for term, shape in relations.over_time.items()
+        ],
+        "times": [[name, values] for name, values in relations.times.items()],
         "kinship": relations.kinship and {key: getattr(relations.kinship, key) for key in keys},
     }
 

@@ -10,7 +10,15 @@ from dataclasses import dataclass, field
 from grpmulti.base.errors import GrpmultiError, examples, suggestion
 from grpmulti.design.formulas import limits
 from grpmulti.design.formulas.expressions import MISPLACED_OFFSET, parse_call
-from grpmulti.design.formulas.terms import Expression, Term, is_column, sources_of, term_key
+from grpmulti.design.formulas.terms import (
+    Expression,
+    OverTime,
+    Term,
+    TimeTerm,
+    is_column,
+    sources_of,
+    term_key,
+)
 from grpmulti.design.formulas.tokens import Token, pair_brackets, refuse_unquoted_names, tokenize
 from grpmulti.design.formulas.transforms import Functions
 from grpmulti.design.tables.labels import Labels
@@ -25,9 +33,9 @@ _LEFT_ARITHMETIC = (
     "Among the responses, signs only list columns, and would not do arithmetic. "
     "For a ratio or a difference, write I(a / b) or I(a - b)."
 )
-_NO_SLOPES = (
-    "Random slopes are not supported. Only a random intercept is, as in (1 | subject). "
-    "Keep the slope as an ordinary term."
+_BEFORE_THE_BAR = (
+    "Before the bar, write 1 or name columns of numbers, as in (1 | subject), (time | subject) or "
+    "ar1(time | subject). For a function of a column, compute it in the frame first."
 )
 
 
@@ -38,6 +46,7 @@ class FormulaTerms:
     covariates: list[Term]
     random: list[Term]  # each is the columns whose labels make a cluster
     offsets: list[Term] = field(default_factory=list)  # each is what one offset() holds
+    over_time: list[TimeTerm] = field(default_factory=list)
 
 
 def parse_formula(
@@ -63,13 +72,14 @@ def parse_formula(
             "`.` can stand on only one side, since it means the columns that the other side does "
             "not use. Name the responses or the predictors, or use group(name)."
         )
-    random = parser.read_random_terms(tilde + 1, end)
+    random, over_time = parser.read_random_terms(tilde + 1, end)
+    timed = [(each.column, *each.labels) for each in over_time]
     offsets = parser.read_offsets(tilde + 1, end)
     left_groups = {**predictor_groups, **response_groups}
     groups = {**response_groups, **predictor_groups}
     responses = [] if left_dot else parser.read_responses(tilde, left_groups)
     covariates = parser.read(bar + 1, end, groups) if bar < end else []
-    taken = {*sources_of([*responses, *covariates, *random, *offsets]), *reserved}
+    taken = {*sources_of([*responses, *covariates, *random, *timed, *offsets]), *reserved}
     parser.dot = [column for column in columns if column not in taken]
     predictors = parser.read(tilde + 1, bar, groups)
     if left_dot:
@@ -81,7 +91,7 @@ def parse_formula(
                 "No column is left for `.`, which here means the numeric columns that the right "
                 "side does not use. Check that the responses are in the frame, as numbers."
             )
-    return FormulaTerms(responses, predictors, covariates, random, offsets)
+    return FormulaTerms(responses, predictors, covariates, random, offsets, over_time)
 
 
 def _as_terms(terms: Iterable[Term]) -> Terms:
@@ -128,27 +138,56 @@ class _Parser:
     def find_dot(self, start: int, end: int) -> Token | None:
         return next((token for token in self._tokens[start:end] if token.text == "."), None)
 
-    def read_random_terms(self, start: int, end: int) -> list[Term]:
-        """Each (1 | labels) that is added to the right side. `read` then passes over them."""
+    def read_random_terms(self, start: int, end: int) -> tuple[list[Term], list[TimeTerm]]:
+        """The intercepts, and the terms over time, that are added to the right side as in lme4.
+
+        `read` then passes over them.
+        """
         terms: Terms = {}
-        for opener in self._outermost(start, end):
-            before, closer = self._tokens[opener - 1], self._closers.get(opener, opener)
+        over_time: list[TimeTerm] = []
+        for first in self._outermost(start, end):
+            opener = first + (is_serial := self._calls(first, "ar1"))
+            before, closer = self._tokens[first - 1], self._closers.get(opener, opener)
             bars = [
                 at for at in self._outermost(opener + 1, closer) if self._tokens[at].text == "|"
             ]
             is_added = before.text in ("~", "+", "|") and self._tokens[closer + 1].text in "+-|"
+            if is_serial and not (bars and is_added):
+                raise self._tokens[first].error("Add it on its own, as in + ar1(time | subject).")
             if not (bars and is_added and self._tokens[opener].text == "("):
                 continue
-            if bars != [opener + 2] or self._tokens[opener + 1].text != "1":
-                raise self._tokens[opener + 1].error(_NO_SLOPES)
-            own = self._between(bars[0] + 1, closer, self._sum)
+            has_intercept, columns = self._before_the_bar(opener + 1, bars[0])
+            if bars[-1] > bars[0] + 1 or (is_serial and (len(columns) != 1 or bars[1:])):
+                raise self._tokens[opener + 1].error(_BEFORE_THE_BAR)
+            own = self._between(bars[-1] + 1, closer, self._sum)
             if not all(term and Expression not in map(type, term) for term in own.values()):
                 raise self._tokens[bars[0] + 1].error(
                     "After the bar, name the columns of labels themselves, as in (1 | subject)."
                 )
-            terms |= own
-            self._read_apart[opener] = closer
-        return list(terms.values())
+            kind = OverTime.CORRELATED if has_intercept and not bars[1:] else OverTime.SLOPE
+            kind = OverTime.SERIAL if is_serial else kind
+            over_time += [TimeTerm(kind, name, term) for term in own.values() for name in columns]
+            terms |= own if has_intercept and not is_serial else {}
+            self._read_apart[first] = closer
+        return list(terms.values()), over_time
+
+    def _before_the_bar(self, start: int, bar: int) -> tuple[bool, list[Hashable]]:
+        """Whether it has an intercept, and its columns."""
+        tokens, has_intercept, columns = self._tokens[start:bar], True, []
+        if tokens and tokens[0].text != "-":
+            tokens = [tokens[0]._replace(text="+"), *tokens]
+        for sign, token in zip(tokens[::2], [*tokens[1::2], self._tokens[bar]], strict=False):
+            if (signed := sign.text + token.text) in ("+0", "-1", "+1"):
+                has_intercept = signed == "+1"
+            elif sign.text == "+" and token.kind in ("name", "quoted") and token.text != ".":
+                if self._tokens[self._tokens.index(token) + 1].text == "(":
+                    raise token.error(_BEFORE_THE_BAR)
+                columns.append(self._column(token))
+            else:
+                raise sign.error(_BEFORE_THE_BAR)
+        if not (tokens and (has_intercept or columns)):
+            raise self._tokens[start].error(_BEFORE_THE_BAR)
+        return has_intercept, columns
 
     def read_offsets(self, start: int, end: int) -> list[Term]:
         """What each added offset() holds. `read` then passes over them, and refuses any other."""

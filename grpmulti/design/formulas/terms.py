@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from enum import StrEnum
 from itertools import chain
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,27 @@ class Expression:
 
 
 Term = tuple[Hashable, ...]
+
+
+class OverTime(StrEnum):
+    """Model files hold the values."""
+
+    SLOPE = "slope"
+    CORRELATED = "correlated slope"  # with the subject's intercept
+    SERIAL = "serial"
+
+
+class TimeTerm(NamedTuple):
+    """A random term that changes along a column, within each cluster of some labels."""
+
+    kind: OverTime
+    column: Hashable
+    labels: Term
+
+    @property
+    def name(self) -> str:
+        name = f"{self.column} | {term_name(self.labels)}"
+        return f"ar1({name})" if self.kind is OverTime.SERIAL else name
 
 
 def term_key(term: Term) -> Hashable:

@@ -8,10 +8,16 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note
+from grpmulti.design.responses.log_ratios import LogRatios, check_shares
 from grpmulti.design.standardize import measured_means
 
 # Each transform, and the scale that it leads to.
-SCALES = {"log": "natural logarithms", "log1p": "log(1 + value)", "rank": "normal scores"}
+SCALES = {
+    "log": "natural logarithms",
+    "log1p": "log(1 + value)",
+    "rank": "normal scores",
+    "log_ratio": "log ratios",
+}
 
 _MOST_BINS, _FEWEST_IN_BIN = 200, 3
 _SKEWED = 2.0  # as skewed as an exponential distribution
@@ -24,12 +30,17 @@ class ResponseTransform:
     ordered: Floats | None = None
     # Or, in place of single values, means of so many neighbours, in fewer rows.
     sizes: Indices | None = None
+    log_ratios: LogRatios | None = None
 
     @classmethod
     def learned(cls, kind: str, values: Floats) -> "ResponseTransform":
+        if kind == "log_ratio":
+            return cls(kind, log_ratios=LogRatios.learned(values))
         return cls(kind, np.sort(values, axis=0) if kind == "rank" else None)
 
     def of(self, responses: list[int]) -> "ResponseTransform":
+        if self.log_ratios is not None:
+            return replace(self, log_ratios=self.log_ratios.in_order(responses))
         if self.ordered is None:
             return self
         sizes = None if self.sizes is None else self.sizes[:, responses]
@@ -51,6 +62,9 @@ class ResponseTransform:
         """Refuse values that have no logarithm."""
         if self.kind == "rank":
             return
+        if self.kind == "log_ratio":
+            check_shares(values, names)
+            return
         limit = 0 if self.kind == "log" else -1
         if len(columns := np.flatnonzero((values <= limit).any(axis=0))):
             lowest = np.nanmin(values)
@@ -64,6 +78,8 @@ class ResponseTransform:
 
     def apply(self, values: Floats) -> Floats:
         """A value of rank r among n gets Φ⁻¹((r − ½) / n). Ties share their mean rank."""
+        if self.log_ratios is not None:
+            return self.log_ratios.of(values)
         if self.ordered is None:
             return np.log(values) if self.kind == "log" else np.log1p(values)
         from scipy.special import ndtri
@@ -75,6 +91,8 @@ class ResponseTransform:
         return np.where(np.isnan(values), np.nan, ndtri(shares))
 
     def invert(self, values: Floats) -> Floats:
+        if self.log_ratios is not None:
+            return self.log_ratios.as_shares(values)
         if self.ordered is None:
             return np.exp(values) if self.kind == "log" else np.expm1(values)
         from scipy.special import ndtr

@@ -13,8 +13,6 @@ from grpmulti.design.formulas.terms import Term, term_name
 from grpmulti.design.samples.relations import KINSHIP, Relations, RowLabels
 from grpmulti.design.tables.labels import Labels, as_text, label_array
 
-# The levels of all terms but the largest enter one dense system for each response.
-MOST_OTHER_LEVELS = 2_000
 _RESERVED = (KINSHIP, "covariates", "entries", "background", "factors", "noise")
 _FEWEST_FOR_A_SHARE = 5  # levels, without a note
 
@@ -65,7 +63,7 @@ def labels_in(frame: pd.DataFrame, columns: Sequence[Hashable]) -> RowLabels:
 
 def check_terms(relations: Relations) -> list[Note]:
     """Refuse terms that the data cannot inform, and return notes on the others."""
-    names, n_rows = list(map(term_name, relations.terms)), len(relations.roots)
+    names, n_rows = list(map(term_name, relations.groupings)), len(relations.roots)
     sizes = relations.n_clusters
     for name, size in zip(names, sizes, strict=True):
         term = f"The random term {examples([name])}"
@@ -82,18 +80,14 @@ def check_terms(relations: Relations) -> list[Note]:
                 f"{term} has the same label in all {n_rows:,} rows, so it cannot be told from the "
                 "intercept. Give a label that differs between clusters, or leave the term out."
             )
-    for (a, one), (b, other) in combinations(enumerate(relations.clusters), 2):
+    for (a, one), (b, other) in combinations(
+        enumerate(relations.clusters[: len(relations.terms)]), 2
+    ):
         if sizes[a] == sizes[b] == len(np.unique(one * sizes[b] + other)):
             raise GrpmultiError(
                 f"The random terms {examples([names[a], names[b]])} divide the rows in the same "
                 "way, so they cannot be told apart. Keep one of them."
             )
-    if (others := sum(sizes) - max(sizes, default=0) * (not relations.kinship)) > MOST_OTHER_LEVELS:
-        raise GrpmultiError(
-            f"Beside the {'kinship' if relations.kinship else 'largest random term'}, the other "
-            f"terms may have at most {MOST_OTHER_LEVELS:,} levels together, and they have "
-            f"{others:,}. Leave one out."
-        )
     return [
         Note(
             f"The random term {examples([name])} has only {count(size, 'level')}, so its share is "

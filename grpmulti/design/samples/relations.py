@@ -1,20 +1,22 @@
 """Which samples belong together: labels such as the subject, and a kinship."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, identity
 
 from grpmulti.base.arrays import Flags, Floats, Indices
-from grpmulti.design.formulas.terms import Term, term_name
-from grpmulti.stats.noise.dependence import Dependence, dependence_of
+from grpmulti.design.formulas.terms import Term, TimeTerm, term_key, term_name
+from grpmulti.stats.noise.dependence import Dependence, RandomFactor, dependence_of, indicators
+from grpmulti.stats.noise.over_time import Serial, Slope
 
 KINSHIP = "kinship"
 RowLabels = dict[Hashable, np.ndarray]  # by column: each row's text, or None
+RowTimes = dict[Hashable, Floats]  # by column, with NaN where unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +34,57 @@ class NewRows(NamedTuple):
     """How some rows relate to those of a model."""
 
     labels: RowLabels
+    times: RowTimes
     kinship: Floats | None = None  # (new rows, n): zero for a stranger
     own_kinship: Floats | None = None  # (new rows,)
 
 
+class TermCovariance(NamedTuple):
+    """Of one term's effects, for a ratio of 1. That of new and old rows is left × rightᵀ."""
+
+    left: csr_array
+    right: csr_array
+    own: Floats  # (new rows,): their variances
+
+
 @dataclass(frozen=True, eq=False)
 class Relations:
-    terms: list[Term]  # each is some columns of labels, taken together
+    """The random terms are the intercepts, those over time, and last any kinship."""
+
+    terms: list[Term]  # of the intercepts. Each is some columns of labels, taken together
     labels: RowLabels
     kinship: Kinship | None
     roots: Floats  # (n,): of the rows' weights, with a mean square of 1
+    over_time: dict[TimeTerm, Slope | Serial] = field(default_factory=dict)
+    times: RowTimes = field(default_factory=dict)
 
     @property
     def names(self) -> list[Hashable]:
-        return [*map(term_name, self.terms), *[KINSHIP] * (self.kinship is not None)]
+        timed = [term.name for term in self.over_time]
+        return [*map(term_name, self.terms), *timed, *[KINSHIP] * (self.kinship is not None)]
 
     @cached_property
-    def _factorized(self) -> list[tuple[Indices, np.ndarray]]:
-        return [pd.factorize(_keys(term, self.labels)) for term in self.terms]
+    def groupings(self) -> list[Term]:
+        """The labels of the intercepts, and then any that only terms over time have."""
+        every = [*self.terms, *(each.labels for each in self.over_time)]
+        return list({term_key(term): term for term in every}.values())
+
+    @cached_property
+    def _factorized(self) -> dict[Hashable, tuple[Term, Indices, np.ndarray]]:
+        return {term_key(t): (t, *pd.factorize(_keys(t, self.labels))) for t in self.groupings}
+
+    def clusters_of(self, term: Term) -> Indices:
+        """The number of each row's cluster."""
+        return self._factorized[term_key(term)][1]
 
     @property
     def clusters(self) -> list[Indices]:
-        """For each term of labels, the number of each row's cluster."""
-        return [codes for codes, _ in self._factorized]
+        """For each of the groupings."""
+        return list(map(self.clusters_of, self.groupings))
 
     @property
     def n_clusters(self) -> list[int]:
-        return [len(levels) for _, levels in self._factorized]
+        return [len(levels) for _, _, levels in self._factorized.values()]
 
     @cached_property
     def spectrum(self) -> tuple[Floats, Floats] | None:
@@ -72,32 +98,59 @@ class Relations:
 
     @cached_property
     def dependence(self) -> Dependence:
-        return dependence_of(self.clusters, self.spectrum, self.roots)
+        factors = [
+            RandomFactor(z := indicators(self.clusters_of(term), self.roots), z.shape[0])
+            for term in self.terms
+        ]
+        for term, shape in self.over_time.items():
+            cluster = self.clusters_of(term.labels)
+            z = shape.factor(cluster, self.times[term.column], self.roots)
+            factors.append(RandomFactor(z, int(cluster.max()) + 1, shape.highest_ratio))
+        finest = (max(self.clusters, key=np.max), self.roots) if self.groupings else None
+        return dependence_of(factors, self.spectrum, finest)
+
+    def reshaped(self, term: TimeTerm, shape: Slope | Serial) -> "Relations":
+        other = replace(self, over_time=self.over_time | {term: shape})
+        vars(other).update(spectrum=self.spectrum, _factorized=self._factorized)  # both are costly
+        return other
 
     def take(self, rows: Indices | Flags) -> "Relations":
-        labels, roots = {name: each[rows] for name, each in self.labels.items()}, self.roots[rows]
-        kinship = self.kinship and replace(self.kinship, rows=self.kinship.rows[rows])
-        return Relations(self.terms, labels, kinship, roots / np.sqrt(np.mean(roots**2)))
+        return replace(
+            self,
+            labels={name: each[rows] for name, each in self.labels.items()},
+            kinship=self.kinship and replace(self.kinship, rows=self.kinship.rows[rows]),
+            roots=roots_of(self.roots[rows] ** 2, 0),
+            times={name: each[rows] for name, each in self.times.items()},
+        )
 
     def seen_from(self, other: "Relations") -> NewRows:
         """These rows, as new rows of a model that was fitted to some rows of the same design."""
-        if self.kinship is None:
-            return NewRows(self.labels)
-        return other.with_kinship(self.labels, self.kinship.rows)
+        new = NewRows(self.labels, self.times)
+        return new if self.kinship is None else other.with_kinship(new, self.kinship.rows)
 
-    def with_kinship(self, labels: RowLabels, places: Indices) -> NewRows:
+    def with_kinship(self, new: NewRows, places: Indices) -> NewRows:
         """`places` are those among the kinship's samples, or -1."""
         assert self.kinship is not None
         matrix, known = self.kinship.matrix, places >= 0
         between = matrix[np.ix_(places, self.kinship.rows)] * known[:, None]
-        return NewRows(labels, between, np.where(known, matrix[places, places], 1))
+        return new._replace(kinship=between, own_kinship=np.where(known, matrix[places, places], 1))
 
-    def factors(self, new: NewRows) -> list[tuple[csr_array, csr_array]]:
-        """For each term of labels, the new rows' Z and these rows' Z. A stranger has no level."""
-        found = []
-        for term, (codes, levels) in zip(self.terms, self._factorized, strict=True):
-            theirs = pd.Index(levels, dtype=object).get_indexer(_keys(term, new.labels))
-            found.append((_indicators(theirs, len(levels)), _indicators(codes, len(levels))))
+    def memberships(self, term: Term, new: NewRows) -> tuple[csr_array, csr_array]:
+        """The new rows' Z and these rows' Z, for an intercept. A stranger has no level."""
+        term, codes, levels = self._factorized[term_key(term)]
+        theirs = pd.Index(levels, dtype=object).get_indexer(_keys(term, new.labels))
+        return _indicators(theirs, len(levels)), _indicators(codes, len(levels))
+
+    def covariances(self, new: NewRows) -> list[TermCovariance]:
+        """For each term but the kinship."""
+        pairs = [self.memberships(term, new) for term in self.terms]
+        found = [TermCovariance(a, b, np.ones(a.shape[0])) for a, b in pairs]
+        for term, shape in self.over_time.items():
+            (a, b), theirs = self.memberships(term.labels, new), new.times[term.column]
+            cells = (a @ b.T).tocoo()
+            cells.data = shape.covariances(theirs[cells.row], self.times[term.column][cells.col])
+            own = np.nan_to_num(shape.covariances(theirs, theirs), nan=1)  # as at a typical time
+            found.append(TermCovariance(csr_array(cells), csr_array(identity(b.shape[0])), own))
         return found
 
 

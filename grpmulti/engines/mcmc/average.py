@@ -27,12 +27,13 @@ from grpmulti.engines.mcmc.chains.starts import empty_chain, residuals_of, start
 from grpmulti.engines.mcmc.findings import PosteriorFindings
 from grpmulti.engines.mcmc.model.data import Data, rotated, with_replicated_background
 from grpmulti.engines.mcmc.model.prior import FEW_HYPOTHESES, Prior, for_few_hypotheses, prior_for
-from grpmulti.engines.mcmc.model.random_terms import first_rotation, mixed_prior
+from grpmulti.engines.mcmc.model.random_terms import first_rotation, is_background, mixed_prior
 from grpmulti.engines.mcmc.record import LodScan, Posterior
 from grpmulti.engines.mcmc.summaries.marginals import mean_effects
 from grpmulti.engines.mcmc.summarize import findings_of
-from grpmulti.findings.records import Effects
+from grpmulti.findings.records import Components, Effects
 from grpmulti.stats.noise.covariance import Covariance
+from grpmulti.stats.noise.noise import Noise
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.rotation import Rotation
 
@@ -51,19 +52,34 @@ Sharing = Callable[[Data], AbstractContextManager[Map]]  # gives the map that ru
 
 
 def average(
-    problem: Problem, options: Options, test: OwnTests, sharing: Sharing, progress: Progress
+    problem: Problem,
+    without_kinship: Noise | None,
+    options: Options,
+    test: OwnTests,
+    sharing: Sharing,
+    progress: Progress,
 ) -> Average:
-    problem = problem.with_unit_variances()
-    posterior, means, n_clear = _sampled(problem, options, sharing, progress)
+    """Where a kinship is the predictors' own kernel, the background stands for it."""
+    sampled = problem = problem.with_unit_variances()
+    options = replace(options, background=options.background and not _is_designed(problem))
+    if without_kinship and options.background and is_background(problem):
+        sampled = replace(problem, noise=without_kinship)
+    posterior, means, own, n_clear = _sampled(sampled, options, sharing, progress)
+    ratios, left = problem.noise.ratios, np.ones(problem.noise.n_terms)
+    if sampled is not problem:
+        posterior, left[-1] = replace(posterior, parts=posterior.parts * [1, 0, 1, 1]), 0
+    ratios[posterior.responses] = own[:, : len(left)]
     response = np.repeat(posterior.responses, np.diff(means.indptr))
     effects = Effects(posterior.predictors[means.indices], response, means.data)
     del means
-    return Average(findings_of(problem, posterior, options.fdr, test), effects, n_clear)
+    findings = findings_of(problem, posterior, Components.of_all(ratios, left), options.fdr, test)
+    return Average(findings, effects, n_clear)
 
 
 def _sampled(
     problem: Problem, options: Options, sharing: Sharing, progress: Progress
-) -> tuple[Posterior, csr_array, int]:
+) -> tuple[Posterior, csr_array, Floats, int]:
+    """With the mean effects, the ratios of the terms and the background, and the clear factors."""
     design = BesideDesign(problem) if problem.is_experiment else None
     rotation, data, pilot = _prepared(problem, options, progress, design)
     predictors = np.flatnonzero(problem.predictors.usable)
@@ -125,7 +141,14 @@ def _sampled(
         background = FactoredMatrix.of(basis, np.mean(duals, axis=0))
         posterior = replace(posterior, background=background)
     effects = posterior.coding.coded_effects(mean_effects([draws for draws, _ in runs], len(x)))
-    return _without_terms(posterior), effects, n_clear
+    return _without_terms(posterior), effects, _ratios(sums.parts, rotation), n_clear
+
+
+def _ratios(parts: Floats, rotation: Rotation) -> Floats:
+    """From sums of squares, which lack what the covariates take of each kernel."""
+    kernels = np.roll(rotation.diagonals.sum(axis=1), -1) / rotation.dimension
+    own = np.hstack([parts[:, 4:], parts[:, 1:2]]) / parts[:, 2:4].sum(axis=1, keepdims=True)
+    return np.asarray(own / np.where(kernels > _NEGLIGIBLE, kernels, np.inf))
 
 
 def _prepared(
@@ -146,7 +169,6 @@ def _prepared(
         data = rotated(problem, rotation, prior)
         return data if design is None else design.sharing_variances(data, 0)
 
-    options = replace(options, background=options.background and not _is_designed(problem))
     if problem.noise.n_terms:
         rotation = first_rotation(problem, options.background)
         y = rotation.rotate(problem.responses.values[problem.responses.usable])

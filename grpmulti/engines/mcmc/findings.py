@@ -235,24 +235,11 @@ class PosteriorFindings(Findings):
 
     @property
     def variance_shares(self) -> Floats:
-        """(q, 4 + terms): of the links, the background, each random term, the factors and noise.
-
-        The chains know the terms' total well, and REML how it divides.
-        """
+        """(q, 4 + terms): of the links, the background, each random term, the factors and noise."""
         parts = self._for_all_responses(self.posterior.parts)
         ratios = self.components.ratios + 1e-12
         total = self._for_all_responses(self.posterior.random_part)[:, None]
         return np.hstack([parts[:, :2], total * ratios / ratios.sum(axis=1)[:, None], parts[:, 2:]])
-
-    @property
-    def predictive_ratios(self) -> Floats:
-        """REML knows no background, and gives its variance to any term that resembles it.
-
-        So the ratios are lowered to the total that the chains left to the terms.
-        """
-        posterior, ratios = self.posterior, self.components.ratios
-        totals = self._for_all_responses(posterior.random_part / posterior.unshared_part)
-        return ratios * np.minimum(1, totals / np.maximum(ratios.sum(axis=1), 1e-300))[:, None]
 
     @property
     def unshared_variance(self) -> Floats:

@@ -1,11 +1,11 @@
-"""Reads a posterior's links, blocks, predictors and variance components from its draws."""
+"""Reads a posterior's links, blocks and predictors from its draws."""
 
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from grpmulti.base.arrays import Flags, Floats, Indices, unzipped
+from grpmulti.base.arrays import Flags, Indices, unzipped
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.engines.mcmc.borne_out import OwnTests, with_own_tests
 from grpmulti.engines.mcmc.findings import (
@@ -17,12 +17,11 @@ from grpmulti.engines.mcmc.findings import (
 )
 from grpmulti.engines.mcmc.fragile import with_fragile_links
 from grpmulti.engines.mcmc.model.prior import most_entries
-from grpmulti.engines.mcmc.record import USUAL_LEVEL, CredibleSet, Posterior, qvalues
+from grpmulti.engines.mcmc.record import USUAL_LEVEL, Posterior, qvalues
 from grpmulti.engines.mcmc.summaries.coded import coded_effects
 from grpmulti.engines.mcmc.summaries.effects import Visits, by_response
 from grpmulti.engines.mcmc.summaries.marginals import Marginals, block_tallies, probable_links
 from grpmulti.engines.mcmc.summaries.sets import borne_out_sets, sets_of
-from grpmulti.engines.search.checks.proxies import supports_of
 from grpmulti.findings.records import NO_REMARKS, Cells, Components
 from grpmulti.stats.mixed_problem import MixedProblem
 from grpmulti.stats.problem import Columns, Problem
@@ -32,11 +31,13 @@ _OFTEN = 0.1  # of the draws
 
 
 def findings_of(
-    problem: Problem, posterior: Posterior, fdr: float, test: OwnTests
+    problem: Problem, posterior: Posterior, components: Components, fdr: float, test: OwnTests
 ) -> PosteriorFindings:
     marginals = probable_links(posterior.draws, posterior.excess)
-    mixed, sets = MixedProblem(problem), sets_of(posterior, USUAL_LEVEL)
-    whitened = mixed.whitened(ratios := _ratios_beside(mixed, posterior, marginals, sets))
+    sets, whitened = (
+        sets_of(posterior, USUAL_LEVEL),
+        MixedProblem(problem).whitened(components.ratios),
+    )
     posterior, is_borne_out = with_own_tests(whitened, posterior, marginals, sets, test)
     sets = borne_out_sets(posterior, sets)
     posterior, rests_on = with_fragile_links(whitened, posterior, marginals, sets)
@@ -53,29 +54,13 @@ def findings_of(
     full = posterior.responses[np.mean(sizes[:, : len(posterior.responses)] >= limit, 0) > _OFTEN]
     return PosteriorFindings(
         links=links,
-        components=Components.of_all(ratios),
+        components=components,
         remarks=replace(NO_REMARKS, full=full, limits=np.full(len(full), limit), fragile_rows=rows),
         blocks=blocks,
         withheld=Withheld(posterior.predictors[x], posterior.responses[y], probability),
         acts=_acts(posterior, sound),
         posterior=posterior,
     )
-
-
-def _ratios_beside(
-    mixed: MixedProblem,
-    posterior: Posterior,
-    links: Marginals,
-    sets: list[CredibleSet],
-) -> Floats:
-    """By REML, beside the probable links and the sets' leads."""
-    if not mixed.problem.noise.n_terms:
-        return mixed.ratios()
-    x, y = unzipped(sorted({*links.pairs(), *((each.members[0], each.response) for each in sets)}))
-    supports = supports_of(posterior.predictors[x], posterior.responses[y])
-    # A predictor that acts through a factor has a link to each of its responses.
-    most = mixed.problem.gaps.dimensions // 2
-    return mixed.ratios({y: own[: most[y]] for y, own in supports.items()})
 
 
 def _acts(posterior: Posterior, links: Marginals) -> Acts:

@@ -12,7 +12,7 @@ from grpmulti.base.arrays import Floats, Indices, Singles
 class TermShares(NamedTuple):
     """Random terms beside the background. Each adds t (Z Zᵀ − I) for its share t."""
 
-    eigenvalues: Floats  # (terms, r): the diagonal of each Z Zᵀ
+    eigenvalues: Floats  # (terms, reach): the diagonal of each Z Zᵀ, which is zero beyond
     shares: Floats  # (grid, terms)
 
 
@@ -33,13 +33,18 @@ class Covariance:
     def rank(self) -> int:
         return len(self.eigenvalues)
 
+    @property
+    def reach(self) -> int:
+        """The number of directions that have anything but noise."""
+        return self.rank if self.terms is None else self.terms.eigenvalues.shape[1]
+
     @cached_property
     def precisions(self) -> Floats:
         """(grid, N): W = 1 / (1 − s + s d), so that a direction has the variance σ² / W."""
         variances = self.variances_at(self.shares[:, None])
         if self.terms is not None:
             variances -= self.term_shares[:, None]
-            variances[:, : self.rank] += self.term_variances
+            variances[:, : self.reach] += self.term_variances.sum(axis=0)
         return 1 / variances
 
     @cached_property
@@ -49,20 +54,21 @@ class Covariance:
 
     @cached_property
     def term_variances(self) -> Floats:
-        """(grid, r): the same along each direction."""
+        """(terms, grid, reach): each one's, along each direction."""
         if self.terms is None:
-            return np.zeros((len(self.shares), self.rank))
-        return self.terms.shares @ self.terms.eigenvalues
+            return np.zeros((0, len(self.shares), self.reach))
+        return np.asarray(self.terms.shares.T[..., None] * self.terms.eigenvalues[:, None])
 
     @cached_property
     def unknown(self) -> Floats:
-        """(grid, 3): what the data leave unknown of the background, the noise and the terms.
+        """(grid, 2 + terms): what the data leave unknown of the background, the noise and each term.
 
         Each is a sum of variances over the directions, in units of σ².
         """
-        noise = np.repeat((1 - self.shares - self.term_shares)[:, None], self.rank, axis=1)
-        parts = np.array([np.outer(self.shares, self.eigenvalues), noise, self.term_variances])
-        return np.sum(parts * (1 - parts * self.precisions[:, : self.rank]), axis=2).T.clip(0)
+        background = np.outer(self.shares, np.pad(self.eigenvalues, (0, self.reach - self.rank)))
+        parts = background, (1 - self.shares - self.term_shares)[:, None], *self.term_variances
+        precisions = self.precisions[:, : self.reach]
+        return np.column_stack([np.sum(v * (1 - v * precisions), axis=1) for v in parts]).clip(0)
 
     def variances_at(self, share: Floats | float) -> Floats:
         return 1 - share + share * np.pad(self.eigenvalues, (0, self.dimension - self.rank))
@@ -95,9 +101,9 @@ class Covariance:
         return self.gains[places] * rows[:, : self.rank]
 
     def term_effects(self, rows: Singles, places: Indices) -> Singles:
-        """(rows, r): the expected part of each row that the terms account for."""
-        gains = self.term_variances[places] * self.precisions[places, : self.rank]
-        return gains.astype(np.float32) * rows[:, : self.rank]
+        """(terms, rows, reach): the expected part of each row that each accounts for."""
+        gains = self.term_variances[:, places] * self.precisions[places, : self.reach]
+        return gains.astype(np.float32) * rows[:, : self.reach]
 
     def variance_left(self, similarity: Floats, own: Floats, leverage: Floats) -> Floats:
         """(grid, new rows): the variance over σ², less what the training rows reveal of it.

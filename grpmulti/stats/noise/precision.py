@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.memory import require_memory
 from grpmulti.stats.noise.dependence import Pattern
 
 _FIXED = 1e-9  # the share of a fixed effect that rounding leaves
@@ -16,16 +17,16 @@ _SLAB_VALUES = 2_000_000
 class Precision:
     """P = V⁻¹ − V⁻¹F (FᵀV⁻¹F)⁻¹ FᵀV⁻¹, for the fixed effects F and V = (I + Σ hZZᵀ) / (1 + Σ h).
 
-    The leading term is absorbed first, and Henderson's equations take the rest. Each method takes
+    The leading terms are absorbed first, and Henderson's equations take the rest. Each method takes
     and gives (columns, n), in the coordinates of the `Dependence`.
     """
 
     def __init__(self, pattern: Pattern, ratios: Floats) -> None:
         self.pattern, self.total, dependence = pattern, 1 + float(ratios.sum()), pattern.dependence
-        self._ratio = ratios[dependence.lead]
-        self._variances = 1 + self._ratio * pattern.level_sizes
-        self._gains = self._ratio / self._variances
-        self._cross = pattern.gram - (pattern.sums * self._gains) @ pattern.sums.T
+        self._lead, self._ratios = dependence.lead, ratios[None]
+        self._gains, (self._lead_logs,) = self._lead.solved(pattern.grams, self._ratios)
+        self._shrunk_sums = self._lead.times(self._gains, pattern.sums)
+        self._cross = pattern.gram - self._shrunk_sums @ pattern.sums.T
         n_random = len(dependence.others)
         scales = np.ones(len(pattern.columns))
         scales[:n_random] = np.sqrt(ratios[dependence.other_terms])
@@ -37,12 +38,12 @@ class Precision:
     @property
     def log_determinant(self) -> float:
         """Of P, along the directions that the fixed effects and the gaps leave."""
-        logs = np.log(self._variances).sum() + 2 * np.log(self._pivots).sum()
+        logs = self._lead_logs + 2 * np.log(self._pivots).sum()
         return float(self.pattern.dimension * np.log(self.total) - logs)
 
     def _absorbed(self, rows: Floats, gains: Floats) -> Floats:
-        dependence, masked = self.pattern.dependence, self.pattern.masked
-        return masked(rows - dependence.by_row(dependence.level_sums(masked(rows)) * gains))
+        lead, masked = self._lead, self.pattern.masked
+        return masked(rows - lead.by_row(lead.times(gains, lead.sums(masked(rows)))))
 
     def times(self, rows: Floats) -> Floats:
         """Px."""
@@ -62,15 +63,15 @@ class Precision:
         return self._inverse_root @ self._absorbed(self.pattern.columns, self._gains)
 
     def _norms(self, moments: "_Moments") -> Floats:
-        cross = moments.cross - moments.sums @ (self.pattern.sums * self._gains).T
+        cross = moments.cross - moments.sums @ self._shrunk_sums.T
         fitted = np.square(cross @ self._inverse_root.T).sum(axis=1)
-        return self.total * (moments.squares - moments.squared_sums @ self._gains - fitted)
+        return self.total * (moments.squares - moments.pairs @ self._gains[0] - fitted)
 
     @cached_property
     def _halves(self) -> tuple[Floats, Floats, Floats]:
         """For the square root of P: the lead's gains, and the axes and shares left of the rest."""
         taken, axes = np.linalg.eigh(self._inverse_root @ self._cross @ self._inverse_root.T)
-        gains = self._ratio / (self._variances + np.sqrt(self._variances))
+        gains = self._lead.mapped(self.pattern.grams, self._ratios, lambda v: 1 / (v + v**0.5))
         return (
             gains,
             axes.T @ self._inverse_root,
@@ -91,15 +92,16 @@ class Precision:
 
     def colour(self, rows: Floats) -> Floats:
         """Undoes `whiten`, where the pattern has no fixed effects and no gaps."""
-        gains, _, left = self._halves
+        left = self._halves[2]
+        gains = self._lead.mapped(self.pattern.grams, self._ratios, lambda v: -1 / (1 + v**0.5))
         rows = self._scaled_along_axes(rows / self.total**0.5, -1 / (left * (1 + left)))
-        return self._absorbed(rows, -gains * np.sqrt(self._variances))
+        return self._absorbed(rows, gains)
 
 
 class _Moments(NamedTuple):
     squares: Floats
     sums: Floats
-    squared_sums: Floats
+    pairs: Floats
     cross: Floats
 
 
@@ -108,12 +110,13 @@ def norms_under(precisions: list[Precision], rows: Floats) -> Floats:
     by_pattern: dict[Pattern, list[int]] = {}
     for place, precision in enumerate(precisions):
         by_pattern.setdefault(precision.pattern, []).append(place)
-    norms, step = np.empty((len(precisions), len(rows))), max(8, _SLAB_VALUES // rows.shape[1])
+    norms, lead = np.empty((len(precisions), len(rows))), precisions[0].pattern.dependence.lead
+    step = max(4, _SLAB_VALUES // max(rows.shape[1], lead.n_cells))
     for start in range(0, len(rows), step):
         for pattern, places in by_pattern.items():
             slab = pattern.masked(rows[start : start + step])
-            sums, squares = pattern.dependence.level_sums(slab), np.einsum("ij,ij->i", slab, slab)
-            moments = _Moments(squares, sums, np.square(sums), slab @ pattern.columns.T)
+            sums, squares = lead.sums(slab), np.einsum("ij,ij->i", slab, slab)
+            moments = _Moments(squares, sums, lead.pairs(sums), slab @ pattern.columns.T)
             for place in places:
                 norms[place, start : start + step] = precisions[place]._norms(moments)
     return norms
@@ -127,6 +130,8 @@ def precisions_of(
 ) -> tuple[list[Precision], Indices]:
     """The distinct ones, and which of them each response has. `known` keeps them for next time."""
     known = {} if known is None else known
+    if patterns and (lead := patterns[0].dependence.lead).n_cells > len(lead.term):
+        require_memory(2 * len(patterns) * lead.n_cells, "The mixed model", "Fit fewer responses.")
     places: dict[Precision, int] = {}
     which = []
     for pattern, own in zip(patterns, ratios, strict=True):

@@ -14,11 +14,12 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices
 from grpmulti.stats.noise.dependence import Dependence, Pattern
 
-_HIGHEST = 14.0  # of θ, like the next four
+_HIGHEST = 14.0  # of θ, like the next five
 _SPACING = 0.15
 _DIFFERENCE = 0.01
 _LONGEST_STEP = 2.0
 _SETTLED = 1e-4
+_ROUGHLY = 0.05  # a last step this long leaves little of the deviance
 _MOST_STEPS = 40
 _LEAST_CURVATURE = 1e-5
 _MOST_SHORT = 1e4  # the ratio by which a mean square falls short of that within the clusters
@@ -39,12 +40,21 @@ class Reml(NamedTuple):
     freedom: list[Floats]
 
 
+class CrossProducts(NamedTuple):
+    """Of b regressions with w columns."""
+
+    levels: Floats  # (b, cells): among the leading levels
+    sums: Floats  # (b, w, levels)
+    grams: Floats  # (b, w, w)
+
+
 class Satterthwaite(NamedTuple):
     """Degrees of freedom for combinations of one regression's coefficients."""
 
     roots: Floats  # (stencil, size, size): R, where RᵀR is their covariance
     doubt: Floats  # (terms, terms): the inverse curvature of the deviance
     residual: int
+    ratios: Floats
 
     def each(self, contrasts: Floats) -> Floats:
         """For the t test of each row."""
@@ -104,7 +114,7 @@ def reml(dependence: Dependence, regressions: Sequence[Regression], start: Float
     theta = as_theta(np.full(shape, 0.3) if start is None else start, dependence)
     t, freedom = [np.empty(0)] * shape[0], [np.empty(0)] * shape[0]
     for members in _batches(regressions, len(_stencil(shape[1]))):
-        batch = _Batch(dependence, [regressions[each] for each in members])
+        batch = MixedEquations.of(dependence, [regressions[each] for each in members])
         theta[members] = batch.minimum(theta[members])
         for member, *found in zip(members, *batch.tests(theta[members]), strict=True):
             first = len(found[0]) - regressions[member].size
@@ -117,14 +127,27 @@ def whitened_by_reml(dependence: Dependence, regressions: Sequence[Regression]) 
     start, parts = as_theta(np.full(len(dependence.sizes), 0.3), dependence), []
     batches = list(_batches(regressions, len(_stencil(len(start)))))
     for members in batches:
-        batch = _Batch(dependence, [regressions[each] for each in members])
+        batch = MixedEquations.of(dependence, [regressions[each] for each in members])
         parts.append(batch.whitened(batch.minimum(np.tile(start, (len(members), 1)))))
     order = np.argsort(np.concatenate(batches))
     return Whitened._make(np.concatenate(each)[order] for each in zip(*parts, strict=True))
 
 
+def pooled_deviance(
+    dependence: Dependence, regressions: Sequence[Regression], ratios: Floats
+) -> float:
+    """The sum of the least deviances. The search begins at `ratios`, and leaves its result there."""
+    theta, total = as_theta(ratios, dependence), 0.0
+    for members in _batches(regressions, len(_stencil(theta.shape[1]))):
+        batch = MixedEquations.of(dependence, [regressions[each] for each in members])
+        theta[members] = batch.minimum(theta[members], _ROUGHLY)
+        total += batch.deviances(theta[members]).sum()
+    ratios[:] = as_ratios(theta, dependence)
+    return total
+
+
 def satterthwaite(dependence: Dependence, regression: Regression, start: Floats) -> Satterthwaite:
-    batch = _Batch(dependence, [regression])
+    batch = MixedEquations.of(dependence, [regression])
     return batch.satterthwaite(batch.minimum(as_theta(start[None], dependence))[0])
 
 
@@ -135,7 +158,7 @@ def _width(regression: Regression) -> int:
 def _batches(regressions: Sequence[Regression], n_points: int) -> Iterator[list[int]]:
     members: list[int] = []
     for member in sorted(range(len(regressions)), key=lambda at: _width(regressions[at])):
-        width, levels = _width(regressions[member]), len(regressions[member].pattern.level_sizes)
+        width, levels = _width(regressions[member]), regressions[member].pattern.sums.shape[1]
         if members and (len(members) + 1) * n_points * width * (width + levels) > _BATCH_VALUES:
             yield members
             members = []
@@ -171,49 +194,62 @@ def _positive_inverse(hessian: Floats) -> Floats:
     return (axes / np.maximum(np.abs(values), _LEAST_CURVATURE)[:, None]) @ axes.transpose(0, 2, 1)
 
 
-class _Batch:
-    """Each regression's columns: the other terms, padding, the fixed effects, and the response."""
+class MixedEquations:
+    """Henderson's, for a batch of regressions. Their columns are the levels of the terms that do
+    not lead, any padding, the fixed effects, and last the response.
+    """
 
-    def __init__(self, dependence: Dependence, regressions: list[Regression]) -> None:
+    def __init__(
+        self, dependence: Dependence, products: CrossProducts, freedom: Floats, n_tested: int
+    ) -> None:
         self._dependence, self._stencil = dependence, _stencil(len(dependence.sizes))
+        self._products, self._freedom, self._n_tested = products, freedom, n_tested
+        self._highest = np.minimum(as_theta(dependence.highest, dependence), _HIGHEST)
+
+    @classmethod
+    def of(cls, dependence: Dependence, regressions: list[Regression]) -> "MixedEquations":
         n_random, width = len(dependence.others), max(map(_width, regressions))
-        self._n_tested = max(each.size for each in regressions)
-        self._level_sizes = np.array([each.pattern.level_sizes for each in regressions])
-        self._freedom = np.array([max(1, r.pattern.dimension - r.size) for r in regressions])
-        self._sums = np.zeros((len(regressions), width, self._level_sizes.shape[1]))
-        self._grams = np.tile(np.eye(width), (len(regressions), 1, 1))
-        for sums, gram, (pattern, size, read) in zip(
-            self._sums, self._grams, regressions, strict=True
-        ):
+        every = np.zeros((len(regressions), width, len(dependence.lead.term)))
+        grams = np.tile(np.eye(width), (len(regressions), 1, 1))
+        for sums, gram, (pattern, size, read) in zip(every, grams, regressions, strict=True):
             own, first = pattern.masked(read()), width - size - 1
             shared = np.arange(first - len(pattern.columns), first)
             shared[:n_random] = np.arange(n_random)
-            sums[shared], sums[first:] = pattern.sums, dependence.level_sums(own)
+            sums[shared], sums[first:] = pattern.sums, dependence.lead.sums(own)
             gram[shared[:, None], shared] = pattern.gram
             gram[first:, shared] = own @ pattern.columns.T
             gram[shared, first:] = gram[first:, shared].T
             gram[first:, first:] = own @ own.T + _JITTER * own.shape[1] * np.eye(size + 1)
+        levels = np.vstack([each.pattern.grams for each in regressions])
+        freedom = np.array([max(1, each.pattern.dimension - each.size) for each in regressions])
+        n_tested = max(each.size for each in regressions)
+        return cls(dependence, CrossProducts(levels, every, grams), freedom, n_tested)
 
     def _evaluate(self, members: Indices | slice, theta: Floats) -> tuple[Floats, Floats]:
         """The deviance and the Cholesky factor of the equations, at (members, points, terms)."""
-        dependence, sums = self._dependence, self._sums[members, None]
+        dependence, (levels, sums, grams) = self._dependence, (a[members] for a in self._products)
         ratios, random = as_ratios(theta, dependence), np.arange(len(dependence.others))
-        lead = ratios[..., [dependence.lead]]
-        variances = 1 + lead * self._level_sizes[members, None]
-        absorbed = sums * np.sqrt(lead / variances)[:, :, None]
-        equations = self._grams[members, None] - absorbed @ absorbed.swapaxes(2, 3)
+        deviance, absorbed = dependence.lead.absorbed(levels, sums, ratios)
+        equations = grams[:, None] - absorbed @ absorbed.swapaxes(2, 3)
         scales = np.sqrt(ratios[..., dependence.other_terms])
         equations[:, :, : len(random)] *= scales[..., None]
         equations[..., : len(random)] *= scales[:, :, None]
         equations[..., random, random] += 1
         factors = np.linalg.cholesky(equations)
         logs = 2 * np.log(np.diagonal(factors, axis1=2, axis2=3))
-        deviance = np.log(variances).sum(axis=2) + logs[..., :-1].sum(axis=2)
-        deviance += self._freedom[members, None] * logs[..., -1] + _TILT * theta.sum(axis=2)
-        return deviance, factors
+        deviance += logs[..., :-1].sum(axis=2) + _TILT * theta.sum(axis=2)
+        return deviance + self._of_squares(logs[..., -1], self._freedom[members, None]), factors
 
-    def minimum(self, theta: Floats) -> Floats:
+    def _of_squares(self, logs: Floats, freedom: Floats) -> Floats:
+        """The deviance's part from the logarithm of the residual sum of squares."""
+        return freedom * logs
+
+    def deviances(self, theta: Floats) -> Floats:
+        return self._evaluate(slice(None), theta[:, None])[0][:, 0]
+
+    def minimum(self, theta: Floats, settled: float = _SETTLED) -> Floats:
         n_terms, active = theta.shape[1], np.arange(len(theta))
+        theta = np.minimum(theta, self._highest)
         best, lowest = theta.copy(), np.full(len(theta), np.inf)
         for _ in range(_MOST_STEPS):
             here = theta[active]
@@ -224,9 +260,9 @@ class _Batch:
             deviance = values[:, 0] + np.sum((slopes + bend / 2) * (here - centre), axis=1)
             better = deviance < lowest[active] + 1e-6
             best[active[better]], lowest[active[better]] = here[better], deviance[better]
-            onward = _newton_step(here, slopes + bend, hessian)
+            onward = _newton_step(here, slopes + bend, hessian, self._highest)
             theta[active] = np.where(better[:, None], onward, (here + best[active]) / 2)
-            active = active[np.abs(theta[active] - here).max(axis=1) > _SETTLED]
+            active = active[np.abs(theta[active] - here).max(axis=1) > settled]
             if not len(active):
                 break
         return theta
@@ -272,13 +308,14 @@ class _Batch:
         values, (factors,) = self._evaluate(slice(None), around[None])
         roots = np.linalg.inv(factors[:, -size - 1 : -1, -size - 1 : -1]) * factors[:, -1:, -1:]
         doubt = _positive_inverse(_curvatures(values, len(theta)) * np.outer(free, free))[0]
-        return Satterthwaite(roots / np.sqrt(residual), doubt, residual)
+        ratios = as_ratios(theta, self._dependence)
+        return Satterthwaite(roots / np.sqrt(residual), doubt, residual, ratios)
 
 
-def _newton_step(theta: Floats, slopes: Floats, hessian: Floats) -> Floats:
+def _newton_step(theta: Floats, slopes: Floats, hessian: Floats, highest: Floats) -> Floats:
     """A term that presses against a bound stays there."""
-    free = np.where(slopes > 0, theta > 0, theta < _HIGHEST)
+    free = np.where(slopes > 0, theta > 0, theta < highest)
     inverse = _positive_inverse(hessian * (free[:, None] & free[:, :, None]))
     step = -np.einsum("bij,bj->bi", inverse, slopes * free) * free
     step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return np.clip(theta + step, 0, _HIGHEST)
+    return np.clip(theta + step, 0, highest)

@@ -20,7 +20,6 @@ from grpmulti.engines.mcmc.model.inclusion_prior import update_rates, urn_of
 from grpmulti.engines.mcmc.model.links import ChainLinks, listed_columns
 from grpmulti.engines.mcmc.model.rng import stream_from
 from grpmulti.engines.mcmc.model.slab import Targets
-from grpmulti.engines.mcmc.model.unmeasured import redraw_gaps
 
 _UNLISTED = 6.0  # predictors off its shortlist that a target considers in one sweep, on average
 # Shortlists are renewed ever more rarely, so that the chain's rules settle.
@@ -128,7 +127,6 @@ class Sweeper:
     def _redraw_gaps(self) -> None:
         data, targets, filled = self.data, self.targets, self.chain.filled
         state = targets.residuals, targets.background, targets.variance
-        normals = self._random.standard_normal(len(filled), np.float32)
         self.responses -= targets.residuals[: len(data.y)]
-        redraw_gaps(data.unmeasured, filled, data.covariance.single_precisions, *state, normals)
+        data.unmeasured.redraw(filled, data.covariance.single_precisions, state, self._random)
         self.responses += targets.residuals[: len(data.y)]

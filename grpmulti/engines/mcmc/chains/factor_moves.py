@@ -79,8 +79,11 @@ def _draw_values(
     root, vector = lanes[:k], lanes[k]
     for first in range(0, dimension, _LANES):
         size = dimension - first if first + _LANES > dimension else _LANES
-        # Directions in which the predictors do not vary come last, and all have the same weights.
-        if first == 0 or weights[-1, first - _LANES] != weights[-1, -1]:
+        # Directions in which the predictors do not vary come in long runs with the same weights.
+        is_same = first > 0
+        for n in range(first, first + size * is_same):
+            is_same &= weights[-1, n] == weights[-1, n - _LANES]
+        if not is_same:
             _cholesky(by_background, weights, first, size, root)
         for a in range(k):
             own, pull = vector[a], values[a][first:]

@@ -36,7 +36,8 @@ def clear_factors_beside_terms(residuals: Singles, covariance: Covariance) -> in
     """
     places = covariance.likeliest(residuals)
     white = residuals * np.sqrt(covariance.single_precisions[places])
-    shares = covariance.term_variances[places] * covariance.precisions[places, : covariance.rank]
+    shares = covariance.term_variances[:, places].sum(axis=0)
+    shares *= covariance.precisions[places, : covariance.reach]
     between = np.flatnonzero(shares.mean(axis=0) > 0.5)
     return max(clear_factors(white), clear_factors(white[:, between]) if len(between) > 1 else 0)
 

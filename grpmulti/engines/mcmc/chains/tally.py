@@ -24,7 +24,9 @@ class Sums:
     n_splits: Floats  # (): the number of draws in the rest
     shared: Singles  # (q, N): the factors times their loadings
     variance: Floats  # (q, backgrounds): σ² of the response and of its factors, by their background
-    parts: Floats  # (q, 5): sums of squares of entries, background, factors, noise and random terms
+    parts: (
+        Floats  # (q, 4 + terms): sums of squares of entries, background, factors, noise and terms
+    )
 
     @classmethod
     def zeros(cls, data: Data) -> "Sums":
@@ -34,7 +36,7 @@ class Sums:
             np.zeros(()),
             np.zeros_like(data.y),
             np.zeros((q, len(data.covariance.shares))),
-            np.zeros((q, 5)),
+            np.zeros((q, 4 + len(data.covariance.term_variances))),
         )
 
     def absorb(self, other: "Sums") -> None:
@@ -59,10 +61,8 @@ class Sums:
         background = eigenvalues * covariance.dual(residuals, targets.background)
         noise = residuals.copy()
         noise[:, :rank] -= background
-        random = np.zeros((len(noise), 0), dtype=np.float32)
-        if covariance.terms is not None:
-            random = covariance.term_effects(residuals, targets.background)
-            noise[:, :rank] -= random
+        for each in (terms := covariance.term_effects(residuals, targets.background)):
+            noise[:, : covariance.reach] -= each
         self.n_splits += 1
         self.shared += loadings.dot(factors.values)
         by_background = (
@@ -79,7 +79,10 @@ class Sums:
                 _squares(background[:q] + loadings.dot(background[q:])) + own[0] + inherited[0],
                 _squares(loadings.dot(noise[q:])) + inherited[1],
                 _squares(noise[:q]) + own[1],
-                _squares(random[:q] + loadings.dot(random[q:])) + own[2] + inherited[2],
+                *(
+                    _squares(each[:q] + loadings.dot(each[q:])) + own[at] + inherited[at]
+                    for at, each in enumerate(terms, 2)
+                ),
             ]
         )
 

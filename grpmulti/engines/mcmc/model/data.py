@@ -91,7 +91,10 @@ def rotated(problem: Problem, rotation: Rotation, prior: Prior) -> Data:
     predictors = _rotated_columns(rotation, x, rotation.rank)
     terms = TermShares(rotation.diagonals[1:], prior.shares_by_part[:, 1:])
     covariance = Covariance(
-        rotation.diagonals[0], prior.shares, problem.dimension, terms if terms.shares.size else None
+        rotation.diagonals[0, : rotation.rank],
+        prior.shares,
+        problem.dimension,
+        terms if terms.shares.size else None,
     )
     gaps = problem.gaps.take(np.flatnonzero(y.usable))
     predictor_groups, heights = _informative_groups(x)

@@ -8,6 +8,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats
 
 MOST_ENTRIES = 100  # of one target
+MOST_UNITS = 20_000_000  # values that are held to draw the gaps one at a time
 FEW_HYPOTHESES = 10
 _FAINTEST_BACKGROUND = 0.2  # as a mean t², like the next
 _STRONGEST_BACKGROUND = 4.0

@@ -22,6 +22,21 @@ _STEP = 2**0.5  # from one h to the next
 _MOST_STEPS = 24
 _FAINTEST = 0.2  # h times a typical eigenvalue
 _LEAST_TOP = 12.0
+_PROBES = 30  # random vectors, on which two kernels are compared
+_SAME = 0.95  # the cosine between them
+_TILT = 2.5  # of one term's weight, from that of the pooled mix
+
+
+def is_background(problem: Problem) -> bool:
+    """Whether the last term has the predictors' own kernel, apart from any multiple of the noise."""
+    assert problem.noise.dependence is not None
+    fixed, z = problem.gaps.fixed, problem.noise.dependence.factor(problem.noise.n_terms - 1)
+    probes = np.random.default_rng(0).standard_normal((_PROBES, problem.n_rows))
+    probes -= probes @ fixed.T @ fixed
+    images = np.array([probes @ each.T @ each for each in (problem.predictors.values, z)])
+    images = (images - images @ fixed.T @ fixed).reshape(2, -1)
+    images -= np.outer(images @ probes.ravel(), probes) / np.vdot(probes, probes)
+    return bool(images[0] @ images[1] > _SAME * np.prod(np.linalg.norm(images, axis=1)))
 
 
 def first_rotation(problem: Problem, background: bool) -> Rotation:
@@ -41,7 +56,7 @@ def mixed_prior(
     mix[first:], amounts = pooled_mix(some, rotation.diagonals[first:])
     mix[1:] = np.maximum(mix[1:], _LEAST_TERM)
     mix /= mix.sum()
-    top = max(_LEAST_TOP, 3 * amounts.max())
+    top = max(_LEAST_TOP, 3 * min(amounts.max(), _highest_amount(problem, mix)))
     # The limit that keeps the background of a few predictors from taking glaring effects.
     p = problem.predictors.n_usable
     typical = np.full(min(p, problem.dimension), problem.n_rows / min(p, problem.dimension))
@@ -54,6 +69,14 @@ def mixed_prior(
     leaning = [
         each for each in leaning if mix[0] > _LEAST_IN_BASIS or abs(each - mix).max() > _OTHER
     ]
+    import os
+
+    if len(sizes) > 1 and os.environ.get("TILT"):
+        for k in range(1, len(mix)):
+            for f in [_TILT] if len(sizes) == 2 else [_TILT, 1 / _TILT]:
+                own = mix.copy()
+                own[k] *= f
+                leaning.append(own / own.sum())
     lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
     n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
     prior = Prior(
@@ -62,3 +85,8 @@ def mixed_prior(
         mixes=tuple(tuple(each.tolist()) for each in (*leaning, mix)),
     )
     return prior, np.maximum(mix, _LEAST_IN_BASIS)
+
+
+def _highest_amount(problem: Problem, mix: Floats) -> float:
+    assert problem.noise.dependence is not None
+    return float(np.min(problem.noise.dependence.highest / mix[1:])) / 10
