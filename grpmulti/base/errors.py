@@ -54,6 +54,16 @@ def warn(*message: str | Option) -> None:
     warnings.warn(GrpmultiWarning(*message), stacklevel=level)
 
 
+def warn_of_unsettled(estimates: str, flags: Iterable[object]) -> None:
+    """For the regressions in which an iteration ran out of steps."""
+    if size := sum(map(bool, flags)):
+        warn(
+            f"The {estimates} did not converge in {count(size, 'regression')}, so their "
+            "coefficients and limits may be off. Look for extreme values, and for responses that "
+            "are nearly constant."
+        )
+
+
 def examples(names: Collection[object], most: int = 5) -> str:
     """Quote the first few names, and count the rest."""
     shown = ", ".join(

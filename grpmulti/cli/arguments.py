@@ -215,7 +215,12 @@ def _add_data(parser: Any) -> None:
     )
     _value(group, "--data", "FILE", "one table, for --formula", Path)
     _value(group, "--formula", "TEXT", "'responses ~ predictors | covariates'")
-    _value(group, "--weights", "FILE", "a table of one column; or a column of --data")
+    _value(
+        group,
+        "--weights",
+        "FILE",
+        "a table of one column; a column of --data; or the word 'auto' to learn them",
+    )
     _choice(
         group,
         "missing",
@@ -230,7 +235,11 @@ def _add_data(parser: Any) -> None:
     )
     _choice(group, "ungrouped", "columns in no group", "singleton")
     _choice(group, "join", "'inner' keeps the samples that all tables share", "exact")
-    _choice(group, "response_transform", "for skewed responses; 'rank' gives normal scores")
+    _choice(
+        group,
+        "response_transform",
+        "for skewed responses; 'rank' gives normal scores, and 'log_ratio' is for shares of a total",
+    )
     _value(
         group, "--min-frequency", "X", "leave out variants with a rarer allele below this", float
     )
@@ -251,6 +260,20 @@ def _add_dependence(parser: Any) -> None:
         "COLUMN",
         "labels of samples that belong together, such as subject or site/subject: columns of "
         "any table, or one file of labels",
+    )
+    _words(
+        group,
+        "--slopes",
+        "COLUMN",
+        "numbers or dates along which each subject has a slope of its own: columns of any table, "
+        "or one file",
+    )
+    _value(
+        group,
+        "--serial",
+        "COLUMN",
+        "each sample's time or date, for visits that are more alike when near: a column of any "
+        "table, or a file of one column",
     )
     _value(
         group,

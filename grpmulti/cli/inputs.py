@@ -46,7 +46,7 @@ class Inputs:
         self._headings: list[str] = []
         self.account: list[str] = []
         self.labels: list[str] = []  # the columns of random terms, in whichever table has them
-        self.numbers: list[str] = []  # likewise, that of the exposure
+        self.numbers: list[str] = []  # likewise, those of the exposure and the times
         self.unused: list[pd.DataFrame] = []  # columns that could be such, and were left out
         self.cross_map: pd.DataFrame | None = None
 

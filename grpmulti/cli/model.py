@@ -15,10 +15,11 @@ from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs, sample_names_of
 from grpmulti.cli.repeats import ALL
 from grpmulti.data.io.layouts.plink_tables import lists_samples_of_set
+from grpmulti.data.io.tables.reader import refuse_unknown_columns
 from grpmulti.data.sources.files import PLINK, kind_of_file
 from grpmulti.data.sources.plink.reader import files_of_set
 from grpmulti.design.responses.exposure import FROM_TOTALS
-from grpmulti.design.settings import CHOICES
+from grpmulti.design.settings import CHOICES, LEARNED
 from grpmulti.model import MultiGroupModel, noting_unused_labels
 
 
@@ -47,9 +48,9 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
     named = re.findall(r"\w+", arguments.formula or "") + (arguments.interact or [])
     tables: dict[str, Any] = {}
-    file_of_labels = _file_of_labels(arguments.random or [])
+    file_of_labels = _one_file("--random", arguments.random or [])
     random = None if file_of_labels else arguments.random
-    in_formula = re.findall(r"\(\s*1\s*\|([^()]*)\)", arguments.formula or "")
+    in_formula = re.findall(r"\([^()|]*\|+([^()]*)\)", arguments.formula or "")
     inputs.labels = [
         name.strip(" `")
         for term in [*(random or ()), *in_formula]
@@ -59,6 +60,11 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     has_depths = bool(exposure) and exposure != FROM_TOTALS
     has_file_of_depths = has_depths and Path(exposure).is_file()
     inputs.numbers = [exposure] if has_depths and not has_file_of_depths else []
+    times = {"slopes": arguments.slopes, "serial": arguments.serial and [arguments.serial]}
+    files_of_times = {role: _one_file(f"--{role}", own or []) for role, own in times.items()}
+    inputs.numbers += [
+        name for role, own in times.items() if own and not files_of_times[role] for name in own
+    ]
     baselines = baselines_in(arguments.baseline)
     arguments.text = [*arguments.text, *baselines]
     for role, files in paths.items():
@@ -71,10 +77,11 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     if is_of_set := any(lists_samples_of_set(path.name) for path in paths.get("responses", ())):
         tables["responses"] = _measured(tables["responses"], paths["responses"][0])
     weights = arguments.weights
-    if weights and not (by_formula and not Path(weights).is_file()):
+    if weights and weights != LEARNED and not (by_formula and not Path(weights).is_file()):
         tables["weights"] = inputs.table(Path(weights))
     if file_of_labels:
         tables["random"] = inputs.table(file_of_labels)
+    tables |= {role: inputs.table(path) for role, path in files_of_times.items() if path}
     if has_file_of_depths:
         tables["exposure"] = inputs.table(Path(exposure))
     tables = (
@@ -82,6 +89,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     )
     inputs.check_named_columns()
     tables = with_baselines(tables, baselines)
+    over_time = _times_in(tables, times, arguments)
 
     settings = {name: getattr(arguments, name) for name in (*CHOICES, "dosages")}
     settings["missing"] = arguments.missing or (
@@ -100,7 +108,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     if arguments.response_positions:
         maps = [inputs.annotation(path, "position") for path in arguments.response_positions]
         settings["response_positions"] = pd.concat(maps)
-    settings |= {"cis": arguments.cis, "interact": arguments.interact}
+    settings |= {"cis": arguments.cis, "interact": arguments.interact} | over_time
     settings["weights"] = tables.pop("weights", weights or None)
     settings |= {"random": tables.pop("random", random), "kinship": arguments.kinship}
     settings |= {"exposure": tables.pop("exposure", exposure), "family": _family(arguments.family)}
@@ -142,13 +150,35 @@ def _family(given: list[str] | None) -> str | dict[str, str] | None:
     return dict(pairs)
 
 
-def _file_of_labels(random: list[str]) -> Path | None:
-    files = [Path(each) for each in random if Path(each).is_file()]
-    if files and len(random) > 1:
+def _one_file(flag: str, words: list[str]) -> Path | None:
+    files = [Path(each) for each in words if Path(each).is_file()]
+    if files and len(words) > 1:
         raise GrpmultiError(
-            "--random takes either names of columns or one file. Put all labels in that file."
+            f"{flag} takes either names of columns or one file. Put all of them in that file."
         )
     return files[0] if files else None
+
+
+def _times_in(
+    tables: dict[str, Any], named: dict[str, Any], arguments: Namespace
+) -> dict[str, Any]:
+    """For `slopes` and `serial`. A time that a table's chosen columns leave out becomes no term."""
+    found = {role: tables.pop(role, names) for role, names in named.items()}
+    wanted = [name for names in found.values() if isinstance(names, list) for name in names]
+    columns, is_dropped = {}, False
+    for role in TABLES[:3]:
+        if isinstance(table := tables.get(role), pd.DataFrame):
+            columns |= {name: table[name] for name in wanted if name in table.columns}
+            chosen = getattr(arguments, f"{role[:-1]}_columns")
+            tables[role] = _without(
+                [name for name in wanted if chosen and name not in chosen], table
+            )
+            is_dropped |= tables[role].shape != table.shape
+    for role, names in found.items():
+        if is_dropped and isinstance(names, list):
+            refuse_unknown_columns(names, list(columns))
+            found[role] = pd.DataFrame({name: columns[name] for name in names})
+    return found
 
 
 def _without(labels: list[str], table: Any) -> Any:

@@ -21,6 +21,7 @@ from grpmulti.design.checks.roles import (
 )
 from grpmulti.design.checks.undeclared import notes_on_undeclared
 from grpmulti.design.checks.undeclared_families import notes_on_kinds
+from grpmulti.design.checks.uneven_noise import notes_on_totals, notes_on_unequal_noise
 from grpmulti.design.columns.encoding import Encoder, learn_encoder
 from grpmulti.design.columns.groups import (
     GroupsLike,
@@ -63,6 +64,7 @@ class RowInputs(NamedTuple):
     exposure: pd.DataFrame | None  # None also where it is to be estimated
     declared: Declared
     offsets: list[Term]  # of the covariates' frame
+    learns_weights: bool
 
 
 def assemble(
@@ -134,7 +136,7 @@ def assemble(
         notes += notes_on_gaps(sides[0].values, tables[1])
     notes += _remarks_on_columns(matched, sides, settings.missing)
     weights = None if weights is None else weights[keep]
-    relations, on_relations = declared.relations(index, keep, weights, sides[1])
+    relations, on_relations = declared.relations(index, keep, weights, *sides[:2])
     responses_once, on_copies = without_copies(sides[0], relations)
     sides = (responses_once, *sides[1:])
     notes += on_relations + on_copies
@@ -186,13 +188,15 @@ def assemble(
     frames = list({id(frame): frame for frame, _ in parts}.values())
     notes += notes_on_undeclared(design, frames)
     notes += notes_on_kinds(design, is_transformed=bool(settings.response_transform))
-    design = replace(design, notes=tuple(notes))
-    design = with_alleles(design, alleles)
+    notes += notes_on_totals(design, settings.response_transform)
+    design = with_alleles(replace(design, notes=tuple(notes)), alleles)
     if settings.response_transform:
         design = design.transformed(settings.response_transform)
     if covariates[1]:
         design.standardizer()  # refuses too few rows now, not at the fit
-    return design
+    if rows.learns_weights:
+        return design
+    return replace(design, notes=(*design.notes, *notes_on_unequal_noise(design)))
 
 
 def _with_families(

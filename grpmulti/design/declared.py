@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import Flags, Floats
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note, doubt
 from grpmulti.design.design import Side, StoredSide
@@ -31,6 +31,7 @@ from grpmulti.design.samples.relations import (
     roots_of,
 )
 from grpmulti.design.samples.times import are_dates, first_shape, read_times
+from grpmulti.design.standardize import scaled
 from grpmulti.design.tables.frames import Named
 from grpmulti.design.tables.labels import as_text
 from grpmulti.design.tables.rows import MOST_LOST
@@ -104,7 +105,12 @@ class Declared:
         return keep & found, [doubt(fact, advice) if is_many else Note(fact)]
 
     def relations(
-        self, index: pd.Index, keep: Flags, weights: Floats | None, predictors: Side | StoredSide
+        self,
+        index: pd.Index,
+        keep: Flags,
+        weights: Floats | None,
+        responses: Side,
+        predictors: Side | StoredSide,
     ) -> tuple[Relations | None, list[Note]]:
         if not self.labels and self.kinship is None:
             return None, []
@@ -115,6 +121,7 @@ class Declared:
         elif self.kinship is not None:
             kinship = computed_kinship(predictors.layout.encoder, predictors.table, index)
         relations = Relations(self.terms, labels, kinship, roots_of(weights, len(index)))
+        relations = replace(relations, ranks=_ranks(responses.values, index))
         relations = self._over_time(relations, keep) if self.over_time else relations
         notes = check_terms(relations)
         check_spectrum(relations)
@@ -129,6 +136,14 @@ class Declared:
             cluster, is_date = named.clusters_of(term.labels), are_dates(self.times[term.column])
             shapes[term] = first_shape(term, cluster, times[term.column], is_date)
         return replace(plain, over_time=shapes, times=times)
+
+
+def _ranks(responses: Floats, index: pd.Index) -> Indices:
+    """An order of the rows that is not that of the tables: the most ordinary first, then by name."""
+    squares = np.square(scaled(responses)).sum(axis=1).round(6)
+    return np.argsort(
+        np.lexsort((pd.util.hash_pandas_object(index.to_frame(), index=False), squares))
+    )
 
 
 def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[Note]]:

@@ -51,7 +51,7 @@ def design_from_frames(
     given: Named = {"responses": (responses, "y"), "predictors": (predictors, "x")}
     if covariates is not None:
         given["covariates"] = (covariates, "covariate")
-    weights = None if learns_weights(weights) else weights
+    weights, learns = (None, True) if learns_weights(weights) else (weights, False)
     if isinstance(weights, str):
         raise GrpmultiError(
             f"weights={weights!r} names a column, which only from_formula can look up. "
@@ -96,7 +96,7 @@ def design_from_frames(
     parts: list[SideInput] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
-    by_row = RowInputs(frames.get("weights"), exposure, declared, [])
+    by_row = RowInputs(frames.get("weights"), exposure, declared, [], learns)
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
     design = with_variants(
         design, variants, variants_in(covariates), settings.positions, bool(settings.cis)
@@ -154,7 +154,7 @@ def design_from_formula(
         raise GrpmultiError(
             Option("weights", LEARNED), " learns them, but a column has that name too. Rename it."
         )
-    weights = None if learns_weights(weights) else weights
+    weights, learns = (None, True) if learns_weights(weights) else (weights, False)
     row_names, given = frame.index, settings.by_row(frame)
     if weights is not None and not isinstance(weights, str | int):
         given["weights"] = (weights, "weights")
@@ -206,7 +206,7 @@ def design_from_formula(
     declared = Declared.of(random, labels, settings.kinship, row_names, *timed)
     design = assemble(
         parts,
-        RowInputs(weight_frame, exposure, declared, terms.offsets),
+        RowInputs(weight_frame, exposure, declared, terms.offsets, learns),
         settings,
         functions,
         formula,

@@ -151,6 +151,19 @@ def measured_means(values: Floats, weights: Floats | None = None) -> Floats:
     return np.asarray(weights @ np.where(missing, 0, values) / np.where(totals, totals, np.nan))
 
 
+def scaled(values: Floats) -> Floats:
+    """With a mean of 0 and a variance of 1. A gap is at the mean."""
+    largest = np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0))
+    if not np.isfinite(largest).all():
+        known = np.isfinite(values)
+        means = np.sum(np.where(known, values, 0) / np.maximum(known.sum(axis=0), 1), axis=0)
+        return scaled(np.where(known, values, means))
+    values = values * (1 / np.maximum(largest, 1e-300))  # so that no square overflows
+    values -= values.mean(axis=0)
+    values *= 1 / np.maximum(np.sqrt(np.einsum("ij,ij->j", values, values) / len(values)), 1e-12)
+    return values
+
+
 def _root_mean_squares(slab: Floats) -> Floats:
     with np.errstate(over="ignore"):
         spreads = np.sqrt(np.einsum("ij,ij->i", slab, slab) / slab.shape[1])

@@ -9,10 +9,10 @@ import numpy as np
 from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.design import Design
-from grpmulti.stats.glm import Glms, covariances, fit_glms
+from grpmulti.stats.glm import GlmEstimates, Glms, fit_clustered_counts, fit_glms
 from grpmulti.stats.noise.dependence import patterns_of
 from grpmulti.stats.noise.gaps import gaps_of
-from grpmulti.stats.noise.precision import Precision, precisions_of
+from grpmulti.stats.noise.precision import precisions_of
 from grpmulti.stats.noise.reml import on_grid
 
 _BATCH_VALUES = 1_000_000
@@ -39,7 +39,7 @@ class Refitter:
     def __init__(self, design: Design, ratios: Floats | None) -> None:
         """`ratios` give the working correlations of any random terms."""
         self._families, self._standardizer = design.families, design.standardizer()
-        self._knows_dispersions = bool(design.families.dispersions.any())
+        self._knows_dispersions = design.is_small_experiment and design.families.dispersions.any()
         observed, n_rows = design.to_explain, len(design.index)
         self._observed, measured = np.nan_to_num(observed.T), ~np.isnan(observed.T)
         self._weights = np.ones(n_rows) if design.weights is None else design.weights
@@ -50,13 +50,26 @@ class Refitter:
         self._to_slopes = self._standardizer.whitener * np.sqrt(n_rows)
         centred = design.covariates.values - self._standardizer.covariate_means
         self._fixed = np.vstack([np.ones(n_rows), self._to_slopes @ centred.T])
-        self._precisions: list[Precision] | None = None
-        if (dependence := design.dependence) is not None and ratios is not None:
-            gaps = gaps_of(self._standardizer.fixed, ~measured)
-            patterns = patterns_of(dependence, gaps._replace(fixed=gaps.fixed[:0]))
-            shared = np.where(self._families.discrete[:, None], on_grid(ratios, dependence), ratios)
-            distinct, which = precisions_of(patterns, shared)
-            self._precisions = [distinct[place] for place in which]
+        self._ratios, self._dependence = ratios, None if ratios is None else design.dependence
+        # A kinship's eigenvectors are lost once each response weighs the rows in its own way.
+        has_labels = self._dependence is not None and self._dependence.axes is None
+        self._is_mixed = self._families.counts & has_labels
+
+    def _estimates(self, problem: Glms, members: Indices) -> GlmEstimates:
+        """All `members` are mixed models of counts, or none."""
+        learns, dependence = not self._knows_dispersions, self._dependence
+        if dependence is None or self._ratios is None:
+            return fit_glms(problem, learns)
+        if self._is_mixed[members[0]]:
+            if problem.columns.shape[1] == 1:
+                return fit_glms(problem, learns)
+            return fit_clustered_counts(problem, dependence, learns)
+        gaps = gaps_of(self._standardizer.fixed, ~self._measured[members])
+        patterns = patterns_of(dependence, gaps._replace(fixed=gaps.fixed[:0]))
+        ratios, is_discrete = self._ratios[members], self._families.discrete[members, None]
+        shared = np.where(is_discrete, on_grid(ratios, dependence), ratios)
+        distinct, which = precisions_of(patterns, shared)
+        return fit_glms(replace(problem, precisions=[distinct[at] for at in which]), learns)
 
     def fit(self, terms: Regressors, responses: Indices | None = None) -> Refit:
         """Of all responses, or of some, which must include those of the terms."""
@@ -77,34 +90,29 @@ class Refitter:
             if terms.start is not None and terms.precisions is not None:
                 problem.start[cells] = terms.start[own] * spreads
                 problem.penalties[cells] = terms.precisions[own] / spreads**2
-            coef, std_err, dispersions[members] = fit_glms(problem, not self._knows_dispersions)
-            found[:, own] = coef[cells] / spreads, std_err[cells] / spreads
+            coef, _, dispersions[members] = estimates = self._estimates(problem, members)
+            found[:, own] = coef[cells] / spreads, estimates.std_err[cells] / spreads
             fixed[members] = coef[:, :n_fixed]
             np.subtract.at(fixed[:, 0], members[slot], found[0, own] * centres)
         slopes = fixed[:, 1:] @ self._to_slopes
         intercept = fixed[:, 0] - slopes @ self._standardizer.covariate_means
         return Refit(found[0], found[1], intercept, slopes.T, dispersions)
 
-    def means_at(
-        self, response: int, values: Floats, points: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """One response on (n, k) values, which include the covariates, and its fit at some points.
+    def regression(self, response: int, values: Floats) -> tuple[Floats, Floats]:
+        """One response on (n, k) values, which include the covariates.
 
-        Returns the coefficients, and the points' linear predictors with their standard errors.
+        Returns the intercept and the coefficients, with their covariance.
         """
-        centres, spreads = values.mean(axis=0), values.std(axis=0)
+        centres, spreads, own = values.mean(axis=0), values.std(axis=0), np.array([response])
         spreads[spreads == 0] = 1
-        columns, rows = (
-            np.vstack([np.ones(len(each)), ((each - centres) / spreads).T])
-            for each in (values, points)
-        )
+        columns = np.vstack([np.ones(len(values)), ((values - centres) / spreads).T])
         start = np.append(self._intercepts[response], np.zeros(len(spreads)))[None]
-        problem = self._regressions(np.array([response]), 0)
+        problem = self._regressions(own, 0)
         problem = replace(problem, columns=columns[None], start=start, penalties=0 * start)
-        (coef,), _, dispersions = fit_glms(problem)
-        problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
-        variances = np.einsum("ij,ij->j", covariances(problem, coef[None])[0] @ rows, rows)
-        return coef[1:] / spreads, coef @ rows, np.sqrt(np.maximum(variances, 0))
+        (coef,), (covariance,), _ = self._estimates(problem, own)
+        to_units = np.diag(np.append(1, 1 / spreads))
+        to_units[0, 1:] = -centres / spreads
+        return to_units @ coef, to_units @ covariance @ to_units.T
 
     def without_terms(self) -> Refit:
         return self.fit(Regressors(NONE, lambda _: np.empty((0, len(self._weights)))))
@@ -120,29 +128,28 @@ class Refitter:
         q, nothing = linear.shape[1], np.empty(0)
         intercept, found = np.zeros(q), np.zeros(q) if dispersions is None else dispersions.copy()
         for members in self._batches(np.zeros(q, np.int64), np.arange(q)):
-            problem = self._regressions(members, 0)
+            problem = self._regressions(members, 0).beside(linear.T[members])
             problem = replace(
-                problem,
-                columns=problem.columns[:, :1],
-                offsets=problem.offsets + linear.T[members],
-                families=replace(problem.families, dispersions=found[members]),
-                start=np.zeros((len(members), 1)),
-                penalties=np.zeros((len(members), 1)),
-                precisions=None,
+                problem, families=replace(problem.families, dispersions=found[members])
             )
             coef, _, found[members] = fit_glms(problem, learns_dispersion=dispersions is None)
             intercept[members] = coef[:, 0]
         return Refit(nothing, nothing, intercept, np.empty((0, q)), found)
 
     def _batches(self, sizes: Indices, responses: Indices) -> Iterator[Indices]:
-        """Responses of about one size, since the smaller are padded."""
-        order, first = responses[np.argsort(sizes[responses], kind="stable")], 0
-        while first < len(order):
-            widest = 2 * (len(self._fixed) + sizes[order[first]]) + 2
-            similar = np.searchsorted(sizes[order], widest - len(self._fixed), "right")
-            end = min(similar, first + max(1, _BATCH_VALUES // (widest * len(self._weights))))
-            yield order[first:end]
-            first = end
+        """Responses of one kind of fit, and of about one size, since the smaller are padded."""
+        n_fixed = len(self._fixed)
+        for own in (responses[self._is_mixed[responses]], responses[~self._is_mixed[responses]]):
+            order, first = own[np.argsort(sizes[own], kind="stable")], 0
+            while first < len(order):
+                least, is_mixed = n_fixed + sizes[order[first]], self._is_mixed[order[first]]
+                widest = 1 if least == 1 and is_mixed else 2 * least + 2
+                similar = np.searchsorted(sizes[order], widest - n_fixed, "right")
+                if is_mixed and self._dependence is not None:
+                    widest += len(self._dependence.others)
+                end = min(similar, first + max(1, _BATCH_VALUES // (widest * len(self._weights))))
+                yield order[first:end]
+                first = end
 
     def _regressions(self, members: Indices, n_terms: int) -> Glms:
         columns = np.zeros((len(members), len(self._fixed) + n_terms, len(self._weights)))
@@ -157,7 +164,6 @@ class Refitter:
             self._families.take(members),
             start,
             np.zeros_like(start),
-            self._precisions and [self._precisions[at] for at in members],
         )
 
 

@@ -64,7 +64,10 @@ def term_means(
         ]
     )
     values, refitter = encoded(x, z), Refitter(design, ratios)
-    coef, linear, errors = refitter.means_at(response, values, points)
+    coef, covariance = refitter.regression(response, values)
+    rows_of_points = np.column_stack([np.ones(len(points)), points])
+    linear, coef = rows_of_points @ coef, coef[1:]
+    errors = np.sqrt(np.sum(rows_of_points @ covariance * rows_of_points, axis=1).clip(0))
     freedom = min(
         [
             len(rows) - np.linalg.matrix_rank(values[rows]) - 1,

@@ -303,8 +303,8 @@ class Results(Plots[Kind]):
         Returns
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
-            By plain maximum likelihood, so under separation it has no finite estimate. With a term
-            of labels, its standard errors are robust to the clusters.
+            With the coefficients and standard errors of `entries`. So they are finite under
+            separation, and allow for overdispersion and for any random terms.
         """
         from grpmulti.results.regressions import glm_of
 

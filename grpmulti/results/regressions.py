@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
 from statsmodels.regression.linear_model import OLS, WLS
 
 from grpmulti.base.arrays import Flags, Indices
@@ -18,8 +18,8 @@ from grpmulti.design.columns.factors import Factor
 from grpmulti.design.design import Design, Layout
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitting.generalized import generalized_fit
+from grpmulti.fitting.refit import Refitter
 from grpmulti.reporting.tables.common_tables import families_table, pick, position_of
-from grpmulti.resampling.clusters import FEWEST_TO_HALVE, units_of
 from grpmulti.results.regression_methods import with_terms
 from grpmulti.results.regression_terms import FittedTerm, RowReader
 from grpmulti.stats.families import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
@@ -117,6 +117,8 @@ def ols_of(fit: Fit, design: Design, response: Hashable) -> Any:
 
 def glm_of(fit: Fit, design: Design, response: Hashable) -> Any:
     column, family, rows, endog, exog, terms, reader = _regression(fit, design, response)
+    if np.ptp(endog) == 0:
+        raise GrpmultiError(f"{examples([response])} is the same in every row, so it has no fit.")
     arguments: dict[str, Any] = {}
     if design.weights is not None:
         arguments["var_weights"] = (design.weights / design.weights.mean())[rows]
@@ -130,13 +132,12 @@ def glm_of(fit: Fit, design: Design, response: Hashable) -> Any:
             BINOMIAL: families.Binomial,
             POISSON: families.Poisson,
         }[family]()
+    refitter = Refitter(replace(design, families=fit.families), fit.ratios)
+    values = np.zeros((len(rows), exog.shape[1] - 1)) + exog.iloc[:, 1:].mean().to_numpy()
+    values[rows] = exog.iloc[:, 1:]
+    params, covariance = refitter.regression(column, values)
     model = GLM(endog, exog, kind, **arguments)
-    if design.relations is None:
-        return with_terms(model.fit(), terms, reader)
-    if design.relations.kinship is not None:
-        raise GrpmultiError(
-            "A statsmodels GLM cannot allow for a kinship, so its standard errors would be too "
-            "small. The entries have ones that do."
-        )
-    clusters = units_of(design, FEWEST_TO_HALVE)[0][rows]
-    return with_terms(model.fit(cov_type="cluster", cov_kwds={"groups": clusters}), terms, reader)
+    model.scaletype, model.mu = None, model.predict(params)
+    results = GLMResults(model, params, covariance, 1.0)
+    results.method, results.fit_history = "IRLS", {"iteration": 1}
+    return with_terms(GLMResultsWrapper(results), terms, reader)

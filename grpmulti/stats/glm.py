@@ -1,8 +1,9 @@
 """Generalised linear models for many responses at once, by iteratively reweighted least squares.
 
 Firth's (1993) correction adds half of each row's leverage to its events, which keeps every
-estimate finite. With random terms, the equations are generalised estimating equations (Liang and
-Zeger 1986), so the coefficients are averaged over the population.
+estimate finite. With random terms, the coefficients are those of the population's mean. They come from
+a mixed model for counts in clusters, and else from generalised estimating equations (Liang and Zeger
+1986).
 """
 
 from dataclasses import dataclass, replace
@@ -10,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.errors import warn_of_unsettled
 from grpmulti.stats.families import NEGATIVE_BINOMIAL, POISSON, Families
+from grpmulti.stats.mixed_counts import CountModels, fit_mixed_counts
+from grpmulti.stats.noise.dependence import Dependence
 from grpmulti.stats.noise.precision import Precision
 
-_MOST_STEPS = 60
+_USUAL_STEPS, _MOST_STEPS = 10, 100
 _LONGEST_STEP = 3.0  # of any row's linear predictor
 _SETTLED = 1e-3  # the length of a step, in standard errors
 _RIDGE = 1e-9  # for columns that gaps or padding have made dependent
@@ -43,11 +47,21 @@ class Glms:
         precisions = self.precisions and [self.precisions[at] for at in members]
         return Glms(**arrays, families=self.families.take(members), precisions=precisions)
 
+    def beside(self, linear: Floats) -> "Glms":
+        """Only an intercept, with these (b, n) linear predictors as offsets."""
+        zeros = np.zeros((len(linear), 1))
+        own = self.columns[:, :1], self.observed, self.weights, self.offsets + linear
+        return Glms(*own, self.families, zeros, zeros)
+
 
 class GlmEstimates(NamedTuple):
     coef: Floats  # (b, k)
-    std_err: Floats
+    covariance: Floats  # (b, k, k)
     dispersions: Floats  # (b,)
+
+    @property
+    def std_err(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
 
 
 class _State(NamedTuple):
@@ -60,25 +74,71 @@ class _State(NamedTuple):
 
 
 def fit_glms(problem: Glms, learns_dispersion: bool = True) -> GlmEstimates:
+    coef, dispersions, is_settled = _scored(problem, learns_dispersion)
+    if problem.precisions and len(own := np.flatnonzero(~is_settled)):
+        # These equations maximise nothing, and may have no root. Those of independent rows do.
+        plain = replace(problem.take(own), precisions=None)
+        coef[own], dispersions[own], _ = _scored(plain, learns_dispersion)
+    warn_of_unsettled("generalised linear model", ~is_settled)
+    problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
+    return GlmEstimates(coef, _covariances(problem, _state(problem, coef)), dispersions)
+
+
+def fit_clustered_counts(
+    problem: Glms, dependence: Dependence, learns_dispersion: bool
+) -> GlmEstimates:
+    """The intercept and the dispersion are those of a new subject."""
+    counts = CountModels._make(getattr(problem, name) for name in CountModels._fields)
+    known = np.where(problem.families.kinds == POISSON, np.nan, problem.families.dispersions)
+    is_known = not (learns_dispersion or np.isnan(known).any())
+    coef, covariance, is_settled = fit_mixed_counts(counts, dependence, known if is_known else None)
+    warn_of_unsettled("mixed model of counts", ~is_settled)
+    linear = (coef[:, None] @ problem.columns)[:, 0]
+    shifts, _, dispersions = fit_glms(problem.beside(linear), learns_dispersion)
+    coef[:, 0] += shifts[:, 0]
+    return GlmEstimates(coef, covariance, dispersions)
+
+
+def _scored(problem: Glms, learns_dispersion: bool) -> tuple[Floats, Floats, Flags]:
+    """The coefficients, the dispersions, and whether each fit settled."""
     coef, dispersions = problem.start.copy(), problem.families.dispersions.copy()
     learns = (problem.families.kinds == NEGATIVE_BINOMIAL) & learns_dispersion
     dispersions[learns & (dispersions == 0)] = 0.5
     active, part = np.arange(len(coef)), problem
-    for _ in range(_MOST_STEPS):
+    paces = _Pace(*coef.shape), _Pace(len(coef), 1)
+    for number in range(_MOST_STEPS):
         part = replace(part, families=replace(part.families, dispersions=dispersions[active]))
         state = _state(part, coef[active])
         step, length = _step(part, state, coef[active])
-        coef[active] += step
+        is_slow = number >= _USUAL_STEPS
+        coef[active] += paces[0].adapted(active, step) if is_slow else step
         if (own := learns[active]).any():
-            changes, lengths = _dispersion_step(part.take(np.flatnonzero(own)), state.means[own])
-            dispersions[active[own]] = np.clip(dispersions[active[own]] * changes, *_DISPERSIONS)
+            step, lengths = _dispersion_step(part.take(np.flatnonzero(own)), state.means[own])
+            step = paces[1].adapted(active[own], step[:, None])[:, 0] if is_slow else step
+            changed = dispersions[active[own]] * np.exp(step)
+            dispersions[active[own]] = changed.clip(*_DISPERSIONS)
             length[own] = np.maximum(length[own], lengths)
-        if not (moving := np.flatnonzero(length > _SETTLED)).size:
+        moving = np.flatnonzero(~(length <= _SETTLED))
+        if not (unsettled := active[moving]).size:
             break
         if 2 * len(moving) <= len(active):
             active, part = active[moving], part.take(moving)
-    problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
-    return GlmEstimates(coef, _standard_errors(problem, _state(problem, coef)), dispersions)
+    return coef, dispersions, ~np.isin(np.arange(len(coef)), unsettled)
+
+
+class _Pace:
+    """Scoring takes the curvature that the family expects. Data far from that make it overshoot, or
+    creep. Steps are halved whenever they turn back, and else lengthened a little.
+    """
+
+    def __init__(self, n_responses: int, size: int) -> None:
+        self._last, self._factors = np.zeros((n_responses, size)), np.ones((n_responses, 1))
+
+    def adapted(self, members: Indices, steps: Floats) -> Floats:
+        turns = np.sum(steps * self._last[members], axis=1, keepdims=True) < 0
+        self._last[members] = steps
+        self._factors[members] *= np.where(turns, 0.5, 1.2)
+        return np.asarray(steps * self._factors[members]).clip(-1, 1)
 
 
 def _state(problem: Glms, coef: Floats) -> _State:
@@ -148,7 +208,7 @@ def _step(problem: Glms, state: _State, coef: Floats) -> tuple[Floats, Floats]:
 
 
 def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
-    """Towards the likeliest α: a factor, and the step's length in standard errors."""
+    """Towards the likeliest α: a step in its logarithm, and the step's length in standard errors."""
     from scipy.special import digamma
 
     y, size = problem.observed, 1 / problem.families.dispersions[:, None]
@@ -162,7 +222,7 @@ def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
     )
     # The other estimates hardly depend on it, so it need not be as close.
     length = 0.1 * np.abs(total) / np.sqrt(information) * ~at_bound
-    return np.exp(np.clip(total / information, -1.5, 1.5)), length
+    return np.clip(total / information, -1.5, 1.5), length
 
 
 def working_values(problem: Glms, coef: Floats) -> tuple[Floats, Floats, Floats]:
@@ -175,16 +235,12 @@ def working_values(problem: Glms, coef: Floats) -> tuple[Floats, Floats, Floats]
     return state.means, linear + gaps / variances, problem.weights * variances
 
 
-def covariances(problem: Glms, coef: Floats) -> Floats:
-    """(b, k, k): of the coefficients, by the model."""
-    state = _state(problem, coef)
-    return _inverse(state.information) * state.scale[:, None, None]
-
-
-def _standard_errors(problem: Glms, state: _State) -> Floats:
+def _covariances(problem: Glms, state: _State) -> Floats:
     """Counts seldom have their family's variance, so theirs are at least the sandwich's."""
     inverse = _inverse(state.information)
     variances = np.diagonal(inverse, axis1=1, axis2=2) * state.scale[:, None]
     slack = np.maximum(1 - _leverages(state.white, inverse), 0.1)
     sandwich = np.square(inverse @ state.white) @ (np.square(state.residuals) / slack)[..., None]
-    return np.sqrt(np.maximum(variances, sandwich[..., 0] * problem.families.counts[:, None]))
+    ratios = sandwich[..., 0] * problem.families.counts[:, None] / np.maximum(variances, 1e-300)
+    roots = np.sqrt(np.maximum(ratios, 1) * state.scale[:, None])
+    return np.asarray(inverse * roots[..., None] * roots[:, None])

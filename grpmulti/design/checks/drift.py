@@ -5,10 +5,12 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
-from grpmulti.base.errors import examples
-from grpmulti.base.notes import Note
-from grpmulti.design.checks.repeats import scaled
+from grpmulti.base.errors import Option, examples
+from grpmulti.base.notes import Note, doubt
 from grpmulti.design.design import Design
+from grpmulti.design.formulas.terms import OverTime, term_name
+from grpmulti.design.standardize import scaled
+from grpmulti.stats.noise.dependence import indicators
 
 _MOST_COLUMNS, _MOST_ROWS = 40, 4000  # that are looked at
 _FEWEST_CLUSTERS = 8
@@ -16,60 +18,99 @@ _ROWS_FOR_EACH = 20  # predictor that is looked at
 _HARMFUL = 1.2  # an inflation of the variance
 _BY_CHANCE = 1e-3
 _INDEPENDENT = 4  # the most columns of a side that count as independent evidence
+_ONE_LINE = 0.9  # of the predictors' variance within clusters
 
 
 def notes_on_drift(design: Design, y: Floats) -> list[Note]:
-    if (relations := design.relations) is None or not relations.terms:
+    relations = design.relations
+    if relations is None or not relations.groupings:
         return []
-    finest, x = int(np.argmax(relations.n_clusters)), design.some_predictors
-    inflation = _clear_inflation(relations.clusters[finest], x, y, design.covariates.values)
-    if inflation < _HARMFUL:
+    if any(term.kind is OverTime.SERIAL for term in relations.over_time):
         return []
+    finest = relations.groupings[int(np.argmax(relations.n_clusters))]
+    times = [relations.times[term.column] for term in relations.over_time]
+    within = _Within(relations.clusters_of(finest), times)
+    if within.n_clusters < _FEWEST_CLUSTERS:
+        return []
+    covariates = within.of(scaled(design.covariates.values[within.rows]))
+    x, y = (within.ranked(each, covariates) for each in (design.some_predictors, y))
+    x = x[:, evenly_spaced(x.shape[1], len(x) // _ROWS_FOR_EACH)]
+    if not (x.size and y.size) or (inflation := within.clear_inflation(x, y)) < _HARMFUL:
+        return []
+    subject, harm = (
+        examples([term_name(finest)]),
+        (
+            f"The model does not allow for that, and overstates a link's evidence by about "
+            f"{inflation - 1:.0%}, so links of predictors that vary within a level may be false."
+        ),
+    )
+    serial = (
+        "give each sample's time as ",
+        Option("serial"),
+        ", or ar1(time | subject) in a formula.",
+    )
+    if times or within.share_on_one_line(x) < _ONE_LINE:
+        fact = f"Within each level of {subject}, some samples are more alike than others, as when"
+        return [doubt(f"{fact} visits drift over time. {harm}", "To allow for it, ", *serial)]
     return [
-        Note(
-            f"Within each level of {examples([relations.names[finest]])}, some samples are more "
-            "alike than others, in the predictors and the responses, as when visits drift over "
-            "time. A random intercept does not allow for that, and overstates a link's evidence by "
-            f"about {inflation - 1:.0%}. Weak links of predictors that vary within a level may "
-            "be false. Samples that lie further apart would be safer.",
-            is_doubt=True,
+        doubt(
+            f"The levels of {subject} seem to have slopes of their own, as when people change at "
+            f"different rates. {harm}",
+            "Give the time, or whatever changes within a level, as ",
+            Option("slopes"),
+            ", or write (time | subject) in a formula. If the changes are no straight lines, ",
+            *serial,
         )
     ]
 
 
-def _clear_inflation(clusters: Indices, x: Floats, y: Floats, covariates: Floats) -> float:
-    """A typical link's variance if whole clusters are the units, over that if rows are.
+class _Within:
+    """Some clusters, and what their own intercepts and any declared slopes leave of the values."""
 
-    It is 1 where chance could explain it. The rows need not be in the order of time.
-    """
-    from scipy.special import chdtri
+    def __init__(self, clusters: Indices, times: list[Floats]) -> None:
+        sizes = np.bincount(clusters)
+        used = np.flatnonzero(sizes > 2 + len(times))
+        most = max(_FEWEST_CLUSTERS, int(_MOST_ROWS / sizes.mean()))
+        used = used[evenly_spaced(len(used), most)]
+        self.rows, self.n_clusters = np.flatnonzero(np.isin(clusters, used)), len(used)
+        self._codes, self._sizes = np.searchsorted(used, clusters[self.rows]), sizes[used]
+        self._lines: list[csr_array] = []
+        for line in [np.ones(len(clusters)), *times] if len(used) else ():
+            own = self.of(line[self.rows, None])[:, 0]
+            lengths = np.sqrt(np.bincount(self._codes, own**2)).clip(1e-9)
+            self._lines.append(indicators(self._codes, own / lengths[self._codes]))
 
-    sizes = np.bincount(clusters)
-    used = np.flatnonzero(sizes > 2)
-    used = used[evenly_spaced(len(used), max(_FEWEST_CLUSTERS, int(_MOST_ROWS / sizes.mean())))]
-    if len(used) < _FEWEST_CLUSTERS:
-        return 1.0
-    rows = np.flatnonzero(np.isin(clusters, used))
-    codes, sizes = np.searchsorted(used, clusters[rows]), sizes[used]
-    members = csr_array((np.ones(len(rows)), (codes, np.arange(len(rows)))))
+    def of(self, values: Floats) -> Floats:
+        for line in self._lines:
+            values = values - line.T @ (line @ values)
+        return values
 
-    def within(values: Floats) -> Floats:
-        return values - (members @ values / sizes[:, None])[codes]
+    def ranked(self, values: Floats, covariates: Floats) -> Floats:
+        some = values[:, evenly_spaced(values.shape[1], _MOST_COLUMNS)][self.rows]
+        left = self.of(scaled(pd.DataFrame(some).rank().to_numpy()))
+        left -= covariates @ np.linalg.lstsq(covariates, left, rcond=None)[0]
+        return left[:, np.square(left).mean(axis=0) > 0.01]
 
-    def ranked(values: Floats) -> Floats:
-        some = values[:, evenly_spaced(values.shape[1], _MOST_COLUMNS)][rows]
-        centred = within(scaled(pd.DataFrame(some).rank().to_numpy()))
-        centred -= fixed @ np.linalg.lstsq(fixed, centred, rcond=None)[0]
-        return centred[:, np.square(centred).mean(axis=0) > 0.01]
+    def clear_inflation(self, x: Floats, y: Floats) -> float:
+        """A typical link's variance if whole clusters are the units, over that if rows are.
 
-    fixed = within(scaled(covariates[rows]))
-    x, y = ranked(x)[:, : len(rows) // _ROWS_FOR_EACH], ranked(y)
-    if not (x.size and y.size):
-        return 1.0
-    y -= x @ np.linalg.lstsq(x, y, rcond=None)[0]  # a true effect drifts with its predictor
-    by_cluster = np.array([np.square(members @ (column[:, None] * y)).sum(0) for column in x.T])
-    # Centring makes the rows of a cluster of m alike by itself, by a factor of m / (m - 1).
-    by_row = np.square(x).T * (sizes / (sizes - 1))[codes] @ np.square(y)
-    freedom = len(used) * min(x.shape[1], _INDEPENDENT) * min(y.shape[1], _INDEPENDENT)
-    typical = float(np.median(by_cluster / np.maximum(by_row, 1e-12)))
-    return typical if typical > chdtri(freedom, _BY_CHANCE) / freedom else 1.0
+        It is 1 where chance could explain it. The rows need not be in the order of time.
+        """
+        from scipy.special import chdtri
+
+        y = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]  # a true effect drifts with its predictor
+        by_cluster = [np.square(indicators(self._codes, each) @ y).sum(axis=0) for each in x.T]
+        # Centring makes the rows of a cluster of m alike by itself, by a factor of m / (m - 1).
+        factors = self._sizes / (self._sizes - len(self._lines))
+        by_row = np.square(x).T * factors[self._codes] @ np.square(y)
+        freedom = self.n_clusters * min(x.shape[1], _INDEPENDENT) * min(y.shape[1], _INDEPENDENT)
+        typical = float(np.median(by_cluster / np.maximum(by_row, 1e-12)))
+        return typical if typical > chdtri(freedom, _BY_CHANCE) / freedom else 1.0
+
+    def share_on_one_line(self, x: Floats) -> float:
+        """Time, and its products with what is constant in a cluster, all move together in it."""
+        parts = [
+            np.linalg.svd(x[self._codes == at], compute_uv=False) ** 2
+            for at in range(self.n_clusters)
+        ]
+        return float(sum(each[0] for each in parts) / sum(each.sum() for each in parts))

@@ -8,6 +8,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option
 from grpmulti.base.notes import Note, doubt
+from grpmulti.design.standardize import scaled
 
 _FEWEST_PREDICTORS = 10
 _FEWEST_TWINS = 10
@@ -115,19 +116,6 @@ def _products(x: np.ndarray, tried: Indices) -> np.ndarray:
 def _middle(values: np.ndarray) -> float:
     """The upper median, which is quicker than NumPy's."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
-def scaled(values: Floats) -> Floats:
-    """With a mean of 0 and a variance of 1. A gap is at the mean."""
-    largest = np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0))
-    if not np.isfinite(largest).all():
-        known = np.isfinite(values)
-        means = np.sum(np.where(known, values, 0) / np.maximum(known.sum(axis=0), 1), axis=0)
-        return scaled(np.where(known, values, means))
-    values = values * (1 / np.maximum(largest, 1e-300))  # so that no square overflows
-    values -= values.mean(axis=0)
-    values *= 1 / np.maximum(np.sqrt(np.einsum("ij,ij->j", values, values) / len(values)), 1e-12)
-    return values
 
 
 def _twins(x: np.ndarray) -> tuple[Indices, Indices]:

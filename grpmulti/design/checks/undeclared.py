@@ -13,9 +13,10 @@ from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note, doubt
 from grpmulti.data.io.vocabulary import names_batches, names_clusters, places_of_clusters
 from grpmulti.design.checks.drift import notes_on_drift
-from grpmulti.design.checks.repeats import notes_on_alike_rows, scaled
+from grpmulti.design.checks.repeats import notes_on_alike_rows
 from grpmulti.design.design import Design, Side
 from grpmulti.design.formulas.terms import sources_of
+from grpmulti.design.standardize import scaled
 
 _Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
 _Responses = Callable[[], Floats]  # scaled only when a check gets that far

@@ -1,7 +1,8 @@
 """Shares of a total, as logarithms of their ratios to each sample's typical feature.
 
-When an abundant feature rises, all other shares fall. A sample's *reference* is a trimmed mean of
-its logarithms, each less its feature's mean. It falls with them, whatever a few features do.
+When an abundant feature rises, all other shares fall, and more of them fall below the limit of
+detection. So a share's logarithm is taken as its log ratio, which is normal, plus its sample's
+*reference*. A zero is either censored at the limit, or absent by chance. EM fits all of that.
 """
 
 from collections.abc import Hashable
@@ -14,60 +15,119 @@ from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.design.standardize import measured_means
 
 _OPTION = Option("response_transform", "log_ratio")
-_FEWEST = 3  # features
-_TRIMMED = 0.2  # of the weight, at each end
-_BY_PREVALENCE = 4  # a power. A feature that is often zero is seen only where it is high
-_ROUNDS = 4
-_STEEPEST = 1.5
+FEWEST_PARTS = 3
+_ROUNDS = 40
+_FEW_READS = 10
+_FARTHEST = 2.0  # standard deviations, beyond which a value pulls the reference no further
+_PRIOR_ROWS = 2.0  # with a typical variance, for features that are seldom seen
+
+
+class _Shares(NamedTuple):
+    """(n, q) each."""
+
+    logs: Floats  # NaN for a zero and for a gap
+    is_zero: np.ndarray
+    limits: Floats  # of detection
+
+    @classmethod
+    def of(cls, values: Floats, floors: Floats | None) -> "_Shares":
+        """Counts and percentages become shares. Shares of only some features stay as they are."""
+        shares = values / np.nansum(values, axis=1, keepdims=True).clip(1)
+        logs = np.log(np.where(shares > 0, shares, np.nan))
+        floors = _floors_of(logs) if floors is None else floors
+        least = np.fmin.reduce(logs, axis=1, keepdims=True)
+        # Where the least share is one read, the limit lies halfway to none.
+        reads = np.exp(logs - least)
+        are_reads = ~np.any((reads < _FEW_READS) & (np.abs(reads - reads.round()) > 0.02), axis=1)
+        are_reads &= np.sum(reads < _FEW_READS, axis=1) > 1
+        return cls(logs, values == 0, np.fmax(least, floors) - np.log(2) * are_reads[:, None])
+
+
+class _Expected(NamedTuple):
+    """Of each value's log ratio, in standard deviations from its feature's centre."""
+
+    scores: Floats
+    squares: Floats
+    counted: Floats  # the probability that it was not absent; 0 in a gap
 
 
 class LogRatios(NamedTuple):
-    """Each field has a value for each feature.
+    """Each field has a value for each feature."""
 
-    A zero is an amount below the sample's limit of detection, which rises with an abundant feature
-    too. So its log ratio follows that limit, just enough that the feature as a whole does not.
-    """
-
-    centres: Floats  # of the log ratios, where present
-    weights: Floats  # in the reference
+    centres: Floats
+    spreads: Floats
+    absent: Floats  # the share of the samples that lack it by chance
     floors: Floats  # the logarithm of the least share that is seen
-    zeros: Floats  # the log ratio of a zero, where that of the limit is 0
-    slopes: Floats  # of that, on the limit
+    lows: Floats  # the score that stands for its absence, which is that of its typical zero
 
     @classmethod
     def learned(cls, values: Floats) -> "LogRatios":
-        logs, is_zero = _logs(values), values == 0
-        centres, prevalence = _means(logs), _means(np.sign(values))
-        weights = prevalence**_BY_PREVALENCE + 1e-12
+        shares = _Shares.of(values, None)
+        centres, zeros = _means(shares.logs), shares.is_zero.mean(axis=0)
+        references = _means((shares.logs - centres).T)[:, None]
+        spreads = np.full(len(centres), np.nanstd(shares.logs - references - centres) + 1e-6)
+        found = cls(centres, spreads, zeros / 2, _floors_of(shares.logs), 0 * zeros)
         for _ in range(_ROUNDS):
-            centres = _means(logs - _trimmed_means(logs - centres, weights))
-        floors = _rough_floors(logs)
-        found = cls(centres, weights, floors, *np.zeros((2, len(centres))))
-        ratios, limits = found._ratios_and_limits(logs)
-        limits[np.isnan(values)] = np.nan
-        typical = _means(np.where(is_zero, limits, np.nan))
-        lowest = np.minimum(typical, centres) - np.log(2)
-        apart = limits - _means(limits)
-        drift = _means(np.where(is_zero, lowest, ratios) * apart)
-        room = _means(is_zero * (limits - typical) * apart)
-        slopes = np.clip(-drift / np.where(room > 1e-12, room, np.inf), 0, _STEEPEST)
-        has_zeros = is_zero.any(axis=0) & (prevalence > 0)
-        zeros = np.where(has_zeros, lowest - slopes * typical, -np.log(2))
-        return found._replace(zeros=zeros, slopes=np.where(has_zeros, slopes, prevalence > 0))
+            expected = found._expected(shares, references)
+            references += found._steps(expected)
+            found = found._refitted(expected, shares)
+        scores = found._expected(shares, references).scores
+        return found._replace(lows=_means(np.where(shares.is_zero, scores, np.nan)))
 
-    def _ratios_and_limits(self, logs: Floats) -> tuple[Floats, Floats]:
-        references = _trimmed_means(logs - self.centres, self.weights)
-        limits = np.maximum(np.fmin.reduce(logs, axis=1, keepdims=True), self.floors)
-        return logs - references, limits - references
+    def _expected(self, shares: _Shares, references: Floats) -> _Expected:
+        from scipy.special import log_ndtr
+
+        scores = np.nan_to_num((shares.logs - references - self.centres) / self.spreads)
+        squares, counted = scores**2, 1.0 - np.isnan(shares.logs)
+        row, column = cells = np.nonzero(shares.is_zero)
+        limits = shares.limits[cells] - references[row, 0] - self.centres[column]
+        limits = np.nan_to_num(limits / self.spreads[column]).clip(-30, 30)
+        below, absent = log_ndtr(limits), self.absent[column]
+        scores[cells] = -np.exp(-(limits**2) / 2 - below) / np.sqrt(2 * np.pi)
+        squares[cells] = 1 + limits * scores[cells]
+        counted[cells] = 1 - absent / (absent + (1 - absent) * np.exp(below))
+        return _Expected(scores, squares, counted)
+
+    def _steps(self, expected: _Expected) -> Floats:
+        """(n, 1): of the references. A feature that varies much, as one that changes does, weighs
+        little. None weighs more than a typical one, or the reference would become that feature.
+        """
+        weights = np.minimum(np.median(self.spreads) / self.spreads, 1) ** 4 * expected.counted
+        weights *= self.is_seen
+        pulls = weights * expected.scores.clip(-_FARTHEST, _FARTHEST) * self.spreads
+        return np.asarray(pulls.sum(axis=1) / weights.sum(axis=1).clip(1e-12))[:, None]
+
+    def _refitted(self, expected: _Expected, shares: _Shares) -> "LogRatios":
+        scores, squares, counted = expected
+        sizes = counted.sum(axis=0).clip(1e-9)
+        shifts = np.sum(counted * scores, axis=0) / sizes * self.is_seen
+        sums = (np.sum(counted * squares, axis=0) - sizes * shifts**2) * self.spreads**2
+        variances = (sums + _PRIOR_ROWS * np.median(self.spreads) ** 2) / (sizes + _PRIOR_ROWS)
+        n_measured = np.sum(shares.is_zero | ~np.isnan(shares.logs), axis=0).clip(1)
+        return self._replace(
+            centres=self.centres + shifts * self.spreads,
+            spreads=np.sqrt(variances.clip(1e-12)),
+            absent=(1 - sizes / n_measured).clip(1e-9, 1 - 1e-9),
+        )
+
+    @property
+    def is_seen(self) -> np.ndarray:
+        return self.floors < 1
 
     def of(self, values: Floats) -> Floats:
-        ratios, limits = self._ratios_and_limits(_logs(values))
-        return np.where(values == 0, self.zeros + self.slopes * limits, ratios)
+        """A zero gets its expected value, so that a feature's mean does not move with the limit."""
+        shares = _Shares.of(values, self.floors)
+        references = _means((shares.logs - self.centres).T)[:, None]
+        for _ in range(_ROUNDS):
+            references += self._steps(self._expected(shares, references))
+        scores, _, counted = self._expected(shares, references)
+        scores = (counted * scores + (1 - counted) * self.lows) * self.is_seen
+        return np.where(np.isnan(values), np.nan, self.centres + self.spreads * scores)
 
     def as_shares(self, ratios: Floats) -> Floats:
         """They sum to 1 in each row."""
         amounts = np.exp(ratios - np.fmax.reduce(ratios, axis=1, keepdims=True))
-        amounts *= self.weights > 2e-12
+        amounts *= self.is_seen
         return np.asarray(amounts / np.nansum(amounts, axis=1, keepdims=True))
 
     def in_order(self, responses: list[int]) -> "LogRatios":
@@ -80,29 +140,13 @@ class LogRatios(NamedTuple):
         return LogRatios(*(each[responses] for each in self))
 
 
-def _logs(values: Floats) -> Floats:
-    """Of the shares, and NaN for a zero."""
-    shares = np.where(values > 0, values, np.nan)
-    return np.asarray(np.log(shares / np.nansum(shares, axis=1, keepdims=True).clip(1e-300)))
-
-
-def _rough_floors(logs: Floats) -> Floats:
-    """Rounded down, so that a saved model holds no one sample's value."""
-    return np.floor(4 * np.nan_to_num(np.fmin.reduce(logs))) / 4
+def _floors_of(logs: Floats) -> Floats:
+    """Rounded, so that a saved model holds no one sample's value. 1 for a feature never seen."""
+    return np.round(np.nan_to_num(np.fmin.reduce(logs), nan=1), 1)
 
 
 def _means(values: Floats) -> Floats:
     return np.nan_to_num(measured_means(values))
-
-
-def _trimmed_means(values: Floats, weights: Floats) -> Floats:
-    """(n, 1): of each row's known values."""
-    order = np.argsort(values, axis=1)
-    ordered = np.take_along_axis(values, order, axis=1)
-    ends = np.cumsum(weights[order] * ~np.isnan(ordered), axis=1)
-    ends = (ends / np.where(ends[:, -1:] > 0, ends[:, -1:], np.nan)).clip(_TRIMMED, 1 - _TRIMMED)
-    parts = np.diff(ends, axis=1, prepend=_TRIMMED) / (1 - 2 * _TRIMMED)
-    return np.asarray(np.sum(parts * np.nan_to_num(ordered), axis=1, keepdims=True))
 
 
 def check_shares(values: Floats, names: list[Hashable]) -> None:
@@ -112,10 +156,10 @@ def check_shares(values: Floats, names: list[Hashable]) -> None:
             f" needs shares or counts, but {examples([names[c] for c in columns])} go down to "
             f"{np.nanmin(values):g}. If those are log ratios already, leave the transform out.",
         )
-    if len(names) < _FEWEST:
+    if len(names) < FEWEST_PARTS:
         raise GrpmultiError(
             _OPTION,
-            f" compares each response with the others, and needs at least {_FEWEST}. Give all "
+            f" compares each response with the others, and needs at least {FEWEST_PARTS}. Give all "
             "parts of the total as responses.",
         )
     if n_empty := int(np.sum(~(values > 0).any(axis=1))):

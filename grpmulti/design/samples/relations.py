@@ -11,7 +11,13 @@ from scipy.sparse import csr_array, identity
 
 from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.design.formulas.terms import Term, TimeTerm, term_key, term_name
-from grpmulti.stats.noise.dependence import Dependence, RandomFactor, dependence_of, indicators
+from grpmulti.stats.noise.dependence import (
+    Clusters,
+    Dependence,
+    RandomFactor,
+    dependence_of,
+    indicators,
+)
 from grpmulti.stats.noise.over_time import Serial, Slope
 
 KINSHIP = "kinship"
@@ -57,6 +63,7 @@ class Relations:
     roots: Floats  # (n,): of the rows' weights, with a mean square of 1
     over_time: dict[TimeTerm, Slope | Serial] = field(default_factory=dict)
     times: RowTimes = field(default_factory=dict)
+    ranks: Indices | None = None  # (n,): of a cluster's rows, the lowest may stand for it
 
     @property
     def names(self) -> list[Hashable]:
@@ -106,7 +113,10 @@ class Relations:
             cluster = self.clusters_of(term.labels)
             z = shape.factor(cluster, self.times[term.column], self.roots)
             factors.append(RandomFactor(z, int(cluster.max()) + 1, shape.highest_ratio))
-        finest = (max(self.clusters, key=np.max), self.roots) if self.groupings else None
+        order = np.arange(len(self.roots)) if self.ranks is None else np.argsort(self.ranks)
+        finest = (
+            Clusters(max(self.clusters, key=np.max), self.roots, order) if self.groupings else None
+        )
         return dependence_of(factors, self.spectrum, finest)
 
     def reshaped(self, term: TimeTerm, shape: Slope | Serial) -> "Relations":
@@ -121,6 +131,7 @@ class Relations:
             kinship=self.kinship and replace(self.kinship, rows=self.kinship.rows[rows]),
             roots=roots_of(self.roots[rows] ** 2, 0),
             times={name: each[rows] for name, each in self.times.items()},
+            ranks=None if self.ranks is None else self.ranks[rows],
         )
 
     def seen_from(self, other: "Relations") -> NewRows:

@@ -284,7 +284,9 @@ def _with_refitted_odds(
             }
             problem = replace(problem, precisions=[precisions[y] for y in found.response[own]])
         refit = fit_glms(problem)
-        coef[own], errors[own] = np.array(refit[:2])[..., -1] / blocks.lengths[term[own]]
+        coef[own], errors[own] = (
+            np.array([refit.coef, refit.std_err])[..., -1] / blocks.lengths[term[own]]
+        )
         z = np.maximum(-ndtri(found.pvalue[own] / 2), 0.1)
         errors[own] = np.maximum(errors[own], np.abs(coef[own]) / z)
     return replace(found, coef=coef, std_err=errors)

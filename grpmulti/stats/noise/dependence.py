@@ -35,6 +35,12 @@ class RandomFactor(NamedTuple):
     highest: float = np.inf  # of its ratio
 
 
+class Clusters(NamedTuple):
+    cluster: Indices  # (n,)
+    roots: Floats  # of the rows' weights
+    order: Indices  # of the rows, which says which of a cluster is its first
+
+
 @dataclass(frozen=True, eq=False)
 class Dependence:
     """Its arrays are in its own coordinates: the rows, or a kinship's eigenvectors."""
@@ -46,8 +52,7 @@ class Dependence:
     sizes: Floats  # (terms,): a typical eigenvalue of Z Zᵀ, such as the size of a cluster
     n_levels: Indices  # (terms,): their clusters, or a kinship's rank
     highest: Floats  # (terms,): of their ratios
-    # By sample, for the labels with the most levels if there are any: its cluster and its loading.
-    clusters: tuple[Indices, Floats] | None
+    clusters: Clusters | None  # of the labels with the most levels, if there are any
 
     def rotate(self, rows: Floats) -> Floats:
         """From (columns, samples) to these coordinates."""
@@ -74,7 +79,7 @@ class Dependence:
 def dependence_of(
     factors: Sequence[RandomFactor],
     spectrum: tuple[Floats, Floats] | None,
-    clusters: tuple[Indices, Floats] | None,
+    clusters: Clusters | None,
 ) -> Dependence:
     """The terms are the factors, and then any kinship, of which `spectrum` is under the weights."""
     every = [each.z for each in factors]
@@ -181,10 +186,10 @@ class Pattern:
     @cached_property
     def _reflections(self) -> tuple[csr_array, Floats]:
         assert self.dependence.clusters is not None
-        cluster, loading = self.dependence.clusters
+        cluster, loading, order = self.dependence.clusters
         unit = self.masked(loading)
         unit = unit / np.sqrt(np.maximum(np.bincount(cluster, unit**2), 1e-300))[cluster]
-        measured = np.flatnonzero(unit)
+        measured = order[unit[order] != 0]
         unit[measured[np.unique(cluster[measured], return_index=True)[1]]] += 1
         return indicators(cluster, unit), np.maximum(np.bincount(cluster, unit**2) / 2, 1)
 

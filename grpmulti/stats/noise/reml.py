@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.errors import warn_of_unsettled
 from grpmulti.stats.noise.dependence import Dependence, Pattern
 
 _HIGHEST = 14.0  # of θ, like the next five
@@ -21,6 +22,7 @@ _LONGEST_STEP = 2.0
 _SETTLED = 1e-4
 _ROUGHLY = 0.05  # a last step this long leaves little of the deviance
 _MOST_STEPS = 40
+_NOTICEABLE = 0.01  # of the deviance
 _LEAST_CURVATURE = 1e-5
 _MOST_SHORT = 1e4  # the ratio by which a mean square falls short of that within the clusters
 _TILT = 1e-4  # of the deviance, so that a ratio on which the data are silent becomes zero
@@ -247,10 +249,25 @@ class MixedEquations:
     def deviances(self, theta: Floats) -> Floats:
         return self._evaluate(slice(None), theta[:, None])[0][:, 0]
 
+    def solution(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The columns' coefficients, the tested ones' covariance over σ², and the lead's effects."""
+        dependence, (levels, sums, _) = self._dependence, self._products
+        ratios, factors = (
+            as_ratios(theta, dependence),
+            self._evaluate(slice(None), theta[:, None])[1],
+        )
+        inverse = np.linalg.inv(factors[:, 0, :-1, :-1])
+        coef = np.einsum("bi,bij->bj", factors[:, 0, -1, :-1], inverse)
+        coef[:, : len(dependence.others)] *= np.sqrt(ratios[:, dependence.other_terms])
+        left = sums[:, -1] - (coef[:, None] @ sums[:, :-1])[:, 0]
+        own = inverse[:, -self._n_tested :, -self._n_tested :]
+        effects = dependence.lead.times(dependence.lead.solved(levels, ratios)[0], left)
+        return coef, own.swapaxes(1, 2) @ own, effects
+
     def minimum(self, theta: Floats, settled: float = _SETTLED) -> Floats:
         n_terms, active = theta.shape[1], np.arange(len(theta))
         theta = np.minimum(theta, self._highest)
-        best, lowest = theta.copy(), np.full(len(theta), np.inf)
+        best, lowest, gains = theta.copy(), np.full(len(theta), np.inf), np.zeros(len(theta))
         for _ in range(_MOST_STEPS):
             here = theta[active]
             centre = np.maximum(here, _DIFFERENCE)
@@ -259,12 +276,14 @@ class MixedEquations:
             bend = np.einsum("bij,bj->bi", hessian, here - centre)
             deviance = values[:, 0] + np.sum((slopes + bend / 2) * (here - centre), axis=1)
             better = deviance < lowest[active] + 1e-6
+            gains[active] = np.where(better, lowest[active] - deviance, 0)
             best[active[better]], lowest[active[better]] = here[better], deviance[better]
             onward = _newton_step(here, slopes + bend, hessian, self._highest)
             theta[active] = np.where(better[:, None], onward, (here + best[active]) / 2)
             active = active[np.abs(theta[active] - here).max(axis=1) > settled]
             if not len(active):
                 break
+        warn_of_unsettled("variances of the random terms", gains[active] > _NOTICEABLE)
         return theta
 
     def _around(self, theta: Floats) -> tuple[Floats, Floats, Floats]:

@@ -2,8 +2,8 @@
 
 The chains need one basis in which every response's covariance is diagonal. It is that of the mix of
 the predictors' kernel and the terms which suits the responses on average. Each response has its own
-amount of that mix, or of one that has no background and leans on a single term. The second kind is
-only nearly diagonal.
+amount of that mix, of one that has more of a single term, or of one that has little else. The last
+two are only nearly diagonal.
 """
 
 import numpy as np
@@ -69,14 +69,8 @@ def mixed_prior(
     leaning = [
         each for each in leaning if mix[0] > _LEAST_IN_BASIS or abs(each - mix).max() > _OTHER
     ]
-    import os
-
-    if len(sizes) > 1 and os.environ.get("TILT"):
-        for k in range(1, len(mix)):
-            for f in [_TILT] if len(sizes) == 2 else [_TILT, 1 / _TILT]:
-                own = mix.copy()
-                own[k] *= f
-                leaning.append(own / own.sum())
+    tilted = mix * (1 + (_TILT - 1) * np.eye(len(mix))[1:]) if len(sizes) > 1 else []
+    leaning += [each / each.sum() for each in tilted]
     lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
     n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
     prior = Prior(
