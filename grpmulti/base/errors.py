@@ -58,7 +58,7 @@ def warn_of_unsettled(estimates: str, flags: Iterable[object]) -> None:
     """For the regressions in which an iteration ran out of steps."""
     if size := sum(map(bool, flags)):
         warn(
-            f"The {estimates} did not converge in {count(size, 'regression')}, so their "
+            f"The {estimates} did not converge in {count(size, 'regression')}, so some "
             "coefficients and limits may be off. Look for extreme values, and for responses that "
             "are nearly constant."
         )

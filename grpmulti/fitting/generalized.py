@@ -25,11 +25,16 @@ from grpmulti.stats.noise.reml import Regression, satterthwaite
 class MixedGLS(GLS):  # type: ignore[misc]
     """Its `scale` is the variance of the noise and the random terms together.
 
-    It has the ratios of its own regression by REML, and begins their search at the given ones.
+    Its tests need the ratios of this regression by REML, so it finds those unless it is given them.
     """
 
     def __init__(
-        self, endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats
+        self,
+        endog: pd.Series,
+        exog: pd.DataFrame,
+        relations: Relations,
+        ratios: Floats,
+        are_reml: bool,
     ) -> None:
         dependence, self._roots = relations.dependence, relations.roots
         bare = Pattern(dependence, np.empty((0, len(endog))), NONE)
@@ -40,7 +45,7 @@ class MixedGLS(GLS):  # type: ignore[misc]
         columns = dependence.rotate((columns - means[:, None]) / scales[:, None] * self._roots)
         regression = Regression(bare, exog.shape[1], columns.copy)
         self._satterthwaite = satterthwaite(dependence, regression, ratios)
-        self._precision = Precision(bare, self._satterthwaite.ratios)
+        self._precision = Precision(bare, ratios if are_reml else self._satterthwaite.ratios)
         super().__init__(endog, exog, sigma=np.ones(len(endog)))  # with any sigma, R² is weighted
         self._to_scaled = np.diag(1 / scales[:-1])
         self._to_scaled[0] -= (means / scales)[:-1]
@@ -142,9 +147,6 @@ class _Labelled(RegressionResultsWrapper):  # type: ignore[misc]
         return limits if cols is None else limits.iloc[cols]
 
 
-def generalized_fit(
-    endog: pd.Series, exog: pd.DataFrame, relations: Relations, ratios: Floats, method: str
-) -> RegressionResults:
-    model = MixedGLS(endog, exog, relations, ratios)
+def generalized_fit(model: MixedGLS, method: str) -> RegressionResults:
     params = model.fit(method=method).params.to_numpy()
     return _Labelled(MixedGLSResults(model, params, model.normalized_cov_params))

@@ -1,15 +1,16 @@
 """Takes a fit of the working responses to the scale of their links."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, unzipped
+from grpmulti.base.arrays import Floats, Indices, unzipped
 from grpmulti.design.design import Design
 from grpmulti.design.standardize import measured_means
 from grpmulti.design.working import count_slopes
+from grpmulti.findings.records import Effects
 from grpmulti.fitted.equations import Equations, background_of
 from grpmulti.fitted.fit import Fit
 from grpmulti.fitted.posterior import PosteriorFit, Refitted
@@ -24,6 +25,7 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 _SLOPE_DOUBT = 0.35  # the prior's standard deviation, as a share of the slope that theory gives
 _LEAST_SLOPE = 0.1  # likewise
 _MOST_LEVERAGE = 0.8
+_WIDEST_LOGITS = 10.0  # their standard deviation
 
 
 def on_link_scale(fit: Fit, design: Design, working: Design) -> Fit:
@@ -88,7 +90,11 @@ def _with(fit: AnyFit, design: Design, equations: Equations) -> AnyFit:
 def _calibrated_posterior(
     fit: PosteriorFit, design: Design, working: Design, refitter: Refitter
 ) -> PosteriorFit:
-    """Each working prediction becomes the one predictor of a generalised linear model."""
+    """One generalised linear model of each response gives its equation.
+
+    Its predictors are the working prediction, and any probable links of a binary response. One
+    slope for those would be too rough where probabilities reach their bounds.
+    """
     scores, errors = _as_if_held_out(fit, working)
     families, slopes = design.families, _expected_slopes(design, scores, errors)
     doubts = np.where(families.discrete, _SLOPE_DOUBT * slopes, 1e-6)
@@ -98,10 +104,15 @@ def _calibrated_posterior(
         replace(design, families=replace(families, kinds=kinds, dispersions=np.zeros(len(kinds)))),
         None,
     )
+    apart, q = _adjustable_links(fit, design), len(slopes)
+    own = links_as_regressors(design, apart.predictor, apart.response, fit.predictors.encoder)
+    values = np.vstack([scores.T, own.values(np.arange(len(apart)))])
+    room = _SLOPE_DOUBT * slopes[apart.response] * np.abs(apart.coef) + 1e-9
+    prior = np.append(slopes, 0 * room), np.append(doubts, room) ** -2.0
     refit = calibrator.fit(
-        Regressors(np.arange(len(slopes)), scores.T.__getitem__, slopes, doubts**-2.0)
+        Regressors(np.append(range(q), apart.response), values.__getitem__, *prior)
     )
-    slopes = np.where(families.discrete, np.maximum(refit.coef, _LEAST_SLOPE * slopes), 1)
+    slopes = np.where(families.discrete, np.maximum(refit.coef[:q], _LEAST_SLOPE * slopes), 1)
 
     on_covariates = fit.scales.predictor_slopes
     standardizer, n_covariates = design.standardizer(), design.covariates.values.shape[1]
@@ -113,21 +124,24 @@ def _calibrated_posterior(
         whitener=standardizer.whitener,
     )
     coef = fit.equations.coef * slopes[fit.equations.response]
+    coef[apart.place] += refit.coef[q:]
     background = background_of(fit.findings, scales.predictor_scales, scales.response_scales)
     equations = replace(fit.equations, coef=coef, background=background)
     linear = scores * slopes + refit.intercept + design.covariates.values @ refit.covariate_coef
+    np.add.at(linear.T, apart.response, refit.coef[q:, None] * values[q:])
     linear = families.with_ceilings(design.responses.values, design.exposure).bounded(linear)
     shifts = calibrator.intercepts_beside(linear, np.zeros(len(slopes))).intercept
     dispersions = refitter.intercepts_beside(linear + shifts, None).dispersions
     refit = refit._replace(intercept=refit.intercept + shifts, dispersions=dispersions)
     fit = _with(replace(fit, scales=scales), design, _with_fixed(equations, design, refit))
-    return _nearer_to_refit(_with_refitted_links(fit, design, refitter), design, refitter)
+    return _with_refitted_links(fit, design, refitter)
 
 
 def _expected_slopes(design: Design, scores: Floats, errors: Floats) -> Floats:
     """Of each link, by the working prediction."""
     slopes, binary, counts = np.ones(len(errors)), design.families.binary, design.families.counts
-    slopes[binary] = 1 / np.maximum(errors[binary], 1e-3)  # as in linear discriminant analysis
+    least = np.maximum(scores.std(axis=0) / _WIDEST_LOGITS, 1e-3)
+    slopes[binary] = 1 / np.maximum(errors, least)[binary]  # as in linear discriminant analysis
     slopes[counts] = 1 / np.maximum(np.nan_to_num(count_slopes(design)), 1e-6)
     # That holds for small changes. A log-normal mean with the same spread has a lower one.
     spreads = np.square(slopes * scores.std(axis=0))[counts] + 1e-12
@@ -175,34 +189,16 @@ def _with_refitted_links(fit: PosteriorFit, design: Design, refitter: Refitter) 
     return replace(fit, findings=replace(fit.findings, links=links), refitted=refitted)
 
 
-def _nearer_to_refit(fit: PosteriorFit, design: Design, refitter: Refitter) -> PosteriorFit:
-    """Mixes the calibrated coefficients of probable binary links with their refitted ones.
+@dataclass(frozen=True, eq=False)
+class _Adjustable(Effects):
+    place: Indices  # among the equations' coefficients
 
-    One slope for all links is too rough where probabilities reach their bounds, and so where R² is
-    high. Where it is low, the refit's lack of shrinkage costs more than that.
-    """
-    equations, links = fit.equations, fit.findings.links
-    terms = fit.predictors.terms  # an interaction and its lower terms cannot be moved one by one
+
+def _adjustable_links(fit: PosteriorFit, design: Design) -> _Adjustable:
+    """An interaction and its lower terms cannot be moved one by one."""
+    equations, links, terms = fit.equations, fit.findings.links, fit.predictors.terms
     is_apart = ~np.isin(terms.head[links.predictor], [terms.lower.owners, terms.lower.members])
-    links = links[(links.probability > 0.5) & design.families.binary[links.response] & is_apart]
-    if not len(links.predictor):
-        return fit
-    q, coef = len(equations.intercept), equations.coef.copy()
-    _, own, at = np.intersect1d(
-        links.predictor * q + links.response,
-        equations.predictor * q + equations.response,
-        return_indices=True,
-    )
-    targets = links.std_coef * fit.units(links)
-    if equations.background is not None:
-        targets -= equations.background.at(links.predictor, links.response)
-    coef[at] += np.clip(fit.rsquared[links.response[own]], 0, 1) * (targets[own] - coef[at])
-    moved = replace(equations, coef=coef)
-    before, after = (
-        refitter.intercepts_beside(
-            each.predict(design.predictors.table, design.covariates.table), np.zeros(q)
-        ).intercept
-        for each in (equations, moved)
-    )
-    moved = replace(moved, intercept=equations.intercept + (after - before))
-    return _with(fit, design, moved)
+    links, q = links[design.families.binary[links.response] & is_apart], len(equations.intercept)
+    cells = (each.predictor * q + each.response for each in (links, equations))
+    at = np.intersect1d(*cells, return_indices=True)[2]
+    return _Adjustable(equations.predictor[at], equations.response[at], equations.coef[at], at)

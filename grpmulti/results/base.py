@@ -169,7 +169,8 @@ class Results(Plots[Kind]):
     def random_shares(self) -> pd.DataFrame:
         """Responses × random terms: each term's share of what the entries and covariates leave.
 
-        That is the intraclass correlation for labels, and the heritability for a kinship, by REML.
+        That is the intraclass correlation for labels, and the heritability for a kinship. A search
+        estimates it by REML. `fit_bayes` has its own estimate, of what its background leaves too.
         """
         return common_tables.random_shares_table(self._fit)
 
@@ -303,8 +304,8 @@ class Results(Plots[Kind]):
         Returns
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
-            With the coefficients and standard errors of `entries`. So they are finite under
-            separation, and allow for overdispersion and for any random terms.
+            It agrees with `entries`: its standard errors allow for overdispersion and for any
+            random terms, and its coefficients are finite under separation.
         """
         from grpmulti.results.regressions import glm_of
 

@@ -1,5 +1,6 @@
 """One response's final regression, fitted by statsmodels."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import groupby
@@ -11,18 +12,22 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
 from statsmodels.regression.linear_model import OLS, WLS
 
-from grpmulti.base.arrays import Flags, Indices
+from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.columns.factors import Factor
 from grpmulti.design.design import Design, Layout
 from grpmulti.fitted.fit import Fit
-from grpmulti.fitting.generalized import generalized_fit
+from grpmulti.fitted.search import SearchFit
+from grpmulti.fitting.generalized import MixedGLS, generalized_fit
 from grpmulti.fitting.refit import Refitter
 from grpmulti.reporting.tables.common_tables import families_table, pick, position_of
 from grpmulti.results.regression_methods import with_terms
 from grpmulti.results.regression_terms import FittedTerm, RowReader
 from grpmulti.stats.families import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
+
+_NEAR = 2.0  # standard errors
+_LEAST_ERROR = 0.1  # of the refit's. Less shows a column that was lost to rounding
 
 
 class _Regression(NamedTuple):
@@ -110,7 +115,8 @@ def ols_of(fit: Fit, design: Design, response: Hashable) -> Any:
         relations = design.relations if rows.all() else design.relations.take(rows)
         # The ratios are relative to a row of the whole model's mean weight.
         ratios = fit.ratios[column] * np.mean(design.relations.roots[rows] ** 2)
-        return with_terms(generalized_fit(endog, exog, relations, ratios, method), terms, reader)
+        model = MixedGLS(endog, exog, relations, ratios, are_reml=isinstance(fit, SearchFit))
+        return with_terms(generalized_fit(model, method), terms, reader)
     model = OLS(endog, exog) if design.weights is None else WLS(endog, exog, design.weights[rows])
     return with_terms(model.fit(method=method), terms, reader)
 
@@ -132,12 +138,31 @@ def glm_of(fit: Fit, design: Design, response: Hashable) -> Any:
             BINOMIAL: families.Binomial,
             POISSON: families.Poisson,
         }[family]()
-    refitter = Refitter(replace(design, families=fit.families), fit.ratios)
     values = np.zeros((len(rows), exog.shape[1] - 1)) + exog.iloc[:, 1:].mean().to_numpy()
     values[rows] = exog.iloc[:, 1:]
+    refitter = Refitter(replace(design, families=fit.families), fit.ratios)
     params, covariance = refitter.regression(column, values)
-    model = GLM(endog, exog, kind, **arguments)
+    return with_terms(
+        _fitted(GLM(endog, exog, kind, **arguments), params, covariance, design), terms, reader
+    )
+
+
+def _fitted(model: GLM, params: Floats, covariance: Floats, design: Design) -> Any:
+    """With these estimates, as far as those of plain maximum likelihood would mislead."""
+    if design.relations is None:
+        with warnings.catch_warnings(action="ignore"):  # of separation, which is mended here
+            plain = model.fit()
+        errors = np.sqrt(covariance.diagonal())
+        if np.all(
+            (np.abs(plain.params - params) < _NEAR * errors) & (plain.bse > _LEAST_ERROR * errors)
+        ):
+            if not isinstance(model.family, families.Poisson | families.NegativeBinomial):
+                return plain
+            params = plain.params.to_numpy()
     model.scaletype, model.mu = None, model.predict(params)
     results = GLMResults(model, params, covariance, 1.0)
     results.method, results.fit_history = "IRLS", {"iteration": 1}
-    return with_terms(GLMResultsWrapper(results), terms, reader)
+    if isinstance(model.family, families.Gaussian):
+        results.scale = np.mean(np.square(model.endog - model.mu))
+        results.normalized_cov_params = covariance / results.scale
+    return GLMResultsWrapper(results)

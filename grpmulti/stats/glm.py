@@ -75,13 +75,19 @@ class _State(NamedTuple):
 
 def fit_glms(problem: Glms, learns_dispersion: bool = True) -> GlmEstimates:
     coef, dispersions, is_settled = _scored(problem, learns_dispersion)
-    if problem.precisions and len(own := np.flatnonzero(~is_settled)):
-        # These equations maximise nothing, and may have no root. Those of independent rows do.
-        plain = replace(problem.take(own), precisions=None)
-        coef[own], dispersions[own], _ = _scored(plain, learns_dispersion)
-    warn_of_unsettled("generalised linear model", ~is_settled)
     problem = replace(problem, families=replace(problem.families, dispersions=dispersions))
-    return GlmEstimates(coef, _covariances(problem, _state(problem, coef)), dispersions)
+    if not problem.precisions or is_settled.all():
+        warn_of_unsettled("generalised linear model", ~is_settled)
+        return GlmEstimates(coef, _covariances(problem, _state(problem, coef)), dispersions)
+    # Estimating equations may have no root, as for a few events in one cluster. Those of independent
+    # rows have one, which estimates the same. It gets the larger of the two standard errors.
+    own = np.flatnonzero(~is_settled)
+    plain = fit_glms(replace(problem.take(own), precisions=None), learns_dispersion)
+    coef[own], dispersions[own] = plain.coef, plain.dispersions
+    found = GlmEstimates(coef, _covariances(problem, _state(problem, coef)), dispersions)
+    roots = np.maximum(plain.std_err / found.std_err[own], 1)
+    found.covariance[own] *= roots[..., None] * roots[:, None]
+    return found
 
 
 def fit_clustered_counts(
@@ -106,7 +112,7 @@ def _scored(problem: Glms, learns_dispersion: bool) -> tuple[Floats, Floats, Fla
     dispersions[learns & (dispersions == 0)] = 0.5
     active, part = np.arange(len(coef)), problem
     paces = _Pace(*coef.shape), _Pace(len(coef), 1)
-    for number in range(_MOST_STEPS):
+    for number in range(_MOST_STEPS // (2 if problem.precisions else 1)):
         part = replace(part, families=replace(part.families, dispersions=dispersions[active]))
         state = _state(part, coef[active])
         step, length = _step(part, state, coef[active])

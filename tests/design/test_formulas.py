@@ -133,7 +133,7 @@ def test_a_column_named_intercept():
         ("y1 / y2 ~ a", r"I\(a / b\)"),
         ("y1 - y2 ~ a", r"I\(a - b\)"),
         ("cbind(y1 + y2, y3) ~ a", "would not do arithmetic"),
-        ("y1 ~ a + (a | batch)", "Random slopes"),
+        ("y1 ~ a + (log(a) | batch)", "Before the bar"),
         ("y1 + a", "no `~`"),
         ("y1 ~ a | b | c", "responses ~ predictors | covariates"),
         ("y1 ~", "term is missing"),

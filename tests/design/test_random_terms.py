@@ -76,9 +76,13 @@ def test_one_row_of_genotypes_and_of_the_kinship_for_all_visits_of_a_subject():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y0 ~ x0 + (x1 | subject)", "Random slopes"),
-        ("y0 ~ x0 + (1 + x1 | subject)", "Random slopes"),
-        ("y0 ~ x0 + (0 + x1 || subject)", "Random slopes"),
+        ("y0 ~ x0 + (x1:x2 | subject)", "Before the bar"),
+        ("y0 ~ x0 + (0 | subject)", "Before the bar"),
+        ("y0 ~ x0 + ( | subject)", "Before the bar"),
+        ("y0 ~ x0 + (x1 + | subject)", "Before the bar"),
+        ("y0 ~ x0 + (x1 ||| subject)", "Before the bar"),
+        ("y0 ~ x0 + ar1(x1 + x2 | subject)", "Before the bar"),
+        ("y0 ~ x0 + ar1(x1)", "on its own"),
         ("y0 ~ x0:(1 | subject)", "stands on its own"),
         ("y0 ~ x0 - (1 | subject)", "stands on its own"),
         ("y0 + (1 | subject) ~ x0", "stands on its own"),

@@ -98,9 +98,12 @@ def visits(seed, x_memory, y_memory, q, effect=0):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_visits_that_drift(seed):
-    assert "Warning: Within each level" in str(visits(seed, 0.9, 0.9, 10).fit().summary())
+    with pytest.warns(gm.GrpmultiWarning, match="drift over time.*serial="):
+        model = visits(seed, 0.9, 0.9, 10)
+    assert "Warning: Within each level" in str(model.fit().summary())
 
 
+@pytest.mark.filterwarnings("ignore:The samples that stand out")  # exp() makes that true
 @pytest.mark.parametrize("q", [1, 10])
 @pytest.mark.parametrize(("x_memory", "y_memory"), [(0, 0), (0.9, 0), (0, 0.9)])
 def test_a_drift_on_one_side_does_no_harm(x_memory, y_memory, q):

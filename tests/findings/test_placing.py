@@ -36,7 +36,8 @@ def test_a_side_that_the_part_holds_whole_is_left_alone():
 @given(st.lists(st.lists(POSITION), min_size=1))
 def test_later_parts_replace_the_rows_of_earlier_ones(parts):
     tables = [
-        Components(np.array(own, int), np.full((len(own), 1), at)) for at, own in enumerate(parts)
+        Components(np.array(own, int), *np.full((2, len(own), 1), at))
+        for at, own in enumerate(parts)
     ]
     expected = {response: at for at, own in enumerate(parts) for response in own}
     found = Components.joined(tables).latest()

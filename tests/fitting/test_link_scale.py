@@ -159,7 +159,8 @@ def test_with_clusters(family, method):
         for labels in ({"random": site[~train]}, {})
     ]
     assert errors[0] < 0.96 * errors[1]
-    assert results.glm(0).cov_type == "cluster"
+    entry, glm = results.entries.query("predictor == response == 0").iloc[0], results.glm(0)
+    assert_allclose(glm.conf_int().loc["0"], [entry.lower, entry.upper], rtol=0.02)
 
 
 def test_coefficients_with_clusters_are_those_of_estimating_equations():

@@ -90,8 +90,9 @@ def test_a_posterior_has_the_same_shares_and_its_variance_adds_up(kind):
     assert len(posterior.entries) == 4
     for response, own in posterior.entries.groupby("response"):
         expected = dense_reml(*case.regression(response, own.predictor))
-        assert_allclose(ratios_of(posterior).loc[response], expected, atol=0.02, rtol=0.02)
+        shares = expected / (1 + expected.sum())  # a posterior mean is near REML, but not the same
+        assert_allclose(posterior.random_shares.loc[response], shares, atol=0.08)
     variance, terms = posterior.variance, posterior.random_shares.columns
     assert_allclose(variance.sum(axis=1), 1)
-    shares = variance[terms].sum(axis=1) / (1 - variance.covariates - variance.entries)
-    assert_allclose(shares, posterior.random_shares.sum(axis=1), atol=0.15)
+    left = variance[[*terms, "factors", "noise"]]
+    assert_allclose(left.div(left.sum(axis=1), axis=0)[terms], posterior.random_shares, atol=0.03)

@@ -43,8 +43,9 @@ def fit(formula, frame, **settings):
 def pair(request, frame):
     """Ours have been through a pickle."""
     if request.param == "glm":
-        ours = fit(f"reads ~ x + z | {TERMS}", frame, family="poisson").glm("reads")
-        theirs = smf.glm(f"reads ~ {TERMS} + x", frame, family=sm.families.Poisson())
+        frame = frame.assign(many=1.0 * (frame.reads > 2))
+        ours = fit(f"many ~ x + z | {TERMS}", frame, family="binomial").glm("many")
+        theirs = smf.glm(f"many ~ {TERMS} + x", frame, family=sm.families.Binomial())
     else:
         settings = {"weights": frame.w} if request.param == "wls" else {}
         ours = fit(f"y + other ~ x + z | {TERMS}", frame, **settings).ols("y")

@@ -54,8 +54,7 @@ def notes_on_drift(design: Design, y: Floats) -> list[Note]:
         return [doubt(f"{fact} visits drift over time. {harm}", "To allow for it, ", *serial)]
     return [
         doubt(
-            f"The levels of {subject} seem to have slopes of their own, as when people change at "
-            f"different rates. {harm}",
+            f"The levels of {subject} seem to change at rates of their own, or to drift. {harm}",
             "Give the time, or whatever changes within a level, as ",
             Option("slopes"),
             ", or write (time | subject) in a formula. If the changes are no straight lines, ",

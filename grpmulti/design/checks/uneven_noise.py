@@ -22,6 +22,8 @@ def notes_on_totals(design: Design, transform: str | None) -> list[Note]:
     values = design.responses.values
     if transform == "log_ratio" or values.shape[1] < FEWEST_PARTS or design.families.binary.any():
         return []
+    if design.exposure is not None and np.ptp(design.exposure):
+        return []
     some = values[evenly_spaced(len(values), _MOST_ROWS)]
     totals = some.sum(axis=1)
     if not (some.min() >= 0 and (total := np.median(totals)) > 0) or set(np.unique(some[:9])) <= {
