@@ -187,7 +187,7 @@ def assemble(
     )
     frames = list({id(frame): frame for frame, _ in parts}.values())
     notes += notes_on_undeclared(design, frames)
-    notes += notes_on_kinds(design, is_transformed=bool(settings.response_transform))
+    notes += notes_on_kinds(design, settings.response_transform)
     notes += notes_on_totals(design, settings.response_transform)
     design = with_alleles(replace(design, notes=tuple(notes)), alleles)
     if settings.response_transform:

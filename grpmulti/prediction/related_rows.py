@@ -60,10 +60,14 @@ def related_rows(
 
 
 def _are_numbers(index: pd.Index, training: pd.Index) -> bool:
-    """Row numbers name nobody, even after a filter, and would match the first training rows."""
+    """Row numbers name nobody, even after a filter, and would match the training rows' numbers.
+
+    Numbers that go on from those, as after a split, may name samples of a kinship.
+    """
     if isinstance(index, pd.RangeIndex) and index.start == 0:
         return True
-    return all(each.name is None and each.dtype.kind == "i" for each in (index, training))
+    are_unnamed = all(each.name is None and each.dtype.kind == "i" for each in (index, training))
+    return bool(are_unnamed and training.min() < len(training) and index.isin(training).any())
 
 
 def _check_times(relations: Relations, new: NewRows) -> None:

@@ -6,7 +6,7 @@ dense columns, such as the predictors, into its first few directions: the *inner
 """
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
@@ -24,16 +24,17 @@ class Reflections:
     """An orthonormal basis that begins with the span of some columns. It needs no n × n matrix."""
 
     def __init__(self, columns: Floats) -> None:
-        (self._vectors, self._scales), _ = qr(columns, mode="raw", overwrite_a=True)
+        size = min(columns.shape)
+        vectors, self._triangle, _ = lapack.dgeqrt(size, columns)
+        self._vectors = vectors[:, :size]  # V, where the basis is I − V T Vᵀ
+        self._vectors[:size] = np.tril(self._vectors[:size], -1) + np.eye(size)
 
     def __len__(self) -> int:
-        return len(self._scales)
+        return len(self._triangle)
 
     def applied(self, rows: Floats, is_back: bool = False) -> Floats:
-        if not len(rows):
-            return rows
-        how, work = "N" if is_back else "T", 64 * len(rows) + 8192
-        return np.asarray(lapack.dormqr("L", how, self._vectors, self._scales, rows.T, work)[0].T)
+        triangle = self._triangle.T if is_back else self._triangle
+        return np.asarray(rows - rows @ self._vectors @ triangle @ self._vectors.T)
 
 
 def inner_size(dependence: Dependence | None, n_dense: int) -> int | None:

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
+from grpmulti.stats.mixed_problem import MixedProblem
 from tests.support.chains import short_fit
-from tests.support.dependent import KINDS, dense_reml, gls, ratios_of, study
+from tests.support.dependent import KINDS, dense_reml, gls, kinship_of, ratios_of, siblings, study
 from tests.support.problems import IGNORE_CAUTIONS
 
 pytestmark = IGNORE_CAUTIONS
@@ -96,3 +97,39 @@ def test_a_posterior_has_the_same_shares_and_its_variance_adds_up(kind):
     assert_allclose(variance.sum(axis=1), 1)
     left = variance[[*terms, "factors", "noise"]]
     assert_allclose(left.div(left.sum(axis=1), axis=0)[terms], posterior.random_shares, atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*have a close relative")
+@pytest.mark.parametrize("is_given", [False, True])
+def test_a_kinship_of_the_predictors_is_entered_once(is_given, tmp_path):
+    random = np.random.default_rng(0)
+    X = siblings(random, 25, 6, 300) * 1.0
+    Y = X @ random.normal(0, 0.1, (300, 6)) + random.normal(size=(150, 6))
+    kinship = kinship_of(X) if is_given else "predictors"
+    plain, told = (short_fit(gm.MultiGroupModel(Y, X, kinship=k), 60) for k in (None, kinship))
+    assert_allclose(told.predict(X[:9] + 0.1), plain.predict(X[:9] + 0.1), atol=1e-5)
+    assert_allclose(told.variance.kinship, plain.variance.background, atol=1e-6)
+    assert not told.variance.background.any()
+    assert 0.3 < told.random_shares.kinship.mean() < 0.7
+    told.save(tmp_path / "model.grpm", include_data=True)
+    assert_allclose(gm.load(tmp_path / "model.grpm").fittedvalues, plain.fittedvalues, atol=1e-5)
+
+
+def test_row_numbers_name_no_subject_even_after_a_filter():
+    case = study("subject", 0)
+    Y, X, labels = (
+        each.reset_index(drop=True) for each in (case.Y, case.X, case.settings["random"])
+    )
+    results = gm.MultiGroupModel(Y, X, random=labels).fit()
+    assert_allclose(results.predict(X[X.x1 > 0]), results.predict(X)[X.x1 > 0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_views_of_clusters_do_not_depend_on_the_order_of_the_rows(seed):
+    case, order = study("kinship and cage", seed), np.random.default_rng(0).permutation(120)
+    views = []
+    for rows in (np.arange(120), order):
+        problem = MixedProblem(case.model(rows)._design.standardized().problem).whitened()
+        white = problem.noise.whiten(problem.responses.values, np.arange(4))
+        views.append(problem.noise.views(white, np.arange(4))[1])
+    assert_allclose(views[0][:, order], views[1], atol=1e-3)

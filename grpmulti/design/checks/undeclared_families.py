@@ -20,7 +20,9 @@ _RARE = 0.05  # of the rows
 _FEW_OVERLAPS = 1.0  # the number of events expected among a predictor's carriers
 
 
-def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[Note]:
+def notes_on_kinds(design: Design, transform: str | None) -> list[Note]:
+    if transform == "log_ratio":  # it suits counts of any depth
+        return []
     values, families = design.untransformed, design.families
     gaussian = ~families.discrete
     binary, counts = (flags & gaussian for flags in _binary_and_counts(values))
@@ -33,7 +35,7 @@ def notes_on_kinds(design: Design, *, is_transformed: bool) -> list[Note]:
             listed = examples([names[at] for at in np.flatnonzero(flags)])
             fact = f"Fitted as measurements, though they look {look}: {listed}."
             notes.append(Note(f"{fact} The argument family={family!r} would suit them.", kind=kind))
-    if not is_transformed:
+    if not transform:
         measured = gaussian & ~binary & ~counts  # a family is the better advice for the others
         notes += notes_on_skew(values if measured.all() else values[:, measured])
     if design.exposure is None:

@@ -35,10 +35,10 @@ class LevelBlocks:
         return self.z.toarray() if math.prod(self.z.shape) <= _QUICKER_DENSE else self.z
 
     @cached_property
-    def _places(self) -> tuple[Indices, Indices]:
-        """The row and the column of each cell."""
-        row = np.repeat(np.arange(len(self.term)), np.diff(self._row_starts))
-        return row, np.arange(self.n_cells) - self._row_starts[row] + self._first[row]
+    def _columns(self) -> Indices:
+        """Of the cells."""
+        shifts = np.repeat(self._row_starts[:-1] - self._first, np.diff(self._row_starts))
+        return np.arange(self.n_cells) - shifts
 
     @cached_property
     def block_by_row(self) -> Indices:
@@ -93,15 +93,15 @@ class LevelBlocks:
 
     def times(self, cells: Floats, by_level: Floats) -> Floats:
         """One matrix for all rows, or one for each."""
-        column = self._places[1]
+        column = self._columns
         if len(cells) == 1:
             return np.asarray(csr_array((cells[0], column, self._row_starts)) @ by_level.T).T
         return np.add.reduceat(cells * by_level[:, column], self._row_starts[:-1], axis=1)
 
-    def pairs(self, by_level: Floats) -> Floats:
-        """(columns, cells): times a matrix's cells, they give each row's quadratic form."""
-        row, column = self._places
-        return np.asarray(by_level[:, row] * by_level[:, column])
+    def forms(self, by_level: Floats) -> Callable[[Floats], Floats]:
+        """Gives each row's quadratic form, for one matrix after another."""
+        rows = np.asfortranarray(by_level)
+        return lambda cells: np.einsum("ij,ij->i", self.times(cells, rows), rows)
 
     def absorbed(self, grams: Floats, sums: Floats, ratios: Floats) -> tuple[Floats, Floats]:
         """At (responses, points, terms): the determinant's logarithm, and a root of s G sᵀ.
@@ -149,8 +149,9 @@ class SingleLevels(LevelBlocks):
     def times(self, cells: Floats, by_level: Floats) -> Floats:
         return by_level * cells
 
-    def pairs(self, by_level: Floats) -> Floats:
-        return np.square(by_level)
+    def forms(self, by_level: Floats) -> Callable[[Floats], Floats]:
+        squares = np.square(by_level)
+        return lambda cells: squares @ cells[0]
 
     def absorbed(self, grams: Floats, sums: Floats, ratios: Floats) -> tuple[Floats, Floats]:
         ratio = ratios[..., self.term[:1]]

@@ -1,16 +1,17 @@
 """Generalised least squares under one set of ratios."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices
-from grpmulti.base.memory import require_memory
 from grpmulti.stats.noise.dependence import Pattern
 
 _FIXED = 1e-9  # the share of a fixed effect that rounding leaves
 _MOST_KEPT = 10_000  # values
+_MOST_CELLS = 25_000_000  # that the precisions of all responses keep
 _SLAB_VALUES = 2_000_000
 
 
@@ -21,11 +22,13 @@ class Precision:
     and gives (columns, n), in the coordinates of the `Dependence`.
     """
 
-    def __init__(self, pattern: Pattern, ratios: Floats) -> None:
+    def __init__(self, pattern: Pattern, ratios: Floats, keeps_cells: bool = True) -> None:
+        """Unless it `keeps_cells`, it inverts the leading blocks anew for each use."""
         self.pattern, self.total, dependence = pattern, 1 + float(ratios.sum()), pattern.dependence
         self._lead, self._ratios = dependence.lead, ratios[None]
-        self._gains, (self._lead_logs,) = self._lead.solved(pattern.grams, self._ratios)
-        self._shrunk_sums = self._lead.times(self._gains, pattern.sums)
+        gains, (self._lead_logs,) = self._lead.solved(pattern.grams, self._ratios)
+        self._kept = {"gains": gains} if keeps_cells else None
+        self._shrunk_sums = self._lead.times(gains, pattern.sums)
         self._cross = pattern.gram - self._shrunk_sums @ pattern.sums.T
         n_random = len(dependence.others)
         scales = np.ones(len(pattern.columns))
@@ -34,6 +37,21 @@ class Precision:
         equations[range(n_random), range(n_random)] += 1
         factor = np.linalg.cholesky(equations)
         self._inverse_root, self._pivots = np.linalg.inv(factor) * scales, factor.diagonal().copy()
+
+    @property
+    def _gains(self) -> Floats:
+        if self._kept is not None:
+            return self._kept["gains"]
+        return self._lead.solved(self.pattern.grams, self._ratios)[0]
+
+    @property
+    def _half_gains(self) -> Floats:
+        """The same for the square root."""
+        kept = {} if self._kept is None else self._kept
+        if "half" not in kept:
+            grams = self.pattern.grams
+            kept["half"] = self._lead.mapped(grams, self._ratios, lambda v: 1 / (v + v**0.5))
+        return kept["half"]
 
     @property
     def log_determinant(self) -> float:
@@ -47,12 +65,12 @@ class Precision:
 
     def times(self, rows: Floats) -> Floats:
         """Px."""
-        left = self._absorbed(rows, self._gains)
+        left = self._absorbed(rows, gains := self._gains)
         if (rest := self._rest) is not None:
             left -= rows @ rest.T @ rest
         else:
             columns, root = self.pattern.columns, self._inverse_root
-            left -= self._absorbed(left @ columns.T @ root.T @ root @ columns, self._gains)
+            left -= self._absorbed(left @ columns.T @ root.T @ root @ columns, gains)
         return left * self.total
 
     @cached_property
@@ -65,43 +83,38 @@ class Precision:
     def _norms(self, moments: "_Moments") -> Floats:
         cross = moments.cross - moments.sums @ self._shrunk_sums.T
         fitted = np.square(cross @ self._inverse_root.T).sum(axis=1)
-        return self.total * (moments.squares - moments.pairs @ self._gains[0] - fitted)
+        return self.total * (moments.squares - moments.forms(self._gains) - fitted)
 
     @cached_property
-    def _halves(self) -> tuple[Floats, Floats, Floats]:
-        """For the square root of P: the lead's gains, and the axes and shares left of the rest."""
+    def _halves(self) -> tuple[Floats, Floats]:
+        """For the square root of P: the axes of what the lead leaves, and the shares left of them."""
         taken, axes = np.linalg.eigh(self._inverse_root @ self._cross @ self._inverse_root.T)
-        gains = self._lead.mapped(self.pattern.grams, self._ratios, lambda v: 1 / (v + v**0.5))
-        return (
-            gains,
-            axes.T @ self._inverse_root,
-            np.sqrt(np.where(taken < 1 - _FIXED, 1 - taken, 0)),
-        )
+        return axes.T @ self._inverse_root, np.sqrt(np.where(taken < 1 - _FIXED, 1 - taken, 0))
 
-    def _scaled_along_axes(self, rows: Floats, amounts: Floats) -> Floats:
-        (gains, axes, _), columns = self._halves, self.pattern.columns
+    def _scaled_along_axes(self, rows: Floats, amounts: Floats, gains: Floats) -> Floats:
+        axes, columns = self._halves[0], self.pattern.columns
         along = self._absorbed(rows, gains) @ columns.T @ axes.T
         return rows - self._absorbed((along * amounts) @ axes @ columns, gains)
 
     def whiten(self, rows: Floats) -> Floats:
         """Tx, where TᵀT = P. Least squares on the result is generalised least squares."""
-        gains, _, left = self._halves
+        gains, amounts = self._half_gains, 1 / (1 + self._halves[1])
         return (
-            self._scaled_along_axes(self._absorbed(rows, gains), 1 / (1 + left)) * self.total**0.5
+            self._scaled_along_axes(self._absorbed(rows, gains), amounts, gains) * self.total**0.5
         )
 
     def colour(self, rows: Floats) -> Floats:
         """Undoes `whiten`, where the pattern has no fixed effects and no gaps."""
-        left = self._halves[2]
+        amounts = -1 / (self._halves[1] * (1 + self._halves[1]))
+        rows = self._scaled_along_axes(rows / self.total**0.5, amounts, self._half_gains)
         gains = self._lead.mapped(self.pattern.grams, self._ratios, lambda v: -1 / (1 + v**0.5))
-        rows = self._scaled_along_axes(rows / self.total**0.5, -1 / (left * (1 + left)))
         return self._absorbed(rows, gains)
 
 
 class _Moments(NamedTuple):
     squares: Floats
     sums: Floats
-    pairs: Floats
+    forms: Callable[[Floats], Floats]
     cross: Floats
 
 
@@ -111,12 +124,12 @@ def norms_under(precisions: list[Precision], rows: Floats) -> Floats:
     for place, precision in enumerate(precisions):
         by_pattern.setdefault(precision.pattern, []).append(place)
     norms, lead = np.empty((len(precisions), len(rows))), precisions[0].pattern.dependence.lead
-    step = max(4, _SLAB_VALUES // max(rows.shape[1], lead.n_cells))
+    step = max(8, _SLAB_VALUES // rows.shape[1])
     for start in range(0, len(rows), step):
         for pattern, places in by_pattern.items():
             slab = pattern.masked(rows[start : start + step])
             sums, squares = lead.sums(slab), np.einsum("ij,ij->i", slab, slab)
-            moments = _Moments(squares, sums, lead.pairs(sums), slab @ pattern.columns.T)
+            moments = _Moments(squares, sums, lead.forms(sums), slab @ pattern.columns.T)
             for place in places:
                 norms[place, start : start + step] = precisions[place]._norms(moments)
     return norms
@@ -130,13 +143,12 @@ def precisions_of(
 ) -> tuple[list[Precision], Indices]:
     """The distinct ones, and which of them each response has. `known` keeps them for next time."""
     known = {} if known is None else known
-    if patterns and (lead := patterns[0].dependence.lead).n_cells > len(lead.term):
-        require_memory(2 * len(patterns) * lead.n_cells, "The mixed model", "Fit fewer responses.")
     places: dict[Precision, int] = {}
     which = []
     for pattern, own in zip(patterns, ratios, strict=True):
         if (key := (pattern, own.tobytes())) not in known:
-            known[key] = Precision(pattern, own)
+            has_room = len(places) * pattern.grams.size < _MOST_CELLS
+            known[key] = Precision(pattern, own, has_room)
         which.append(places.setdefault(known[key], len(places)))
     for key in [key for key, precision in known.items() if precision not in places]:
         del known[key]
