@@ -169,7 +169,7 @@ def _microbiome(seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
         samples[TRAITS] = samples[TRAITS].iloc[taken].set_axis(samples.index)
     samples["diagnosis"] = pd.Categorical(samples.diagnosis, ["nonIBD", "CD", "UC"])
     taxa = taxa[taxa.index.isin(samples.index)]  # in the file's order, as the command has them
-    return taxa, samples.loc[taxa.index, [*TRAITS, "subject"]]
+    return taxa, samples.loc[taxa.index, [*TRAITS, "subject", "collection"]]
 
 
 def microbiome_links(seed: int | None) -> dict[str, pd.DataFrame]:

@@ -238,7 +238,7 @@ def _add_data(parser: Any) -> None:
     _choice(
         group,
         "response_transform",
-        "for skewed responses; 'rank' gives normal scores, and 'log_ratio' is for shares of a total",
+        "for skewed responses; 'rank' gives normal scores, and 'log_ratio' suits shares",
     )
     _value(
         group, "--min-frequency", "X", "leave out variants with a rarer allele below this", float

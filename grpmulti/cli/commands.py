@@ -21,6 +21,7 @@ from grpmulti.data.io.spreadsheet import as_csv
 from grpmulti.data.io.writing import is_stream, refuse_unfinished_swap, staged, write_atomically
 from grpmulti.datasets.example import example_files
 from grpmulti.design.responses.transform import SCALES
+from grpmulti.design.settings import LEARNED
 from grpmulti.engines.inference.sets.record import Level
 from grpmulti.prediction.related_rows import sources_to_predict
 from grpmulti.resampling.runner import require_search
@@ -45,6 +46,7 @@ _POSTERIOR_FILES = (
     "unsettled.csv",
     "modules.csv",
 )
+_WEIGHTS = "learned_weights"
 _LOCI_FILES = ("loci.csv", "by_locus.csv", "by_response.csv", "by_distance.csv")
 
 
@@ -59,7 +61,9 @@ def fit(arguments: Namespace) -> None:
     if arguments.permutation is not None:
         require_search(checked, "--permutation")
     out = arguments.out
-    replaced = _files_to_replace(out, checked)
+    replaced = _files_to_replace(out, checked) + (f"{_WEIGHTS}.csv",) * (
+        arguments.weights == LEARNED
+    )
     _check_output([out / name for name in replaced], arguments)
     check_flags(arguments)
     with connected(arguments.scheduler) as client:
@@ -87,6 +91,8 @@ def _fit_and_write(
     tables |= {_GROUP_FILES[level]: table for level, table in group_tables(results).items()}
     if len(results.random_shares.columns):
         tables["random_shares"] = results.random_shares.reset_index()
+    if arguments.weights == LEARNED:
+        tables[_WEIGHTS] = results.weights.rename_axis("sample").reset_index()
     options |= {"seed": arguments.seed, "n_jobs": arguments.n_jobs}
     resampling: list[Any] = []
     if arguments.cross_validate is not None:

@@ -165,7 +165,7 @@ def _times_in(
     """For `slopes` and `serial`. A time that a table's chosen columns leave out becomes no term."""
     found = {role: tables.pop(role, names) for role, names in named.items()}
     wanted = [name for names in found.values() if isinstance(names, list) for name in names]
-    columns, is_dropped = {}, False
+    columns, is_dropped = dict[str, pd.Series](), False
     for role in TABLES[:3]:
         if isinstance(table := tables.get(role), pd.DataFrame):
             columns |= {name: table[name] for name in wanted if name in table.columns}

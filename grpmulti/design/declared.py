@@ -139,7 +139,7 @@ class Declared:
 
 
 def _ranks(responses: Floats, index: pd.Index) -> Indices:
-    """An order of the rows that is not that of the tables: the most ordinary first, then by name."""
+    """An order of the rows that is not the tables' own: the most ordinary first, then by name."""
     squares = np.square(scaled(responses)).sum(axis=1).round(6)
     return np.argsort(
         np.lexsort((pd.util.hash_pandas_object(index.to_frame(), index=False), squares))

@@ -110,7 +110,7 @@ def design_from_frames(
 def _times_taken(
     frames: dict[str, pd.DataFrame], settings: Settings
 ) -> tuple[list[TimeTerm], pd.DataFrame]:
-    """A named time may be a predictor or a covariate too, if it holds numbers. It is no response."""
+    """A named time that holds numbers may be a predictor or a covariate too, but no response."""
     held = [role for role in _ROLES if len(frames[role])]  # of a source, there is only a header
     terms, times = settings.times_in(frames, [frames[role] for role in held])
     for role, term in product(held, terms):

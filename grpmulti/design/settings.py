@@ -95,7 +95,7 @@ class Settings:
     def times_in(
         self, apart: dict[str, pd.DataFrame], tables: list[pd.DataFrame]
     ) -> tuple[list[TimeTerm], dict[Hashable, pd.Series]]:
-        """The terms of `slopes` and `serial`, with their columns: given `apart`, or else named."""
+        """The terms of `slopes` and `serial`, with their columns: given `apart`, or named."""
         terms, times = [], dict[Hashable, pd.Series]()
         for role, kind in OVER_TIME.items():
             given = getattr(self, role)

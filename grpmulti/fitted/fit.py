@@ -144,7 +144,7 @@ class Fit:
         remedy, transform, by_events = None, self.response_transform, not self.families.are_gaussian
         if any(note.kind is NoteKind.LOOKS_BINARY for note in self.notes):
             remedy = Option("family", BINOMIAL)
-        elif not (by_events or (transform and transform.kind == "rank")):
+        elif not (by_events or (transform and transform.kind in ("rank", "log_ratio"))):
             remedy = Option("response_transform", "rank")
         return fragile_links(finding, self.fragile_samples, remedy, by_events)
 

@@ -70,6 +70,5 @@ def average(part: Part) -> Outcome:
 def _without_kinship(design: Design, noise: Noise) -> Noise | None:
     if (relations := design.relations) is None or relations.kinship is None:
         return None
-    return Noise(
-        noise.gaps, replace(relations, kinship=None).dependence if relations.labels else None
-    )
+    rest = relations.without_kinship()
+    return Noise(noise.gaps, rest.dependence if rest else None)

@@ -106,15 +106,16 @@ def _frame(
 def _random_terms(found: TestedModel) -> list[Floats]:
     """The Zᵀ of each, and of any background.
 
-    That holds all chromosomes, since a group may span them. It stands beside a kinship too, which
-    need not be that of the predictors. Or else their tiny effects would link every block.
+    That holds all chromosomes, since a group may span them. It stands beside a given kinship too,
+    which need not be that of the predictors. Or else their tiny effects would link every block.
     """
     design, terms = found.design, list[Floats]()
     if (dependence := design.dependence) is not None:
         size = 5 * dependence.n_columns * len(design.index)
         require_memory(size, "A test by group with these random terms", "Use fewer levels.")
         terms += map(dependence.factor, range(len(dependence.sizes)))
-    if found.beside is Beside.BACKGROUND:
+    is_entered = design.relations is not None and design.relations.has_kinship_of_predictors
+    if found.beside is Beside.BACKGROUND and not is_entered:
         side, roots = design.predictors, measured_in(design).roots
         kernel = kinship_between(side.layout.encoder, in_background(design), side.table, None)[0]
         sizes, axes = np.linalg.eigh(kernel * np.outer(roots, roots))

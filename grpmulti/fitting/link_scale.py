@@ -199,6 +199,6 @@ def _adjustable_links(fit: PosteriorFit, design: Design) -> _Adjustable:
     equations, links, terms = fit.equations, fit.findings.links, fit.predictors.terms
     is_apart = ~np.isin(terms.head[links.predictor], [terms.lower.owners, terms.lower.members])
     links, q = links[design.families.binary[links.response] & is_apart], len(equations.intercept)
-    cells = (each.predictor * q + each.response for each in (links, equations))
-    at = np.intersect1d(*cells, return_indices=True)[2]
+    cells = links.predictor * q + links.response
+    at = np.flatnonzero(np.isin(equations.predictor * q + equations.response, cells))
     return _Adjustable(equations.predictor[at], equations.response[at], equations.coef[at], at)

@@ -142,9 +142,9 @@ class Refitter:
         for own in (responses[self._is_mixed[responses]], responses[~self._is_mixed[responses]]):
             order, first = own[np.argsort(sizes[own], kind="stable")], 0
             while first < len(order):
-                least, is_mixed = n_fixed + sizes[order[first]], self._is_mixed[order[first]]
+                least, is_mixed = n_fixed + int(sizes[order[first]]), self._is_mixed[order[first]]
                 widest = 1 if least == 1 and is_mixed else 2 * least + 2
-                similar = np.searchsorted(sizes[order], widest - n_fixed, "right")
+                similar = int(np.searchsorted(sizes[order], widest - n_fixed, "right"))
                 if is_mixed and self._dependence is not None:
                     widest += len(self._dependence.others)
                 end = min(similar, first + max(1, _BATCH_VALUES // (widest * len(self._weights))))

@@ -44,6 +44,8 @@ def tested(
     progress: Progress,
 ) -> TestedModel:
     chosen = _chosen(design, beside, compare is not None)
+    if chosen is Beside.TERMS and design.relations and design.relations.has_kinship_of_predictors:
+        design = replace(design, relations=design.relations.without_kinship())  # the terms span it
     comparisons = [] if compare is None else Comparer(design).read(compare)
     n_terms = 0 if design.relations is None else len(design.relations.names)
     ratios = np.zeros((len(design.responses.layout.names), n_terms))

@@ -1,9 +1,9 @@
 """Generalised linear models for many responses at once, by iteratively reweighted least squares.
 
 Firth's (1993) correction adds half of each row's leverage to its events, which keeps every
-estimate finite. With random terms, the coefficients are those of the population's mean. They come from
-a mixed model for counts in clusters, and else from generalised estimating equations (Liang and Zeger
-1986).
+estimate finite. With random terms, the coefficients are those of the population's mean. They come
+from a mixed model for counts in clusters, and else from generalised estimating equations (Liang
+and Zeger 1986).
 """
 
 from dataclasses import dataclass, replace
@@ -79,8 +79,8 @@ def fit_glms(problem: Glms, learns_dispersion: bool = True) -> GlmEstimates:
     if not problem.precisions or is_settled.all():
         warn_of_unsettled("generalised linear model", ~is_settled)
         return GlmEstimates(coef, _covariances(problem, _state(problem, coef)), dispersions)
-    # Estimating equations may have no root, as for a few events in one cluster. Those of independent
-    # rows have one, which estimates the same. It gets the larger of the two standard errors.
+    # Estimating equations may have no root, as for a few events in one cluster. Those of
+    # independent rows have one, which estimates the same. It gets the larger standard error.
     own = np.flatnonzero(~is_settled)
     plain = fit_glms(replace(problem.take(own), precisions=None), learns_dispersion)
     coef[own], dispersions[own] = plain.coef, plain.dispersions
@@ -133,8 +133,8 @@ def _scored(problem: Glms, learns_dispersion: bool) -> tuple[Floats, Floats, Fla
 
 
 class _Pace:
-    """Scoring takes the curvature that the family expects. Data far from that make it overshoot, or
-    creep. Steps are halved whenever they turn back, and else lengthened a little.
+    """Scoring takes the curvature that the family expects. Data far from that make it overshoot,
+    or creep. Steps are halved whenever they turn back, and else lengthened a little.
     """
 
     def __init__(self, n_responses: int, size: int) -> None:

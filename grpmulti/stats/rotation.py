@@ -106,7 +106,7 @@ class Rotation:
 
 
 class StratifiedRotation(Rotation):
-    """For many small clusters. Only the terms vary beyond the rank, so its `diagonals` have all N."""
+    """For many small clusters. The terms vary beyond the rank, so its `diagonals` have all N."""
 
     def __init__(
         self,

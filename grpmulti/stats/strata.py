@@ -1,8 +1,8 @@
-"""Sorts the directions of many small clusters into strata, so that a rotation's cost follows the rows.
+"""Sorts the directions of many small clusters into strata, so that cost follows the rows.
 
 Each cluster is turned to its own principal axes. Axes along which the terms vary about alike form a
-stratum, and count as varying exactly alike. Any turn within a stratum is then free, and one puts all
-dense columns, such as the predictors, into its first few directions: the *inner* ones.
+stratum, and count as varying exactly alike. Any turn within a stratum is then free, and one puts
+all dense columns, such as the predictors, into its first few directions: the *inner* ones.
 """
 
 import numpy as np
@@ -99,7 +99,7 @@ def _principal_axes(z: csr_array, block: Indices) -> csr_array:
 
 
 def _similar(points: Floats, most: int) -> list[Indices]:
-    """Sets of points. The most scattered one is cut in two, until all are narrow or they are enough."""
+    """Sets of points. The most scattered is cut in two, until they are narrow or many."""
     sets = [np.arange(len(points))]
     while len(sets) < most:
         widths = np.array([np.ptp(points[own], axis=0) for own in sets])

@@ -16,7 +16,7 @@ LOG_RATIO = {"response_transform": "log_ratio"}
 
 
 def study(seed, zeros=None, n=300, q=30):
-    """x0 multiplies the most abundant feature, and x1 a lesser one. Also returns the log amounts."""
+    """x0 multiplies the largest feature, and x1 a lesser one. Last come the log amounts."""
     random = np.random.default_rng(seed)
     X, sizes = random.normal(size=(n, 3)), np.append([5, 2], random.normal(0, 1.5, q - 2))
     logs = sizes + random.normal(0, 0.7, (n, q))

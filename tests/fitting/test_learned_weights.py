@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import grpmulti as gm
+from grpmulti.cli.main import main
 
 N = 200
 NOISY = np.arange(N) < 20
@@ -64,3 +65,17 @@ def test_mistakes():
     frame = pd.DataFrame({"y": Y[:, 0], "x": X[:, 1], "auto": 1.0})
     with pytest.raises(gm.GrpmultiError, match="a column has that name"):
         gm.MultiGroupModel.from_formula("y ~ x", frame, weights="auto")
+
+
+def test_the_command_writes_them(tmp_path, monkeypatch, without_pixels):
+    monkeypatch.chdir(tmp_path)
+    Y, X = (
+        pd.DataFrame(each).add_prefix(k).rename("s{}".format)
+        for each, k in zip(study(0), "yx", strict=True)
+    )
+    Y.to_csv("y.csv")
+    X.to_csv("x.csv")
+    flags = "fit --responses y.csv --predictors x.csv --weights auto --out out"
+    assert main(flags.split()) == 0
+    written = pd.read_csv("out/learned_weights.csv", index_col="sample").weight
+    assert_allclose(written, gm.MultiGroupModel(Y, X, weights="auto").weights, rtol=1e-5)

@@ -133,3 +133,10 @@ def test_the_views_of_clusters_do_not_depend_on_the_order_of_the_rows(seed):
         white = problem.noise.whiten(problem.responses.values, np.arange(4))
         views.append(problem.noise.views(white, np.arange(4))[1])
     assert_allclose(views[0][:, order], views[1], atol=1e-3)
+
+
+def test_terms_that_are_tested_together_leave_no_room_for_their_own_kinship():
+    X = np.random.default_rng(0).normal(size=(120, 30))
+    Y = X[:, :3] + np.random.default_rng(1).normal(size=(120, 3))
+    plain, told = (gm.MultiGroupModel(Y, X, kinship=k).test().table for k in (None, "predictors"))
+    assert_allclose(told.pvalue, plain.pvalue)

@@ -10,6 +10,7 @@ from grpmulti.design.responses.log_ratios import FEWEST_PARTS
 from grpmulti.design.standardize import scaled
 
 _SAME_TOTAL = 0.02  # files round their shares
+_CANCELLED = 0.02  # of the sum of the variances, as a squared deviation of the total
 _USUAL = 0.95  # of the rows
 _FEWEST_RESPONSES, _FEWEST_ROWS = 10, 20
 _MOST_RESPONSES, _MOST_PREDICTORS, _MOST_ROWS = 40, 200, 1000  # that are looked at
@@ -32,12 +33,12 @@ def notes_on_totals(design: Design, transform: str | None) -> list[Note]:
     }:
         return []
     apart = np.quantile(np.abs(totals - total), _USUAL)
-    if apart > _SAME_TOTAL * total or apart**2 >= 0.02 * some.var(axis=0).sum():
+    if apart > _SAME_TOTAL * total or apart**2 >= _CANCELLED * some.var(axis=0).sum():
         return []
     return [
         doubt(
-            f"The responses add up to {total:,.4g} in every sample, so they are shares of a total. "
-            "When an abundant one rises, all others fall, and those falls may be reported as links.",
+            f"The responses add up to {total:,.4g} in each sample, so they are shares of a total. "
+            "When an abundant one rises, all others fall, and that may be reported as links.",
             "To find those whose amounts change, use ",
             Option("response_transform", "log_ratio"),
             ", with no family." if design.families.counts.any() else ".",

@@ -78,7 +78,8 @@ class Relations:
 
     @cached_property
     def _factorized(self) -> dict[Hashable, tuple[Term, Indices, np.ndarray]]:
-        return {term_key(t): (t, *pd.factorize(_keys(t, self.labels))) for t in self.groupings}
+        pairs = ((term, pd.factorize(_keys(term, self.labels))) for term in self.groupings)
+        return {term_key(term): (term, codes, levels) for term, (codes, levels) in pairs}
 
     def clusters_of(self, term: Term) -> Indices:
         """The number of each row's cluster."""
@@ -118,6 +119,13 @@ class Relations:
             Clusters(max(self.clusters, key=np.max), self.roots, order) if self.groupings else None
         )
         return dependence_of(factors, self.spectrum, finest)
+
+    @property
+    def has_kinship_of_predictors(self) -> bool:
+        return self.kinship is not None and self.kinship.predictors is not None
+
+    def without_kinship(self) -> "Relations | None":
+        return replace(self, kinship=None) if self.labels else None
 
     def reshaped(self, term: TimeTerm, shape: Slope | Serial) -> "Relations":
         other = replace(self, over_time=self.over_time | {term: shape})

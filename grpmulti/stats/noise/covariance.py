@@ -61,7 +61,7 @@ class Covariance:
 
     @cached_property
     def unknown(self) -> Floats:
-        """(grid, 2 + terms): what the data leave unknown of the background, the noise and each term.
+        """(grid, 2 + terms): what the data leave unknown of the background, noise and each term.
 
         Each is a sum of variances over the directions, in units of σ².
         """

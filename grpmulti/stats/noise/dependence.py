@@ -90,7 +90,7 @@ def dependence_of(
     if spectrum is not None:
         values, is_held = spectrum[0].clip(0), spectrum[0] > _NO_RANK * spectrum[0][-1]
         sizes.append(values @ values / values.sum())
-        n_levels.append(np.count_nonzero(values))
+        n_levels.append(int(np.count_nonzero(values)))
         highest.append(np.inf)
         if is_held.sum() < sum(every[term].shape[0] for term in leading):
             dense[len(every)] = (spectrum[1] * np.sqrt(values)).T[is_held]
@@ -102,9 +102,9 @@ def dependence_of(
     other_terms = np.repeat(list(rest), [z.shape[0] for z in rest.values()]).astype(np.int64)
     _check_size(len(other_terms), n_rows := lead.z.shape[1], lead.n_cells, spectrum is not None)
     others = [z @ axes.T if axes is not None else csr_array(z).toarray() for z in rest.values()]
-    stacked, sizes = np.vstack([np.empty((0, n_rows)), *others]), np.maximum(sizes, 1e-6)
-    counts = np.array(n_levels, np.int64)
-    return Dependence(axes, lead, stacked, other_terms, sizes, counts, np.array(highest), clusters)
+    stacked = np.vstack([np.empty((0, n_rows)), *others])
+    by_term = np.maximum(sizes, 1e-6), np.array(n_levels, np.int64), np.array(highest)
+    return Dependence(axes, lead, stacked, other_terms, *by_term, clusters)
 
 
 def _check_size(n_others: int, n_rows: int, n_cells: int, has_kinship: bool) -> None:

@@ -1,8 +1,8 @@
 """The levels of the leading random terms, which fall into blocks that share no sample.
 
 A matrix among the levels is zero between blocks, so it is held as its *cells*: each block's, row by
-row. With the roots D of the terms' ratios, all that is needed of I + Z D² Zᵀ follows from the blocks
-of D ZᵀZ D. So the cost follows the rows.
+row. With the roots D of the terms' ratios, all that is needed of I + Z D² Zᵀ follows from the
+blocks of D ZᵀZ D. So the cost follows the rows.
 """
 
 import math

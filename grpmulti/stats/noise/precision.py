@@ -87,7 +87,7 @@ class Precision:
 
     @cached_property
     def _halves(self) -> tuple[Floats, Floats]:
-        """For the square root of P: the axes of what the lead leaves, and the shares left of them."""
+        """For the square root of P: the axes of what the lead leaves, and each one's share left."""
         taken, axes = np.linalg.eigh(self._inverse_root @ self._cross @ self._inverse_root.T)
         return axes.T @ self._inverse_root, np.sqrt(np.where(taken < 1 - _FIXED, 1 - taken, 0))
 

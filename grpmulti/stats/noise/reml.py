@@ -138,7 +138,7 @@ def whitened_by_reml(dependence: Dependence, regressions: Sequence[Regression]) 
 def pooled_deviance(
     dependence: Dependence, regressions: Sequence[Regression], ratios: Floats
 ) -> float:
-    """The sum of the least deviances. The search begins at `ratios`, and leaves its result there."""
+    """The sum of the least deviances. It begins at `ratios`, and leaves its result there."""
     theta, total = as_theta(ratios, dependence), 0.0
     for members in _batches(regressions, len(_stencil(theta.shape[1]))):
         batch = MixedEquations.of(dependence, [regressions[each] for each in members])
@@ -250,7 +250,7 @@ class MixedEquations:
         return self._evaluate(slice(None), theta[:, None])[0][:, 0]
 
     def solution(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """The columns' coefficients, the tested ones' covariance over σ², and the lead's effects."""
+        """The columns' coefficients, the tested ones' covariance over σ², and lead effects."""
         dependence, (levels, sums, _) = self._dependence, self._products
         ratios, factors = (
             as_ratios(theta, dependence),
@@ -262,7 +262,7 @@ class MixedEquations:
         left = sums[:, -1] - (coef[:, None] @ sums[:, :-1])[:, 0]
         own = inverse[:, -self._n_tested :, -self._n_tested :]
         effects = dependence.lead.times(dependence.lead.solved(levels, ratios)[0], left)
-        return coef, own.swapaxes(1, 2) @ own, effects
+        return coef, np.asarray(own.swapaxes(1, 2) @ own, float), effects
 
     def minimum(self, theta: Floats, settled: float = _SETTLED) -> Floats:
         n_terms, active = theta.shape[1], np.arange(len(theta))

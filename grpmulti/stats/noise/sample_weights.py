@@ -1,4 +1,4 @@
-"""How noisy each sample is in all responses, as with limma's arrayWeights (Ritchie and others 2006)."""
+"""How noisy each sample is in all responses, as with limma's arrayWeights."""
 
 import numpy as np
 

@@ -28,7 +28,7 @@ _TILT = 2.5  # of one term's weight, from that of the pooled mix
 
 
 def is_background(problem: Problem) -> bool:
-    """Whether the last term has the predictors' own kernel, apart from any multiple of the noise."""
+    """Whether the last term has the predictors' own kernel, beside any multiple of the noise."""
     assert problem.noise.dependence is not None
     fixed, z = problem.gaps.fixed, problem.noise.dependence.factor(problem.noise.n_terms - 1)
     probes = np.random.default_rng(0).standard_normal((_PROBES, problem.n_rows))
@@ -69,8 +69,8 @@ def mixed_prior(
     leaning = [
         each for each in leaning if mix[0] > _LEAST_IN_BASIS or abs(each - mix).max() > _OTHER
     ]
-    tilted = mix * (1 + (_TILT - 1) * np.eye(len(mix))[1:]) if len(sizes) > 1 else []
-    leaning += [each / each.sum() for each in tilted]
+    if len(sizes) > 1:
+        leaning += [each / each.sum() for each in mix * (1 + (_TILT - 1) * np.eye(len(mix))[1:])]
     lowest = min(Prior.backgrounds[1], _FAINTEST / max(sizes.max(), typical[0] * mix[0]))
     n_steps = min(_MOST_STEPS, round(np.log(top / lowest) / np.log(_STEP)))
     prior = Prior(
