@@ -175,9 +175,12 @@ def _microbiome(seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
 def microbiome_links(seed: int | None) -> dict[str, pd.DataFrame]:
     """Each method's findings. MixedLM's pass Benjamini and Hochberg's rule at 5%."""
     taxa, samples = _microbiome(seed)
-    model = gm.MultiGroupModel(taxa, samples, random="subject", response_transform="rank")
+    shares = {"response_transform": "log_ratio"}
+    model = gm.MultiGroupModel(
+        taxa, samples[TRAITS], random=samples.subject, serial=samples.collection, **shares
+    )
     fits = {"SeSS": model.fit(), "`fit_bayes`": model.fit_bayes()}
-    naive = gm.MultiGroupModel(taxa, samples[TRAITS], response_transform="rank").fit_bayes()
+    naive = gm.MultiGroupModel(taxa, samples[TRAITS], **shares).fit_bayes()
     x = pd.get_dummies(samples[TRAITS], drop_first=True, prefix_sep="[T.", dtype=float)
     x.columns = [name + "]" * ("[" in name) for name in x.columns]
     tests = []

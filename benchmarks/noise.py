@@ -130,6 +130,11 @@ PEERS = {
         _DRIFT,
         _MILK.format("corExp(form = ~Time | Cow, nugget = TRUE)"),
     ),
+    "Milk, lme with corCAR1, and our nugget=False": (
+        "nlme",
+        _DRIFT.replace("Cow) |", "Cow, nugget=False) |"),
+        _MILK.format("corCAR1(form = ~Time | Cow)"),
+    ),
     "Milk, lme with corCAR1": ("nlme", _DRIFT, _MILK.format("corCAR1(form = ~Time | Cow)")),
 }
 

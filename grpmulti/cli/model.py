@@ -50,7 +50,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     tables: dict[str, Any] = {}
     file_of_labels = _one_file("--random", arguments.random or [])
     random = None if file_of_labels else arguments.random
-    in_formula = re.findall(r"\([^()|]*\|+([^()]*)\)", arguments.formula or "")
+    in_formula = re.findall(r"\([^()|]*\|+([^(),]*)[^()]*\)", arguments.formula or "")
     inputs.labels = [
         name.strip(" `")
         for term in [*(random or ()), *in_formula]

@@ -144,6 +144,8 @@ def assemble(
     if families is None:
         families = Families.of([GAUSSIAN] * len(sides[0].layout.names))
     else:
+        if relations is not None:
+            relations.refuse_no_nugget(Option("family"))
         notes += check_values(sides[0].values, families, sides[0].layout.names)
         if settings.estimates_exposure:
             exposure = size_factors(sides[0].values[:, families.counts], index[keep])

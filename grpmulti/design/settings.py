@@ -81,7 +81,7 @@ class Settings:
         return aligned_frames(named), notes
 
     def by_row(self, table: Any) -> Named:
-        """The labels, times and exposure, to be aligned with a table, unless they are only named."""
+        """The labels, times and exposure, to be aligned with a table, unless they are named."""
         named: Named = {}
         if self.random is not None and not is_by_name(self.random):
             named["random"] = rows_for(self.random, table), "cluster"

@@ -44,6 +44,8 @@ def average(part: Part) -> Outcome:
     from grpmulti.engines.mcmc.passed_over import notes_on_passed_over
 
     design, options = part.design, part.options
+    if design.relations is not None:
+        design.relations.refuse_no_nugget("fit_bayes, which learns how large it is")
     check_averaging_size(design, options)
     # Small sweeps mostly hold the interpreter's lock, and threads would only wait for it.
     is_small = design.responses.values.size < _SMALL

@@ -214,7 +214,7 @@ def _step(problem: Glms, state: _State, coef: Floats) -> tuple[Floats, Floats]:
 
 
 def _dispersion_step(problem: Glms, means: Floats) -> tuple[Floats, Floats]:
-    """Towards the likeliest α: a step in its logarithm, and the step's length in standard errors."""
+    """Towards the likeliest α: a step in its logarithm, and its length in standard errors."""
     from scipy.special import digamma
 
     y, size = problem.observed, 1 / problem.families.dispersions[:, None]

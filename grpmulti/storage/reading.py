@@ -186,7 +186,9 @@ def _relations(part: dict[str, Any], fit: Fit, weights: Floats | None) -> Relati
 
 
 def _time_term(part: dict[str, Any]) -> tuple[TimeTerm, Slope | Serial]:
-    term = TimeTerm(OverTime(part["kind"]), part["column"], tuple(part["labels"]))
+    term = TimeTerm(
+        OverTime(part["kind"]), part["column"], tuple(part["labels"]), bool(part["nugget"])
+    )
     require(part["shape"][-1] > 0, "shape")
     return term, (Serial if term.kind is OverTime.SERIAL else Slope)(*part["shape"])
 

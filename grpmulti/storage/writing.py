@@ -157,7 +157,7 @@ def _relations(relations: Relations) -> dict[str, Any]:
         "labels": [[name, values.tolist()] for name, values in relations.labels.items()],
         "over_time": [
             {"kind": term.kind.value, "column": term.column, "labels": list(term.labels)}
-            | {"shape": list(map(float, shape))}
+            | {"nugget": term.has_nugget, "shape": list(map(float, shape))}
             for term, shape in relations.over_time.items()
         ],
         "times": [[name, values] for name, values in relations.times.items()],

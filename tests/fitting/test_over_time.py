@@ -70,6 +70,28 @@ def test_serial_correlation_is_that_of_dense_reml():
     assert_allclose(ratios_of(results).loc["y0"], best[:2], rtol=0.1)
 
 
+def test_without_a_nugget_the_drift_is_all_of_the_noise(tmp_path):
+    frame = visits(2, slope=0)
+    formula = "y0 ~ x0 + (1 | subject) + ar1(day | subject, nugget=False)"
+    with pytest.raises(gm.GrpmultiError, match="have the same 'day'"):
+        from_formula(formula, frame)
+    frame = frame.drop_duplicates(["subject", "day"])
+    regression = np.column_stack([np.ones(len(frame)), frame.x0]), frame.y0.to_numpy()
+
+    def fitted(at):
+        return gls(*regression, np.zeros(len(frame)), kernels_of(frame, at[1]), [at[0], 1])
+
+    best = minimize(lambda at: fitted(at)[3], [1, 3], bounds=[(0, 200), (0.1, 200)]).x
+    (model := from_formula(formula, frame)).fit().save(tmp_path / "m.grpm", include_data=True)
+    ours = gm.load(tmp_path / "m.grpm").ols("y0")
+    assert_allclose([ours.params, ours.bse], fitted(best)[:2], rtol=0.01)
+    assert model.test().table.std_err[0] == pytest.approx(ours.bse.x0, rel=0.01)
+    with pytest.raises(gm.GrpmultiError, match="cannot go with fit_bayes"):
+        model.fit_bayes()
+    with pytest.raises(gm.GrpmultiError, match="cannot go with family="):
+        from_formula(formula, frame.assign(y0=frame.y0 > 0), family="binomial")
+
+
 def test_new_visits_get_the_best_linear_prediction():
     frame = visits(3, slope=0)
     is_new = np.arange(len(frame)) % 6 == 0

@@ -33,6 +33,7 @@ _LEFT_ARITHMETIC = (
     "Among the responses, signs only list columns, and would not do arithmetic. "
     "For a ratio or a difference, write I(a / b) or I(a - b)."
 )
+_NUGGETS = {f",nugget={word}": word[0] == "T" for word in ("True", "TRUE", "False", "FALSE")}
 _BEFORE_THE_BAR = (
     "Before the bar, write 1 or name columns of numbers, as in (1 | subject), (time | subject) or "
     "ar1(time | subject). For a function of a column, compute it in the frame first."
@@ -159,14 +160,17 @@ class _Parser:
             has_intercept, columns = self._before_the_bar(opener + 1, bars[0])
             if bars[-1] > bars[0] + 1 or (is_serial and (len(columns) != 1 or bars[1:])):
                 raise self._tokens[opener + 1].error(_BEFORE_THE_BAR)
-            own = self._between(bars[-1] + 1, closer, self._sum)
+            option = "".join(token.text for token in self._tokens[max(0, closer - 4) : closer])
+            has_option = is_serial and option in _NUGGETS
+            own = self._between(bars[-1] + 1, closer - 4 * has_option, self._sum)
             if not all(term and Expression not in map(type, term) for term in own.values()):
                 raise self._tokens[bars[0] + 1].error(
                     "After the bar, name the columns of labels themselves, as in (1 | subject)."
                 )
             kind = OverTime.CORRELATED if has_intercept and not bars[1:] else OverTime.SLOPE
             kind = OverTime.SERIAL if is_serial else kind
-            over_time += [TimeTerm(kind, name, term) for term in own.values() for name in columns]
+            nugget = _NUGGETS.get(option, True)
+            over_time += [TimeTerm(kind, x, term, nugget) for term in own.values() for x in columns]
             terms |= own if has_intercept and not is_serial else {}
             self._read_apart[first] = closer
         return list(terms.values()), over_time

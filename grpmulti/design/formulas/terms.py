@@ -33,6 +33,7 @@ class TimeTerm(NamedTuple):
     kind: OverTime
     column: Hashable
     labels: Term
+    has_nugget: bool = True  # or else serial correlation is all of the noise
 
     @property
     def name(self) -> str:

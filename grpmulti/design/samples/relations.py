@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.sparse import csr_array, identity
 
 from grpmulti.base.arrays import Flags, Floats, Indices
+from grpmulti.base.errors import GrpmultiError, Option
 from grpmulti.design.formulas.terms import Term, TimeTerm, term_key, term_name
 from grpmulti.stats.noise.dependence import (
     Clusters,
@@ -18,7 +19,7 @@ from grpmulti.stats.noise.dependence import (
     dependence_of,
     indicators,
 )
-from grpmulti.stats.noise.over_time import Serial, Slope
+from grpmulti.stats.noise.over_time import WITH_NUGGET, WITHOUT_NUGGET, Serial, Slope
 
 KINSHIP = "kinship"
 RowLabels = dict[Hashable, np.ndarray]  # by column: each row's text, or None
@@ -113,7 +114,10 @@ class Relations:
         for term, shape in self.over_time.items():
             cluster = self.clusters_of(term.labels)
             z = shape.factor(cluster, self.times[term.column], self.roots)
-            factors.append(RandomFactor(z, int(cluster.max()) + 1, shape.highest_ratio))
+            factors.append(RandomFactor(z, int(cluster.max()) + 1))
+            if isinstance(shape, Serial):
+                bounds = WITH_NUGGET if term.has_nugget else WITHOUT_NUGGET
+                factors[-1] = factors[-1]._replace(bounds=bounds)
         order = np.arange(len(self.roots)) if self.ranks is None else np.argsort(self.ranks)
         finest = (
             Clusters(max(self.clusters, key=np.max), self.roots, order) if self.groupings else None
@@ -123,6 +127,12 @@ class Relations:
     @property
     def has_kinship_of_predictors(self) -> bool:
         return self.kinship is not None and self.kinship.predictors is not None
+
+    def refuse_no_nugget(self, *where: str | Option) -> None:
+        if not all(term.has_nugget for term in self.over_time):
+            raise GrpmultiError(
+                "ar1() without a nugget cannot go with ", *where, ". Leave out nugget=False."
+            )
 
     def without_kinship(self) -> "Relations | None":
         return replace(self, kinship=None) if self.labels else None

@@ -61,6 +61,11 @@ def first_shape(term: TimeTerm, cluster: Indices, times: Floats, is_date: bool) 
     if not is_serial:
         zero = times.min() if is_date else 0.0
         return Slope.about(times.mean() if term.kind is OverTime.CORRELATED else zero, times)
+    if not term.has_nugget and pd.MultiIndex.from_arrays([cluster, times]).has_duplicates:
+        raise GrpmultiError(
+            f"Some samples of one level of {subject} have the same {examples([term.column])}, and "
+            "only a nugget lets those differ. Leave out nugget=False."
+        )
     if (most := np.bincount(cluster).max()) > _MOST_VISITS:
         raise GrpmultiError(
             f"{what} takes at most {_MOST_VISITS:,} samples in a level of {subject}, and one has "

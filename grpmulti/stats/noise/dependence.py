@@ -32,7 +32,7 @@ class RandomFactor(NamedTuple):
 
     z: csr_array  # (levels, n): Zᵀ, under the rows' weights
     n_clusters: int
-    highest: float = np.inf  # of its ratio
+    bounds: tuple[float, float] = (0, np.inf)  # of its ratio
 
 
 class Clusters(NamedTuple):
@@ -51,7 +51,7 @@ class Dependence:
     other_terms: Indices  # (r,)
     sizes: Floats  # (terms,): a typical eigenvalue of Z Zᵀ, such as the size of a cluster
     n_levels: Indices  # (terms,): their clusters, or a kinship's rank
-    highest: Floats  # (terms,): of their ratios
+    bounds: Floats  # (2, terms): of their ratios
     clusters: Clusters | None  # of the labels with the most levels, if there are any
 
     def rotate(self, rows: Floats) -> Floats:
@@ -85,13 +85,13 @@ def dependence_of(
     every = [each.z for each in factors]
     grams = [z @ z.T for z in every]
     sizes = [gram.power(2).sum() / max(gram.diagonal().sum(), 1e-300) for gram in grams]
-    n_levels, highest = [each.n_clusters for each in factors], [each.highest for each in factors]
+    n_levels, bounds = [each.n_clusters for each in factors], [each.bounds for each in factors]
     leading, axes, dense = _leading_terms(every), None, {}
     if spectrum is not None:
         values, is_held = spectrum[0].clip(0), spectrum[0] > _NO_RANK * spectrum[0][-1]
         sizes.append(values @ values / values.sum())
         n_levels.append(int(np.count_nonzero(values)))
-        highest.append(np.inf)
+        bounds.append((0, np.inf))
         if is_held.sum() < sum(every[term].shape[0] for term in leading):
             dense[len(every)] = (spectrum[1] * np.sqrt(values)).T[is_held]
         else:
@@ -103,7 +103,8 @@ def dependence_of(
     _check_size(len(other_terms), n_rows := lead.z.shape[1], lead.n_cells, spectrum is not None)
     others = [z @ axes.T if axes is not None else csr_array(z).toarray() for z in rest.values()]
     stacked = np.vstack([np.empty((0, n_rows)), *others])
-    by_term = np.maximum(sizes, 1e-6), np.array(n_levels, np.int64), np.array(highest)
+    least = max(1, *(low for low, _ in bounds))  # a term that stands for the noise sets the scale
+    by_term = np.maximum(sizes, 1e-6) / least, np.array(n_levels, np.int64), np.transpose(bounds)
     return Dependence(axes, lead, stacked, other_terms, *by_term, clusters)
 
 

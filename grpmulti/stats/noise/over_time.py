@@ -10,6 +10,8 @@ from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
 
+# The bounds of a drift's ratio. It may be all of the noise, which REML would approach without end.
+WITH_NUGGET, WITHOUT_NUGGET = (0.0, 200.0), (2000.0, 2000.0)
 _TIED = 1e-10  # an eigenvalue of a subject's correlations
 
 
@@ -20,10 +22,6 @@ class Slope(NamedTuple):
 
     pivot: float
     spread: float  # the root mean square distance from it, so that a typical variance is 1
-
-    @property
-    def highest_ratio(self) -> float:
-        return np.inf
 
     @classmethod
     def about(cls, pivot: float, times: Floats) -> "Slope":
@@ -42,11 +40,6 @@ class Serial(NamedTuple):
     """A first-order autoregression in continuous time."""
 
     range: float  # the time over which the correlation falls to 1 / e
-
-    @property
-    def highest_ratio(self) -> float:
-        """The drift may be all of the noise, which REML would approach without end."""
-        return 200.0
 
     def covariances(self, times: Floats, others: Floats) -> Floats:
         return np.exp(-np.abs(times - others) / self.range)

@@ -204,9 +204,10 @@ class MixedEquations:
     def __init__(
         self, dependence: Dependence, products: CrossProducts, freedom: Floats, n_tested: int
     ) -> None:
-        self._dependence, self._stencil = dependence, _stencil(len(dependence.sizes))
-        self._products, self._freedom, self._n_tested = products, freedom, n_tested
-        self._highest = np.minimum(as_theta(dependence.highest, dependence), _HIGHEST)
+        self._dependence, self._products = dependence, products
+        self._freedom, self._n_tested = freedom, n_tested
+        self._bounds = np.minimum(as_theta(dependence.bounds, dependence), _HIGHEST)
+        self._stencil = _stencil(len(dependence.sizes)) * np.less(*self._bounds)
 
     @classmethod
     def of(cls, dependence: Dependence, regressions: list[Regression]) -> "MixedEquations":
@@ -237,7 +238,7 @@ class MixedEquations:
         equations[:, :, : len(random)] *= scales[..., None]
         equations[..., : len(random)] *= scales[:, :, None]
         equations[..., random, random] += 1
-        factors = np.linalg.cholesky(equations)
+        factors = np.linalg.cholesky(equations).astype(np.float64, copy=False)
         logs = 2 * np.log(np.diagonal(factors, axis1=2, axis2=3))
         deviance += logs[..., :-1].sum(axis=2) + _TILT * theta.sum(axis=2)
         return deviance + self._of_squares(logs[..., -1], self._freedom[members, None]), factors
@@ -266,7 +267,7 @@ class MixedEquations:
 
     def minimum(self, theta: Floats, settled: float = _SETTLED) -> Floats:
         n_terms, active = theta.shape[1], np.arange(len(theta))
-        theta = np.minimum(theta, self._highest)
+        theta = theta.clip(*self._bounds)
         best, lowest, gains = theta.copy(), np.full(len(theta), np.inf), np.zeros(len(theta))
         for _ in range(_MOST_STEPS):
             here = theta[active]
@@ -278,7 +279,7 @@ class MixedEquations:
             better = deviance < lowest[active] + 1e-6
             gains[active] = np.where(better, lowest[active] - deviance, 0)
             best[active[better]], lowest[active[better]] = here[better], deviance[better]
-            onward = _newton_step(here, slopes + bend, hessian, self._highest)
+            onward = _newton_step(here, slopes + bend, hessian, self._bounds)
             theta[active] = np.where(better[:, None], onward, (here + best[active]) / 2)
             active = active[np.abs(theta[active] - here).max(axis=1) > settled]
             if not len(active):
@@ -331,10 +332,10 @@ class MixedEquations:
         return Satterthwaite(roots / np.sqrt(residual), doubt, residual, ratios)
 
 
-def _newton_step(theta: Floats, slopes: Floats, hessian: Floats, highest: Floats) -> Floats:
+def _newton_step(theta: Floats, slopes: Floats, hessian: Floats, bounds: Floats) -> Floats:
     """A term that presses against a bound stays there."""
-    free = np.where(slopes > 0, theta > 0, theta < highest)
+    free = np.where(slopes > 0, theta > bounds[0], theta < bounds[1])
     inverse = _positive_inverse(hessian * (free[:, None] & free[:, :, None]))
     step = -np.einsum("bij,bj->bi", inverse, slopes * free) * free
     step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return np.clip(theta + step, 0, highest)
+    return np.clip(theta + step, bounds[0], bounds[1])

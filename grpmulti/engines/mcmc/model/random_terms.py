@@ -83,4 +83,4 @@ def mixed_prior(
 
 def _highest_amount(problem: Problem, mix: Floats) -> float:
     assert problem.noise.dependence is not None
-    return float(np.min(problem.noise.dependence.highest / mix[1:])) / 10
+    return float(np.min(problem.noise.dependence.bounds[1] / mix[1:])) / 10
