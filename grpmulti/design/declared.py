@@ -141,9 +141,7 @@ class Declared:
 def _ranks(responses: Floats, index: pd.Index) -> Indices:
     """An order of the rows that is not the tables' own: the most ordinary first, then by name."""
     squares = np.square(scaled(responses)).sum(axis=1).round(6)
-    return np.argsort(
-        np.lexsort((pd.util.hash_pandas_object(index.to_frame(), index=False), squares))
-    )
+    return np.argsort(np.lexsort((pd.util.hash_pandas_object(index, categorize=False), squares)))
 
 
 def without_copies(responses: Side, relations: Relations | None) -> tuple[Side, list[Note]]:

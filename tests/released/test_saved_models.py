@@ -13,6 +13,7 @@ from tests.released import (
     saved_studies,
     saved_with_excess,
     saved_with_groups,
+    saved_with_noise,
     saved_with_notes,
     saved_with_terms,
     saved_with_windows,
@@ -86,6 +87,13 @@ def test_a_version_3_posterior(name, with_data, saved_again, tmp_path, without_p
 def test_a_posterior_of_version(pinned):
     expected = json.loads(pinned.FILE.with_suffix(".json").read_text())
     for name, table in pinned.tables_of(gm.load(pinned.FILE)).items():
+        assert_holds(table, expected[name], rtol=1e-6)
+
+
+def test_a_model_with_learned_noise():
+    expected = json.loads(saved_with_noise.FILE.with_suffix(".json").read_text())
+    given = (pd.DataFrame(**expected[name]) for name in ("rows", "shares"))
+    for name, table in saved_with_noise.tables_of(gm.load(saved_with_noise.FILE), *given).items():
         assert_holds(table, expected[name], rtol=1e-6)
 
 

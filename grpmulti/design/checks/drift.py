@@ -98,7 +98,8 @@ class _Within:
         from scipy.special import chdtri
 
         y = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]  # a true effect drifts with its predictor
-        by_cluster = [np.square(indicators(self._codes, each) @ y).sum(axis=0) for each in x.T]
+        members = indicators(self._codes, np.ones(len(x)))
+        by_cluster = [np.square(members @ (each[:, None] * y)).sum(axis=0) for each in x.T]
         # Centring makes the rows of a cluster of m alike by itself, by a factor of m / (m - 1).
         factors = self._sizes / (self._sizes - len(self._lines))
         by_row = np.square(x).T * factors[self._codes] @ np.square(y)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, evenly_spaced
+from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
 from grpmulti.base.notes import Note, doubt
 from grpmulti.design.design import Design
@@ -13,27 +13,25 @@ _SAME_TOTAL = 0.02  # files round their shares
 _CANCELLED = 0.02  # of the sum of the variances, as a squared deviation of the total
 _USUAL = 0.95  # of the rows
 _FEWEST_RESPONSES, _FEWEST_ROWS = 10, 20
-_MOST_RESPONSES, _MOST_PREDICTORS, _MOST_ROWS = 40, 200, 1000  # that are looked at
+_MOST_RESPONSES, _MOST_PREDICTORS, _MOST_ROWS = 40, 150, 1000  # that are looked at
 _HARMFUL = 2.0  # an inflation of the variance
-_CLEAR = 6.0  # a z value
+_CLEAR = 6.0  # the z value of a predictor's squares against the samples' noise
 
 
 def notes_on_totals(design: Design, transform: str | None) -> list[Note]:
     """Totals that agree only because the values hardly vary do not count."""
     values = design.responses.values
-    if transform == "log_ratio" or values.shape[1] < FEWEST_PARTS or design.families.binary.any():
+    if transform == "log_ratio" or values.shape[1] < FEWEST_PARTS:
         return []
     if design.exposure is not None and np.ptp(design.exposure):
         return []
-    some = values[evenly_spaced(len(values), _MOST_ROWS)]
-    totals = some.sum(axis=1)
-    if not (some.min() >= 0 and (total := np.median(totals)) > 0) or set(np.unique(some[:9])) <= {
-        0,
-        1,
-    }:
+    some = values[evenly_spaced(len(values), _MOST_ROWS // 5)]
+    if not (some.min() >= 0 and (total := np.median(totals := some.sum(axis=1))) > 0):
         return []
     apart = np.quantile(np.abs(totals - total), _USUAL)
     if apart > _SAME_TOTAL * total or apart**2 >= _CANCELLED * some.var(axis=0).sum():
+        return []
+    if np.isin(some, (0, 1)).all():  # the dummies of a factor
         return []
     return [
         doubt(
@@ -53,20 +51,24 @@ def notes_on_unequal_noise(design: Design) -> list[Note]:
     rows, y = evenly_spaced(len(design.index), _MOST_ROWS), design.responses.values
     if len(rows) < _FEWEST_ROWS or y.shape[1] < _FEWEST_RESPONSES:
         return []
-    columns = evenly_spaced((x := design.some_predictors).shape[1], _MOST_PREDICTORS)
     fixed = np.column_stack([np.ones(len(rows)), scaled(design.covariates.values[rows])])
-    x, y = (
-        scaled(own - fixed @ np.linalg.lstsq(fixed, own, rcond=None)[0])
-        for own in (
-            scaled(x[:, columns][rows]),
-            scaled(y[:, evenly_spaced(y.shape[1], _MOST_RESPONSES)][rows]),
-        )
-    )
-    inflation, z = _inflation(x, y)
-    if (inflation := inflation * (z > _CLEAR)).max() < _HARMFUL:
+
+    def left_of(values: Floats) -> Floats:
+        if fixed.shape[1] == 1:
+            return values
+        return scaled(values - fixed @ np.linalg.lstsq(fixed, values, rcond=None)[0])
+
+    x, y = design.some_predictors, left_of(scaled(_some(y, rows, _MOST_RESPONSES)))
+    columns, is_whole = evenly_spaced(x.shape[1], _MOST_PREDICTORS), x.shape[1] == design.shape[1]
+    x, noise = scaled(_some(x, rows, _MOST_PREDICTORS)), np.log(np.square(y).mean(axis=1) + 1e-6)
+    squares = np.square(x) - 1
+    limits = _CLEAR * noise.std() * np.sqrt(np.einsum("ij,ij->j", squares, squares))
+    if not (is_clear := (noise - noise.mean()) @ squares > limits).any():
+        return []
+    columns, inflation = columns[is_clear], _inflation(left_of(x[:, is_clear]), y)
+    if inflation.max() < _HARMFUL:
         return []
     side, worst = design.predictors, int(columns[inflation.argmax()])
-    is_whole = design.some_predictors.shape[1] == design.shape[1]
     name = examples([side.layout.term_name(worst)]) if is_whole else "one predictor"
     return [
         doubt(
@@ -80,14 +82,15 @@ def notes_on_unequal_noise(design: Design) -> list[Note]:
     ]
 
 
-def _inflation(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """For each predictor: a typical response's sandwich variance over its usual one; and its z.
+def _some(values: Floats, rows: Indices, most: int) -> Floats:
+    values = values[:, evenly_spaced(values.shape[1], most)] if values.shape[1] > most else values
+    return values[rows] if len(rows) < len(values) else values
 
-    The z is that of the predictor's squares against the samples' mean squares, over all responses.
-    """
+
+def _inflation(x: Floats, y: Floats) -> Floats:
+    """For each predictor: a typical response's sandwich variance, over its usual one."""
     slopes, squares = x.T @ y / len(x), np.square(x)
     sandwich = squares.T @ np.square(y) - 2 * slopes * ((x * squares).T @ y)
     sandwich += np.square(slopes) * np.square(squares).sum(axis=0)[:, None]
-    typical = np.median(sandwich / len(x) / np.maximum(1 - np.square(slopes), 1e-6), axis=1)
-    noise = scaled(np.log(np.square(y).mean(axis=1, keepdims=True) + 1e-6))[:, 0]
-    return typical, noise @ scaled(squares) / np.sqrt(len(x))
+    usual = len(x) * np.maximum(1 - np.square(slopes), 1e-6)
+    return np.asarray(np.median(sandwich / usual, axis=1))
