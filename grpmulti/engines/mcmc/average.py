@@ -59,14 +59,15 @@ def average(
     sharing: Sharing,
     progress: Progress,
 ) -> Average:
-    """Where a kinship is the predictors' own kernel, the background stands for it."""
+    """Where a kinship is the predictors' own kernel, the whole background stands for it."""
     sampled = problem = problem.with_unit_variances()
+    is_kinship = False
     options = replace(options, background=options.background and not _is_designed(problem))
-    if without_kinship and options.background and is_background(problem):
+    if without_kinship and (is_kinship := options.background and is_background(problem)):
         sampled = replace(problem, noise=without_kinship)
-    posterior, means, own, n_clear = _sampled(sampled, options, sharing, progress)
+    posterior, means, own, n_clear = _sampled(sampled, is_kinship, options, sharing, progress)
     ratios, left = problem.noise.ratios, np.ones(problem.noise.n_terms)
-    if sampled is not problem:
+    if is_kinship:
         posterior, left[-1] = replace(posterior, parts=posterior.parts * [1, 0, 1, 1]), 0
     ratios[posterior.responses] = own[:, : len(left)]
     response = np.repeat(posterior.responses, np.diff(means.indptr))
@@ -77,11 +78,12 @@ def average(
 
 
 def _sampled(
-    problem: Problem, options: Options, sharing: Sharing, progress: Progress
+    problem: Problem, is_kinship: bool, options: Options, sharing: Sharing, progress: Progress
 ) -> tuple[Posterior, csr_array, Floats, int]:
     """With the mean effects, the ratios of the terms and the background, and the clear factors."""
     design = BesideDesign(problem) if problem.is_experiment else None
     rotation, data, pilot = _prepared(problem, options, progress, design)
+    data = data if is_kinship else with_replicated_background(data, problem)
     predictors = np.flatnonzero(problem.predictors.usable)
     responses = np.flatnonzero(problem.responses.usable)
     left = residuals_of(data, pilot) if design is None else design.rotated(rotation)
@@ -183,7 +185,7 @@ def _prepared(
             prior = prior_for(rotation.eigenvalues, p, int(problem.predictors.is_candidate.sum()))
         data = data_in(rotation, prior)
         pilot = piloted(replace(data, prior=replace(data.prior, backgrounds=(0,))))
-    return rotation, with_replicated_background(data, problem), pilot
+    return rotation, data, pilot
 
 
 def _is_designed(problem: Problem) -> bool:
