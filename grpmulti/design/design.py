@@ -242,7 +242,7 @@ class Design:
         return pd.Series(weights, self.index, name="weight")
 
     def weighted(self, weights: Floats) -> "Design":
-        relations = self.relations and replace(self.relations, roots=roots_of(weights, 0))
+        relations = self.relations and replace(self.relations, roots=roots_of(weights))
         return replace(self, weights=weights, relations=relations)
 
     @property

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from grpmulti.base.arrays import evenly_spaced
+from grpmulti.base.arrays import Indices, evenly_spaced
 from grpmulti.base.errors import GrpmultiError, Option, examples
 from grpmulti.base.notes import Note
 from grpmulti.base.threads import one_blas_thread
@@ -38,7 +38,7 @@ def with_learned_noise(design: Design, learns_weights: bool) -> Design:
         return _with_shapes(design)
 
 
-def _pilot(design: Design, responses: np.ndarray) -> Pilot:
+def _pilot(design: Design, responses: Indices) -> Pilot:
     working = working_design(design)
     standardizer, x = working.standardizer(), design.some_predictors
     x = np.nan_to_num(
@@ -49,7 +49,7 @@ def _pilot(design: Design, responses: np.ndarray) -> Pilot:
     return pilot_of(x, y[usable], gaps.take(usable))
 
 
-def _some(design: Design, most: int) -> np.ndarray:
+def _some(design: Design, most: int) -> Indices:
     """By name, so that the order of the columns does not matter."""
     order = design.responses.name_order
     return order[evenly_spaced(len(order), most)]

@@ -51,10 +51,8 @@ def check_averaging_size(design: Design, options: Options) -> None:
     shared = n * (p + 8 * q) + rank * (1.5 * p + 4 * rank)
     shared += n * (4 * p if inner else 2 * levels + 2 * rank)
     with_gaps = int(np.isnan(design.responses.values).any(axis=1).sum())
-    shared += n * (
-        min(with_gaps, MOST_UNITS / n if inner or rank < n else n) / 2
-        + (p + 4 * q) * (with_gaps > 0)
-    )
+    units = min(n * with_gaps, MOST_UNITS) if rank < n else n * with_gaps
+    shared += units / 2 + n * (p + 4 * q) * (with_gaps > 0)
     require_memory(
         shared + options.chains * chain,
         "Model averaging",

@@ -136,3 +136,15 @@ def test_gaps_that_are_drawn_at_once_have_their_conditional_law():
     assert_allclose(drawn.mean(axis=0), -covariance @ precision[gaps] @ y, atol=0.1)
     assert_allclose(np.cov(drawn.T), covariance, atol=0.1 * covariance.max())
     assert_allclose(residuals, axes @ y + unmeasured.rotated(values), atol=1e-4)
+
+
+def test_a_slope_alone_leaves_the_first_visits_in_no_level():
+    random, subject = np.random.default_rng(0), np.arange(1800) // 3
+    frame = pd.DataFrame(
+        {"subject": subject, "t": np.arange(1800) % 3, "x": random.normal(size=1800)}
+    )
+    frame["y"] = frame.x + random.normal(size=1800) + frame.t * random.normal(size=600)[subject]
+    model = gm.MultiGroupModel.from_formula("y ~ x + (0 + t | subject)", frame)
+    rotation = Rotation.of(model._design.standardized().problem, np.ones(2))
+    assert isinstance(rotation, StratifiedRotation)
+    assert_allclose(model.fit_bayes().random_shares, model.fit().random_shares, atol=0.03)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats, Indices
-from grpmulti.base.errors import GrpmultiError, Option, count, examples
+from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.design.standardize import measured_means
 
 _OPTION = Option("response_transform", "log_ratio")
 FEWEST_PARTS = 3
 _ROUNDS = 40  # by which only features that are hardly ever seen still move
-_SETTLED = 1e-3
+_SETTLED, _ROUGHLY = 1e-3, 0.02
 _FEW_READS = 10.5
 _LOWEST = 4  # shares of a sample, whose spacing tells how far below them its limit is
 _NEVER_SEEN = 1.0  # as a floor
@@ -145,6 +145,11 @@ class LogRatios(NamedTuple):
             references[rows] += steps
             if not len(rows := rows[np.abs(steps[:, 0]) > _SETTLED]):
                 break
+        if n_moving := int(np.sum(np.abs(steps) > _ROUGHLY)):
+            warn(
+                f"The log ratios of {count(n_moving, 'sample')} did not converge, since they hold "
+                "hardly any of the usual features. Check those with the most zeros."
+            )
         scores, _, counted = self._expected(shares, references)
         scores = (counted * scores + (1 - counted) * self.lows) * self.is_seen
         return np.where(np.isnan(values), np.nan, self.centres + self.spreads * scores)

@@ -147,7 +147,7 @@ class Relations:
             self,
             labels={name: each[rows] for name, each in self.labels.items()},
             kinship=self.kinship and replace(self.kinship, rows=self.kinship.rows[rows]),
-            roots=roots_of(self.roots[rows] ** 2, 0),
+            roots=roots_of(self.roots[rows] ** 2),
             times={name: each[rows] for name, each in self.times.items()},
             ranks=None if self.ranks is None else self.ranks[rows],
         )
@@ -183,7 +183,7 @@ class Relations:
         return found
 
 
-def roots_of(weights: Floats | None, n_rows: int) -> Floats:
+def roots_of(weights: Floats | None, n_rows: int = 0) -> Floats:
     return np.ones(n_rows) if weights is None else np.sqrt(weights / weights.mean())
 
 

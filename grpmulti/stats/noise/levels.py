@@ -42,7 +42,8 @@ class LevelBlocks:
 
     @cached_property
     def block_by_row(self) -> Indices:
-        entries, blocks = self.z.tocoo(), np.zeros(self.z.shape[1], np.int64)
+        """A row in no level is a block of its own."""
+        entries, blocks = self.z.tocoo(), len(self._sizes) + np.arange(self.z.shape[1])
         blocks[entries.col] = np.repeat(np.arange(len(self._sizes)), self._sizes)[entries.row]
         return blocks
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.stats.noise.dependence import indicators
 
 # The bounds of a drift's ratio. It may be all of the noise, which REML would approach without end.
 WITH_NUGGET, WITHOUT_NUGGET = (0.0, 200.0), (2000.0, 2000.0)
@@ -33,7 +34,8 @@ class Slope(NamedTuple):
     def factor(self, cluster: Indices, times: Floats, roots: Floats) -> csr_array:
         """Zᵀ under the weights."""
         loading = (times - self.pivot) / self.spread * roots
-        return csr_array((loading, (cluster, np.arange(len(times)))))
+        (z := indicators(cluster, loading)).eliminate_zeros()
+        return z
 
 
 class Serial(NamedTuple):
