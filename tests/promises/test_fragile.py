@@ -92,6 +92,7 @@ def test_a_sample_that_is_extreme_on_both_sides():
 
 
 @IGNORE_CAUTIONS
+@pytest.mark.filterwarnings("ignore:The samples that stand out")  # as the first one does
 @pytest.mark.slow
 def test_such_a_sample_seldom_gives_a_small_qvalue():
     lowest = []

@@ -37,12 +37,10 @@ def notes_on_drift(design: Design, y: Floats) -> list[Note]:
     x = x[:, evenly_spaced(x.shape[1], len(x) // _ROWS_FOR_EACH)]
     if not (x.size and y.size) or (inflation := within.clear_inflation(x, y)) < _HARMFUL:
         return []
-    subject, harm = (
-        examples([term_name(finest)]),
-        (
-            f"The model does not allow for that, and overstates a link's evidence by about "
-            f"{inflation - 1:.0%}, so links of predictors that vary within a level may be false."
-        ),
+    subject = examples([term_name(finest)])
+    harm = (
+        "The model does not allow for that, and overstates a link's evidence by about "
+        f"{inflation - 1:.0%}, so links of predictors that vary within a level may be false."
     )
     serial = (
         "give each sample's time as ",

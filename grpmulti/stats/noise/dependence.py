@@ -16,7 +16,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from grpmulti.base.arrays import Floats, Indices
-from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError, Option
 from grpmulti.base.memory import require_memory
 from grpmulti.stats.noise.gaps import Gaps
 from grpmulti.stats.noise.levels import LevelBlocks, SingleLevels
@@ -113,7 +113,9 @@ def _check_size(n_others: int, n_rows: int, n_cells: int, has_kinship: bool) -> 
         raise GrpmultiError(
             f"Beside the {'kinship or background' if has_kinship else 'largest random term'}, the "
             f"terms that cross it may have at most {MOST_OTHER_LEVELS:,} levels together, and they "
-            f"have {n_others:,}. Leave one out."
+            f"have {n_others:,}. A drift has one for each row. Leave a term out.",
+            *(" For a test without a background, use ", Option("beside", "nothing"), ".")
+            * has_kinship,
         )
     require_memory(3 * n_others * n_rows + 10 * n_cells, "The random terms", "Use fewer of them.")
 
@@ -133,6 +135,7 @@ def _leading_terms(factors: list[csr_array]) -> list[int]:
         sizes = np.bincount(_blocks_of([factors[each] for each in (*leading, term)])) * 1.0
         n_own = factors[term].shape[0]
         is_cheaper = n_own > _FEW_LEVELS and np.sum(sizes**3) < n_own**2 * sizes.sum()
+        # A drift has made the blocks already, so a term that joins none of them adds little.
         if is_cheaper or (_overlap(factors[order[0]]) and len(sizes) == n_blocks):
             leading.append(term)
     return leading
