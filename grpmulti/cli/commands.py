@@ -61,9 +61,9 @@ def fit(arguments: Namespace) -> None:
     if arguments.permutation is not None:
         require_search(checked, "--permutation")
     out = arguments.out
-    replaced = _files_to_replace(out, checked) + (f"{_WEIGHTS}.csv",) * (
-        arguments.weights == LEARNED
-    )
+    replaced = _files_to_replace(out, checked)
+    if arguments.weights == LEARNED:
+        replaced += (f"{_WEIGHTS}.csv",)
     _check_output([out / name for name in replaced], arguments)
     check_flags(arguments)
     with connected(arguments.scheduler) as client:

@@ -130,8 +130,7 @@ class Declared:
     def _over_time(self, plain: Relations, keep: Flags) -> Relations:
         times, shapes = {name: each[keep] for name, each in self._numbers.items()}, {}
         named = replace(plain, terms=[*self.terms, *(t.labels for t in self.over_time if t.labels)])
-        innermost = named.groupings[int(np.argmax(named.n_clusters))]
-        terms = [term._replace(labels=term.labels or innermost) for term in self.over_time]
+        terms = [term._replace(labels=term.labels or named.innermost) for term in self.over_time]
         for term in {term.name: term for term in terms}.values():
             cluster, is_date = named.clusters_of(term.labels), are_dates(self.times[term.column])
             shapes[term] = first_shape(term, cluster, times[term.column], is_date)

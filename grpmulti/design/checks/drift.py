@@ -27,7 +27,7 @@ def notes_on_drift(design: Design, y: Floats) -> list[Note]:
         return []
     if any(term.kind is OverTime.SERIAL for term in relations.over_time):
         return []
-    finest = relations.groupings[int(np.argmax(relations.n_clusters))]
+    finest = relations.innermost
     times = [relations.times[term.column] for term in relations.over_time]
     within = _Within(relations.clusters_of(finest), times)
     if within.n_clusters < _FEWEST_CLUSTERS:

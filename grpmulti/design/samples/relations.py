@@ -95,6 +95,11 @@ class Relations:
     def n_clusters(self) -> list[int]:
         return [len(levels) for _, _, levels in self._factorized.values()]
 
+    @property
+    def innermost(self) -> Term:
+        """The grouping with the most clusters."""
+        return self.groupings[int(np.argmax(self.n_clusters))]
+
     @cached_property
     def spectrum(self) -> tuple[Floats, Floats] | None:
         """Of the kinship, under the weights."""
@@ -118,10 +123,10 @@ class Relations:
             if isinstance(shape, Serial):
                 bounds = WITH_NUGGET if term.has_nugget else WITHOUT_NUGGET
                 factors[-1] = factors[-1]._replace(bounds=bounds)
-        order = np.arange(len(self.roots)) if self.ranks is None else np.argsort(self.ranks)
-        finest = (
-            Clusters(max(self.clusters, key=np.max), self.roots, order) if self.groupings else None
-        )
+        finest = None
+        if self.groupings:
+            order = np.arange(len(self.roots)) if self.ranks is None else np.argsort(self.ranks)
+            finest = Clusters(self.clusters_of(self.innermost), self.roots, order)
         return dependence_of(factors, self.spectrum, finest)
 
     @property

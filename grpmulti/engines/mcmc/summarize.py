@@ -34,10 +34,8 @@ def findings_of(
     problem: Problem, posterior: Posterior, components: Components, fdr: float, test: OwnTests
 ) -> PosteriorFindings:
     marginals = probable_links(posterior.draws, posterior.excess)
-    sets, whitened = (
-        sets_of(posterior, USUAL_LEVEL),
-        MixedProblem(problem).whitened(components.ratios),
-    )
+    sets = sets_of(posterior, USUAL_LEVEL)
+    whitened = MixedProblem(problem).whitened(components.ratios)
     posterior, is_borne_out = with_own_tests(whitened, posterior, marginals, sets, test)
     sets = borne_out_sets(posterior, sets)
     posterior, rests_on = with_fragile_links(whitened, posterior, marginals, sets)

@@ -24,9 +24,8 @@ class Sums:
     n_splits: Floats  # (): the number of draws in the rest
     shared: Singles  # (q, N): the factors times their loadings
     variance: Floats  # (q, backgrounds): σ² of the response and of its factors, by their background
-    parts: (
-        Floats  # (q, 4 + terms): sums of squares of entries, background, factors, noise and terms
-    )
+    # (q, 4 + terms): sums of squares of entries, background, factors, noise and each random term.
+    parts: Floats
 
     @classmethod
     def zeros(cls, data: Data) -> "Sums":
