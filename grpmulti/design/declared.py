@@ -37,6 +37,7 @@ from grpmulti.design.tables.labels import as_text
 from grpmulti.design.tables.rows import MOST_LOST
 from grpmulti.design.tables.sample_names import in_spelling_of
 from grpmulti.design.tables.table import Table, table_of
+from grpmulti.stats.noise.over_time import Serial, Slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,10 +129,16 @@ class Declared:
         return relations, [*self.notes, *notes]
 
     def _over_time(self, plain: Relations, keep: Flags) -> Relations:
-        times, shapes = {name: each[keep] for name, each in self._numbers.items()}, {}
+        times = {name: each[keep] for name, each in self._numbers.items()}
+        shapes: dict[TimeTerm, Slope | Serial] = {}
         named = replace(plain, terms=[*self.terms, *(t.labels for t in self.over_time if t.labels)])
         terms = [term._replace(labels=term.labels or named.innermost) for term in self.over_time]
-        for term in {term.name: term for term in terms}.values():
+        for term in dict.fromkeys(terms):
+            if any(term.name == other.name for other in shapes):
+                raise GrpmultiError(
+                    f"The random term {examples([term.name])} is given twice, in different forms. "
+                    "Keep one of them."
+                )
             cluster, is_date = named.clusters_of(term.labels), are_dates(self.times[term.column])
             shapes[term] = first_shape(term, cluster, times[term.column], is_date)
         return replace(plain, over_time=shapes, times=times)

@@ -229,6 +229,13 @@ def test_mistakes(changes, message):
         gm.MultiGroupModel(Y, X, **BOTH | changes)
 
 
+def test_two_forms_of_one_term_are_refused_and_a_plain_repeat_is_not():
+    with pytest.raises(gm.GrpmultiError, match="given twice, in different forms"):
+        from_formula("y0 ~ x0 + (day || subject)", FRAME, slopes="day")
+    model = from_formula("y0 ~ x0 + (1 | subject) + ar1(day | subject)", FRAME, serial="day")
+    assert list(model.fit().random_shares) == ["subject", "ar1(day | subject)"]
+
+
 def test_a_row_without_a_time_can_be_dropped():
     day = FRAME.day.mask(FRAME.index == "s3")
     model = gm.MultiGroupModel(Y, X, random=FRAME.subject, serial=day, missing="drop")
