@@ -73,18 +73,14 @@ class Declared:
                 Option("random"),
                 ".",
             )
-        return cls(terms, labels_in(frame, sources_of(groupings)), kinship, notes, over_time, times)
+        labels = labels_in(frame, sources_of(groupings))
+        if isinstance(kinship, pd.DataFrame):
+            kinship = _spelt_as(row_names, kinship, labels)
+        return cls(terms, labels, kinship, notes, over_time, times)
 
     @cached_property
     def _numbers(self) -> RowTimes:
         return {name: read_times(column, name) for name, column in self.times.items()}
-
-    def spelt_as(self, samples: pd.Index) -> "Declared":
-        """With a kinship that has FID_IID where the samples have IID, or the reverse."""
-        if not isinstance(self.kinship, pd.DataFrame) or isinstance(samples, pd.RangeIndex):
-            return self
-        names = in_spelling_of(samples, self.kinship.index, "kinship").map(as_text)
-        return replace(self, kinship=self.kinship.set_axis(names).set_axis(names, axis=1))
 
     def table(self, n_rows: int) -> Table:
         """A row without a label or a time is as incomplete as one without a covariate."""
@@ -142,6 +138,14 @@ class Declared:
             cluster, is_date = named.clusters_of(term.labels), are_dates(self.times[term.column])
             shapes[term] = first_shape(term, cluster, times[term.column], is_date)
         return replace(plain, over_time=shapes, times=times)
+
+
+def _spelt_as(samples: pd.Index, kinship: pd.DataFrame, labels: RowLabels) -> pd.DataFrame:
+    """The kinship may have FID_IID where the samples have IID, or the reverse."""
+    if isinstance(samples, pd.RangeIndex) or matching_column(kinship, samples, labels) is not None:
+        return kinship
+    names = in_spelling_of(samples, kinship.index, "kinship").map(as_text)
+    return kinship.set_axis(names).set_axis(names, axis=1)
 
 
 def _ranks(responses: Floats, index: pd.Index) -> Indices:

@@ -91,8 +91,6 @@ def design_from_frames(
     if not isinstance(row_names, pd.Index):
         row_names = frames["responses"].index
     declared = Declared.of(random, labels, settings.kinship, row_names, over_time, times)
-    if variants is not None:
-        declared = declared.spelt_as(row_names)
     parts: list[SideInput] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]

@@ -1,6 +1,6 @@
 """What a fit learned of its random terms, and of single subjects while it has their rows."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,8 +54,14 @@ class RandomEffects:
     def of(self, new: NewRows) -> Floats:
         """(new rows, q): the sum of their terms' effects, in the user's units."""
         parts = [a @ (b.T @ self._duals) for a, b, _ in self._relations.covariances(new)]
-        parts += [] if new.kinship is None else [new.kinship @ self._duals]
+        if new.kinship is not None:
+            parts.append(np.empty((new.size, len(self._ratios))))
+            for part in self._slabs(new):
+                parts[-1][part] = new.kinship(part)[0] @ self._duals
         return np.asarray(sum(map(np.multiply, parts, self._ratios.T)))
+
+    def _slabs(self, new: NewRows) -> Iterable[slice]:
+        return slices(new.size, max(1, _SLAB_VALUES // len(self._relations.roots)))
 
     def of_training_rows(self) -> Floats:
         return self.of(self._relations.seen_from(self._relations))
@@ -68,15 +74,15 @@ class RandomEffects:
         old = relations.seen_from(relations)
         centres = [a @ (b.T @ weights) for a, b, _ in relations.covariances(old)]
         if old.kinship is not None:
-            centres.append(weights @ old.kinship)
-        n_new = factors[0][0].shape[0] if new.kinship is None else len(new.kinship)
-        left, step = np.zeros((n_new, len(self._ratios))), max(1, _SLAB_VALUES // len(weights))
-        for part in slices(n_new, step):
+            centres.append(weights @ old.kinship(slice(None))[0])
+        left = np.zeros((new.size, len(self._ratios)))
+        for part in self._slabs(new):
             between = [(a[part] @ b.T).toarray() for a, b, _ in factors]
             diagonals = [each.own[part] for each in factors]
-            if new.kinship is not None and new.own_kinship is not None:
-                between.append(new.kinship[part])
-                diagonals.append(new.own_kinship[part])
+            if new.kinship is not None:
+                with_training, own = new.kinship(part)
+                between.append(with_training)
+                diagonals.append(own)
             for ratios, diagonal, each, centre in zip(
                 self._ratios.T, diagonals, between, centres, strict=True
             ):

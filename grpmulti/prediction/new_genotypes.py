@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import GrpmultiError, count, examples, warn
+from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.base.places import Places
 from grpmulti.data.genome.alleles import NO_ALLELES, SWAPPED, UNLIKE, orientation
 from grpmulti.data.genome.frames import variants_in
@@ -77,13 +77,32 @@ def _columns_for(needed: Variants, columns: pd.Index, variants: Variants | None)
     return found
 
 
+def _check_cross(needed: Variants, variants: Variants, ways: np.ndarray) -> None:
+    """A cross's letters are only names, and a male's X cannot be recounted without his sex."""
+    remedy = "Read it with the codes in the model's order, as ", Option("genotype_codes"), "."
+    if len(unlike := np.flatnonzero(ways == UNLIKE)):
+        warn(
+            f"The new cross counts its alleles as {variants.alleles[unlike[0]]}, and the model as "
+            f"{needed.alleles[unlike[0]]}. They are taken to be the same, in that order. Otherwise, "
+            "every effect has the wrong sign. ",
+            *remedy,
+        )
+    if ((ways == SWAPPED) & variants.table.in_males).any():
+        raise GrpmultiError(
+            "The new cross counts the other allele than the model, and has males' genotypes on X. ",
+            *remedy,
+        )
+
+
 def _recounted(
     frame: pd.DataFrame, labels: pd.Index, needed: Variants, variants: Variants
 ) -> pd.DataFrame:
     rows = variants.names.get_indexer(labels)
     needed, variants = needed.take(rows >= 0), variants.take(rows[rows >= 0])
     ways = np.array(list(map(orientation, needed.alleles, variants.alleles)), dtype=np.int64)
-    if len(unlike := np.flatnonzero(ways == UNLIKE)):
+    if variants.cross is not None:
+        _check_cross(needed, variants, ways)
+    elif len(unlike := np.flatnonzero(ways == UNLIKE)):
         cases = [
             f"{needed.names[at]} ({needed.alleles[at]}, now {variants.alleles[at]})"
             for at in unlike

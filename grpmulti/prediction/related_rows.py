@@ -1,6 +1,7 @@
 """Finds out which subjects or relatives of a model some new rows are."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,13 +49,13 @@ def related_rows(
                 labels |= labels_in(column.to_frame(name), [name])
             if name in times:
                 times[name] = read_times(column, name)
-    _check_times(relations, new := NewRows(labels, times))
+    _check_times(relations, new := NewRows(len(index), labels, times))
     if (kinship := relations.kinship) is None:
         return new
     if kinship.predictors is not None:
         encoder, training = design.predictors.layout.encoder, design.predictors.table
-        between = kinship_between(encoder, kinship.predictors, training, predictors)
-        return NewRows(labels, times, *between)
+        between, rows = partial(kinship_between, encoder, kinship.predictors), np.arange(new.size)
+        return new._replace(kinship=lambda part: between(training, predictors.take(rows[part])))
     samples = names if kinship.through is None else labels[kinship.through].tolist()
     return relations.with_kinship(new, places_among(kinship.samples, samples))
 

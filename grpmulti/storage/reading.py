@@ -257,7 +257,8 @@ def _encoder(part: dict[str, Any], functions: Functions) -> Encoder:
         crossing = Crossing(
             moderators, main, positions(own, "by", len(names), moderators.names, -1)
         )
-    return Encoder(names, recipes, factors, text, functions, fills, alleles, crossing)
+    require(isinstance(cross := part.get("cross"), dict | None), "cross")
+    return Encoder(names, recipes, factors, text, functions, fills, alleles, crossing, cross)
 
 
 def _factor(part: dict[str, Any], functions: Functions) -> Factor:

@@ -112,6 +112,7 @@ def _encoder(encoder: Encoder) -> dict[str, Any]:
         "text_sources": sorted(encoder.text_sources, key=str),
         "fills": encoder.fills,
         "alleles": encoder.alleles,
+        "cross": encoder.cross,
         "crossing": (own := encoder.crossing)
         and {"moderators": _encoder(own.moderators), "main": own.main, "by": own.by},
     }

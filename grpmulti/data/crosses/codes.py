@@ -1,15 +1,17 @@
 """What the codes of a cross's genotypes mean."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from grpmulti.base.errors import GrpmultiError, Option, examples
+from grpmulti.data.genome.alleles import UNSEEN
 
 # The copies of the second allele that each of R/qtl's five codes allows, in its order:
 # AA, AB, BB, not BB and not AA.
 _COPIES = ((0,), (1,), (2,), (0, 1), (1, 2))
 _PAIR = re.compile(r"(?:(not) ?)?([A-Za-z])[/|]?([A-Za-z])")
+_DOMINANT_SHARES = 0.65, 0.85  # about three calls in four, where two strains have one in two
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,13 @@ class Codes:
         return Codes(copies, self.alleles[::-1])
 
 
-def codes_of(seen: Sequence[str], given: Sequence[str] | None) -> Codes:
-    """`seen` holds the codes in the file, the commonest first."""
+def codes_of(shares: Mapping[str, float], given: Sequence[str] | None) -> Codes:
+    """`shares` are those of the codes in the file, the commonest first."""
+    seen = list(shares)
     if given is not None:
-        codes: Codes | None = _in_order(given, "AB")
+        codes: Codes | None = _in_order(given, _alleles_in(given[:3]))
     else:
-        codes = _usual(set(seen)) or _of_pairs(seen)
+        codes = _usual(shares) or _of_pairs(seen)
     if codes is None or not set(seen) <= set(codes.copies):
         raise GrpmultiError(
             f"The genotypes have the codes {examples(seen, 8)}, which are not those of a cross of "
@@ -44,16 +47,35 @@ def _in_order(codes: Sequence[str], alleles: Sequence[str]) -> Codes:
     return Codes(dict(zip(codes, _COPIES, strict=False)), (alleles[0], alleles[1]))
 
 
-def _usual(seen: set[str]) -> Codes | None:
+def _alleles_in(codes: Sequence[str]) -> Sequence[str]:
+    """Those that the codes of AA, AB and BB spell, or else A and B."""
+    spelt = _of_pairs(codes)
+    for each in (spelt, spelt.swapped()) if spelt else ():
+        if list(each.copies.values()) == list(_COPIES[: len(codes)]):
+            return each.alleles
+    return "AB"
+
+
+def _usual(shares: Mapping[str, float]) -> Codes | None:
+    seen = set(shares)
     for codes in ("AHBDC", "ahbdc", "012", "12345"):
-        # With 1 and 2 alone, a file has R/qtl's numbers and not dosages. B and D alone are strains.
-        if seen <= set(codes) and codes[0] in seen:
+        # With 1 and 2 alone, a file has R/qtl's numbers and not dosages.
+        if seen <= set(codes) and (codes[0] in seen if codes.isdecimal() else _are_rqtls(shares)):
             return _in_order(codes, "AB")
     strains = sorted(seen - {"H"})
     if len(strains) in (1, 2) and all(len(code) == 1 and code.isalpha() for code in strains):
-        first, second = [*strains, "other"][:2]
+        first, second = [*strains, UNSEEN[-1]][:2]
         return _in_order([first, "H", second], [first, second])
     return None
+
+
+def _are_rqtls(shares: Mapping[str, float]) -> bool:
+    """C and D are R/qtl's letters for a dominant marker, but also those of strains."""
+    seen = {code.upper(): share for code, share in shares.items()}
+    if not (partial := seen.keys() & {"C", "D"}) or seen.keys() >= {"A", "B"} or len(partial) > 1:
+        return True
+    low, high = _DOMINANT_SHARES
+    return "".join(sorted(seen)) in ("AC", "BD") and low < seen[partial.pop()] < high
 
 
 def _of_pairs(seen: Sequence[str]) -> Codes | None:

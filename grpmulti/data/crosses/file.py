@@ -1,6 +1,7 @@
 """R/qtl's CSV: names, chromosomes and positions in three rows, and then a row for each sample."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from grpmulti.data.io.cells.grid import Row
 from grpmulti.data.io.cells.numbers import MISSING_NUMBER, NumberReader, find_decimal
 from grpmulti.data.io.cells.opening import read_grid
 from grpmulti.data.io.files import open_unpacked
+from grpmulti.data.io.other_formats import refuse_other_format
 from grpmulti.data.io.tables.reading import Reading
 from grpmulti.data.io.vocabulary import is_total
 
@@ -20,6 +22,8 @@ _LAYOUT = (
     "marker's chromosome and row 3 its position in cM. Both are empty under the phenotypes."
 )
 _LONGEST_MAP = 5000  # cM; beyond that, the positions are base pairs
+_OF_N_AND_A = {"NN", "AA", "not NN", "not AA"}
+_FEWEST_HYBRIDS = 0.25  # of the calls; a cross has one half
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +33,12 @@ class CrossFile:
     markers: pd.DataFrame  # `chromosome` and `position`, by name
 
 
-def read_cross_file(path: Path, reading: Reading) -> CrossFile:
+def read_cross_file(path: Path, reading: Reading, codes: Collection[str]) -> CrossFile:
+    """`codes` are genotypes, even if they look like a missing value."""
+    refuse_other_format(path)
     with open_unpacked(path) as stream:
         grid = read_grid(stream, path.name, reading.encoding, reading.sep, reading.sheet)
-        rows = list(grid.rows())
+        rows = [row for row in grid.rows() if row.line >= (reading.header or 1)]
     cells, n_phenotypes = _upright(_rectangle(rows, path.name), path.name)
     names = cells[0].tolist()
     if repeated := [name for name, times in Counter(names).items() if times > 1 or not name]:
@@ -40,7 +46,7 @@ def read_cross_file(path: Path, reading: Reading) -> CrossFile:
             f"In {path.name}, the name {examples(repeated)} is empty or repeats. Give each "
             "phenotype and marker its own."
         )
-    has_id = [name.lower() == "id" for name in names[:n_phenotypes]]
+    has_id = _naming_rows(names[:n_phenotypes], reading)
     numeric = [cells[2, n_phenotypes:], *cells[3:, :n_phenotypes].T[~np.array(has_id)]]
     sample = [Row.of(0, ["", *each], rows[0].joiner) for each in numeric]
     decimal = reading.decimal or find_decimal(sample, {0}, grid.separator, path.name)
@@ -55,8 +61,20 @@ def read_cross_file(path: Path, reading: Reading) -> CrossFile:
     if any(has_id):
         phenotypes = _by_name(phenotypes, names[has_id.index(True)], path.name)
     calls = cells[3:, n_phenotypes:]
-    missing = [code for code in pd.unique(calls.ravel()) if _is_missing(code, reader)]
+    seen = {*pd.unique(calls.ravel())} - {*codes}
+    missing = [code for code in seen if _is_missing(code, reader)]
+    # With the alleles N and A, R/qtl writes a heterozygote as NA.
+    is_spelt = "NA" in missing and "NA" not in reading.na_values and seen & {"NN", "AA"}
+    if is_spelt and seen - {*missing} <= _OF_N_AND_A and np.mean(calls == "NA") > _FEWEST_HYBRIDS:
+        missing.remove("NA")
     return CrossFile(phenotypes, np.where(np.isin(calls, missing), "", calls), markers)
+
+
+def _naming_rows(phenotypes: list[str], reading: Reading) -> list[bool]:
+    named = [name for name in phenotypes if name in reading.index_names]
+    if not named and reading.index is not False:
+        named = phenotypes if reading.index else [x for x in phenotypes if x.lower() == "id"]
+    return [name in named[:1] for name in phenotypes]
 
 
 def _rectangle(rows: list[Row], source: str) -> np.ndarray:

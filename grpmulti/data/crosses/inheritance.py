@@ -18,7 +18,8 @@ KINDS = {
 }
 REVERSE = "female of the reverse cross"
 _RARE = 0.1  # of the calls: a class of genotype that a cross of this kind should not have at all
-_SEXES = {"f": 0, "female": 0, "0": 0, "0.0": 0, "m": 1, "male": 1, "1": 1, "1.0": 1}
+_SEXES = {"f": 0, "0": 0, "0.0": 0, "m": 1, "1": 1, "1.0": 1}  # a word counts by its first letter
+_MOST_ERRORS = 0.02  # of the calls
 
 
 class Lineage(NamedTuple):
@@ -30,8 +31,10 @@ class Lineage(NamedTuple):
     name: str = ""
 
 
-def kind_of(shares: Floats) -> str:
-    """From the shares of the three genotypes among the autosomes' calls."""
+def kind_of(shares: Floats, dominant: float) -> str:
+    """From the shares of the three genotypes among the autosomes' calls, and of dominant calls."""
+    if dominant > _RARE:  # only an intercross has those
+        return "intercross"
     if shares[1] < 2 * _RARE:
         return "riself"
     return "backcross" if min(shares[0], shares[2]) < _RARE / 2 else "intercross"
@@ -57,7 +60,7 @@ def on_x(kind: str, counts: Floats, phenotypes: pd.DataFrame) -> list[Lineage]:
     female = sex == 0
     reverse = _from_reverse_cross(counts * female[:, None], phenotypes) & (kind == "intercross")
     lineages = [
-        Lineage(sex == 1, (0, 2), ploidy=1),
+        Lineage(sex == 1, (0, 2), ploidy=1, name="male"),
         Lineage(female & ~reverse, (0, 1), name="female of the forward cross"),
         Lineage(female & reverse, (2, 1), name=REVERSE),
     ]
@@ -68,9 +71,15 @@ def _sexes(counts: Floats, phenotypes: pd.DataFrame) -> Floats:
     """1 for a male. Without a column, the calls may show that all have one sex."""
     if (name := column_named("sex", phenotypes)) is None:
         is_called = counts.sum(axis=0) > 0
-        return np.full(len(counts), np.nan if is_called.all() else float(not is_called[1]))
+        # No female has both kinds of homozygote. As in R/qtl, a pgm says that they may be females.
+        are_female = column_named("pgm", phenotypes) is not None and bool(
+            np.minimum(counts[:, 0], counts[:, 2]).sum() <= _MOST_ERRORS * counts.sum()
+        )
+        is_unknown = is_called.all() and not are_female
+        return np.full(len(counts), np.nan if is_unknown else float(not is_called[1]))
     given = phenotypes[name].dropna()
-    sexes = given.astype(str).str.lower().map(_SEXES)
+    words = given.astype(str).str.lower()
+    sexes = words.mask(words.str.isalpha(), words.str[:1]).map(_SEXES)
     if sexes.isna().any():
         raise GrpmultiError(
             f"The X chromosome needs each sample's sex, but {name!r} holds "
@@ -82,12 +91,15 @@ def _sexes(counts: Floats, phenotypes: pd.DataFrame) -> Floats:
 def _from_reverse_cross(counts: Floats, phenotypes: pd.DataFrame) -> Flags:
     """A daughter has her paternal grandmother's X whole, so she has one kind of homozygote."""
     votes = counts[:, 2] - counts[:, 0]
+    by_calls = np.where(votes == 0, votes.sum(), votes) > 0
     if (name := column_named("pgm", phenotypes)) is None:
-        return np.where(votes == 0, votes.sum(), votes) > 0
-    stated = pd.to_numeric(phenotypes[name], errors="coerce").to_numpy(float)
-    if not np.isin(stated, (0, 1)).all():
+        return by_calls
+    stated, levels = pd.factorize(phenotypes[name], sort=True)
+    if len(levels) > 2:
         raise GrpmultiError(
-            f"{name!r} should be 0 or 1 for every sample: the strain of the paternal grandmother. "
-            "Fill it in, or leave the column out."
+            f"{name!r} is the strain of the paternal grandmother, so it has two values, such as 0 "
+            f"and 1, but it holds {examples(levels.tolist())}. Correct it, or leave the column out."
         )
-    return np.asarray(stated == (votes @ (2 * stated - 1) >= 0))
+    # The calls tell which of the two values is which.
+    reverse = int(votes @ np.where(stated < 0, 0, 2 * stated - 1) >= 0)
+    return np.where(stated < 0, by_calls, stated == reverse)

@@ -1,9 +1,9 @@
 """Reads a cross, and gives every sample an expected dosage at every marker."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,10 @@ from grpmulti.data.crosses import hmm, inheritance
 from grpmulti.data.crosses.codes import Codes, codes_of
 from grpmulti.data.crosses.file import CrossFile, read_cross_file
 from grpmulti.data.crosses.inheritance import KINDS, Lineage
+from grpmulti.data.genome.alleles import SWAPPED, orientation
+from grpmulti.data.genome.chromosomes import chromosome_name
+from grpmulti.data.genome.frames import carrying
+from grpmulti.data.genome.variants import Variants
 from grpmulti.data.io.files import PathLike, as_path
 from grpmulti.data.io.tables.reader import as_words
 from grpmulti.data.io.tables.reading import Reading
@@ -66,7 +70,12 @@ class ReadCross:
     cross: Cross
     kind: str
     missing_share: float  # of the calls
-    confounders: pd.DataFrame  # sex and the cross's direction, where they shift the X's dosages
+    lineages: pd.DataFrame  # an indicator for each sex and direction of the cross that X tells
+
+    @property
+    def confounders(self) -> pd.DataFrame:
+        """Those that shift the X's dosages."""
+        return self.lineages.iloc[:, 1:]
 
 
 def read_cross(
@@ -128,18 +137,21 @@ def read_cross(
     return found.cross
 
 
-def read_cross_as(path: Path, reading: Reading, options: CrossOptions) -> ReadCross:
-    file = read_cross_file(path, reading)
-    is_x = file.markers.chromosome.str.fullmatch("(?i)(chr)?x").to_numpy(bool)
-    kind, codes, allowed = _interpreted(file, is_x, options)
+def read_cross_as(
+    path: Path, reading: Reading, options: CrossOptions, alleles: str | None = None
+) -> ReadCross:
+    """`alleles` are those of a model, whose own is then counted."""
+    file = read_cross_file(path, reading, options.genotype_codes or ())
+    is_x = (file.markers.chromosome.map(chromosome_name).str.upper() == "X").to_numpy(bool)
+    kind, codes, allowed = _interpreted(file, is_x, options, alleles)
     index, parts, n_impossible = file.phenotypes.index, [], 0
-    confounders = pd.DataFrame(index=index)
+    indicators = pd.DataFrame(index=index)
     for chromosome in file.markers.chromosome.unique():
         own = (file.markers.chromosome == chromosome).to_numpy()
         lineages, on_x = inheritance.on_autosomes(kind, len(index)), bool(is_x[own][0])
         if on_x:
             lineages = inheritance.on_x(kind, _called(allowed[own]).sum(axis=0), file.phenotypes)
-            confounders = _as_covariates(lineages, index)
+            indicators = _as_indicators(lineages, index)
         if not lineages:
             warn(f"The X chromosome was left out of {path.name}. To use it, add a phenotype 'sex'.")
             continue
@@ -163,19 +175,35 @@ def read_cross_as(path: Path, reading: Reading, options: CrossOptions) -> ReadCr
         positions[column] = pd.Series(allele, positions.index).where(positions.ploidy.notna())
     columns = ["chromosome", "position", "unit", "counted_allele", "other_allele", "ploidy"]
     genotypes = pd.DataFrame(np.vstack([values for _, values in parts]).T, index, positions.index)
+    settings = asdict(replace(options, cross_type=kind)) | {"na_values": list(reading.na_values)}
+    genotypes = carrying(genotypes, _variants_in(positions, settings))
     cross = Cross(file.phenotypes, genotypes, positions[columns])
-    return ReadCross(cross, kind, float(np.mean(file.calls == "")), confounders)
+    return ReadCross(cross, kind, float(np.mean(file.calls == "")), indicators)
 
 
-def _interpreted(file: CrossFile, is_x: Flags, options: CrossOptions) -> tuple[str, Codes, Flags]:
+def _variants_in(positions: pd.DataFrame, settings: dict[str, Any]) -> Variants:
+    """Without places, which for variants are in base pairs."""
+    table = positions[["counted_allele", "other_allele"]].fillna("0").rename_axis(None)
+    return Variants(
+        table.assign(chromosome="0", position=0, in_males=positions.ploidy < 2), settings
+    )
+
+
+def _interpreted(
+    file: CrossFile, is_x: Flags, options: CrossOptions, alleles: str | None
+) -> tuple[str, Codes, Flags]:
     """The kind, the codes, and (markers, samples, 3) flags for the copies that each call allows."""
     slots, spellings = pd.factorize(file.calls.T.ravel())
-    seen = [code for code in spellings[np.argsort(-np.bincount(slots), kind="stable")] if code]
-    codes = codes_of(seen, options.genotype_codes)
+    times = pd.Series(np.bincount(slots), spellings).drop("", errors="ignore")
+    shares = times.sort_values(ascending=False, kind="stable") / times.sum()
+    codes = codes_of(shares.to_dict(), options.genotype_codes)
+    if alleles and orientation(alleles, "/".join(codes.alleles[::-1])) == SWAPPED:
+        codes = codes.swapped()
     table = [np.isin(range(3), codes.copies.get(code, range(3))) for code in spellings]
     allowed = np.array(table)[slots].reshape(*file.calls.T.shape, 3)
     counts = _called(allowed if is_x.all() else allowed[~is_x]).sum(axis=(0, 1))
-    kind = options.cross_type or inheritance.kind_of(counts / max(1, counts.sum()))
+    dominant = sum(share for code, share in shares.items() if len(codes.copies[code]) > 1)
+    kind = options.cross_type or inheritance.kind_of(counts / max(1, counts.sum()), dominant)
     if options.dominance and kind != "intercross":
         raise GrpmultiError(Option("dominance", True), f" needs an intercross, not {KINDS[kind]}.")
     if kind == "backcross" and counts[2] > counts[0]:  # the recurrent parent's allele comes first
@@ -226,8 +254,7 @@ def _expected(
     return [(markers.assign(ploidy=np.mean(ploidy)), dosages), *more]
 
 
-def _as_covariates(lineages: list[Lineage], index: pd.Index) -> pd.DataFrame:
-    """An indicator for each lineage but the first."""
-    columns = {each.name: each.samples for each in lineages[1:]}
+def _as_indicators(lineages: list[Lineage], index: pd.Index) -> pd.DataFrame:
+    columns = {each.name: each.samples for each in lineages}
     known = np.any([np.zeros(len(index), dtype=bool), *(each.samples for each in lineages)], axis=0)
     return pd.DataFrame(columns, index, dtype=float).where(pd.Series(known, index), axis=0)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Hashable, Mapping
+from functools import lru_cache
 
 _PREFIX = re.compile(r"^chr(om(osome)?)?[_ .-]?(?=.)", re.IGNORECASE)
 _ROMAN = {
@@ -13,6 +14,7 @@ _ROMAN = {
 }
 _HUMAN_ACCESSION = re.compile(r"NC_0000(\d\d)(\.\d+)?")
 _SYNONYMS = {"M": "MT", "MITO": "MT", "NC_012920": "MT", "NC_012920.1": "MT"}
+_PARTS_OF_X = {"PAR1", "PAR2", "XY"}  # PLINK names them apart, on the coordinates of X
 _AFTER_AUTOSOMES = ("X", "Y", "XY", "MT")  # as PLINK numbers them
 _HUMAN_AUTOSOMES = 22
 _AUTOSOMES = {18, 19, 20, 26, 29, 31, 38}  # of pigs, mice, rats, sheep, cattle, horses and dogs
@@ -22,9 +24,23 @@ _LONGEST_MITOCHONDRION = 20_000
 def chromosome_name(label: Hashable) -> str:
     """As it is shown: without a prefix such as chr."""
     is_whole = isinstance(label, float) and label.is_integer()
-    return _PREFIX.sub(
+    name = _PREFIX.sub(
         "", f"{label:.0f}" if is_whole else unicodedata.normalize("NFKC", str(label)).strip()
     )
+    return "X" if name.upper() in _PARTS_OF_X else name
+
+
+@lru_cache(maxsize=64)
+def may_be_haploid(label: str) -> bool:
+    return _key(chromosome_name(label)) in {*_AFTER_AUTOSOMES, "Z", "W"}
+
+
+def labels_of_x(labels: Collection[str]) -> list[str]:
+    """Without its pseudo-autosomal parts. PLINK writes 23 for it, unless there are more than 26."""
+    keys = {label: _key(_PREFIX.sub("", label)) for label in labels}
+    is_human = max(_numbers(keys), default=0) <= _HUMAN_AUTOSOMES + len(_AFTER_AUTOSOMES)
+    wanted = "X" if "X" in keys.values() or not is_human else str(_HUMAN_AUTOSOMES + 1)
+    return [label for label, key in keys.items() if key == wanted]
 
 
 def in_genome_order(chromosomes: Collection[str]) -> list[str]:

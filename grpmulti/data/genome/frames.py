@@ -16,6 +16,7 @@ from grpmulti.data.genome.variants import FIELDS, WITH_BASES, Variants
 
 _KEY = "grpmulti.variants"
 _MAP_KEY = "grpmulti.map"
+_CROSS = "cross"
 _ALLELES = FIELDS[2:]
 _SLAB = 4096
 
@@ -25,7 +26,7 @@ def carrying(frame: pd.DataFrame, variants: Variants) -> pd.DataFrame:
     table = variants.table[variants.names.isin(frame.select_dtypes("number").columns)]
     checksums, means = _sums(frame, table.index)[:2]
     table = table.assign(checksum=checksums, mean=means).reset_index(names="name")
-    frame.attrs[_KEY] = json.dumps(table.to_dict("list"))
+    frame.attrs[_KEY] = json.dumps(table.to_dict("list") | {_CROSS: variants.cross})
     return frame
 
 
@@ -35,7 +36,8 @@ def variants_in(frame: Any) -> Variants | None:
         return None
     if _KEY not in frame.attrs:
         return _from_names(frame)
-    table = pd.DataFrame(json.loads(frame.attrs[_KEY])).set_index("name").rename_axis(None)
+    cross = (columns := json.loads(frame.attrs[_KEY])).pop(_CROSS, None)
+    table = pd.DataFrame(columns).set_index("name").rename_axis(None)
     table = table[table.index.isin(frame.select_dtypes("number").columns)].copy()
     if table.empty:
         return _from_names(frame)
@@ -49,7 +51,7 @@ def variants_in(frame: Any) -> Variants | None:
         values = frame[table.index[edited]].to_numpy(float, na_value=np.nan)
         unknown |= edited & (look_swapped(values, means[edited]).mean() > 0.05)
     table.loc[unknown, _ALLELES] = "0"
-    return Variants(table.assign(edited=edited))
+    return Variants(table.assign(edited=edited), cross)
 
 
 def with_map(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,11 +4,17 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 
 
-def sample_names(families: Sequence[str], own: Sequence[str]) -> list[str]:
-    """IID, or FID_IID if those repeat."""
-    if len(set(own)) == len(own):
-        return list(own)
-    return list(map("_".join, zip(families, own, strict=True)))
+def sample_names(
+    families: Sequence[str] | None, own: Sequence[str], sources: Sequence[str] | None = None
+) -> list[str]:
+    """IID; or FID_IID if those repeat; or, if those do too, with PLINK 2's SID after it."""
+    names = list(own)
+    if families is not None and len(set(names)) < len(names):
+        is_plain = sources is not None and set(families) == {"0"}
+        names = names if is_plain else list(map("_".join, zip(families, names, strict=True)))
+    if sources is not None and len(set(names)) < len(names):
+        names = list(map("_".join, zip(names, sources, strict=True)))
+    return names
 
 
 def without_families(samples: list[str], are_joined: bool = True) -> list[str]:

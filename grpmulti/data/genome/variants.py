@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,14 +28,23 @@ class Variants:
     """`table` has the `FIELDS` by name, as a file states them, and a `ploidy` if any is above 2."""
 
     table: pd.DataFrame
+    cross: dict[str, Any] | None = None  # how a cross was read. Its table flags those `in_males`
 
     @classmethod
-    def named(cls, ids: Any, fields: pd.DataFrame, source: str) -> "Variants":
-        """One whose identifier is "." or repeats is named chromosome:position:allele:allele."""
+    def named(
+        cls, ids: Any, fields: pd.DataFrame, source: str, lengths: Mapping[int, Any] | None = None
+    ) -> "Variants":
+        """One whose identifier is "." or repeats is named chromosome:position:allele:allele.
+
+        `lengths` tell those apart that differ in nothing else, as two deletions <DEL> may.
+        """
         fields, names = fields.reset_index(drop=True), pd.Series(ids, dtype=object)
         if (unclear := names.duplicated(keep=False) | (names == ".")).any():
             own = fields.loc[unclear, FIELDS].astype(str)
             names = names.mask(unclear, own.chromosome.str.cat(own[FIELDS[1:]], sep=":"))
+        if lengths:
+            alike = names[names.duplicated(keep=False) & names.index.isin(list(lengths))]
+            names[alike.index] = [f"{name}:{lengths[at]}" for at, name in alike.items()]
         if (again := names.duplicated()).any():
             warn(
                 f"{source} lists {count(int(again.sum()), 'variant')} again, with the same place "
@@ -72,7 +81,7 @@ class Variants:
         return self.table.index
 
     def take(self, rows: Indices | Flags) -> "Variants":
-        return Variants(self.table.iloc[rows])
+        return Variants(self.table.iloc[rows], self.cross)
 
     @cached_property
     def alleles(self) -> np.ndarray:

@@ -25,6 +25,7 @@ _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_ZSTD = b"\x28\xb5\x2f\xfd"
 # After this much, unpacked or packed, the rate of a stream is trusted to hold for the rest.
 _TRIAL_UNPACKED, _TRIAL_PACKED = 64_000_000, 4_000_000
 
@@ -58,7 +59,7 @@ def open_file(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[BinaryIO]:
-    """A file's content, out of gzip, bzip2, xz or a zip of one file. Workbooks stay as they are."""
+    """A file's content, out of gzip, bzip2, xz, zstd or a zip of one file, but no workbook."""
     with open_file(path) as stream:
         try:
             content = _unpacked(stream, path)
@@ -69,6 +70,11 @@ def open_unpacked(path: Path) -> Iterator[BinaryIO]:
                 f"{path.name} is damaged or incomplete ({error}). Copy or download it again."
             ) from None
         yield content
+
+
+def unpacked_bytes(path: Path) -> bytes:
+    with open_unpacked(path) as stream:
+        return start_of(stream, -1)
 
 
 def size_of(stream: BinaryIO) -> int:
@@ -119,6 +125,8 @@ def _unpacked(stream: BinaryIO, path: Path) -> BinaryIO:
     for mark, opener in _PACKED.items():
         if re.match(mark, start):
             return _decompressed(stream, opener, path)
+    if start.startswith(_ZSTD):
+        return _from_zstd(stream, path)
     if not is_zip(stream):
         return stream
     archive = open_zip(stream, path)
@@ -131,6 +139,16 @@ def _unpacked(stream: BinaryIO, path: Path) -> BinaryIO:
             "Unpack it, or save the table as CSV or xlsx."
         )
     return io.BytesIO(archive.read(names[0]))
+
+
+def _from_zstd(stream: BinaryIO, path: Path) -> BinaryIO:
+    import pyarrow as pa
+
+    unpacked = io.BytesIO()
+    with pa.input_stream(pa.py_buffer(start_of(stream, -1)), "zstd") as source:
+        while unpacked.write(source.read(1 << 22)):
+            refuse_oversized(unpacked.tell(), path)
+    return unpacked
 
 
 class _Sips:

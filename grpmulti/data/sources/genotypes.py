@@ -103,9 +103,15 @@ def common_variants(source: Source, min_frequency: float) -> Source:
     if not min_frequency:
         return source
     copies, called = np.zeros((2, len(source.columns)))
-    for _, columns, values in source.matrix.tiles():
+    samples, variants = source.haploid or ((), ())
+    is_single = source.columns.isin(variants)
+    halves = pd.Index(source.index).isin(samples) / 2 if len(variants) else np.empty(0)
+    for rows, columns, values in source.matrix.tiles():
         copies[columns] += np.nansum(values, axis=0, dtype=float)
         called[columns] += len(values) - np.count_nonzero(np.isnan(values), axis=0)
+        if (own := is_single[columns]).any():  # a male's one copy was counted twice
+            copies[columns] -= own * (halves[rows] @ np.nan_to_num(values))
+            called[columns] -= own * (halves[rows] @ ~np.isnan(values))
     assert source.variants is not None
     return source.only(are_common(source.variants, copies, called, min_frequency))
 

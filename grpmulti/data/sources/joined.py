@@ -13,7 +13,7 @@ from grpmulti.data.genome.chromosomes import chromosome_name, matched_chromosome
 from grpmulti.data.genome.samples import paired_samples
 from grpmulti.data.genome.variants import Variants
 from grpmulti.data.sources.matrix import Matrix
-from grpmulti.data.sources.source import Source
+from grpmulti.data.sources.source import Haploid, Source
 from grpmulti.data.sources.stores import Store, dense_tile_shape
 
 
@@ -49,7 +49,15 @@ def joined(sources: Mapping[str, Source], inner: bool | None = None) -> Source:
         {name: (each.columns, each.variants) for name, each in sources.items()}
     )
     is_genetic = any(each.variants is not None for each in parts)
-    return Source(Matrix.of(store), index, variants.names, variants if is_genetic else None)
+    known = [each.haploid for each in parts if each.haploid is not None]
+    haploid = (
+        Haploid(*(pd.Index([]).append(list(own)) for own in zip(*known, strict=True)))
+        if known
+        else None
+    )
+    return Source(
+        Matrix.of(store), index, variants.names, variants if is_genetic else None, haploid
+    )
 
 
 def shared_samples(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,20 @@ from grpmulti.data.genome.variants import Variants
 from grpmulti.data.sources.matrix import Matrix
 
 
+class Haploid(NamedTuple):
+    """These samples have one copy of these variants, as males have of X. It is coded as two."""
+
+    samples: pd.Index
+    variants: pd.Index
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     matrix: Matrix
     index: pd.Index | None  # None where rows go by position
     columns: pd.Index
     variants: Variants | None = None  # one for each column, if any are genotypes
+    haploid: Haploid | None = None
 
     def only(self, columns: Indices | Sequence[int]) -> "Source":
         columns = np.asarray(columns, dtype=np.int64)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, product
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Encoder:
     fills: Floats | None = None  # for the gaps of each column without a recipe
     alleles: list[str] | None = None  # of each column of genotypes, as "counted/other"
     crossing: Crossing | None = None
+    cross: dict[str, Any] | None = None  # the arguments with which a cross's genotypes were read
 
     @property
     def is_main(self) -> Flags:

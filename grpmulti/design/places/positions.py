@@ -8,7 +8,7 @@ import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, examples, warn
 from grpmulti.base.places import LONGEST_GENETIC_MAP, UNITS, Places
-from grpmulti.data.genome.chromosomes import in_genome_order
+from grpmulti.data.genome.chromosomes import in_genome_order, matched_chromosomes
 from grpmulti.data.genome.variants import Variants
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.places.map_columns import (
@@ -72,8 +72,13 @@ def map_of(
     return positions[is_placed | ~index.isin(index[is_placed])]
 
 
-def matched_positions(encoder: Encoder, positions: Any, role: str = "predictor") -> pd.DataFrame:
-    """A row of the map for each column, or an empty one."""
+def matched_positions(
+    encoder: Encoder, positions: Any, role: str = "predictor", beside: Places | None = None
+) -> pd.DataFrame:
+    """A row of the map for each column, or an empty one.
+
+    Of several places, those on the chromosomes of the map `beside` it are preferred.
+    """
     known = [*encoder.names, *encoder.sources(list(encoder.recipes))]
     variants = (
         None if encoder.alleles is None else Variants.of(encoder.names, encoder.alleles, None)
@@ -81,12 +86,25 @@ def matched_positions(encoder: Encoder, positions: Any, role: str = "predictor")
     table = map_of(positions, list(dict.fromkeys(known)), variants, role)
     sources = located_by(encoder, set(table.index))
     table = table[~table.reset_index(names="name").duplicated().to_numpy()]
+    if beside is not None and not table.index.is_unique:
+        is_near = table.chromosome.isin(chromosomes_among(beside, table)).to_numpy()
+        table = table[is_near | ~table.index.isin(table.index[is_near])]
     row_of = {name: at for at, name in enumerate(table.index)}
     rows = np.array([row_of.get(source, -1) for source in sources])
     if (twice := np.isin(rows, np.flatnonzero(table.index.duplicated(keep=False)))).any():
         names = examples(table.index[rows[twice]].unique())
         warn(f"The positions give {names} more than one place, so none is used. Keep one row each.")
     return table.reset_index(drop=True).reindex(np.where(twice, -1, rows))
+
+
+def chromosomes_among(places: Places, table: pd.DataFrame) -> dict[str, str]:
+    """For each of a table's chromosomes that the places have in any spelling, their name."""
+    names = places.names_of(np.arange(len(places.position)))
+    ends = (
+        pd.Series(places.position).groupby(names).max(),
+        table.groupby("chromosome").position.max(),
+    )
+    return matched_chromosomes(*(each.to_dict() for each in ends))
 
 
 def located_by(encoder: Encoder, placed: Container[Hashable]) -> list[Hashable]:

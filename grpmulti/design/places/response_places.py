@@ -9,10 +9,9 @@ import pandas as pd
 from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note, doubt
 from grpmulti.base.places import Places
-from grpmulti.data.genome.chromosomes import matched_chromosomes
 from grpmulti.design.design import Design
 from grpmulti.design.places.map_columns import HEADINGS, as_map_table, headed, numbers_in, plain
-from grpmulti.design.places.positions import matched_positions, places_in
+from grpmulti.design.places.positions import chromosomes_among, matched_positions, places_in
 from grpmulti.design.places.regions import FROM_ZERO
 from grpmulti.stats.nearness import Nearness, nearness_of
 
@@ -42,7 +41,7 @@ def with_response_places(design: Design, given: Any, carried: Any, cis: float | 
     if table is None or theirs is None:
         return design
     layout = design.responses.layout
-    rows = matched_positions(layout.encoder, starts_of_transcription(table), "response")
+    rows = matched_positions(layout.encoder, starts_of_transcription(table), "response", theirs)
     places = _on_the_map_of(theirs, rows)
     nearness = nearness_of(theirs, places, cis, design.predictors.layout.terms.is_head)
     if places is None or nearness is None or not nearness.cells.any():
@@ -98,12 +97,7 @@ def _on_the_map_of(predictors: Places, rows: pd.DataFrame) -> Places | None:
                 f"{predictors.unit}. Give both on one map."
             )
         rows = rows.assign(position=rows.position * _BASES[unit] / _BASES[predictors.unit])
-    ends = (
-        pd.Series(predictors.position)
-        .groupby(predictors.names_of(np.arange(len(predictors.position))))
-        .max()
-    )
-    spelt = matched_chromosomes(ends.to_dict(), rows.groupby("chromosome").position.max().to_dict())
+    spelt = chromosomes_among(predictors, rows)
     rows = rows.assign(
         chromosome=rows.chromosome.map(lambda name: spelt.get(name, name)), unit=predictors.unit
     )

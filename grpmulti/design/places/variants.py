@@ -82,7 +82,8 @@ def _counting(layout: Layout, variants: Variants | None) -> Layout:
     alleles = np.where(found < 0, layout.encoder.alleles or NO_ALLELES, variants.alleles[found])
     if (alleles == NO_ALLELES).all():
         return layout
-    return replace(layout, encoder=replace(layout.encoder, alleles=alleles.tolist()))
+    encoder = replace(layout.encoder, alleles=alleles.tolist(), cross=variants.cross)
+    return replace(layout, encoder=encoder)
 
 
 def with_places(layout: Layout, positions: Any) -> Layout:

@@ -9,10 +9,9 @@ import pandas as pd
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import GrpmultiError, Message, Option, count, examples
-from grpmulti.base.memory import require_memory
 from grpmulti.base.notes import Note
 from grpmulti.data.io.files import as_path
-from grpmulti.data.io.tables.kinship import check_kinship_size, read_kinship
+from grpmulti.data.io.tables.kinship import KING_DIAGONAL, check_kinship_size, read_kinship
 from grpmulti.design.columns.encoding import Encoder
 from grpmulti.design.samples.relations import Kinship, Relations, RowLabels
 from grpmulti.design.standardize import measured_means
@@ -26,6 +25,10 @@ _SLAB_VALUES = 4_000_000
 _ASYMMETRY = 1e-3  # of the largest value; text files round
 # Missing genotypes and KING's estimator leave small negative eigenvalues, which count as zero.
 _NEGATIVE, _NEGATIVE_OF_LARGEST = 0.2, 0.005
+_ON_KING = Note(
+    "The kinship is KING's, which is no covariance where some samples are inbred, and then gives "
+    "too low a share. For such samples, use one from plink2 --make-rel."
+)
 
 
 def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, list[Note]]:
@@ -55,7 +58,14 @@ def as_kinship_frame(given: Any, row_names: pd.Index) -> tuple[pd.DataFrame, lis
         notes.append(
             Note("The kinship has no names, so it was taken in the order of the predictors.")
         )
-    return _in_one_order(given), notes
+    frame = _in_one_order(given)
+    return frame, notes + [_ON_KING] * _is_from_king(frame.to_numpy())
+
+
+def _is_from_king(matrix: np.ndarray) -> bool:
+    """A pedigree's kinship has that diagonal too, but nothing negative."""
+    is_fixed = matrix.dtype.kind == "f" and (matrix.diagonal() == KING_DIAGONAL).all()
+    return bool(is_fixed and (matrix < 0).any())
 
 
 def _in_one_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -179,7 +189,6 @@ def _not_positive(sign: str) -> GrpmultiError:
 def computed_kinship(encoder: Encoder, table: Table, index: pd.Index) -> Kinship:
     """The mean product of standardised predictors, as in GCTA."""
     check_kinship_size(n_rows := len(table))
-    require_memory(5 * n_rows**2, "The kinship", "Use fewer samples.")
     predictors = evenly_spaced(len(encoder.names), _MOST_PREDICTORS)
     matrix = kinship_between(encoder, predictors, table, None)[0]
     rows = np.arange(n_rows)

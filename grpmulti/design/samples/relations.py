@@ -1,6 +1,6 @@
 """Which samples belong together: labels such as the subject, and a kinship."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -40,10 +40,11 @@ class Kinship:
 class NewRows(NamedTuple):
     """How some rows relate to those of a model."""
 
+    size: int
     labels: RowLabels
     times: RowTimes
-    kinship: Floats | None = None  # (new rows, n): zero for a stranger
-    own_kinship: Floats | None = None  # (new rows,)
+    # For a slab of them: (rows, n), which is zero for a stranger, and (rows,) with themselves.
+    kinship: Callable[[slice], tuple[Floats, Floats]] | None = None
 
 
 class TermCovariance(NamedTuple):
@@ -159,15 +160,19 @@ class Relations:
 
     def seen_from(self, other: "Relations") -> NewRows:
         """These rows, as new rows of a model that was fitted to some rows of the same design."""
-        new = NewRows(self.labels, self.times)
+        new = NewRows(len(self.roots), self.labels, self.times)
         return new if self.kinship is None else other.with_kinship(new, self.kinship.rows)
 
     def with_kinship(self, new: NewRows, places: Indices) -> NewRows:
         """`places` are those among the kinship's samples, or -1."""
         assert self.kinship is not None
-        matrix, known = self.kinship.matrix, places >= 0
-        between = matrix[np.ix_(places, self.kinship.rows)] * known[:, None]
-        return new._replace(kinship=between, own_kinship=np.where(known, matrix[places, places], 1))
+        matrix, rows = self.kinship.matrix, self.kinship.rows
+
+        def of_slab(part: slice) -> tuple[Floats, Floats]:
+            own, known = places[part], places[part] >= 0
+            return matrix[np.ix_(own, rows)] * known[:, None], np.where(known, matrix[own, own], 1)
+
+        return new._replace(kinship=of_slab)
 
     def memberships(self, term: Term, new: NewRows) -> tuple[csr_array, csr_array]:
         """The new rows' Z and these rows' Z, for an intercept. A stranger has no level."""

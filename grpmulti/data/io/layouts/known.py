@@ -44,7 +44,7 @@ _SAMPLE_TABLE = FileLayout(
     signatures.headed("#?FID IID|#IID"),
     ("IID", "#IID"),
     _PEDIGREE,
-    missing=("-9",),
+    missing=("-9", "NONE"),
     has_families=True,
 )
 

@@ -45,7 +45,7 @@ _ENOUGH_CELLS = 200
 
 
 def suffix_of(name: str) -> str:
-    return PurePath(re.sub(r"\.(gz|bz2|xz|zip)$", "", name.lower())).suffix
+    return PurePath(re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", name.lower())).suffix
 
 
 def headed(pattern: str) -> Signature:

@@ -29,6 +29,7 @@ from grpmulti.data.io.tables.text_rows import with_text_rows
 from grpmulti.data.io.vocabulary import is_annotation, is_identifier, is_total, names_clusters
 
 _UNHEADED = "row_name"
+_FAMILIES, _STRANDS = ("FID", "ID_1"), ("strand", "strd")
 _N_PEDIGREE = 6  # columns of a .raw file
 _KINDS_OF = {"responses": "PB", "covariates": "DC"}  # in an Oxford sample file
 
@@ -131,21 +132,20 @@ class FrameMaker:
                 "name. Give it one, or remove the line if it holds units or a remark.",
                 *self._other_index(at),
             )
-        has_families = self.layout and at == 1 and self.names[0].lstrip("#") in ("FID", "ID_1")
         if self.layout and self.layout.name == TRAW and self.reading.transpose:
             fields = [self.body.text(at) for at in (0, 3, 4, 5)]
             self.variants = traw_variants(labels, fields, self.source)
             labels = self.variants.names.tolist()
         elif self.layout and self.layout.name == PHENOTYPE_BED and self.reading.transpose:
-            strands = [
-                at for at, name in enumerate(self.names) if name.lower() in ("strand", "strd")
-            ]
+            strands = [at for at, name in enumerate(self.names) if name.lower() in _STRANDS]
             keys = zip(
                 ("chromosome", "chromStart", "end", "strand"), (0, 1, 2, *strands), strict=False
             )
             self.places = pd.DataFrame({key: self.body.text(at) for key, at in keys}, labels)
-        elif has_families:
-            labels = sample_names(self.body.text(0), labels)
+        elif self.layout and self.layout.has_families and at < 2:
+            families = self.body.text(0) if at and self.names[0].lstrip("#") in _FAMILIES else None
+            sources = self.body.text(at + 1) if self.names[at + 1 : at + 2] == ["SID"] else None
+            labels = sample_names(families, labels, sources)
         if self.reading.transpose and not are_distinct(labels):
             refuse_repeats(labels, f"The column of names in {self.source}", *self._other_index(at))
         return pd.Index(labels, name=self.names[at].lstrip("#" * bool(self.layout)) or None)
@@ -220,6 +220,9 @@ class FrameMaker:
         text |= {
             name for name, kind in zip(self.names, self.head.kinds, strict=False) if kind == "D"
         }
+        # Among numbers, a lone minus is a missing one.
+        strands = [at for at in columns if self.names[at].lower() in _STRANDS]
+        text |= {self.names[at] for at in strands if {"-", "−"} & set(self.body.text(at))}
         wordy = [at for at in columns if at in self.body.wordy or self.names[at] in text]
         self.body.load(wordy)
         for at in wordy:

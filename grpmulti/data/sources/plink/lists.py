@@ -11,28 +11,34 @@ import pandas as pd
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.data.genome.samples import sample_names
 from grpmulti.data.genome.variants import FIELDS
+from grpmulti.data.io.files import unpacked_bytes
 
 _BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
 _OF_SITES = ["ID", "CHROM", "POS", "ALT", "REF"]
+_OF_SAMPLES = {"FID", "IID", "SID", "SEX"}
 _IN_WORDS = {5: "five", 6: "six"}
 _REMEDY = "Copy the file again, or write the set again with PLINK."
 
 
-def read_samples(path: Path) -> pd.Index:
+def read_samples(path: Path) -> tuple[pd.Index, pd.Index]:
+    """All of them, and the males."""
     table, headings = _fields(path, ("FID", "IID"))
     if headings is None:
         if table.shape[1] < 5:
             _refuse_width(path, table, "six fields or more")
-        headings = ["FID", "IID"]
-    columns = {name: table[at].tolist() for at, name in enumerate(headings[:2])}
-    own = columns.get("IID", columns.get("FID", []))
-    names = pd.Index(sample_names(columns["FID"], own) if "FID" in columns else own)
+        headings = ["FID", "IID", "PAT", "MAT", "SEX"]
+    elif table.shape[1] < len(headings):
+        _refuse_width(path, table, f"the {len(headings)} fields of its header")
+    if "IID" not in headings:
+        raise GrpmultiError(f"{path.name} has no column 'IID'. {_REMEDY}")
+    columns = {name: table[headings.index(name)].tolist() for name in _OF_SAMPLES & {*headings}}
+    names = pd.Index(sample_names(columns.get("FID"), columns["IID"], columns.get("SID")))
     if not names.is_unique:
         raise GrpmultiError(
             f"{path.name} lists {examples(names[names.duplicated()].unique())} more than once. "
             "Give each sample its own FID and IID."
         )
-    return names
+    return names, names[np.isin(columns.get("SEX", [""] * len(names)), ("1", "M", "m"))]
 
 
 def read_sites(path: Path) -> pd.DataFrame:
@@ -56,7 +62,7 @@ def read_sites(path: Path) -> pd.DataFrame:
 def _fields(path: Path, first_headings: tuple[str, ...]) -> tuple[pd.DataFrame, list[str] | None]:
     """The lines as text, and the headings if the last line that starts with # has them."""
     try:
-        stream, headings, n_above = _opened(path), None, 0
+        stream, headings, n_above = io.BytesIO(unpacked_bytes(path)), None, 0
         stream.seek(start := 3 * (stream.read(3) == b"\xef\xbb\xbf"))
         while (line := stream.readline()).startswith(b"#"):
             words = line[1:].decode().split()
@@ -64,7 +70,10 @@ def _fields(path: Path, first_headings: tuple[str, ...]) -> tuple[pd.DataFrame, 
             start, n_above = start + len(line), n_above + 1
         stream.seek(start)
         # A .pvar file's later columns may be long, and may hold spaces.
-        used = max(map(headings.index, {*_OF_SITES} & {*headings}), default=-1) if headings else -1
+        is_of_sites = headings is not None and headings[0] == "CHROM"
+        used = (
+            max(map(headings.index, {*_OF_SITES} & {*headings})) if headings and is_of_sites else 0
+        )
         table = pd.read_csv(
             stream,
             sep=r"\s+",
@@ -74,7 +83,9 @@ def _fields(path: Path, first_headings: tuple[str, ...]) -> tuple[pd.DataFrame, 
             quoting=csv.QUOTE_NONE,
             usecols=range(used + 1) if used > 0 else None,
         )
-    except (OSError, ValueError) as error:
+    except GrpmultiError:
+        raise
+    except ValueError as error:
         raise GrpmultiError(
             f"{path.name} cannot be read ({str(error).strip()}). {_REMEDY}"
         ) from None
@@ -84,15 +95,6 @@ def _fields(path: Path, first_headings: tuple[str, ...]) -> tuple[pd.DataFrame, 
             f"{_IN_WORDS.get(table.shape[1], table.shape[1])} fields, like the others. {_REMEDY}"
         )
     return table, headings
-
-
-def _opened(path: Path) -> io.BytesIO:
-    if path.suffix != ".zst":
-        return io.BytesIO(path.read_bytes())
-    import pyarrow as pa
-
-    with pa.input_stream(path, "zstd") as stream:
-        return io.BytesIO(stream.read())
 
 
 def _refuse_width(path: Path, table: pd.DataFrame, expected: str) -> NoReturn:

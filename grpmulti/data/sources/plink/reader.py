@@ -7,6 +7,7 @@ import numpy as np
 
 from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.base.extras import import_extra
+from grpmulti.data.genome.chromosomes import labels_of_x
 from grpmulti.data.genome.variants import Variants
 from grpmulti.data.io.files import PathLike
 from grpmulti.data.sources.genotypes import Genotypes, read_genotypes
@@ -14,7 +15,7 @@ from grpmulti.data.sources.matrix import Matrix
 from grpmulti.data.sources.plink.bed import BedStore
 from grpmulti.data.sources.plink.lists import read_samples, read_sites
 from grpmulti.data.sources.plink.pgen import PgenStore
-from grpmulti.data.sources.source import Source
+from grpmulti.data.sources.source import Haploid, Source
 from grpmulti.data.sources.stores import Store
 
 # The suffixes that the genotypes, the variants and the samples may have.
@@ -37,8 +38,8 @@ def read_plink(prefix: PathLike | Sequence[PathLike], *, min_frequency: float = 
     Returns
     -------
     Genotypes
-        Samples are named by IID, or by FID_IID if those repeat. A variant whose name is "." or
-        repeats is named chromosome:position:allele:allele.
+        Samples are named by IID, or by FID_IID if those repeat, and then with any SID. A variant
+        whose name is "." or repeats is named chromosome:position:allele:allele.
 
     Examples
     --------
@@ -53,7 +54,7 @@ def read_plink(prefix: PathLike | Sequence[PathLike], *, min_frequency: float = 
 
 def plink_source(prefix: Path) -> Source:
     genotypes, site_file, sample_file = files_of_set(prefix)
-    samples, sites = read_samples(sample_file), read_sites(site_file)
+    (samples, males), sites = read_samples(sample_file), read_sites(site_file)
     store: Store
     if genotypes.suffix == ".bed":
         import_extra("bed_reader", "bed-reader", "Reading PLINK files")
@@ -65,7 +66,9 @@ def plink_source(prefix: Path) -> Source:
             alternatives = sites.counted_allele.str.split(",")
             sites = sites.assign(counted_allele=alternatives).explode("counted_allele")
     variants = Variants.named(sites.pop("id").to_numpy(), sites, site_file.name)
-    return Source(Matrix.of(store), samples, variants.names, variants)
+    on_x = variants.table.chromosome.isin(labels_of_x(sites.chromosome.unique().tolist()))
+    haploid = Haploid(males, variants.names[on_x])
+    return Source(Matrix.of(store), samples, variants.names, variants, haploid)
 
 
 def files_of_set(prefix: Path) -> list[Path]:

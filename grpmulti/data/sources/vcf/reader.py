@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError, count, examples, warn
 from grpmulti.base.extras import import_extra
 from grpmulti.data.genome.samples import without_families
 from grpmulti.data.genome.variants import FIELDS, Variants
 from grpmulti.data.io.files import PathLike
 from grpmulti.data.sources.genotypes import Genotypes, read_genotypes
 from grpmulti.data.sources.matrix import Matrix
-from grpmulti.data.sources.source import Source
+from grpmulti.data.sources.source import Haploid, Source
 from grpmulti.data.sources.spool import SpooledStore
 from grpmulti.data.sources.vcf.checks import check_file, count_whole_lines, refuse_ragged_lines
 from grpmulti.data.sources.vcf.records import VariantBatch
+from grpmulti.data.sources.vcf.stated import KEYS, HaploidScale
 
 _BATCH_VALUES = 100_000  # few enough to stay in the processor's cache
 _SILENT, _WARNINGS = 0, 3  # htslib's levels of logging
@@ -39,8 +40,8 @@ def read_vcf(path: PathLike | Sequence[PathLike], min_frequency: float = 0) -> G
     Returns
     -------
     Genotypes
-        A variant for each alternative allele, with its dosage `DS` where there is one, and
-        otherwise its copies in the call `GT`. A haploid call counts twice, as in PLINK.
+        A variant for each alternative allele, with its dosage `DS` or `HDS` where there is one,
+        and otherwise its copies in the call `GT`. A haploid call counts twice, as in PLINK.
 
     Examples
     --------
@@ -57,32 +58,64 @@ def read_vcf(path: PathLike | Sequence[PathLike], min_frequency: float = 0) -> G
 
 def vcf_source(path: Path) -> Source:
     check_file(path)
+    source = _read(path, scale := HaploidScale())
+    while source is None:
+        source = _read(path, scale := HaploidScale(scale.doubles))
+    return source
+
+
+def _read(path: Path, scale: HaploidScale) -> Source | None:
+    """None if a later record shows that earlier ones were put on the wrong scale."""
     with _opened(path) as reader:
         header, samples = reader.raw_header, list(reader.samples)
         if not samples:
             raise GrpmultiError(
                 f"{path.name} lists sites, but no samples. Give one with genotypes."
             )
-        has_dosages = any(f"##FORMAT=<ID={key}," in header for key in ("DS", "GP"))
-        store = SpooledStore(len(samples))
-        tables, n_records = [], 0
-        for batch in _batches(reader, path, len(samples), has_dosages):
-            dosages = batch.dosages()
+        for key in KEYS:  # the specification lets a header leave them out
+            if f"##FORMAT=<ID={key}," not in header:
+                fields = {"ID": key, "Number": ".", "Type": "Float", "Description": key}
+                reader.add_format_to_header(fields)
+        store, haploid = SpooledStore(len(samples)), np.zeros(len(samples), dtype=bool)
+        tables, lengths, mixed, uncalled, n_records = [], {}, [], [], 0
+        for batch in _batches(reader, path, len(samples), scale):
+            if scale.was_misjudged:
+                return None
+            dosages, first = batch.dosages(), store.shape[1]
             store = store.with_floats() if dosages.dtype.kind == "f" else store
             store.append(dosages)
             tables.append(batch.sites())
+            lengths |= {first + column: length for column, length in batch.lengths.items()}
+            mixed += [first + column for column in batch.mixed_columns]
+            haploid |= batch.haploid_samples
+            uncalled += batch.uncalled
             n_records += batch.n_records
     store.close()
     refuse_ragged_lines(path, len(samples), n_records)
-    if not store.shape[1]:
-        raise GrpmultiError(f"{path.name} has a header, but no variant. Copy the file again.")
-    ids, *fields, ploidy = (np.concatenate(column) for column in zip(*tables, strict=True))
-    table = pd.DataFrame(dict(zip(FIELDS, fields, strict=True)))
+    _check_genotypes(path, n_records, uncalled)
+    ids, *columns, ploidy = (np.concatenate(column) for column in zip(*tables, strict=True))
+    table = pd.DataFrame(dict(zip(FIELDS, columns, strict=True)))
     table = table.assign(ploidy=ploidy) if ploidy.max() > 2 else table
-    variants = Variants.named(ids, table, path.name)
+    variants = Variants.named(ids, table, path.name, lengths)
     if "##source=PLINK" in header:
         samples = without_families(samples, are_joined=False)
-    return Source(Matrix.of(store), pd.Index(samples), variants.names, variants)
+    index, names = pd.Index(samples), variants.names
+    return Source(Matrix.of(store), index, names, variants, Haploid(index[haploid], names[mixed]))
+
+
+def _check_genotypes(path: Path, n_records: int, uncalled: list[str]) -> None:
+    if not n_records:
+        raise GrpmultiError(f"{path.name} has a header, but no variant. Copy the file again.")
+    keys = f"GT, {', '.join(KEYS[:-1])} or {KEYS[-1]}"
+    if len(uncalled) == n_records:
+        raise GrpmultiError(
+            f"No record of {path.name} has {keys}. Call the genotypes first, as with bcftools call."
+        )
+    if uncalled:
+        warn(
+            f"In {path.name}, every genotype is missing in {count(len(uncalled), 'record')} "
+            f"without {keys}: {examples(uncalled, 3)}."
+        )
 
 
 @contextmanager
@@ -107,10 +140,12 @@ def _opened(path: Path) -> Iterator[Any]:
         set_log_level(_WARNINGS)
 
 
-def _batches(reader: Any, path: Path, n_samples: int, has_dosages: bool) -> Iterator[VariantBatch]:
+def _batches(
+    reader: Any, path: Path, n_samples: int, scale: HaploidScale
+) -> Iterator[VariantBatch]:
     size, place, n_records = max(1, _BATCH_VALUES // n_samples), "its header", 0
     while True:
-        batch = VariantBatch(path.name, n_samples, has_dosages)
+        batch = VariantBatch(path.name, n_samples, scale)
         try:
             batch.fill(reader, size)
         except (GrpmultiError, MemoryError):

@@ -8,21 +8,29 @@ import numpy as np
 
 from grpmulti.base.errors import GrpmultiError
 from grpmulti.data.sources.spool import as_floats
-
-_ABSENT = -2  # htslib's allele in a call that is shorter than the others; a missing one is -1
-_ROUNDING = 0.011  # of dosages and probabilities that were written with two decimals
+from grpmulti.data.sources.vcf.stated import (
+    ABSENT,
+    ROUNDING,
+    HaploidScale,
+    UnreadableError,
+    stated_dosages,
+)
 
 
 class VariantBatch:
     """Most records are two alleles in diploid calls, and those are counted all at once."""
 
-    def __init__(self, source: str, n_samples: int, has_dosages: bool) -> None:
-        self._source, self._n_samples, self._has_dosages = source, n_samples, has_dosages
+    def __init__(self, source: str, n_samples: int, scale: HaploidScale) -> None:
+        self._source, self._n_samples, self._scale = source, n_samples, scale
         self._sites: list[tuple[Any, ...]] = []  # an identifier, the fields and the ploidy
         self._calls: dict[int, np.ndarray] = {}  # by column: (samples, 3), the last for the phase
         self._counted: dict[int, np.ndarray] = {}
         self._stated: dict[int, np.ndarray] = {}
         self.n_records = 0
+        self.lengths: dict[int, Any] = {}  # of the columns with an allele such as <DEL>
+        self.uncalled: list[str] = []  # the places of records without any genotype
+        self.haploid_samples = np.zeros(n_samples, dtype=bool)  # in the next, beside diploid ones
+        self.mixed_columns: list[int] = []
 
     @property
     def last_place(self) -> str | None:
@@ -41,12 +49,14 @@ class VariantBatch:
             ploidy = 2 if calls is None else max(2, calls.shape[1] - 1)
             name, position, reference = record.ID or ".", record.POS, record.REF
             for allele in alternatives:
+                if allele[0] == "<":
+                    self.lengths[len(sites)] = record.INFO.get("SVLEN") or record.end - position
                 sites.append((name, chromosome, position, allele, reference, ploidy))
             if calls is not None and calls.shape[1] == 3 and len(alternatives) == 1:
                 self._calls[column] = calls
             elif calls is not None:
                 self._count(column, calls[:, :-1], len(alternatives))
-            if "DS" in keys or calls is None:
+            if "DS" in keys or calls is None or "HDS" in keys:
                 self._read_stated(column, record, len(alternatives), calls)
             self.n_records += 1
             if len(sites) >= size:
@@ -56,37 +66,22 @@ class VariantBatch:
         """A call with any allele missing is missing."""
         if alleles.max() > n_alternatives:
             self._refuse(column, f"a call has allele {alleles.max()}, which the site does not list")
-        lengths = np.count_nonzero(alleles != _ABSENT, axis=1)
+        lengths = np.count_nonzero(alleles != ABSENT, axis=1)
         missing = (alleles == -1).any(axis=1) | (lengths == 0)
         for allele in range(1, n_alternatives + 1):
+            self._note_haploid(np.array([column + allele - 1]), ~missing[None], lengths[None] == 1)
             copies = np.count_nonzero(alleles == allele, axis=1) * np.where(lengths == 1, 2, 1)
             self._counted[column + allele - 1] = np.where(missing, -1, copies)
 
     def _read_stated(self, column: int, record: Any, n_alternatives: int, calls: Any) -> None:
-        keys = record.FORMAT
-        if not self._has_dosages or not {"DS", "GP"} & set(keys):
-            if calls is None:
-                self._refuse(column, "it has no GT, and no DS or GP that the header declares")
-            return
-        values = record.format("DS" if "DS" in keys else "GP")
-        if values is None or values.dtype.kind not in "fi":
-            self._refuse(column, "the header does not declare its dosages as Type=Float")
-        if values.dtype.kind == "i":  # the lowest integers stand for missing ones
-            values = np.where(values < -127, np.nan, values)
-        if "DS" not in keys:
-            if values.shape[1] != 3 or (np.abs(values.sum(axis=1) - 1) > 2 * _ROUNDING).any():
-                self._refuse(column, "its GP are not the probabilities of three genotypes")
-            values = values[:, 1:2] + 2 * values[:, 2:]
-        if values.shape[1] != n_alternatives:
-            if calls is None:
-                self._refuse(column, "its DS lacks a dosage for each alternative allele")
-            return
-        if calls is not None:
-            haploid = calls[:, 1] == _ABSENT if calls.shape[1] > 2 else np.ones(len(calls), bool)
-            # A lone dot says nothing of the ploidy, and some programs write 0 to 2 for all.
-            if (haploid := haploid & (calls[:, 0] >= 0)).any() and not (values[haploid] > 1).any():
-                values = values * np.where(haploid, 2, 1)[:, None]
-        self._stated.update(enumerate(values.T, column))
+        try:
+            values = stated_dosages(record, n_alternatives, calls, self._scale)
+        except UnreadableError as problem:
+            self._refuse(column, str(problem))
+        if values is not None:
+            self._stated.update(enumerate(values.T, column))
+        elif calls is None:
+            self.uncalled.append(self._place(column))
 
     def dosages(self) -> np.ndarray:
         """(columns, samples): as floats with NaN if any record has dosages, or else with -1."""
@@ -107,15 +102,22 @@ class VariantBatch:
         if calls.max() > 1:
             at = int(calls.max(axis=(1, 2)).argmax())
             self._count(int(columns[at]), calls[at, :, :2], 1)
-        second = np.where(second == _ABSENT, first, second)
+        self._note_haploid(columns, first >= 0, second == ABSENT)
+        second = np.where(second == ABSENT, first, second)
         values[columns] = np.where((first | second) < 0, -1, first + second)
+
+    def _note_haploid(self, columns: np.ndarray, called: np.ndarray, short: np.ndarray) -> None:
+        """Both are (columns, samples)."""
+        is_mixed = (called & short).any(axis=1) & (called & ~short).any(axis=1)
+        self.haploid_samples |= (called & short)[is_mixed].any(axis=0)
+        self.mixed_columns += columns[is_mixed].tolist()
 
     def _with_stated(self, counts: np.ndarray) -> np.ndarray:
         """A sample without a dosage keeps its call."""
         values = as_floats(counts)
         columns, stated = list(self._stated), np.array(list(self._stated.values()))
         most = np.array([self._sites[column][-1] for column in columns])[:, None]
-        if (wrong := (stated < -_ROUNDING) | (stated > most + _ROUNDING)).any():
+        if (wrong := (stated < -ROUNDING) | (stated > most + ROUNDING)).any():
             at = int(wrong.any(axis=1).argmax())
             self._refuse(columns[at], f"a dosage is {stated[at][wrong[at]][0]:g}")
         values[columns] = np.where(np.isnan(stated), values[columns], stated.clip(0, most))
