@@ -13,7 +13,9 @@ from grpmulti.base.progress import Progress
 from grpmulti.base.threads import allowed_threads
 from grpmulti.base.workers import Workers
 from grpmulti.data.io.files import PathLike
-from grpmulti.design.checks.undeclared import notes_on_sheets
+from grpmulti.design.checks.review import notes_on
+from grpmulti.design.checks.study import Study
+from grpmulti.design.checks.undeclared import labels_in_sheets
 from grpmulti.design.columns.groups import GroupsLike
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.routes import design_from_formula, design_from_frames
@@ -591,7 +593,8 @@ class MultiGroupModel:
 def noting_unused_labels(model: MultiGroupModel, sheets: list[pd.DataFrame]) -> MultiGroupModel:
     """The command reads whole files, and so can warn of labels that the model was not given."""
     design = model._design
-    model._design = replace(design, notes=(*design.notes, *notes_on_sheets(design, sheets)))
+    notes = notes_on(Study(design, sheets), [labels_in_sheets])
+    model._design = replace(design, notes=(*design.notes, *notes))
     return model
 
 

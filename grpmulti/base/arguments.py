@@ -1,12 +1,12 @@
 """Checks on the type and range of arguments."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping
 from numbers import Integral, Real
 
 import numpy as np
 
-from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError, Option
 
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
@@ -48,3 +48,10 @@ def check_label(name: str, value: object) -> None:
     """Refuse what cannot be a single name, such as a list or an array."""
     if not isinstance(value, Hashable):
         raise GrpmultiError(f"{name} must be one value, not {type(value).__name__}.")
+
+
+def refuse_unused(given: Mapping[str, object], used: Collection[str], source: str) -> None:
+    """An argument that is None or empty was not given."""
+    for name, value in given.items():
+        if name not in used and value not in (None, [], ()):
+            raise GrpmultiError(Option(name), f" has no effect on {source}. Leave it out.")

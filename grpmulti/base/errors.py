@@ -2,10 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from inspect import currentframe
 from itertools import islice
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,11 @@ class Option:
     value: object = ...  # left out where the message suggests no value
     wording: str | None = None  # in place of name=value
 
+    spelling: ClassVar["Callable[[Option], str] | None"] = None  # the command's, while it runs
+
     def __str__(self) -> str:
+        if Option.spelling is not None:
+            return Option.spelling(self)
         return self.wording or f"{self.name}={'' if self.value is ... else repr(self.value)}"
 
 

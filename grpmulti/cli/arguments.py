@@ -79,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
         Path,
     )
     _value(predict, "--exposure", "COLUMN", "for counts: a column of FILE, or a file; by default 1")
+    _add_codes(predict.add_argument_group("a new cross (by default as the model's was read)"))
     _switch(_add_output(predict, "FILE"), "--original-scale", "undo the fit's --response-transform")
     _switch(_add_reading(predict), "--transpose", "FILE has samples in columns")
 
@@ -102,15 +103,19 @@ def as_flag(option: Option) -> str:
             return f"--no-{name}"
         case True | EllipsisType():
             return f"--{name}"
+        case [_, _, *_] as values:
+            return " ".join(as_flag(Option(option.name, value)) for value in values)
         case [value] | value:
             # A value such as -9 or - would be taken for a flag.
             return f"--{name}{'=' if str(value).startswith('-') else ' '}{value!r}"
 
 
 def _command(commands: Any, name: str, purpose: str) -> Any:
-    return commands.add_parser(
+    parser = commands.add_parser(
         name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
     )
+    parser.set_defaults(default_of=parser.get_default)
+    return parser
 
 
 def _value(group: Any, flag: str, shown: str, purpose: str, kind: type = str) -> None:
@@ -306,12 +311,16 @@ def _add_cross(parser: Any) -> None:
     _value(
         group, "--cross", "FILE", "phenotypes, genotypes and their map, in R/qtl's CSV format", Path
     )
-    group.add_argument("--cross-type", choices=list(KINDS), help="by default, from the genotypes")
-    _words(group, "--genotype-codes", "CODE", "of AA, AB, BB, not BB and not AA")
+    _add_codes(group)
     _value(group, "--step", "CM", "add pseudomarkers at this distance", float)
     group.add_argument(
         "--dominance", action="store_const", const=True, help="add terms for heterozygotes"
     )
+
+
+def _add_codes(group: Any) -> None:
+    group.add_argument("--cross-type", choices=list(KINDS), help="by default, from the genotypes")
+    _words(group, "--genotype-codes", "CODE", "of AA, AB, BB, not BB and not AA")
 
 
 def _add_groups(parser: Any) -> None:

@@ -1,18 +1,23 @@
-"""The responses, predictors and covariates that --cross gives."""
+"""The tables that a cross gives, to fit or to predict."""
 
-from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, examples
+from grpmulti.cli.flags import Flags
 from grpmulti.cli.inputs import Inputs
+from grpmulti.data.crosses.file import is_cross_file
+from grpmulti.data.genome.alleles import NO_ALLELES
 from grpmulti.data.io.tables.reader import refuse_unknown_columns
+from grpmulti.data.sources.files import kind_of_file
+from grpmulti.design.design import Layout
 
 _NO_TRAITS = ("sex", "pgm")
 
 
-def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]) -> dict[str, Any]:
+def tables_of_cross(arguments: Flags, inputs: Inputs, others: dict[str, Any]) -> dict[str, Any]:
     """`others` holds any covariates and weights from files of their own."""
     found = inputs.cross(arguments.cross)
     phenotypes, genotypes, _ = found.cross
@@ -56,6 +61,26 @@ def tables_of_cross(arguments: Namespace, inputs: Inputs, others: dict[str, Any]
         "predictors": _only(genotypes, arguments.predictor_columns),
     }
     return tables | others | ({"covariates": covariates} if covariates.shape[1] else {})
+
+
+def new_cross(
+    paths: list[Path], model: Layout, inputs: Inputs, text: list[str]
+) -> pd.DataFrame | None:
+    """Its dosages and phenotypes, if both the model's predictors and the file are of a cross."""
+    encoder, places = model.encoder, model.places
+    is_of_cross = encoder.cross is not None or (places is not None and places.unit == "cM")
+    if not is_of_cross or not any(
+        kind_of_file(path) is None and is_cross_file(path, inputs.reading()) for path in paths
+    ):
+        return None
+    if len(paths) > 1:
+        raise GrpmultiError("A cross is predicted by itself. Give other tables as --covariates.")
+    alleles = next((pair for pair in encoder.alleles or () if pair != NO_ALLELES), None)
+    found = inputs.cross(paths[0], text, encoder.cross, alleles)
+    phenotypes, genotypes, _ = found.cross
+    table = pd.concat([genotypes, phenotypes, found.lineages], axis=1)
+    table.attrs = genotypes.attrs
+    return table.loc[:, ~table.columns.duplicated()]
 
 
 def _only(table: pd.DataFrame, columns: list[str] | None) -> pd.DataFrame:

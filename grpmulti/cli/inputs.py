@@ -1,8 +1,7 @@
 """Reads the files that a command is given, and keeps an account of what it read."""
 
 import re
-from argparse import Namespace
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 
 from grpmulti.base.arguments import check_number
 from grpmulti.base.errors import GrpmultiError, count, examples, warn
+from grpmulti.cli.flags import Flags
 from grpmulti.cli.joining import Data, side_by_side
 from grpmulti.data.crosses.inheritance import KINDS
 from grpmulti.data.crosses.reading import DOMINANCE, CrossOptions, ReadCross, read_cross_as
@@ -26,8 +26,9 @@ from grpmulti.data.sources.files import kind_of_file, open_source
 from grpmulti.data.sources.genotypes import are_common, by_name, common_variants
 from grpmulti.data.sources.source import Source
 
-CROSS_FLAGS = [option.name for option in fields(CrossOptions)]
+_CROSS_FLAGS = [option.name for option in fields(CrossOptions)]
 _READING_FLAGS = (
+    "text",
     "index",
     "index_names",
     "na_values",
@@ -41,10 +42,11 @@ _FLAGS_OF_MAPS = ("na_values", "sep", "decimal", "encoding", "sheet")
 
 
 class Inputs:
-    def __init__(self, arguments: Namespace) -> None:
+    def __init__(self, arguments: Flags) -> None:
         self._arguments = arguments
         self._headings: list[str] = []
         self.account: list[str] = []
+        self.text: list[str] = []  # columns to keep as text, beside those of --text
         self.labels: list[str] = []  # the columns of random terms, in whichever table has them
         self.numbers: list[str] = []  # likewise, those of the exposure and the times
         self.unused: list[pd.DataFrame] = []  # columns that could be such, and were left out
@@ -100,11 +102,12 @@ class Inputs:
         """`reading` has further fields of `Reading`."""
         if (source := self._source(path)) is not None:
             return source.frame()
-        flags = {name: getattr(self._arguments, name) for name in _READING_FLAGS}
-        flags |= {"labels": self.labels, "numbers": self.numbers} | reading
-        table = read_as(
-            path, Reading(transpose or None, text=[*self._arguments.text, *text], **flags)
-        )
+        reading = {"labels": self.labels, "numbers": self.numbers} | reading
+        how = replace(self.reading(text), transpose=transpose or None, **reading)
+        table = read_as(path, how)
+        if not table.frame.shape[1] and how.index is None:  # labels such as subjects' are no names
+            table = read_as(path, replace(how, index=False))
+        self._use(table.used)
         if reading.get("columns") is not None or table.left_out:
             self.unused.append(table.unused_clusters())
         self._headings += table.headings
@@ -116,13 +119,32 @@ class Inputs:
             warn(f"Left out of {path.name} as annotation: {examples(table.left_out, 12)}.")
         return frame
 
-    def cross(self, path: Path) -> ReadCross:
-        given = {name: getattr(self._arguments, name) for name in CROSS_FLAGS}
-        options = CrossOptions(**{name: value for name, value in given.items() if value})
-        flags = {name: getattr(self._arguments, name) for name in _READING_FLAGS}
-        found = read_cross_as(path, Reading(text=self._arguments.text, **flags), options)
+    def reading(
+        self, text: Collection[str] = (), names: Collection[str] = _READING_FLAGS
+    ) -> Reading:
+        """The flags count as used only once a file has taken them."""
+        flags = {name: self._arguments.peek(name) for name in names}
+        return Reading(**flags | {"text": [*flags.get("text", ()), *self.text, *text]})
+
+    def _use(self, taken: Collection[str], offered: Collection[str] = _READING_FLAGS) -> None:
+        self._arguments.use(set(taken) & set(offered))
+
+    def cross(
+        self,
+        path: Path,
+        text: Collection[str] = (),
+        earlier: Mapping[str, Any] | None = None,
+        alleles: str | None = None,
+    ) -> ReadCross:
+        """`earlier` are the arguments with which a model's cross was read. Flags override them."""
+        given = {name: getattr(self._arguments, name, None) for name in _CROSS_FLAGS}
+        options = dict(earlier or {}) | {name: value for name, value in given.items() if value}
+        reading = self.reading(text)
+        reading = replace(reading, na_values=[*reading.na_values, *options.pop("na_values", ())])
+        found = read_cross_as(path, reading, CrossOptions(**options), alleles)
+        self._use(found.used)
         phenotypes, genotypes, positions = found.cross
-        self._headings += phenotypes.columns.tolist()
+        self._headings += [phenotypes.index.name, *phenotypes.columns]
         self.cross_map = positions
         n_markers = sum(not name.endswith(DOMINANCE) for name in positions.index)
         self.account.append(
@@ -134,7 +156,7 @@ class Inputs:
         return found
 
     def check_named_columns(self) -> None:
-        named = [*self._arguments.text, *self._arguments.index_names]
+        named = [*self._arguments.peek("text"), *self.text, *self._arguments.peek("index_names")]
         refuse_unknown_columns(named, self._headings)
 
     def groups(
@@ -142,9 +164,9 @@ class Inputs:
     ) -> Groups:
         columns = [int(c) if c and re.fullmatch("[1-9][0-9]?", c) else c for c in (group, member)]
         choice = Choice(columns[0], columns[1], frozenset(map(str, known)))
-        split = self._arguments.split_groups
-        reading = GroupReading(choice, split, encoding=self._arguments.encoding)
-        groups, form = read_groups_as(path, reading)
+        split, encoding = map(self._arguments.peek, ("split_groups", "encoding"))
+        groups, form, used = read_groups_as(path, GroupReading(choice, split, encoding=encoding))
+        self._use([*used, *["split_groups"] * ("split" in used)], ("split_groups", "encoding"))
         members = count(len(set().union(*groups.values())), "member")
         self.account.append(
             f"Read {path.name} ({form}): {count(len(groups), 'group')} of {members}."
@@ -153,8 +175,9 @@ class Inputs:
 
     def annotation(self, path: Path, noun: str) -> pd.DataFrame:
         """Its first column need not name the rows: it may repeat, or hold the chromosome."""
-        flags = {name: getattr(self._arguments, name) for name in _FLAGS_OF_MAPS}
-        table = read_as(path, Reading(index=False, where_they_fit=True, **flags))
+        reading = self.reading(names=_FLAGS_OF_MAPS)
+        table = read_as(path, replace(reading, index=False, where_they_fit=True))
+        self._use(table.used, _FLAGS_OF_MAPS)
         self.account.append(f"Read {path.name} ({table.kind}): {count(len(table.frame), noun)}.")
         if suffix_of(path.name) != ".bed":
             return table.frame
@@ -171,7 +194,7 @@ class Inputs:
     def _paired(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         (leader, first), *others = tables.items()
         unnamed = all(isinstance(table.index, pd.RangeIndex) for table in tables.values())
-        if others and (unnamed or self._arguments.by_position):
+        if (self._arguments.by_position or unnamed) and others:
             self.account.append("The tables' rows were paired by position.")
         if not self._arguments.by_position:
             return tables

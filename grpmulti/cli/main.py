@@ -2,14 +2,25 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from grpmulti.base.errors import GrpmultiError, GrpmultiWarning, Option, message_of, warn
-from grpmulti.cli import commands
+from grpmulti.base.signals import exit_on_sigterm
+from grpmulti.cli import commands, predicting
 from grpmulti.cli.arguments import as_flag, build_parser
+from grpmulti.cli.flags import Flags
 from grpmulti.cli.repeats import overridden
+
+_COMMANDS = {
+    "fit": commands.fit,
+    "test": commands.test,
+    "predict": predicting.predict,
+    "example": commands.example,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,11 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(action="always", category=GrpmultiWarning):
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+        with _as_a_command():
             for sentence in overridden(arguments):
                 warn(sentence)
-            getattr(commands, arguments.command)(arguments)
+            flags = Flags(arguments)
+            _COMMANDS[flags.command](flags)
         sys.stdout.flush()
     except BrokenPipeError:  # as with `| head`; the files are already written
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -37,6 +48,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("grpmulti: interrupted", file=sys.stderr)
         return 130
     return 0
+
+
+@contextmanager
+def _as_a_command() -> Iterator[None]:
+    """Warnings are short lines, advice names flags, and a request to stop cleans up."""
+    is_handled, Option.spelling = exit_on_sigterm(), as_flag
+    try:
+        with warnings.catch_warnings(action="always", category=GrpmultiWarning):
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            yield
+    finally:
+        Option.spelling = None
+        if is_handled:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _tell(kind: str, problem: BaseException | str) -> None:

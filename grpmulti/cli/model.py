@@ -1,7 +1,6 @@
 """The model that the flags of `grpmulti fit` describe."""
 
 import re
-from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from grpmulti.base.errors import GrpmultiError
 from grpmulti.cli.arguments import TABLES
 from grpmulti.cli.baselines import baselines_in, refuse_unused, with_baselines
 from grpmulti.cli.cross import tables_of_cross
+from grpmulti.cli.flags import Flags
 from grpmulti.cli.grouping import groups_of, read_positions
 from grpmulti.cli.inputs import Inputs, sample_names_of
 from grpmulti.cli.repeats import ALL
@@ -32,7 +32,7 @@ def refuse_turning(paths: list[Path], transpose: bool) -> None:
             )
 
 
-def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
+def model_from(arguments: Flags, inputs: Inputs) -> MultiGroupModel:
     paths = _files_of_tables(arguments)
     by_formula = arguments.formula is not None
     needed = [{"data"}] if by_formula else [{*TABLES[:2]}, {*TABLES[:3]}]
@@ -43,13 +43,17 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
             "Give either --responses and --predictors, or --cross, with --covariates if you have "
             "any; or --data and --formula, with covariates after a | in the formula."
         )
-    named_to_turn = set(arguments.transpose or ())
+    named_to_turn = set(arguments.peek("transpose") or ())
     transposed = named_to_turn | (set(TABLES) - {"covariates"} if ALL in named_to_turn else set())
+    if transposed & set(paths) and named_to_turn <= {ALL, *paths}:
+        arguments.use(["transpose"])
     # A formula may name a column that its file's layout calls annotation, such as PLINK's SEX.
     named = re.findall(r"\w+", arguments.formula or "") + (arguments.interact or [])
     tables: dict[str, Any] = {}
     file_of_labels = _one_file("--random", arguments.random or [])
-    random = None if file_of_labels else arguments.random
+    random = (
+        None if file_of_labels or not arguments.random else list(dict.fromkeys(arguments.random))
+    )
     in_formula = re.findall(r"\([^()|]*\|+([^(),]*)[^()]*\)", arguments.formula or "")
     inputs.labels = [
         name.strip(" `")
@@ -66,7 +70,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
         name for role, own in times.items() if own and not files_of_times[role] for name in own
     ]
     baselines = baselines_in(arguments.baseline)
-    arguments.text = [*arguments.text, *baselines]
+    inputs.text = list(baselines)
     for role, files in paths.items():
         columns = getattr(arguments, f"{role[:-1]}_columns", None)
         refuse_turning(files, role in named_to_turn)
@@ -120,7 +124,7 @@ def model_from(arguments: Namespace, inputs: Inputs) -> MultiGroupModel:
     return noting_unused_labels(model, inputs.unused)
 
 
-def _files_of_tables(arguments: Namespace) -> dict[str, list[Path]]:
+def _files_of_tables(arguments: Flags) -> dict[str, list[Path]]:
     """Without responses, a PLINK set has its own, as for PLINK and GEMMA."""
     given = {role: getattr(arguments, role) for role in TABLES} | {
         "data": arguments.data and [arguments.data]
@@ -159,9 +163,7 @@ def _one_file(flag: str, words: list[str]) -> Path | None:
     return files[0] if files else None
 
 
-def _times_in(
-    tables: dict[str, Any], named: dict[str, Any], arguments: Namespace
-) -> dict[str, Any]:
+def _times_in(tables: dict[str, Any], named: dict[str, Any], arguments: Flags) -> dict[str, Any]:
     """For `slopes` and `serial`. A time that a table's chosen columns leave out becomes no term."""
     found = {role: tables.pop(role, names) for role, names in named.items()}
     wanted = [name for names in found.values() if isinstance(names, list) for name in names]

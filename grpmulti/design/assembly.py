@@ -13,15 +13,11 @@ from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.notes import Note
 from grpmulti.data.io.names import warn_of_dates
 from grpmulti.data.sources.source import Source
-from grpmulti.design.checks.codes import doubtful_values
 from grpmulti.design.checks.roles import (
     compare_columns,
     refuse_categorical_responses,
     refuse_responses_on_the_right,
 )
-from grpmulti.design.checks.undeclared import notes_on_undeclared
-from grpmulti.design.checks.undeclared_families import notes_on_kinds
-from grpmulti.design.checks.uneven_noise import notes_on_totals, notes_on_unequal_noise
 from grpmulti.design.columns.encoding import Encoder, learn_encoder
 from grpmulti.design.columns.groups import (
     GroupsLike,
@@ -64,7 +60,6 @@ class RowInputs(NamedTuple):
     exposure: pd.DataFrame | None  # None also where it is to be estimated
     declared: Declared
     offsets: list[Term]  # of the covariates' frame
-    learns_weights: bool
 
 
 def assemble(
@@ -134,7 +129,7 @@ def assemble(
     notes = [*notes, *on_rows]
     if fills_gaps:
         notes += notes_on_gaps(sides[0].values, tables[1])
-    notes += _remarks_on_columns(matched, sides, settings.missing)
+    notes += _remarks_on_columns(matched, sides)
     weights = None if weights is None else weights[keep]
     relations, on_relations = declared.relations(index, keep, weights, *sides[:2])
     responses_once, on_copies = without_copies(sides[0], relations)
@@ -187,18 +182,12 @@ def assemble(
         exposure=exposure,
         offset=offset,
     )
-    frames = list({id(frame): frame for frame, _ in parts}.values())
-    notes += notes_on_undeclared(design, frames)
-    notes += notes_on_kinds(design, settings.response_transform)
-    notes += notes_on_totals(design, settings.response_transform)
-    design = with_alleles(replace(design, notes=tuple(notes)), alleles)
+    design = with_alleles(design, alleles)
     if settings.response_transform:
         design = design.transformed(settings.response_transform)
     if covariates[1]:
         design.standardizer()  # refuses too few rows now, not at the fit
-    if rows.learns_weights:
-        return design
-    return replace(design, notes=(*design.notes, *notes_on_unequal_noise(design)))
+    return design
 
 
 def _with_families(
@@ -227,12 +216,9 @@ def _with_families(
 
 
 def _remarks_on_columns(
-    matched: list[TermGroups], sides: Sequence[Side | StoredSide], missing: str
+    matched: list[TermGroups], sides: Sequence[Side | StoredSide]
 ) -> list[Note]:
-    """Notes, of which those that point to a mistake are also given as warnings."""
-    tables = [side.table for side in sides]
-    tables = [table.sample() for table in tables]
-    notes = doubtful_values(tables, missing == "raise")
+    notes = []
     if absent := matched[0].absent + matched[1].absent:
         absent = (*absent[:-1], str(absent[-1]).rstrip())
         warn(*absent)

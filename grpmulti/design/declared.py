@@ -11,6 +11,7 @@ import pandas as pd
 from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.errors import GrpmultiError, Option, count, examples
 from grpmulti.base.notes import Note, doubt
+from grpmulti.design.checks.roles import refuse_uninformed_terms
 from grpmulti.design.design import Side, StoredSide
 from grpmulti.design.formulas.terms import OverTime, Term, TimeTerm, sources_of, term_key
 from grpmulti.design.samples.kinship import (
@@ -22,7 +23,7 @@ from grpmulti.design.samples.kinship import (
     matching_column,
     places_among,
 )
-from grpmulti.design.samples.random_terms import check_terms, labels_in
+from grpmulti.design.samples.random_terms import labels_in
 from grpmulti.design.samples.relations import (
     Relations,
     RowLabels,
@@ -120,9 +121,9 @@ class Declared:
         relations = Relations(self.terms, labels, kinship, roots_of(weights, len(index)))
         relations = replace(relations, ranks=_ranks(responses.values, index))
         relations = self._over_time(relations, keep) if self.over_time else relations
-        notes = check_terms(relations)
+        refuse_uninformed_terms(relations)
         check_spectrum(relations)
-        return relations, [*self.notes, *notes]
+        return relations, self.notes
 
     def _over_time(self, plain: Relations, keep: Flags) -> Relations:
         times = {name: each[keep] for name, each in self._numbers.items()}

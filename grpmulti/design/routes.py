@@ -13,6 +13,8 @@ from grpmulti.base.notes import Note
 from grpmulti.data.genome.frames import map_in, variants_in
 from grpmulti.data.sources.kinds import as_source
 from grpmulti.design.assembly import RowInputs, SideInput, assemble
+from grpmulti.design.checks.review import notes_on
+from grpmulti.design.checks.study import Study
 from grpmulti.design.columns.groups import as_members
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
@@ -94,15 +96,28 @@ def design_from_frames(
     parts: list[SideInput] = [
         (frames[role], list(zip(frames[role].columns.tolist()))) for role in _ROLES
     ]
-    by_row = RowInputs(frames.get("weights"), exposure, declared, [], learns)
+    by_row = RowInputs(frames.get("weights"), exposure, declared, [])
     design = assemble(parts, by_row, settings, {}, None, notes, stored)
     design = with_variants(
         design, variants, variants_in(covariates), settings.positions, bool(settings.cis)
     )
-    design = with_interactions(design, moderators)
-    return with_response_places(
-        design, settings.response_positions, map_in(responses), settings.cis
-    )
+    tables = [frames[role] for role in _ROLES]
+    return _finished(design, moderators, map_in(responses), tables, settings, learns)
+
+
+def _finished(
+    design: Design,
+    moderators: list[Term],
+    carried_map: pd.DataFrame | None,
+    frames: list[pd.DataFrame],
+    settings: Settings,
+    learns_weights: bool,
+) -> Design:
+    whole = with_interactions(design, moderators)
+    whole = with_response_places(whole, settings.response_positions, carried_map, settings.cis)
+    places = whole.responses.layout.places
+    study = Study(design, frames, settings.missing == "raise", learns_weights, places)
+    return replace(whole, notes=(*whole.notes, *notes_on(study)))
 
 
 def _times_taken(
@@ -204,15 +219,14 @@ def design_from_formula(
     declared = Declared.of(random, labels, settings.kinship, row_names, *timed)
     design = assemble(
         parts,
-        RowInputs(weight_frame, exposure, declared, terms.offsets, learns),
+        RowInputs(weight_frame, exposure, declared, terms.offsets),
         settings,
         functions,
         formula,
         notes,
     )
     design = with_variants(design, variants, variants, settings.positions, bool(settings.cis))
-    design = with_interactions(design, moderators)
-    return with_response_places(design, settings.response_positions, map_in(data), settings.cis)
+    return _finished(design, moderators, map_in(data), [frame], settings, learns)
 
 
 def checked_functions(functions: Any) -> Functions:

@@ -78,7 +78,13 @@ class Settings:
         named, notes = on_shared_rows(named) if self.join == "inner" else (named, [])
         if self.random is not None or self.kinship is not None:
             named = spread_over_repeats(named)
-        return aligned_frames(named), notes
+        frames = aligned_frames(named)
+        if "random" in frames and not frames["random"].shape[1]:
+            raise GrpmultiError(
+                Option("random"),
+                " has no column. Give the labels as a column, and not as the rows' names.",
+            )
+        return frames, notes
 
     def by_row(self, table: Any) -> Named:
         """The labels, times and exposure, to be aligned with a table, unless they are named."""

@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
+from grpmulti.base.errors import Option
 from grpmulti.base.threads import granting, one_blas_thread
 from grpmulti.design.design import Design
 from grpmulti.findings.records import Effects
@@ -45,7 +46,9 @@ def average(part: Part) -> Outcome:
 
     design, options = part.design, part.options
     if design.relations is not None:
-        design.relations.refuse_no_nugget("fit_bayes, which learns how large it is")
+        design.relations.refuse_no_nugget(
+            Option("method", "bayes", "fit_bayes"), ", which learns its size"
+        )
     check_averaging_size(design, options)
     # Small sweeps mostly hold the interpreter's lock, and threads would only wait for it.
     is_small = design.responses.values.size < _SMALL

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grpmulti.base.arrays import Flags, Indices
-from grpmulti.base.errors import count, examples
+from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note
 from grpmulti.design.design import Design, Layout, Side, Standardized, StoredSide
 from grpmulti.findings.records import Remarks
@@ -84,8 +84,8 @@ def notes_on_factors(n_clear: int, n_fitted: int) -> list[Note]:
         Note(
             f"The responses share at least {count(n_clear, 'hidden factor')}, and the fit has "
             f"{n_fitted}. A predictor that resembles one of the rest by chance can get many false "
-            f"entries. Fit {n_clear} with the argument factors, or add known causes, such as the "
-            "batch, as covariates.",
+            f"entries. Use {Option('factors', n_clear)}, or add known causes, such as the batch, "
+            "as covariates.",
             is_doubt=True,
         )
     ]

@@ -61,6 +61,8 @@ def from_positions(
     placed = positions.dropna(subset="position").sort_values("position", kind="stable")
     by_chromosome = dict(iter(placed.groupby("chromosome").position))
     by_chromosome = {name: by_chromosome[name] for name in in_genome_order(by_chromosome)}
+    if not by_chromosome:
+        raise GrpmultiError("No feature of the map has a position. Fill them in, or leave it out.")
     unmatched = ""
     if regions is not None:
         regions, unmatched = _on_our_chromosomes(as_regions(regions), by_chromosome)

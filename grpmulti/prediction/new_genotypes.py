@@ -83,8 +83,8 @@ def _check_cross(needed: Variants, variants: Variants, ways: np.ndarray) -> None
     if len(unlike := np.flatnonzero(ways == UNLIKE)):
         warn(
             f"The new cross counts its alleles as {variants.alleles[unlike[0]]}, and the model as "
-            f"{needed.alleles[unlike[0]]}. They are taken to be the same, in that order. Otherwise, "
-            "every effect has the wrong sign. ",
+            f"{needed.alleles[unlike[0]]}. They are taken to be the same, in that order. If they "
+            "are not, every effect has the wrong sign. ",
             *remedy,
         )
     if ((ways == SWAPPED) & variants.table.in_males).any():

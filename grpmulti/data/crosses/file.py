@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
-from grpmulti.data.io.cells.grid import Row
+from grpmulti.data.io.cells.grid import Grid, Row
 from grpmulti.data.io.cells.numbers import MISSING_NUMBER, NumberReader, find_decimal
 from grpmulti.data.io.cells.opening import read_grid
 from grpmulti.data.io.files import open_unpacked
@@ -31,14 +31,13 @@ class CrossFile:
     phenotypes: pd.DataFrame
     calls: np.ndarray  # (samples, markers): text, which is empty where missing
     markers: pd.DataFrame  # `chromosome` and `position`, by name
+    used: tuple[str, ...]  # the fields of `Reading` that it took
 
 
 def read_cross_file(path: Path, reading: Reading, codes: Collection[str]) -> CrossFile:
     """`codes` are genotypes, even if they look like a missing value."""
     refuse_other_format(path)
-    with open_unpacked(path) as stream:
-        grid = read_grid(stream, path.name, reading.encoding, reading.sep, reading.sheet)
-        rows = [row for row in grid.rows() if row.line >= (reading.header or 1)]
+    grid, rows = _rows(path, reading)
     cells, n_phenotypes = _upright(_rectangle(rows, path.name), path.name)
     names = cells[0].tolist()
     if repeated := [name for name, times in Counter(names).items() if times > 1 or not name]:
@@ -67,7 +66,21 @@ def read_cross_file(path: Path, reading: Reading, codes: Collection[str]) -> Cro
     is_spelt = "NA" in missing and "NA" not in reading.na_values and seen & {"NN", "AA"}
     if is_spelt and seen - {*missing} <= _OF_N_AND_A and np.mean(calls == "NA") > _FEWEST_HYBRIDS:
         missing.remove("NA")
-    return CrossFile(phenotypes, np.where(np.isin(calls, missing), "", calls), markers)
+    used = "index", "index_names", "text", "na_values", *grid.options
+    return CrossFile(phenotypes, np.where(np.isin(calls, missing), "", calls), markers, used)
+
+
+def is_cross_file(path: Path, reading: Reading) -> bool:
+    try:
+        return path.is_file() and bool(_upright(_rectangle(_rows(path, reading)[1], ""), ""))
+    except GrpmultiError:
+        return False
+
+
+def _rows(path: Path, reading: Reading) -> tuple[Grid, list[Row]]:
+    with open_unpacked(path) as stream:
+        grid = read_grid(stream, path.name, reading.encoding, reading.sep, reading.sheet)
+        return grid, [row for row in grid.rows() if row.line >= (reading.header or 1)]
 
 
 def _naming_rows(phenotypes: list[str], reading: Reading) -> list[bool]:

@@ -71,6 +71,7 @@ class ReadCross:
     kind: str
     missing_share: float  # of the calls
     lineages: pd.DataFrame  # an indicator for each sex and direction of the cross that X tells
+    used: tuple[str, ...]
 
     @property
     def confounders(self) -> pd.DataFrame:
@@ -178,7 +179,7 @@ def read_cross_as(
     settings = asdict(replace(options, cross_type=kind)) | {"na_values": list(reading.na_values)}
     genotypes = carrying(genotypes, _variants_in(positions, settings))
     cross = Cross(file.phenotypes, genotypes, positions[columns])
-    return ReadCross(cross, kind, float(np.mean(file.calls == "")), indicators)
+    return ReadCross(cross, kind, float(np.mean(file.calls == "")), indicators, file.used)
 
 
 def _variants_in(positions: pd.DataFrame, settings: dict[str, Any]) -> Variants:

@@ -17,9 +17,9 @@ _BY_START = {
         "the genotypes as the predictors, read as dosages, and the map as their positions."
     ),
     rb"%%MatrixMarket": (
-        "a Matrix Market file, which has no names. Read it with scipy.io.mmread, or save it as .h5ad."
+        "a Matrix Market file, without names. Save it as .h5ad, or read it with scipy.io.mmread."
     ),
-    rb"\xd0\xcf\x11\xe0": "a workbook of Excel 2003, or one with a password. Save it as xlsx or CSV.",
+    rb"\xd0\xcf\x11\xe0": "an old or a locked workbook of Excel. Save it as xlsx or CSV.",
 }
 _BY_SUFFIX = {
     ".biom": _BIOM,
@@ -40,5 +40,5 @@ def refuse_other_format(path: Path) -> None:
         start = start_of(stream, _ENOUGH_BYTES)
     found = next((what for mark, what in _BY_START.items() if re.match(mark, start)), None)
     is_table = b"\0" not in start and not start.startswith(b"{") and re.search(rb"[\t,]", start)
-    if found := found or (not is_table and _BY_SUFFIX.get(path.suffix.lower())):
+    if found := found or (None if is_table else _BY_SUFFIX.get(path.suffix.lower())):
         raise GrpmultiError(f"{path.name} is {found.format(name=path.name)}")

@@ -28,6 +28,11 @@ _BATCH = re.compile(
     rf"|cohort|study|experiment|cage|litter){_SUFFIX}",
     re.IGNORECASE,
 )
+_MEASUREMENT = re.compile(
+    r"(.*[\W_])?(age|bmi|weight|height|mass|length|dose|temp(erature)?|ph|conc(entration)?|score"
+    r"|depth|rin|pmi)([\W_].*)?",
+    re.IGNORECASE,
+)
 _CHROMOSOME = re.compile(
     r"#?(chr(om(osome)?)?([\W_]?name)?|seq(name|id)s?|contig|scaffold)", re.IGNORECASE
 )
@@ -69,6 +74,10 @@ def places_of_clusters(headings: list[object]) -> list[int]:
 
 def names_batches(heading: object) -> bool:
     return (isinstance(heading, str) and bool(_BATCH.fullmatch(heading))) or names_clusters(heading)
+
+
+def names_measurement(heading: object) -> bool:
+    return isinstance(heading, str) and bool(_MEASUREMENT.fullmatch(heading))
 
 
 def is_chromosome(heading: str) -> bool:

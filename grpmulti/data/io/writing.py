@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.data.io.files import PathLike, as_path
 
 _EARLIER = ".grpmulti-earlier-run"
@@ -62,7 +62,7 @@ def _replace(target: Path, content: bytes) -> None:
 
 
 @contextmanager
-def staged(folder: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
+def staged(folder: Path, outdated: Collection[str] = (), overwrites: bool = True) -> Iterator[Path]:
     """A folder to write into. At the end its files replace those of `folder`, all or none.
 
     Files named in `outdated` go in the same step, since they would pass for the new run's.
@@ -77,7 +77,7 @@ def staged(folder: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
             cause = str(error).replace(str(stage), str(folder))
             raise GrpmultiError(f"{cause} Nothing in {folder} was changed.") from error
         with _uninterrupted():
-            _swap(stage, folder, outdated)
+            _swap(stage, folder, outdated, overwrites)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
         if is_new:
@@ -94,21 +94,31 @@ def refuse_unfinished_swap(folder: Path) -> None:
         )
 
 
-def _swap(stage: Path, folder: Path, outdated: Collection[str]) -> None:
+def refuse_existing(paths: list[Path]) -> None:
+    if paths:
+        raise GrpmultiError(
+            f"Already in {paths[0].parent}: {examples([path.name for path in paths], 3)}. "
+            "Choose another place, or pass --overwrite."
+        )
+
+
+def _swap(stage: Path, folder: Path, outdated: Collection[str], overwrites: bool) -> None:
     """All old files leave before any new one arrives, so not even a kill mixes two runs."""
     new = sorted(path.name for path in stage.iterdir())
     for name in [name for name in new if is_stream(folder / name)]:
         write_atomically(folder / name, (stage / name).read_bytes())
         new.remove(name)
-    old = [name for name in sorted({*new, *outdated}) if (folder / name).is_file()]
-    for name in set(old) & set(new):
-        shutil.copymode(folder / name, stage / name)
     refuse_unfinished_swap(folder)
-    (earlier := folder / _EARLIER).mkdir()
+    (earlier := folder / _EARLIER).mkdir()  # which only one run at a time can
+    old = [name for name in sorted({*new, *outdated}) if (folder / name).is_file()]
     moves = [(folder / name, earlier / name) for name in old]
     moves += [(stage / name, folder / name) for name in new]
     done: list[tuple[Path, Path]] = []
     try:
+        if not overwrites:  # another run may have ended since this one began
+            refuse_existing([folder / name for name in old])
+        for name in set(old) & set(new):
+            shutil.copymode(folder / name, stage / name)
         for source, target in moves:
             source.replace(target)
             done.append((source, target))

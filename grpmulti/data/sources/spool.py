@@ -10,6 +10,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Indices
 from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.signals import exit_on_sigterm
 from grpmulti.data.sources.stamps import Stamp
 from grpmulti.data.sources.stores import Store, dense_tile_shape
 
@@ -52,6 +53,7 @@ class SpooledStore(Store):
                     self._path = Path(file.name)
                 # Copies in other processes do not own the file.
                 weakref.finalize(self, self._path.unlink, missing_ok=True)
+                exit_on_sigterm()
             with self._path.open("ab") as file:
                 file.write(self._held)
         except OSError as error:

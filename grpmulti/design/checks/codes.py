@@ -1,5 +1,6 @@
-"""Values that are probably no data: codes for a missing value, and misspelt levels."""
+"""Values that are not what they are fitted as: codes for a missing one, slips, and dates."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.arrays import Floats
-from grpmulti.base.errors import Message, Option, examples
-from grpmulti.base.notes import Note, doubt
+from grpmulti.base.errors import Message, Option, count, examples
+from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.tables.labels import look_like_times
 from grpmulti.design.tables.table import Table
 
 _LOW_CODES = (-1, -9, -99, -999, -9999, -99999, -888, -8888)
@@ -18,44 +20,83 @@ _MISSING_WORDS = {
     *("", "-", "--", "---", "?", "??", ".", "..", "./.", ".|.", "-/-", "0 0", "-9", "-999"),
     *("na", "n/a", "n.a.", "#n/a", "nan", "null", "missing", "nocall", "no call", "nn"),
 }
+_UNANSWERED = re.compile(  # as the archives of sequences, and questionnaires, word it
+    r"\[?(missing\b.*|unk(nown)?|un(determined|specified|available|reported)|restricted access"
+    r"|not (collected|provided|applicable|available|reported|recorded|known|specified|done|given"
+    r"|determined|assessed|evaluated|measured|stated)|no (data|answer)|declined|refused"
+    r"|do(n'?t| not) know|prefer not to \w+)\]?"
+)
+_FEWEST_DATES = 4  # fewer are no trend
 _FEWEST_OTHERS = 8  # values, to judge a code by
 
 
-def doubtful_values(tables: list[Table], refuses_gaps: bool) -> list[Note]:
-    """Warn once of each kind that occurs, naming the columns and values."""
+def _tables(study: Study) -> list[Table]:
+    design = study.design
+    return [
+        side.table.sample() for side in (design.responses, design.predictors, design.covariates)
+    ]
+
+
+def _levels(study: Study) -> Iterator[tuple[Hashable, list[str]]]:
+    """Of each column of text, and of the labels of random terms."""
+    relations = study.design.relations
+    for columns in (
+        *(table.text for table in _tables(study)),
+        relations.labels if relations else {},
+    ):
+        for label, values in columns.items():
+            yield label, [level for level in pd.unique(values).tolist() if level is not None]
+
+
+def missing_codes(study: Study) -> Verdicts:
     columns_by_code: dict[object, dict[Hashable, None]] = defaultdict(dict)
-    spellings: dict[Hashable, list[str]] = {}
-    for table in tables:
+    for table in _tables(study):
         for label, number in _numeric_codes(table):
             columns_by_code[number][label] = None
-        for label, values in table.text.items():
-            levels = [level for level in pd.unique(values).tolist() if level is not None]
-            for word in _missing_words(levels):
-                columns_by_code[word][label] = None
-            if alike := _alike(levels):
-                spellings[label] = alike
-    remedy: Message = (
-        (", and use ", Option("missing", "available"), ".") if refuses_gaps else (".",)
-    )
-    doubts = [
-        doubt(
-            f"The value {code!r} in {examples(labels)} looks like a code for a missing value, but "
-            "is fitted as data.",
-            "If it is one, make it NaN, or read the file with ",
-            Option("na_values", [str(code)]),
-            *remedy,
+    for label, levels in _levels(study):
+        for word in _missing_words(levels):
+            columns_by_code[word][label] = None
+    also: Message = (", and use ", Option("missing", "available")) * study.refuses_gaps
+    for code, labels in columns_by_code.items():
+        read = Option("na_values", [str(code)])
+        yield Doubt(
+            f"The value {code!r} in {examples(labels)} looks like a code for a missing value.",
+            "It is fitted as data.",
+            ("If it is one, leave those cells empty, or read the file with ", read, *also, "."),
         )
-        for code, labels in columns_by_code.items()
-    ]
-    if spellings:
+
+
+def misspelt_levels(study: Study) -> Verdicts:
+    if spellings := {label: alike for label, own in _levels(study) if (alike := _alike(own))}:
         (label, alike), *others = spellings.items()
         likewise = f" So do levels of {examples([name for name, _ in others])}." if others else ""
-        fact = (
-            f"In {examples([label])}, the levels {examples(alike)} differ only in case or spaces, "
-            f"and are fitted as different.{likewise}"
+        yield Doubt(
+            f"In {examples([label])}, the levels {examples(alike)} differ only in case or spaces."
+            f"{likewise}",
+            "They are fitted as different.",
+            ("If they mean the same, spell them alike.",),
         )
-        doubts.append(doubt(fact, "If they mean the same, spell them alike."))
-    return doubts
+
+
+def dates_as_levels(study: Study) -> Verdicts:
+    """C() or a categorical says that levels are meant. As a covariate, a few dates are batches."""
+    design = study.design
+    for side, most in ((design.predictors, 0), (design.covariates, len(design.index) // 4)):
+        for factor in side.layout.encoder.factors:
+            levels, name = factor.levels or [], factor.source
+            if len(levels) < max(_FEWEST_DATES, most) or name not in side.table.text:
+                continue
+            if name not in side.table.categories and look_like_times(levels):
+                yield Doubt(
+                    f"{examples([name])} holds dates or times as text, such as {levels[0]!r}.",
+                    f"It is fitted as {count(len(levels), 'unordered level')}, so a trend is lost.",
+                    (
+                        "Convert it to a number, such as the days since the first. If its levels "
+                        f"are batches, write C({name}) in a formula, or use ",
+                        Option("random", name),
+                        ".",
+                    ),
+                )
 
 
 def codes_in_new_rows(table: Table, genotypes: Collection[Hashable]) -> dict[int, list[Hashable]]:
@@ -118,7 +159,9 @@ def _missing_words(levels: list[str]) -> list[str]:
     return [
         level
         for level in levels
-        if level.strip().lower() in _MISSING_WORDS and not (signed and "-" in level)
+        if (word := level.strip().lower()) in _MISSING_WORDS
+        or _UNANSWERED.fullmatch(word.replace("_", " "))
+        if not (signed and "-" in level)
         if level != "NN" or not {"MM", "MN"} & set(levels)  # the MN blood group
     ]
 

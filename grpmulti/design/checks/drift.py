@@ -6,8 +6,7 @@ from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
-from grpmulti.base.notes import Note, doubt
-from grpmulti.design.design import Design
+from grpmulti.design.checks.study import Doubt, Study
 from grpmulti.design.formulas.terms import OverTime, term_name
 from grpmulti.design.standardize import scaled
 from grpmulti.stats.noise.dependence import indicators
@@ -21,8 +20,8 @@ _INDEPENDENT = 4  # the most columns of a side that count as independent evidenc
 _ONE_LINE = 0.9  # of the predictors' variance within clusters
 
 
-def notes_on_drift(design: Design, y: Floats) -> list[Note]:
-    relations = design.relations
+def drift(study: Study) -> list[Doubt]:
+    design, relations = study.design, study.design.relations
     if relations is None or not relations.groupings:
         return []
     if any(term.kind is OverTime.SERIAL for term in relations.over_time):
@@ -33,7 +32,7 @@ def notes_on_drift(design: Design, y: Floats) -> list[Note]:
     if within.n_clusters < _FEWEST_CLUSTERS:
         return []
     covariates = within.of(scaled(design.covariates.values[within.rows]))
-    x, y = (within.ranked(each, covariates) for each in (design.some_predictors, y))
+    x, y = (within.ranked(each, covariates) for each in (design.some_predictors, study.y))
     x = x[:, evenly_spaced(x.shape[1], len(x) // _ROWS_FOR_EACH)]
     if not (x.size and y.size) or (inflation := within.clear_inflation(x, y)) < _HARMFUL:
         return []
@@ -49,16 +48,15 @@ def notes_on_drift(design: Design, y: Floats) -> list[Note]:
     )
     if times or within.share_on_one_line(x) < _ONE_LINE:
         fact = f"Within each level of {subject}, some samples are more alike than others, as when"
-        return [doubt(f"{fact} visits drift over time. {harm}", "To allow for it, ", *serial)]
-    return [
-        doubt(
-            f"The levels of {subject} seem to change at rates of their own, or to drift. {harm}",
-            "Give the time, or whatever changes within a level, as ",
-            Option("slopes"),
-            ", or write (time | subject) in a formula. If the changes are no straight lines, ",
-            *serial,
-        )
-    ]
+        return [Doubt(f"{fact} visits drift over time.", harm, ("To allow for it, ", *serial))]
+    remedy = (
+        "Give the time, or whatever changes within a level, as ",
+        Option("slopes"),
+        ", or write (time | subject) in a formula. If the changes are no straight lines, ",
+        *serial,
+    )
+    seen = f"The levels of {subject} seem to change at rates of their own, or to drift."
+    return [Doubt(seen, harm, remedy)]
 
 
 class _Within:

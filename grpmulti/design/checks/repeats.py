@@ -1,13 +1,12 @@
 """Notices rows that are repeats or relatives of each other, and would be fitted as independent."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option
-from grpmulti.base.notes import Note, doubt
+from grpmulti.design.checks.study import Doubt, Study
 from grpmulti.design.standardize import scaled
 
 _FEWEST_PREDICTORS = 10
@@ -24,16 +23,14 @@ _RARE_KURTOSIS = 8.0
 _CLOSE = 0.25  # a correlation of two rows, as of half siblings
 _BEYOND_CHANCE = 2.0  # standard deviations, above the closest of as many unrelated rows
 _COMMON_RELATIVES = 0.25
-_HARM = (
+HARM = (
     "They are fitted as independent, so many findings may be false, and a permutation test would "
     "not show it."
 )
 
 
-def notes_on_alike_rows(
-    predictors: Floats, y: Callable[[], Floats], covariates: Floats
-) -> list[Note]:
-    """`y` gives `scaled` responses, which most data have no need of."""
+def alike_rows(study: Study) -> list[Doubt]:
+    predictors, covariates = study.design.some_predictors, study.design.covariates.values
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:
         return []
@@ -43,31 +40,31 @@ def notes_on_alike_rows(
     x = scaled(raw).astype(np.float32)
     rows, twins = _twins(x)
     is_common = len(rows) >= max(_FEWEST_TWINS, _COMMON * n_tried)
-    if is_common and _are_alike(_without(covariates, y()), rows, twins):
+    if is_common and _are_alike(_without(covariates, study.y), rows, twins):
         by_chance = len(_twins(np.random.default_rng(0).permuted(x, axis=0))[0])
         if len(rows) - by_chance >= _COMMON * n_tried:
             fact = (
                 f"About {len(rows) / n_tried:.0%} of the rows have nearly the same predictors as "
-                "another row, and similar responses, as repeated samples of one subject do. "
-                f"{_HARM}"
+                "another row, and similar responses, as repeated samples of one subject do."
             )
-            return [doubt(fact, "Name each subject with ", Option("random"), ".")]
+            return [Doubt(fact, HARM, ("Name each subject with ", Option("random"), "."))]
     rows, nearest = _relatives(_without(covariates, x))
     if len(rows) < max(_FEWEST_TWINS, _COMMON_RELATIVES * n_tried):
         return []
     share = f"About {len(rows) / n_tried:.0%} of the rows"
     computed = Option("kinship", "predictors")
     if _are_genotypes(raw):
-        fact = f"{share} have a close relative among the others, by their genotypes. {_HARM}"
-        return [doubt(fact, "Give a matrix with ", Option("kinship"), ", or use ", computed, ".")]
-    if not _are_alike(_without(covariates, y()), rows, nearest):
+        fact = f"{share} have a close relative among the others, by their genotypes."
+        matrix = "Give a matrix with ", Option("kinship"), ", or use ", computed, "."
+        return [Doubt(fact, HARM, matrix)]
+    if not _are_alike(_without(covariates, study.y), rows, nearest):
         return []
     fact = (
         f"{share} resemble some other row far beyond chance, in both predictors and responses, as "
-        f"repeated samples, relatives or samples of one site do. {_HARM}"
+        "repeated samples, relatives or samples of one site do."
     )
     advice = "Name each subject or site with ", Option("random"), ", or use ", computed, "."
-    return [doubt(fact, *advice)]
+    return [Doubt(fact, HARM, advice)]
 
 
 def _without(covariates: Floats, values: np.ndarray) -> np.ndarray:

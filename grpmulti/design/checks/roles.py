@@ -1,6 +1,7 @@
 """Checks that each column can play the role that it was given."""
 
 from collections.abc import Hashable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,10 @@ import pandas as pd
 from grpmulti.base.errors import GrpmultiError, Option, examples
 from grpmulti.design.columns.groups import TermGroups
 from grpmulti.design.formulas.terms import sources_of, term_key, term_name
+from grpmulti.design.samples.relations import KINSHIP, Relations
 from grpmulti.design.tables.table import Table
+
+_RESERVED = (KINSHIP, "covariates", "entries", "background", "factors", "noise")
 
 
 def compare_columns(
@@ -51,3 +55,31 @@ def refuse_categorical_responses(names: list[Hashable]) -> None:
             Option("family", "binomial"),
             ".",
         )
+
+
+def refuse_uninformed_terms(relations: Relations) -> None:
+    names, n_rows = list(map(term_name, relations.groupings)), len(relations.roots)
+    sizes = relations.n_clusters
+    for name, size in zip(names, sizes, strict=True):
+        term = f"The random term {examples([name])}"
+        if name in _RESERVED:
+            raise GrpmultiError(f"{term} has a name that the results use. Rename its column.")
+        if size == n_rows:
+            raise GrpmultiError(
+                f"{term} has a different label in each of the {n_rows:,} rows, so it cannot be "
+                "told from the noise. Give the label that repeats, such as the subject and not the "
+                "sample, or leave the term out."
+            )
+        if size == 1:
+            raise GrpmultiError(
+                f"{term} has the same label in all {n_rows:,} rows, so it cannot be told from the "
+                "intercept. Give a label that differs between clusters, or leave the term out."
+            )
+    for (a, one), (b, other) in combinations(
+        enumerate(relations.clusters[: len(relations.terms)]), 2
+    ):
+        if sizes[a] == sizes[b] == len(np.unique(one * sizes[b] + other)):
+            raise GrpmultiError(
+                f"The random terms {examples([names[a], names[b]])} divide the rows in the same "
+                "way, so they cannot be told apart. Keep one of them."
+            )

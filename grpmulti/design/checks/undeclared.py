@@ -1,28 +1,23 @@
 """Notices labels and numbers that describe a design which the model was not told of."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator
-from functools import cache, partial
+from collections.abc import Hashable, Iterator
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arrays import Floats, Indices, evenly_spaced
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import Option, count, examples
-from grpmulti.base.notes import Note, doubt
 from grpmulti.data.io.vocabulary import names_batches, names_clusters, places_of_clusters
-from grpmulti.design.checks.drift import notes_on_drift
-from grpmulti.design.checks.repeats import notes_on_alike_rows
-from grpmulti.design.design import Design, Side
+from grpmulti.design.checks.repeats import HARM, alike_rows
+from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.design import Design
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.standardize import scaled
 
 _Labelled = tuple[Hashable | None, Indices]  # a column's name, and each row's cluster
-_Responses = Callable[[], Floats]  # scaled only when a check gets that far
-
-_MOST_RESPONSES = 200  # that are looked at
-_MOST_COLUMNS = 50
+_MOST_COLUMNS = 50  # that are looked at
 _FEWEST_CLUSTERS = 10  # for a column whose name says nothing; fewer are the levels of a treatment
 _SHARED_ROWS = 0.2  # the share of the rows that must be beyond the first of their cluster
 _MOST_BATCHES = 100
@@ -30,41 +25,25 @@ _CLEAR = 1e-6  # a p-value
 _COMMON = 0.1  # of the responses
 
 
-def notes_on_undeclared(design: Design, frames: list[pd.DataFrame]) -> list[Note]:
-    """`frames` are the tables as they were given, with the columns that the model does not use."""
-    y, covariates = cache(partial(_some_responses, design)), design.covariates
-    notes = list(_numbered_batches(design, y))
-    if design.relations is not None:
-        return notes + notes_on_drift(design, y())
-    index, candidates = design.given_index, list(_label_columns(design, frames))
+def undeclared_dependence(study: Study) -> Verdicts:
+    if (design := study.design).relations is not None:
+        return
+    index, candidates = design.given_index, list(_label_columns(design, study.frames))
     if not (index.is_unique or _are_stacked_row_numbers(index)):
         candidates.append((index.name, _codes(design.index)))
-    if note := next(_repeating_labels(candidates, covariates, y), None):
-        return [*notes, note]
-    return notes + notes_on_alike_rows(design.some_predictors, y, covariates.values)
+    yield from list(islice(_repeating_labels(candidates, study), 1)) or alike_rows(study)
 
 
-def notes_on_sheets(design: Design, sheets: list[pd.DataFrame]) -> list[Note]:
-    """The same for further tables, whose rows are matched by name."""
-    index = design.given_index
+def labels_in_sheets(study: Study) -> Verdicts:
+    """For tables that the model was not given, whose rows are matched by name."""
+    index = study.design.given_index
     frames = [
         sheet if sheet.index.equals(index) else sheet.reindex(index)
-        for sheet in sheets
+        for sheet in study.frames
         if sheet.shape[1] and (sheet.index.is_unique or sheet.index.equals(index))
     ]
-    if design.relations is not None or not frames:
-        return []
-    candidates = list(_label_columns(design, frames))
-    return list(
-        islice(
-            _repeating_labels(candidates, design.covariates, partial(_some_responses, design)), 1
-        )
-    )
-
-
-def _some_responses(design: Design) -> Floats:
-    values = design.responses.values
-    return scaled(values[:, evenly_spaced(values.shape[1], _MOST_RESPONSES)])
+    if study.design.relations is None:
+        yield from islice(_repeating_labels(list(_label_columns(study.design, frames)), study), 1)
 
 
 def _label_columns(design: Design, frames: list[pd.DataFrame]) -> Iterator[_Labelled]:
@@ -103,9 +82,8 @@ def _codes(labels: pd.Series | pd.Index) -> Indices:
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
-def _repeating_labels(
-    candidates: list[_Labelled], covariates: Side, y: _Responses
-) -> Iterator[Note]:
+def _repeating_labels(candidates: list[_Labelled], study: Study) -> Iterator[Doubt]:
+    covariates = study.design.covariates
     factors = covariates.layout.encoder.factors
     adjusted = sources_of((factor.source,) for factor in factors if factor.levels is not None)
     for name, codes in candidates:
@@ -115,19 +93,21 @@ def _repeating_labels(
         if name in adjusted:
             continue
         telling = names_clusters(name)
-        if telling or (size >= _FEWEST_CLUSTERS and _levels_matter(codes, y(), covariates.values)):
+        if telling or (
+            size >= _FEWEST_CLUSTERS and _levels_matter(codes, study.y, covariates.values)
+        ):
             subject = "The rows' names repeat" if name is None else f"{examples([name])} repeats"
-            yield doubt(
+            random = Option("random") if name is None else Option("random", name)
+            yield Doubt(
                 f"{subject}: {count(len(codes), 'row')} have {count(size, 'label')}, as repeated "
-                "samples do. The rows are fitted as independent, so many findings may be false, "
-                "and a permutation test would not show it.",
-                "Declare the labels with ",
-                Option("random") if name is None else Option("random", name),
-                ".",
+                "samples do.",
+                HARM,
+                ("Declare the labels with ", random, "."),
             )
 
 
-def _numbered_batches(design: Design, y: _Responses) -> Iterator[Note]:
+def numbered_batches(study: Study) -> Verdicts:
+    design = study.design
     covariates, declared = design.covariates, design.relations.labels if design.relations else {}
     encoder = covariates.layout.encoder
     for column, name in enumerate(encoder.names[:_MOST_COLUMNS]):
@@ -137,17 +117,15 @@ def _numbered_batches(design: Design, y: _Responses) -> Iterator[Note]:
         if not 3 <= len(levels) <= min(_MOST_BATCHES, len(codes) / 2) or (levels % 1).any():
             continue
         in_turn = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
-        if names_batches(name) or (in_turn and _levels_matter(codes, y(), covariates.values)):
+        if names_batches(name) or (in_turn and _levels_matter(codes, study.y, covariates.values)):
             term = name if re.fullmatch(r"\w+", str(name)) else f"`{name}`"
-            yield doubt(
+            as_text = Option("text", [name], f"astype(str) or C({term})")
+            random = "If it is one, make it a random term with ", Option("random", name)
+            yield Doubt(
                 f"The covariate {examples([name])} looks like a numbered batch, with "
-                f"{count(len(levels), 'level')}, but it is fitted as one slope. What else differs "
-                "between the batches may then give false findings.",
-                "If it is one, make it a random term with ",
-                Option("random", name),
-                ", or a categorical with ",
-                Option("text", [name], f"astype(str) or C({term})"),
-                ".",
+                f"{count(len(levels), 'level')}, but it is fitted as one slope.",
+                "What else differs between the batches may then give false findings.",
+                (*random, ", or a categorical with ", as_text, "."),
             )
 
 

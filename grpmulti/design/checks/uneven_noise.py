@@ -4,8 +4,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
-from grpmulti.base.notes import Note, doubt
-from grpmulti.design.design import Design
+from grpmulti.design.checks.study import Doubt, Study, Verdicts
 from grpmulti.design.responses.log_ratios import FEWEST_PARTS
 from grpmulti.design.standardize import scaled
 
@@ -18,39 +17,40 @@ _HARMFUL = 2.0  # an inflation of the variance
 _CLEAR = 6.0  # the z value of a predictor's squares against the samples' noise
 
 
-def notes_on_totals(design: Design, transform: str | None) -> list[Note]:
+def shares_of_a_total(study: Study) -> Verdicts:
     """Totals that agree only because the values hardly vary do not count."""
-    values = design.responses.values
-    if transform == "log_ratio" or values.shape[1] < FEWEST_PARTS:
-        return []
+    design, values = study.design, study.design.untransformed
+    if study.transform == "log_ratio" or values.shape[1] < FEWEST_PARTS:
+        return
     if design.exposure is not None and np.ptp(design.exposure):
-        return []
+        return
     some = values[evenly_spaced(len(values), _MOST_ROWS // 5)]
     if not (some.min() >= 0 and (total := np.median(totals := some.sum(axis=1))) > 0):
-        return []
+        return
     apart = np.quantile(np.abs(totals - total), _USUAL)
     if apart > _SAME_TOTAL * total or apart**2 >= _CANCELLED * some.var(axis=0).sum():
-        return []
+        return
     if np.isin(some, (0, 1)).all():  # the dummies of a factor
-        return []
-    return [
-        doubt(
-            f"The responses add up to {total:,.4g} in each sample, so they are shares of a total. "
-            "When an abundant one rises, all others fall, and that may be reported as links.",
+        return
+    yield Doubt(
+        f"The responses add up to {total:,.4g} in each sample, so they are shares of a total.",
+        "When an abundant one rises, all others fall, and that may be reported as links.",
+        (
             "To find those whose amounts change, use ",
             Option("response_transform", "log_ratio"),
             ", with no family." if design.families.counts.any() else ".",
-        )
-    ]
+        ),
+    )
 
 
-def notes_on_unequal_noise(design: Design) -> list[Note]:
+def unequal_noise(study: Study) -> Verdicts:
     """Only where the noisier samples are those that some predictor's links would rest on."""
-    if design.weights is not None or not design.families.are_gaussian:
-        return []
+    design = study.design
+    if study.learns_weights or design.weights is not None or not design.families.are_gaussian:
+        return
     rows, y = evenly_spaced(len(design.index), _MOST_ROWS), design.responses.values
     if len(rows) < _FEWEST_ROWS or y.shape[1] < _FEWEST_RESPONSES:
-        return []
+        return
     fixed = np.column_stack([np.ones(len(rows)), scaled(design.covariates.values[rows])])
 
     def left_of(values: Floats) -> Floats:
@@ -64,22 +64,18 @@ def notes_on_unequal_noise(design: Design) -> list[Note]:
     squares = np.square(x) - 1
     limits = _CLEAR * noise.std() * np.sqrt(np.einsum("ij,ij->j", squares, squares))
     if not (is_clear := (noise - noise.mean()) @ squares > limits).any():
-        return []
+        return
     columns, inflation = columns[is_clear], _inflation(left_of(x[:, is_clear]), y)
     if inflation.max() < _HARMFUL:
-        return []
+        return
     side, worst = design.predictors, int(columns[inflation.argmax()])
     name = examples([side.layout.term_name(worst)]) if is_whole else "one predictor"
-    return [
-        doubt(
-            f"The samples that stand out in {name} are noisier than the others, in most responses. "
-            f"That overstates its evidence about {inflation.max():.1f} times, so its links may be "
-            "false.",
-            "Give noisy samples less weight with ",
-            Option("weights", "auto"),
-            ".",
-        )
-    ]
+    yield Doubt(
+        f"The samples that stand out in {name} are noisier than the others, in most responses.",
+        f"That overstates its evidence about {inflation.max():.1f} times, so its links may be "
+        "false.",
+        ("Give noisy samples less weight with ", Option("weights", "auto"), "."),
+    )
 
 
 def _some(values: Floats, rows: Indices, most: int) -> Floats:

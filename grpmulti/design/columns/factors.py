@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.arrays import Flags, Floats
-from grpmulti.base.errors import GrpmultiError, count, examples, warn
+from grpmulti.base.errors import GrpmultiError, Option, count, examples, warn
 from grpmulti.base.memory import require_memory
 from grpmulti.design.formulas import transforms
 from grpmulti.design.formulas.expressions import called_functions, evaluate
@@ -17,7 +17,7 @@ from grpmulti.design.formulas.limits import MOST_LEVELS
 from grpmulti.design.formulas.terms import Expression, factor_name, sources_of
 from grpmulti.design.formulas.transforms import Categorical, Functions
 from grpmulti.design.standardize import measured_means
-from grpmulti.design.tables.labels import Labels, number_order
+from grpmulti.design.tables.labels import Labels, look_like_times, number_order
 from grpmulti.design.tables.table import Table, as_level, as_numbers_or_text
 
 
@@ -272,13 +272,20 @@ def _refuse_doubtful_text(label: Hashable, values: np.ndarray) -> None:
             f"Column {name} is text, but looks like numbers or sample identifiers: "
             f"{examples(distinct[numeric].tolist(), 3)}"
             + (f", apart from {examples(words, 3)}" if words else "")
-            + ". Convert it with pandas.to_numeric, leave it out, or make it a categorical."
+            + ". Convert it to numbers, leave it out, or make it a categorical with C()."
+        )
+    if len(distinct) == len(values) > 2 and look_like_times(distinct.tolist()):
+        raise GrpmultiError(
+            f"Column {name} holds dates or times as text, such as {distinct[0]!r}, and each row "
+            "would be a level. Convert it to a number, such as the days since the first."
         )
     if len(distinct) == len(values) > 2:
         raise GrpmultiError(
             f"Column {name} is text with a different value in each row "
             f"({examples(distinct.tolist(), 3)}), so it looks like a sample identifier. "
-            f"Move it to the index with frame.set_index({name}), or leave it out."
+            "Take the rows' names from it with ",
+            Option("index", label, f"frame.set_index({name})"),
+            ", or leave it out.",
         )
 
 

@@ -14,7 +14,7 @@ from grpmulti.design.columns.groups import TermGroups
 from grpmulti.design.formulas.terms import is_column, term_name
 from grpmulti.design.tables.labels import Labels, as_text
 from grpmulti.design.tables.table import Table
-from grpmulti.stats.families import BINOMIAL, FAMILIES, GAUSSIAN, Families
+from grpmulti.stats.families import BINOMIAL, FAMILIES, GAUSSIAN, POISSON, Families
 
 # Labels that say which level is the event, whatever their alphabetical order.
 _EVENTS = {
@@ -120,6 +120,16 @@ def _third_level(label: Hashable, levels: list[Any]) -> GrpmultiError:
         codes = codes if 2 in levels else codes[:1]
         return GrpmultiError(
             fact, "If this is PLINK's coding, read the file with ", Option("na_values", codes), "."
+        )
+    if all(isinstance(level, float) and level >= 0 for level in levels):
+        return GrpmultiError(
+            fact,
+            "Successes out of trials, and proportions, cannot be fitted as binomial. Give a row "
+            "for each trial; or fit the successes as counts, with ",
+            Option("family", POISSON),
+            " and the trials as ",
+            Option("exposure"),
+            ", which gives ratios of risks. If these are classes, merge some.",
         )
     return GrpmultiError(fact, "Merge some, make the others missing, or use another family.")
 

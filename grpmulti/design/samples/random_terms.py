@@ -1,26 +1,22 @@
 """Reads and checks the labels that say which samples belong together."""
 
 from collections.abc import Hashable, Sequence
-from itertools import combinations
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import GrpmultiError, Option, count, examples, suggestion
-from grpmulti.base.notes import Note
-from grpmulti.design.formulas.terms import Term, term_name
-from grpmulti.design.samples.relations import KINSHIP, Relations, RowLabels
+from grpmulti.base.errors import GrpmultiError, Option, examples, suggestion
+from grpmulti.design.formulas.terms import Term
+from grpmulti.design.samples.relations import RowLabels
 from grpmulti.design.tables.labels import Labels, as_text, label_array
 
-_RESERVED = (KINSHIP, "covariates", "entries", "background", "factors", "noise")
-_FEWEST_FOR_A_SHARE = 5  # levels, without a note
+_MOST_NAMES = 3  # in a list that repeats one; two clusters of two need four rows
 
 
 def is_by_name(random: Any) -> bool:
-    """Whether it names columns. A list of labels would repeat some."""
+    """Whether it names columns. A list of labels would repeat some, and be longer."""
     if isinstance(random, list | tuple) and all(isinstance(each, str) for each in random):
-        return len(set(random)) == len(random)
+        return len(set(random)) == len(random) or len(random) <= _MOST_NAMES
     return isinstance(random, str)
 
 
@@ -59,40 +55,3 @@ def labels_in(frame: pd.DataFrame, columns: Sequence[Hashable]) -> RowLabels:
         texts = [as_text(level).strip() or None for level in levels]
         found[column] = label_array([*texts, None])[codes]
     return found
-
-
-def check_terms(relations: Relations) -> list[Note]:
-    """Refuse terms that the data cannot inform, and return notes on the others."""
-    names, n_rows = list(map(term_name, relations.groupings)), len(relations.roots)
-    sizes = relations.n_clusters
-    for name, size in zip(names, sizes, strict=True):
-        term = f"The random term {examples([name])}"
-        if name in _RESERVED:
-            raise GrpmultiError(f"{term} has a name that the results use. Rename its column.")
-        if size == n_rows:
-            raise GrpmultiError(
-                f"{term} has a different label in each of the {n_rows:,} rows, so it cannot be "
-                "told from the noise. Give the label that repeats, such as the subject and not the "
-                "sample, or leave the term out."
-            )
-        if size == 1:
-            raise GrpmultiError(
-                f"{term} has the same label in all {n_rows:,} rows, so it cannot be told from the "
-                "intercept. Give a label that differs between clusters, or leave the term out."
-            )
-    for (a, one), (b, other) in combinations(
-        enumerate(relations.clusters[: len(relations.terms)]), 2
-    ):
-        if sizes[a] == sizes[b] == len(np.unique(one * sizes[b] + other)):
-            raise GrpmultiError(
-                f"The random terms {examples([names[a], names[b]])} divide the rows in the same "
-                "way, so they cannot be told apart. Keep one of them."
-            )
-    return [
-        Note(
-            f"The random term {examples([name])} has only {count(size, 'level')}, so its share is "
-            "very uncertain. As a covariate it would be safer."
-        )
-        for name, size in zip(names, sizes, strict=True)
-        if size < _FEWEST_FOR_A_SHARE
-    ]

@@ -1,7 +1,8 @@
 """Genotypes that are written as text, such as AG, 0/1 or H, as copies of one allele."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,28 +11,47 @@ import pandas as pd
 from grpmulti.base.errors import GrpmultiError, Option, examples
 from grpmulti.design.tables.table import Table
 
-_NO_CALL = re.compile(r"([-.?N])[/| ]?\1?|0 ?0|no ?call", re.IGNORECASE)
+_NO_CALL = re.compile(r"([-.?N])[/| ]?\1?|0 ?0|no ?call|(?-i:U)", re.IGNORECASE)
 _DNA = re.compile(r"[ACGT]{2}|(\d|[ACGT]+)[/|](\d|[ACGT]+)")
 _CALL = re.compile(r"([A-Za-z])[/|: ]?([A-Za-z])|(\d|[ACGT]+)[/|](\d|[ACGT]+)")
 BY_NUMBER = "1/0"  # as in a VCF's calls, where any allele but the reference is counted
 
+_LETTERS = set("ABCDGT")  # of inbred lines, beside any that a column with H has
 _Calls = dict[str, tuple[str, ...] | None]
 
 
-def _alleles_in(call: str) -> tuple[str, ...] | None:
+def _alleles_in(call: str, strains: Sequence[str]) -> tuple[str, ...] | None:
     """Both alleles; none for a missing call; or None for text that is no genotype."""
     if _NO_CALL.fullmatch(call := call.strip()):
         return ()
     if call == "H":
-        return "A", "B"
-    if call in ("A", "B", "C", "G", "T"):  # an inbred line's homozygote
+        return tuple(strains)
+    if call in _LETTERS or call in strains:  # an inbred line's homozygote
         return call, call
     match = _CALL.fullmatch(call)
     return tuple(filter(None, match.groups())) if match else None
 
 
-def _calls(values: np.ndarray) -> _Calls:
-    return {call: _alleles_in(call) for call in pd.unique(values).tolist() if call is not None}
+def _calls(values: np.ndarray, strains: Sequence[str]) -> _Calls:
+    """`strains` are the two alleles of an H."""
+    texts = [text for text in pd.unique(values).tolist() if text is not None]
+    return {text: _alleles_in(text, strains) for text in texts}
+
+
+def _strains(table: Table) -> dict[Hashable, Sequence[str]]:
+    """For each column, the two letters beside its H, or else those that most columns have."""
+    found: dict[Hashable, Sequence[str]] = {}
+    for label, values in table.text.items():
+        texts = {text.strip() for text in pd.unique(values).tolist() if text is not None}
+        letters = sorted(x for x in texts - {"H"} if not _NO_CALL.fullmatch(x))
+        if "H" in texts and len(letters) == 2 and re.fullmatch("[A-Z]{2}", "".join(letters)):
+            found[label] = "".join(letters)
+    usual = next(iter(Counter(found.values()).most_common(1)), ["AB"])[0]
+    # L, M and H are likelier to be low, middle and high, unless several columns have them.
+    is_clear = {*usual} <= _LETTERS or list(found.values()).count(usual) > 2
+    return dict.fromkeys(table.text, usual if is_clear else "AB") | {
+        label: own for label, own in found.items() if {*own} <= _LETTERS
+    }
 
 
 def _pair_of(calls: _Calls) -> str | None:
@@ -62,7 +82,7 @@ def alleles_of(table: Table, asked: bool) -> dict[Hashable, str]:
 
     Unless `asked`, that is only for calls that make no sense as levels.
     """
-    calls = {label: _calls(values) for label, values in table.text.items()}
+    calls = {label: _calls(table.text[label], own) for label, own in _strains(table).items()}
     found = {label: pair for label, own in calls.items() if (pair := _pair_of(own))}
     if not asked:
         found = {x: found[x] for x in found if x not in table.categories and _are_dna(calls[x])}
@@ -100,7 +120,7 @@ def with_dosages(table: Table, alleles: Mapping[Hashable, str]) -> Table:
 
 
 def _dosages(label: Hashable, values: np.ndarray, alleles: str) -> np.ndarray:
-    pair, calls = alleles.split("/"), _calls(values)
+    calls = _calls(values, pair := alleles.split("/"))
     if alleles == BY_NUMBER:
         calls = {t: c and tuple(re.sub("^[2-9]$", "1", a) for a in c) for t, c in calls.items()}
     elif pair[1] == ".":  # the model never saw the other allele named

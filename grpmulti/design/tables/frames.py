@@ -1,5 +1,6 @@
 """Checks on the user's frames, and the alignment of their rows."""
 
+from collections.abc import Collection, Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -176,7 +177,11 @@ def _reordered(frame: pd.DataFrame, role: str, model: pd.DataFrame, leader: str)
     if not any(only.values()):
         return frame.iloc[[theirs[label] for label in index]]
     columns = set(frame.columns)
-    if ours == columns or set(model.columns) in (columns, set(theirs)):
+    if (
+        set(model.columns) == columns
+        or _are_among(ours, columns)
+        or _are_among(theirs, model.columns)
+    ):
         transpose = Option("transpose", wording="transpose with .T")
         hint: Message = ("Samples seem to be in the columns of one or both: ", transpose, ".")
     elif _are_shifted(index, frame.index):
@@ -196,6 +201,12 @@ def _reordered(frame: pd.DataFrame, role: str, model: pd.DataFrame, leader: str)
         f"Only in the {name}: {examples(rows)}." for name, rows in only.items() if rows
     )
     raise GrpmultiError(f"The {leader} and the {role} have different row labels. {sides} ", *hint)
+
+
+def _are_among(rows: Collection[Hashable], columns: Collection[Hashable]) -> bool:
+    """Most rows of one table are columns of the other, which may have some annotation too."""
+    named = {label for label in columns if isinstance(label, str)}
+    return set(rows) == set(columns) or 2 * len(named.intersection(rows)) > len(rows)
 
 
 def _are_row_numbers(index: pd.Index) -> bool:

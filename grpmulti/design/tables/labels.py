@@ -31,6 +31,13 @@ _SECONDS = {
     }.items()
     for name in names.split()
 }
+_CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|Z|[-+][\d:]+)?"
+_MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_ANY_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|(19|20)\d\d[-/][01]\d|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}"
+    rf"|(\d\d?[-/. ]*)?{_MONTH_NAME}[-/. ]*(\d\d?,? )?(\d\d){{1,2}})([ T]+{_CLOCK})?|{_CLOCK}",
+    re.IGNORECASE,
+)
 
 
 class Labels:
@@ -71,6 +78,11 @@ def name_order(labels: Sequence[Hashable]) -> Indices:
 def label_array(labels: Sequence[Hashable]) -> np.ndarray:
     """Labels as a one-dimensional array, also where they are tuples."""
     return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def look_like_times(levels: Sequence[object]) -> bool:
+    """Whether nearly all are dates or times of day, in any usual spelling."""
+    return sum(bool(_ANY_TIME.fullmatch(str(each).strip())) for each in levels) > 0.7 * len(levels)
 
 
 class _Numbered(NamedTuple):

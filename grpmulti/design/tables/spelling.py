@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Collection, Hashable
-from itertools import islice
+from itertools import combinations, islice
 
 from grpmulti.design.tables.labels import as_text
 
 _ENOUGH = 100_000
+_MOST_TRIED, _LONGEST = 20, 200  # names that are searched for a shorter one, and their letters
 
 
 def as_r_writes(text: str) -> str:
@@ -48,4 +49,25 @@ def spelling_difference(ours: Collection[Hashable], theirs: Collection[Hashable]
         if alike:
             shown = [repr(str(x)) if isinstance(x, str) else str(x) for x in alike[0]]
             return f"Names such as {shown[0]} and {shown[1]} differ only {how}."
-    return ""
+    names = [text for text, _ in first], [text for text, _ in second]
+    return _added_to(*names) or _added_to(*reversed(names))
+
+
+def _added_to(longer: list[str], shorter: list[str]) -> str:
+    """Programs name a sample after its file, as in counts/S1_sorted.bam."""
+    known, tried = set(shorter), longer[:_MOST_TRIED]
+    found = {name: core for name in tried if (core := _longest_part(name[:_LONGEST], known))}
+    if len(set(found.values())) < max(3, 0.8 * min(len(tried), len(known))):
+        return ""
+    name, core = next(iter(found.items()))
+    parts = zip(("prefix", "suffix"), name.split(core, 1), strict=True)
+    added = " and ".join(f"the {kind} {part!r}" for kind, part in parts if part)
+    return f"Names such as {name!r} and {core!r} differ only by {added}. Spell both the same way."
+
+
+def _longest_part(name: str, known: set[str]) -> str:
+    """It cuts no number or word in two. A number after letters, as in S12, is no name."""
+    cuts = [each.start() for each in re.finditer(r"(?<=[\W_])|(?=[\W_])|(?<=\d)(?=\D)|^|$", name)]
+    parts = (name[start:end] for start, end in combinations(cuts, 2))
+    found = [p for p in parts if p in known and (name.startswith(p) or not p.isdecimal())]
+    return max(found, key=len, default="")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.errors import count
+from grpmulti.base.errors import Option, count
 from grpmulti.base.options import METHOD_NAMES
 from grpmulti.engines.search.record import Action, Stop
 from grpmulti.fitted.search import SearchFit
@@ -23,6 +23,10 @@ from grpmulti.reporting.text.model_notes import data_facts, model_notes, warning
 from grpmulti.reporting.text.term_wording import terms_section
 
 _MOST_PREDICTORS = 5
+_WITH_ERROR_RATES = (
+    Option("method", "bayes", "fit_bayes"),
+    *(Option(name, wording=name) for name in ("multi_split", "permutation")),
+)
 
 
 def summarize(
@@ -49,7 +53,7 @@ def summarize(
         tested = any(each.error_rate for each in supplements)
         notes.append(
             "Standard errors and t values ignore selection, so they overstate the evidence."
-            + " For an error rate, use fit_bayes, multi_split or permutation." * (not tested)
+            + " For an error rate, use {}, {} or {}.".format(*_WITH_ERROR_RATES) * (not tested)
         )
     notes += [*group_wording.notes_on(fit.by_group), *sentences.other_notes(fit)]
     return Summary(parts, notes, "Multi-Group Regression Results", [facts_section, blocks, entries])
@@ -103,11 +107,13 @@ def stop_reason(fit: SearchFit) -> str:
     if len(search.steps) or search.rounds or search.stop is Stop.NOTHING_USABLE:
         return why_it_stopped(fit)
     remedy = (
-        "The data may hold no effect that is clear at this sample size. A larger patience "
-        "tries more blocks; smaller lambda1 and lambda2 admit weaker entries, and more noise."
-    )
+        "The data may hold no effect that is clear at this sample size. A larger {} tries more "
+        "blocks; smaller {} and {} admit weaker entries, and more noise."
+    ).format(*(Option(name, wording=name) for name in ("patience", "lambda1", "lambda2")))
     if fit.options.criterion == "group" and max(fit.options.lambda1, fit.options.lambda2) > 0.1:
-        remedy = "criterion='group' needs small penalties: try lambda1=0.1, lambda2=0.1."
+        remedy = "{} needs small penalties: try {}, {}.".format(
+            Option("criterion", "group"), Option("lambda1", 0.1), Option("lambda2", 0.1)
+        )
     return f"{why_it_stopped(fit)} {remedy}"
 
 

@@ -63,6 +63,11 @@ class Grid:
         names = {None: "worksheet", ",": "CSV", "\t": "TSV", " ": "text with spaces"}
         return names.get(self.separator, f"text with {self.separator!r} between cells")
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """Those of the readers that bear on its cells."""
+        return "header", "decimal", *(("sep", "encoding") if self.separator else ("sheet",))
+
     def sample(self, first_line: int = 1, n_more: int = 0) -> list[Row]:
         """The first rows, from which all guesses are made."""
         return first_rows((row for row in self.rows() if row.line >= first_line), n_more)

@@ -16,6 +16,7 @@ class Head:
     n_annotation_columns: int = 0  # the first so many, whatever their headings
     n_rows: int | None = None  # where the file declares it
     kinds: tuple[str, ...] = ()  # of each column, in an Oxford sample file
+    categories: tuple[str, ...] = ()  # the columns that the file declares to be no numbers
 
     def holds_data(self, row: Row) -> bool:
         if row.line < self.first_line:

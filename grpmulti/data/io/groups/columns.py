@@ -8,6 +8,7 @@ from grpmulti.base.errors import GrpmultiError, Option, examples, suggestion, wa
 from grpmulti.data.io.cells.numbers import MISSING, MISSING_NUMBER
 from grpmulti.data.io.groups.roles import TERM, is_readable, role_of
 from grpmulti.data.io.groups.rows import Lines, squared
+from grpmulti.data.io.lineages import are_lineages
 
 NO_GROUP = MISSING | MISSING_NUMBER - {"None"} | {"--", "---"}
 
@@ -155,6 +156,9 @@ class _Table:
             return unheaded[0]
         if len(self.top) == 2:
             return self._with_fewer_values()
+        lineages = [at for at in others if are_lineages(self._cells(at)[:1000], self.top[at])]
+        if len(lineages) == 1:
+            return lineages[0]
         raise GrpmultiError(
             f"{self.source} has {len(self.top)} columns, {examples(self.top, 9)}. Choose the "
             "groups with ",

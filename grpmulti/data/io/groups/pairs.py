@@ -9,6 +9,7 @@ from grpmulti.data.io.cells.numbers import MISSING
 from grpmulti.data.io.groups.columns import NO_GROUP, Pairs
 from grpmulti.data.io.groups.roles import TERM
 from grpmulti.data.io.groups.sets import Groups
+from grpmulti.data.io.lineages import are_lineages, taxa_in
 
 _MARKS = ("///", ";", "|", ",")
 
@@ -22,6 +23,10 @@ def groups_from_pairs(
     rows = [(g, m) for g, m in zip(groups, members, strict=True) if g not in NO_GROUP and m]
     rows = [(group, member) for group, member in rows if member in known or member not in MISSING]
     in_groups = in_members = None
+    cells = dict.fromkeys(group for group, _ in rows)
+    if split is not False and are_lineages(cells, pairs.group):
+        taxa = taxa_in(cells)
+        rows, split = [(taxon, member) for cell, member in rows for taxon in taxa[cell]], False
     if isinstance(split, str):
         in_groups = in_members = split
     elif split is None and rows:

@@ -4,9 +4,9 @@ import io
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from grpmulti.base.arguments import check_label, check_text
+from grpmulti.base.arguments import check_label, check_text, refuse_unused
 from grpmulti.base.errors import GrpmultiError, examples, warn
 from grpmulti.data.io.cells.delimited import text_grid
 from grpmulti.data.io.cells.encodings import decode
@@ -18,6 +18,7 @@ from grpmulti.data.io.groups.pairs import groups_from_pairs
 from grpmulti.data.io.groups.rows import Lines, table_lines
 from grpmulti.data.io.groups.sets import Groups, collect, gmt_listings, gmx_listings, json_listings
 from grpmulti.data.io.names import warn_of_dates
+from grpmulti.data.io.other_formats import refuse_other_format
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ class GroupReading:
             check_text(name, getattr(self, name))
         if self.split not in (None, False) and not (isinstance(self.split, str) and self.split):
             raise GrpmultiError(f"split must be text such as ';', or False, not {self.split!r}.")
+
+
+class ReadGroups(NamedTuple):
+    groups: Groups
+    form: str  # in a few words
+    used: tuple[str, ...]  # the options that this form takes
 
 
 def read_groups(
@@ -85,23 +92,26 @@ def read_groups(
     }.items():
         check_label(name, value)
     reading = GroupReading(Choice(group_column, member_column), split, sep, encoding, sheet)
-    return read_groups_as(as_path(path), reading)[0]
+    found = read_groups_as(file := as_path(path), reading)
+    given = {"split": split, "sep": sep, "encoding": encoding, "sheet": sheet}
+    refuse_unused(given, found.used, f"{file.name}, which is {found.form}")
+    return found.groups
 
 
-def read_groups_as(path: Path, reading: GroupReading) -> tuple[Groups, str]:
-    """The groups, and a few words on the form that they were read from."""
+def read_groups_as(path: Path, reading: GroupReading) -> ReadGroups:
+    refuse_other_format(path)
     with open_unpacked(path) as stream:
-        groups, form = _read(stream, path, reading)
-    if not groups:
+        found = _read(stream, path, reading)
+    if not (groups := found.groups):
         raise GrpmultiError(f"{path.name} holds no group with members. Check that it is the file.")
     spellings = Counter(name.casefold() for name in groups)
     if alike := [name for name in groups if spellings[name.casefold()] > 1]:
         warn(f"{path.name} has groups that differ only in case: {examples(alike)}. Each is kept.")
     warn_of_dates({name: None for members in groups.values() for name in members}, path.name)
-    return groups, form
+    return found
 
 
-def _read(stream: BinaryIO, path: Path, reading: GroupReading) -> tuple[Groups, str]:
+def _read(stream: BinaryIO, path: Path, reading: GroupReading) -> ReadGroups:
     name, suffixes = path.name, [suffix.lower() for suffix in path.suffixes]
     if is_parquet(stream):
         frame = read_parquet(stream, path)
@@ -109,18 +119,20 @@ def _read(stream: BinaryIO, path: Path, reading: GroupReading) -> tuple[Groups, 
         lines = [(line, list(map(as_text, row))) for line, row in enumerate(rows, 1)]
         return _from_table(lines, name, reading)
     if is_zip(stream):
-        return _from_table(table_lines(worksheet_grid(stream, name, reading.sheet)), name, reading)
+        lines = table_lines(worksheet_grid(stream, name, reading.sheet))
+        return _from_table(lines, name, reading, "sheet")
     text = decode(start_of(stream, -1), name, reading.encoding)
     for form, listings in (("GMT", gmt_listings), ("GMX", gmx_listings), ("JSON", json_listings)):
         if f".{form.lower()}" in suffixes or (form == "JSON" and text.lstrip().startswith("{")):
             if reading.choice.member is not None or isinstance(reading.choice.group, str):
                 raise GrpmultiError(f"{name} is {form}, which has no columns to choose. Name none.")
-            return collect(listings(text, name), name), form
+            return ReadGroups(collect(listings(text, name), name), form, ("encoding",))
     grid = text_grid(io.BytesIO(text.encode(errors="replace")), name, reading.sep)
-    return _from_table(table_lines(grid), name, reading)
+    return _from_table(table_lines(grid), name, reading, "encoding", "sep")
 
 
-def _from_table(lines: Lines, source: str, reading: GroupReading) -> tuple[Groups, str]:
+def _from_table(lines: Lines, source: str, reading: GroupReading, *used: str) -> ReadGroups:
     pairs = pair_columns(lines, reading.choice, source)
     groups = groups_from_pairs(pairs, reading.split, reading.choice.known, source)
-    return groups, f"a table, with the groups in {pairs.group} and the members in {pairs.member}"
+    form = f"a table, with the groups in {pairs.group} and the members in {pairs.member}"
+    return ReadGroups(groups, form, ("split", *used))

@@ -9,6 +9,7 @@ _GROUP_WORDS = (
 _MEMBER_WORDS = (
     "gene|member|column|feature|variable|predictor|response|symbol|probe|probeset|protein|entrez"
     "|entrezgene|metabolite|compound|lipid|marker|snp|variant|rsid|ensembl|transcript|uniprot|locus"
+    "|otu|asv"
 )
 _OTHER_WORDS = "id|name|stable|accession|ncbi|hgnc|mgi|human|external|official|formerly|linkage"
 _ANY = f"(?:{_GROUP_WORDS}|{_MEMBER_WORDS}|{_OTHER_WORDS})(?:e?s)?"

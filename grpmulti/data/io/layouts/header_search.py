@@ -7,7 +7,7 @@ from grpmulti.data.io.cells.grid import Row
 from grpmulti.data.io.cells.head import Head
 from grpmulti.data.io.cells.numbers import MISSING, looks_numeric
 from grpmulti.data.io.layouts.row_names import are_decimals
-from grpmulti.data.io.vocabulary import is_identifier
+from grpmulti.data.io.vocabulary import is_chromosome, is_identifier
 
 _ENOUGH_CELLS = 500
 
@@ -26,7 +26,7 @@ def find_head(sample: list[Row], given: bool) -> Head:
     if given or not plain:
         header = sample[0]
     else:
-        header = _hashed_header(sample, plain) or _without_titles(plain)[0]
+        header = _hashed_header(sample, below := _without_titles(plain)) or below[0]
     body = [row for row in plain if row.line > header.line]
     names = header.cells()
     if names[0] and sum(row.reach == len(names) + 1 for row in body) > len(body) / 2:
@@ -60,16 +60,25 @@ def _n_numeric(row: Row) -> int:
 
 def _hashed_header(sample: list[Row], plain: list[Row]) -> Row | None:
     """Many tools start the header itself with #. The row after it then looks like data."""
-    first, above = plain[0], [row for row in sample if row.line < plain[0].line]
-    if not above or not first.width >= above[-1].reach >= max(2, first.reach - 1):
+    first, above = plain[0], [row for row in sample if row.hashed and row.line < plain[0].line]
+    fitting = [row for row in above if first.width >= row.reach >= max(2, first.reach - 1)]
+    if not fitting or (len(plain) > 1 and _heads_names(first)):
         return None
-    if len(plain) > 1 and (start := first.cells(1)[0]) and is_identifier(start):
+    # Comments, and lines of types or units, may follow a header that is plainly one.
+    if headed := [row for row in fitting if _heads_names(row)]:
+        return headed[-1]
+    if fitting[-1] is not above[-1]:
         return None
     below = [_numeric(row) for row in plain[1:4]]
     over_numbers = [
         not top and all(rest) for top, *rest in zip(_numeric(first), *below, strict=False)
     ]
     return None if below and any(over_numbers) else above[-1]
+
+
+def _heads_names(row: Row) -> bool:
+    start = row.cells(1)[0].lstrip("# ")
+    return bool(start) and (is_identifier(start) or is_chromosome(start))
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

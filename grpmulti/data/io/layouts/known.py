@@ -35,7 +35,7 @@ SUMMARY_COUNT = re.compile(
 )
 
 RAW, TRAW, SAMPLE_TABLE = "PLINK .raw", "PLINK .traw", "PLINK sample table"
-PHENOTYPE_BED = "phenotype BED"
+PHENOTYPE_BED, RQTL = "phenotype BED", "R/qtl CSV"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
 
@@ -82,10 +82,12 @@ LAYOUTS = (
         missing=("-9",),
         has_families=True,
     ),
+    FileLayout("QIIME metadata", signatures.qiime_metadata, (0,)),
+    FileLayout("mothur shared file", signatures.mothur_shared, (1,), "label|num(Otus|ASVs)"),
     FileLayout("BED regions", signatures.bed_regions, has_row_names=False),
     _SAMPLE_TABLE,
     FileLayout("PLINK variant map", signatures.plink_map, ("variant",)),
-    FileLayout("R/qtl CSV", signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
+    FileLayout(RQTL, signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
     FileLayout(
         "featureCounts",
         signatures.headed("Geneid Chr Start End Strand Length"),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-from grpmulti.base.errors import GrpmultiError
+from grpmulti.base.errors import GrpmultiError, examples
 from grpmulti.data.io.cells.grid import Grid, Row
 from grpmulti.data.io.cells.head import Head
 from grpmulti.data.io.cells.numbers import MISSING, looks_numeric
@@ -164,7 +164,34 @@ def oxford_sample(top: Top) -> Head | None:
         return None
     if not is_identifier(re.sub(r"_\d$", "", names[0])) and suffix_of(top.grid.name) != ".sample":
         return None
-    return replace(_under(top.rows[0], top.rows, 1), kinds=tuple(kinds), annotation_rows=())
+    categories = tuple(name for name, kind in zip(names, kinds, strict=True) if kind == "D")
+    head = _under(top.rows[0], top.rows, 1)
+    return replace(head, kinds=tuple(kinds), categories=categories, annotation_rows=())
+
+
+def qiime_metadata(top: Top) -> Head | None:
+    """A line under the header may give each column's type. Other lines with a # are comments."""
+    types = next((row for row in top.rows if row.cells(1) == ["#q2:types"]), None)
+    if types is None or types.line < top.plain.line:
+        return None
+    kinds = zip(top.plain.names, types.cells(), strict=False)
+    categories = tuple(name for name, kind in kinds if kind.lower() == "categorical")
+    return replace(top.plain, categories=categories)
+
+
+def mothur_shared(top: Top) -> Head | None:
+    """It repeats every sample for each distance at which the sequences were clustered."""
+    if (head := headed("label Group num(Otus|ASVs)")(top)) is None:
+        return None
+    labels = [row.cells(1)[0] for row in head.sample]
+    if len(lines := top.grid.ending.strip().splitlines()) > 1:
+        labels += re.findall(r"[\w.]+", lines[-1][:40].decode(errors="replace"))[:1]
+    if len(labels := list(dict.fromkeys(labels))) > 1 and top.grid.separator == "\t":
+        raise GrpmultiError(
+            f"{top.grid.name} holds a table for each of the labels {examples(labels)}. Keep the "
+            "rows of one, as with mothur's make.shared(label=)."
+        )
+    return head
 
 
 def bed_regions(top: Top) -> Head | None:

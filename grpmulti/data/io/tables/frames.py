@@ -148,7 +148,11 @@ class FrameMaker:
             labels = sample_names(families, labels, sources)
         if self.reading.transpose and not are_distinct(labels):
             refuse_repeats(labels, f"The column of names in {self.source}", *self._other_index(at))
-        return pd.Index(labels, name=self.names[at].lstrip("#" * bool(self.layout)) or None)
+        return pd.Index(
+            labels,
+            name=self.names[at].lstrip("#" * bool(self.layout and self.layout.has_families))
+            or None,
+        )
 
     def _other_index(self, at: int) -> Message:
         others = [self.names[other] for other in self._candidates.others(at) if self.names[other]]
@@ -216,10 +220,7 @@ class FrameMaker:
         return frame.drop(index=found) if found else frame
 
     def _as_stored(self, columns: list[int]) -> pd.DataFrame:
-        text = {*self.reading.text, *self.reading.labels, _UNHEADED}
-        text |= {
-            name for name, kind in zip(self.names, self.head.kinds, strict=False) if kind == "D"
-        }
+        text = {*self.reading.text, *self.reading.labels, *self.head.categories, _UNHEADED}
         # Among numbers, a lone minus is a missing one.
         strands = [at for at in columns if self.names[at].lower() in _STRANDS]
         text |= {self.names[at] for at in strands if {"-", "−"} & set(self.body.text(at))}

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from grpmulti.base.arguments import refuse_unused
 from grpmulti.base.errors import GrpmultiError, Option, examples, suggestion, warn
 from grpmulti.data.genome.frames import carrying, with_map
 from grpmulti.data.io.annotations import is_annotation_file, read_genes
@@ -30,6 +31,7 @@ from grpmulti.data.io.layouts.known import (
 from grpmulti.data.io.layouts.plink_tables import with_missing_codes
 from grpmulti.data.io.layouts.signatures import Top
 from grpmulti.data.io.names import warn_of_dates
+from grpmulti.data.io.other_formats import refuse_other_format
 from grpmulti.data.io.tables.frames import FrameMaker
 from grpmulti.data.io.tables.reading import Reading
 from grpmulti.data.io.vocabulary import is_identifier, names_samples
@@ -46,6 +48,7 @@ class ReadTable:
     headings: list[str]  # of the file's columns
     left_out: list[str]
     unused_clusters: Callable[[], pd.DataFrame]
+    used: tuple[str, ...] = ()  # the fields of `Reading` that this kind of file takes
 
 
 def read_table(
@@ -115,6 +118,9 @@ def read_table(
     )
     file = as_path(path)
     table = read_as(file, reading)
+    given = vars(reading) | {"transpose": transpose or None, "index": first or None}
+    given.pop("where_they_fit")
+    refuse_unused(given, table.used, f"{file.name} ({table.kind})")
     refuse_unknown_columns([*named, *reading.text], table.headings)
     if table.left_out and columns is None:
         what = "samples" if transpose else "data"
@@ -134,6 +140,7 @@ def as_words(name: str, given: object) -> list[str]:
 
 
 def read_as(path: Path, reading: Reading) -> ReadTable:
+    refuse_other_format(path)
     if is_annotation_file(path):
         genes = read_genes(path)
         return ReadTable(genes, "GTF or GFF", True, False, list(genes), [], pd.DataFrame)
@@ -152,6 +159,8 @@ def read_as(path: Path, reading: Reading) -> ReadTable:
 
 def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
     stored = read_parquet(stream, path) if is_parquet(stream) else None
+    used = "transpose", "index", "index_names", "text", "na_values", "columns"
+    of_cells: tuple[str, ...] = ()
     if stored is not None:
         kind, layout = "Parquet", recognise_headings(stored.columns.tolist())
         head, body = parquet_parts(
@@ -160,7 +169,7 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
     else:
         grid = _grid_of(stream, path.name, reading)
         kind, (layout, head) = grid.kind, _find_layout(grid, reading.header)
-        body = _read_body(grid, head, layout, reading)
+        body, of_cells = _read_body(grid, head, layout, reading), grid.options
     reading = replace(reading, transpose=_is_transposed(layout, head, reading, path.name))
     maker = FrameMaker(head, body, layout, reading, path.name)
     frame = maker.frame()
@@ -175,7 +184,7 @@ def _read(stream: BinaryIO, path: Path, reading: Reading) -> ReadTable:
         frame = with_map(frame, maker.places.assign(unit="bp"))
     headings += frame.columns.intersection(list(reading.text)).tolist()  # rows, if it was turned
     facts = kind, bool(layout), bool(reading.transpose), headings, maker.left_out
-    return ReadTable(frame, *facts, partial(maker.unused_clusters, frame))
+    return ReadTable(frame, *facts, partial(maker.unused_clusters, frame), (*used, *of_cells))
 
 
 def _grid_of(stream: BinaryIO, name: str, reading: Reading) -> Grid:

@@ -77,7 +77,7 @@ def _read(path: Path, scale: HaploidScale) -> Source | None:
                 fields = {"ID": key, "Number": ".", "Type": "Float", "Description": key}
                 reader.add_format_to_header(fields)
         store, haploid = SpooledStore(len(samples)), np.zeros(len(samples), dtype=bool)
-        tables, lengths, mixed, uncalled, n_records = [], {}, [], [], 0
+        tables, lengths, mixed, uncalled, n_records = [], dict[int, Any](), [], [], 0
         for batch in _batches(reader, path, len(samples), scale):
             if scale.was_misjudged:
                 return None
