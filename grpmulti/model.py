@@ -14,7 +14,7 @@ from grpmulti.base.threads import allowed_threads
 from grpmulti.base.workers import Workers
 from grpmulti.data.io.files import PathLike
 from grpmulti.design.checks.review import notes_on
-from grpmulti.design.checks.study import Study
+from grpmulti.design.checks.study import GivenStudy
 from grpmulti.design.checks.undeclared import labels_in_sheets
 from grpmulti.design.columns.groups import GroupsLike
 from grpmulti.design.formulas.terms import sources_of
@@ -593,7 +593,7 @@ class MultiGroupModel:
 def noting_unused_labels(model: MultiGroupModel, sheets: list[pd.DataFrame]) -> MultiGroupModel:
     """The command reads whole files, and so can warn of labels that the model was not given."""
     design = model._design
-    notes = notes_on(Study(design, sheets), [labels_in_sheets])
+    notes = notes_on(GivenStudy(design, sheets), [labels_in_sheets])
     model._design = replace(design, notes=(*design.notes, *notes))
     return model
 

@@ -6,7 +6,10 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from grpmulti.base.errors import GrpmultiError, Option
+from grpmulti.base.errors import GrpmultiError, Option, warn
+
+# Scripts pass these to every run, and must keep working.
+_HARMLESS = ("seed", "working_memory", "sep", "encoding", "decimal", "ungrouped", "covariates")
 
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
@@ -51,7 +54,14 @@ def check_label(name: str, value: object) -> None:
 
 
 def refuse_unused(given: Mapping[str, object], used: Collection[str], source: str) -> None:
-    """An argument that is None or empty was not given."""
+    """An argument that is None, False or empty asks for nothing."""
     for name, value in given.items():
-        if name not in used and value not in (None, [], ()):
-            raise GrpmultiError(Option(name), f" has no effect on {source}. Leave it out.")
+        if name not in used and value:
+            unused(name, Option(name), f" has no effect on {source}.")
+
+
+def unused(name: str, *fact: str | Option) -> None:
+    """Refuse an option that was dropped, unless it could not have changed any finding."""
+    if name not in _HARMLESS:
+        raise GrpmultiError(*fact, " Leave it out, or give what it needs.")
+    warn(*fact)

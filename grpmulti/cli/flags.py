@@ -5,23 +5,28 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from grpmulti.base.errors import GrpmultiError, warn
+from grpmulti.base.arguments import unused
 
 _SPELT = {"index_names": "index-column"}
-# These cannot change a finding, and scripts pass them to every run.
-_HARMLESS = ("seed", "working_memory")
+_NEEDS = {
+    name: needed
+    for needed, names in {
+        "cross": "cross_type genotype_codes step dominance",
+        "regions": "flank",
+        "stability": "fraction",
+        "response_groups": "response_group_column response_member_column",
+        "predictor_groups": "predictor_group_column predictor_member_column",
+    }.items()
+    for name in names.split()
+}
+# Only the wording depends on these.
 _WHEN = {
     name: when
     for when, names in {
-        "without --cross": "cross_type genotype_codes step dominance",
         "without --positions": "window regions",
-        "without --regions": "flank",
-        "without --stability": "fraction",
         "without --responses": "response_columns",
         "without --predictors": "predictor_columns",
         "without --covariates": "covariate_columns",
-        "without --response-groups": "response_group_column response_member_column",
-        "without --predictor-groups": "predictor_group_column predictor_member_column",
         "without a table of groups": "split_groups",
         "without a PLINK file or a VCF as --predictors": "min_frequency",
         "without the table that it names. A cross is turned by itself": "transpose",
@@ -43,6 +48,9 @@ class Flags:
         self._values = vars(arguments)
         default = self._values.pop("default_of")
         self._unused = [name for name, value in self._values.items() if value != default(name)]
+        for name in self._unused:  # what is plain from the flags alone need not wait for the files
+            if self._values.get(needed := _NEEDS.get(name, ""), True) is None:
+                unused(name, f"{flag_of(name)} has no effect without {flag_of(needed)}.")
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._values:
@@ -67,7 +75,4 @@ class Flags:
     def refuse_unused(self) -> None:
         """Call this once the inputs are read, and before the work begins."""
         for name in self._unused:
-            fact = f"{flag_of(name)} has no effect {_WHEN.get(name, 'on these inputs')}."
-            if name not in _HARMLESS:
-                raise GrpmultiError(f"{fact} Leave it out, or give what it needs.")
-            warn(fact)
+            unused(name, f"{flag_of(name)} has no effect {_WHEN.get(name, 'on these inputs')}.")

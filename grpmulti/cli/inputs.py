@@ -124,7 +124,7 @@ class Inputs:
     ) -> Reading:
         """The flags count as used only once a file has taken them."""
         flags = {name: self._arguments.peek(name) for name in names}
-        return Reading(**flags | {"text": [*flags.get("text", ()), *self.text, *text]})
+        return Reading(text=[*flags.pop("text", ()), *self.text, *text], **flags)
 
     def _use(self, taken: Collection[str], offered: Collection[str] = _READING_FLAGS) -> None:
         self._arguments.use(set(taken) & set(offered))

@@ -14,7 +14,7 @@ from grpmulti.data.genome.frames import map_in, variants_in
 from grpmulti.data.sources.kinds import as_source
 from grpmulti.design.assembly import RowInputs, SideInput, assemble
 from grpmulti.design.checks.review import notes_on
-from grpmulti.design.checks.study import Study
+from grpmulti.design.checks.study import GivenStudy
 from grpmulti.design.columns.groups import as_members
 from grpmulti.design.declared import Declared, moved_to_labels
 from grpmulti.design.design import Design
@@ -116,7 +116,7 @@ def _finished(
     whole = with_interactions(design, moderators)
     whole = with_response_places(whole, settings.response_positions, carried_map, settings.cis)
     places = whole.responses.layout.places
-    study = Study(design, frames, settings.missing == "raise", learns_weights, places)
+    study = GivenStudy(design, frames, settings.missing == "raise", learns_weights, places)
     return replace(whole, notes=(*whole.notes, *notes_on(study)))
 
 

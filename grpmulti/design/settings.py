@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grpmulti.base.arguments import check_flag, check_number
+from grpmulti.base.arguments import check_flag, check_number, unused
 from grpmulti.base.errors import GrpmultiError, Option, check_choice, count, suggestion
 from grpmulti.base.notes import Note
 from grpmulti.design.columns.groups import GroupsLike
@@ -70,6 +70,8 @@ class Settings:
         if self.working_memory is not None:
             check_number("working_memory", self.working_memory)
         check_flag("dosages", self.dosages)
+        if self.ungrouped == "drop" and self.response_groups is self.predictor_groups is None:
+            unused("ungrouped", Option("ungrouped", "drop"), " has no effect without any groups.")
         for name, choices in CHOICES.items():
             if name != "response_transform" or self.response_transform is not None:
                 check_choice(name, getattr(self, name), choices)

@@ -131,7 +131,7 @@ class PosteriorFit(Fit):
         fact = (
             f"After {sweeps:,} sweeps the chains still disagree on {len(unsettled):,} of the "
             f"{count(len(self.entries.by_term), 'entry', 'entries')}: {named}. Some chains have "
-            "such a link and others lack it, so another run could leave it out. The table "
+            "such a link more often than others, so another run could leave it out. The table "
             "'unsettled' lists them. Predictions are much less affected."
         )
         # Given sweeps, a fit adds no chains of its own.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import scipy.sparse
 
-from grpmulti.base.arguments import check_flag, check_row_limit, check_text
+from grpmulti.base.arguments import check_flag, check_row_limit, check_text, unused
 from grpmulti.base.arrays import Floats
 from grpmulti.base.errors import GrpmultiError, Option, warn
 from grpmulti.data.io.files import PathLike
@@ -257,6 +257,9 @@ class Results(Plots[Kind]):
         fit, design = self._fit, self._training
         if random is not None and not fit.ratios.size:
             raise GrpmultiError(Option("random"), " has no effect: the model has no random term.")
+        has_covariates = fit.equations.covariate_encoder.names or fit.equations.offset
+        if covariates is not None and not (has_covariates or fit.ratios.size):
+            unused("covariates", Option("covariates"), " has no effect: the model has none.")
         if random is not None and design is None:
             warn(
                 "The model was saved without its training rows, so it knows no subject, and every "

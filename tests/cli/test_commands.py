@@ -68,7 +68,8 @@ def test_fit_and_predict_agree_with_the_library(run):
     status, output, errors = run(f"{FIT} --method adaptive --out out --no-progress")
     expected = library_fit("adaptive")
     assert (status, errors) == (0, "")
-    assert str(expected.summary()) in output
+    assert str(expected.summary()).partition("Notes")[0] in output
+    assert "use --method 'bayes', --multi-split or --permutation" in " ".join(output.split())
     assert written() == OUTPUT
     pd.testing.assert_frame_equal(pd.read_csv("out/entries.csv"), expected.entries)
     assert run("predict out/model.grpm genes.csv --out new/p.csv")[0] == 0
@@ -266,7 +267,7 @@ def test_rows_by_position_and_chosen_columns(run):
     sheet = pd.DataFrame({"age": np.arange(80.0) % 7, "height": ["?", *[1.5] * 79]}, X.index)
     expected = library_fit(covariates=sheet[["age"]])
     sheet.to_csv("sheet.csv")
-    X.rename(index="other {}".format).to_csv("genes.csv")
+    X.set_axis([f"mouse {at}" for at in range(80)]).to_csv("genes.csv")
     command = f"{FIT} --covariates sheet.csv --covariate-columns age --out out"
     assert "pass --by-position" in run(command)[2]
     assert "paired by position" in run(f"{command} --by-position")[1]

@@ -158,6 +158,7 @@ def test_the_summary_leads_with_an_interaction_even_if_its_main_effect_is_strong
     assert "y rises with x where arm is drug a, but less so" in " ".join(str(summary).split())
 
 
+@pytest.mark.filterwarnings("ignore:Each level of .arm. has only one level")
 def test_a_term_that_cannot_be_estimated_is_named():
     frame = FRAME.assign(treated=np.where(FRAME.arm == "control", "no", "yes"))
     frame = frame[(frame.arm != "drug c") | (frame.site != "west")]
@@ -166,7 +167,7 @@ def test_a_term_that_cannot_be_estimated_is_named():
         ("y0 + y3 ~ arm * site", "arm[T.drug c]:site[T.west]"),
     ]:
         notes = model(formula, frame).fit().notes
-        assert sum(words in note for note in notes) == 1
+        assert sum(words in note for note in notes if "only one level" not in note) == 1
 
 
 @pytest.mark.parametrize("method", ["sess", "adaptive", "bayes"])

@@ -93,6 +93,7 @@ def test_grouped_samples_stay_together_also_after_dropped_rows():
         np.testing.assert_allclose(sorted(errors), sorted(by_hand))
 
 
+@pytest.mark.filterwarnings("ignore:Each level of .site. has only one level")
 def test_a_column_or_level_that_is_constant_within_one_fold():
     frame = FRAME.assign(rare=[1.0] + [0.0] * 59, site=["far"] + ["near"] * 59)
     folds = model(frame, "y2 ~ c + rare | site").cross_validate(5, seed=0)

@@ -11,6 +11,7 @@ from grpmulti.data.genome.alleles import UNSEEN
 # AA, AB, BB, not BB and not AA.
 _COPIES = ((0,), (1,), (2,), (0, 1), (1, 2))
 _PAIR = re.compile(r"(?:(not) ?)?([A-Za-z])[/|]?([A-Za-z])")
+_FEWEST_TO_TELL = 200  # calls
 _DOMINANT_SHARES = 0.65, 0.85  # about three calls in four, where two strains have one in two
 
 
@@ -24,13 +25,13 @@ class Codes:
         return Codes(copies, self.alleles[::-1])
 
 
-def codes_of(shares: Mapping[str, float], given: Sequence[str] | None) -> Codes:
-    """`shares` are those of the codes in the file, the commonest first."""
-    seen = list(shares)
+def codes_of(times: Mapping[str, int], given: Sequence[str] | None) -> Codes:
+    """`times` counts the calls of each code in the file, the commonest first."""
+    seen = list(times)
     if given is not None:
         codes: Codes | None = _in_order(given, _alleles_in(given[:3]))
     else:
-        codes = _usual(shares) or _of_pairs(seen)
+        codes = _usual(times) or _of_pairs(seen)
     if codes is None or not set(seen) <= set(codes.copies):
         raise GrpmultiError(
             f"The genotypes have the codes {examples(seen, 8)}, which are not those of a cross of "
@@ -56,11 +57,11 @@ def _alleles_in(codes: Sequence[str]) -> Sequence[str]:
     return "AB"
 
 
-def _usual(shares: Mapping[str, float]) -> Codes | None:
-    seen = set(shares)
+def _usual(times: Mapping[str, int]) -> Codes | None:
+    seen = set(times)
     for codes in ("AHBDC", "ahbdc", "012", "12345"):
         # With 1 and 2 alone, a file has R/qtl's numbers and not dosages.
-        if seen <= set(codes) and (codes[0] in seen if codes.isdecimal() else _are_rqtls(shares)):
+        if seen <= set(codes) and (codes[0] in seen if codes.isdecimal() else _are_rqtls(times)):
             return _in_order(codes, "AB")
     strains = sorted(seen - {"H"})
     if len(strains) in (1, 2) and all(len(code) == 1 and code.isalpha() for code in strains):
@@ -69,13 +70,15 @@ def _usual(shares: Mapping[str, float]) -> Codes | None:
     return None
 
 
-def _are_rqtls(shares: Mapping[str, float]) -> bool:
+def _are_rqtls(times: Mapping[str, int]) -> bool:
     """C and D are R/qtl's letters for a dominant marker, but also those of strains."""
-    seen = {code.upper(): share for code, share in shares.items()}
-    if not (partial := seen.keys() & {"C", "D"}) or seen.keys() >= {"A", "B"} or len(partial) > 1:
+    seen, total = {code.upper(): size for code, size in times.items()}, sum(times.values())
+    if len(partial := seen.keys() & {"C", "D"}) != 1 or seen.keys() >= {"A", "B"}:
         return True
+    if total < _FEWEST_TO_TELL:
+        return "A" in seen
     low, high = _DOMINANT_SHARES
-    return "".join(sorted(seen)) in ("AC", "BD") and low < seen[partial.pop()] < high
+    return "".join(sorted(seen)) in ("AC", "BD") and low < seen[partial.pop()] / total < high
 
 
 def _of_pairs(seen: Sequence[str]) -> Codes | None:

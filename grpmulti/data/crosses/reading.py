@@ -196,14 +196,16 @@ def _interpreted(
     """The kind, the codes, and (markers, samples, 3) flags for the copies that each call allows."""
     slots, spellings = pd.factorize(file.calls.T.ravel())
     times = pd.Series(np.bincount(slots), spellings).drop("", errors="ignore")
-    shares = times.sort_values(ascending=False, kind="stable") / times.sum()
-    codes = codes_of(shares.to_dict(), options.genotype_codes)
+    times = times.sort_values(ascending=False, kind="stable")
+    codes = codes_of(times.to_dict(), options.genotype_codes)
     if alleles and orientation(alleles, "/".join(codes.alleles[::-1])) == SWAPPED:
         codes = codes.swapped()
     table = [np.isin(range(3), codes.copies.get(code, range(3))) for code in spellings]
     allowed = np.array(table)[slots].reshape(*file.calls.T.shape, 3)
     counts = _called(allowed if is_x.all() else allowed[~is_x]).sum(axis=(0, 1))
-    dominant = sum(share for code, share in shares.items() if len(codes.copies[code]) > 1)
+    dominant = times[[len(codes.copies[code]) > 1 for code in times.index]].sum() / max(
+        1, times.sum()
+    )
     kind = options.cross_type or inheritance.kind_of(counts / max(1, counts.sum()), dominant)
     if options.dominance and kind != "intercross":
         raise GrpmultiError(Option("dominance", True), f" needs an intercross, not {KINDS[kind]}.")

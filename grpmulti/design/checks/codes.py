@@ -9,7 +9,7 @@ import pandas as pd
 
 from grpmulti.base.arrays import Floats
 from grpmulti.base.errors import Message, Option, count, examples
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.tables.labels import look_like_times
 from grpmulti.design.tables.table import Table
 
@@ -30,14 +30,14 @@ _FEWEST_DATES = 4  # fewer are no trend
 _FEWEST_OTHERS = 8  # values, to judge a code by
 
 
-def _tables(study: Study) -> list[Table]:
+def _tables(study: GivenStudy) -> list[Table]:
     design = study.design
     return [
         side.table.sample() for side in (design.responses, design.predictors, design.covariates)
     ]
 
 
-def _levels(study: Study) -> Iterator[tuple[Hashable, list[str]]]:
+def _levels(study: GivenStudy) -> Iterator[tuple[Hashable, list[str]]]:
     """Of each column of text, and of the labels of random terms."""
     relations = study.design.relations
     for columns in (
@@ -48,7 +48,7 @@ def _levels(study: Study) -> Iterator[tuple[Hashable, list[str]]]:
             yield label, [level for level in pd.unique(values).tolist() if level is not None]
 
 
-def missing_codes(study: Study) -> Verdicts:
+def missing_codes(study: GivenStudy) -> Verdicts:
     columns_by_code: dict[object, dict[Hashable, None]] = defaultdict(dict)
     for table in _tables(study):
         for label, number in _numeric_codes(table):
@@ -66,7 +66,7 @@ def missing_codes(study: Study) -> Verdicts:
         )
 
 
-def misspelt_levels(study: Study) -> Verdicts:
+def misspelt_levels(study: GivenStudy) -> Verdicts:
     if spellings := {label: alike for label, own in _levels(study) if (alike := _alike(own))}:
         (label, alike), *others = spellings.items()
         likewise = f" So do levels of {examples([name for name, _ in others])}." if others else ""
@@ -78,7 +78,7 @@ def misspelt_levels(study: Study) -> Verdicts:
         )
 
 
-def dates_as_levels(study: Study) -> Verdicts:
+def dates_as_levels(study: GivenStudy) -> Verdicts:
     """C() or a categorical says that levels are meant. As a covariate, a few dates are batches."""
     design = study.design
     for side, most in ((design.predictors, 0), (design.covariates, len(design.index) // 4)):

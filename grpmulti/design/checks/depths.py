@@ -5,7 +5,7 @@ import pandas as pd
 
 from grpmulti.base.arrays import Floats, evenly_spaced
 from grpmulti.base.errors import Option
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.stats.families import NEGATIVE_BINOMIAL
 
 _MOST_COLUMNS = 200  # that are looked at
@@ -18,7 +18,7 @@ _TOO_STEEP = 3.0  # a slope that should be 1
 _ESTIMATED = Option("exposure", "total")
 
 
-def unequal_depth(study: Study) -> Verdicts:
+def unequal_depth(study: GivenStudy) -> Verdicts:
     design = study.design
     if study.transform == "log_ratio" or len(design.index) < _FEWEST_ROWS:  # it suits any depth
         return

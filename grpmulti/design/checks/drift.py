@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
-from grpmulti.design.checks.study import Doubt, Study
+from grpmulti.design.checks.study import Doubt, GivenStudy
 from grpmulti.design.formulas.terms import OverTime, term_name
 from grpmulti.design.standardize import scaled
 from grpmulti.stats.noise.dependence import indicators
@@ -20,7 +20,7 @@ _INDEPENDENT = 4  # the most columns of a side that count as independent evidenc
 _ONE_LINE = 0.9  # of the predictors' variance within clusters
 
 
-def drift(study: Study) -> list[Doubt]:
+def drift(study: GivenStudy) -> list[Doubt]:
     design, relations = study.design, study.design.relations
     if relations is None or not relations.groupings:
         return []

@@ -9,7 +9,7 @@ from grpmulti.base.arrays import evenly_spaced
 from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.places import LONGEST_GENETIC_MAP
 from grpmulti.data.io.lineages import names_no_taxon, starts_with_rank
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.design import Layout
 
 _MOST_NAMES = 50_000  # more are no taxa or pathways
@@ -18,7 +18,7 @@ _UNASSIGNED = ("UNMAPPED", "UNINTEGRATED", "UNGROUPED", "UNCLASSIFIED", "UNKNOWN
 _MUCH_FURTHER = 1000  # times as far as one map reaches, the other does
 
 
-def _sides(study: Study) -> Iterator[tuple[str, Layout]]:
+def _sides(study: GivenStudy) -> Iterator[tuple[str, Layout]]:
     for role in ("responses", "predictors"):
         if len((layout := getattr(study.design, role).layout).names) <= _MOST_NAMES:
             yield role, layout
@@ -28,7 +28,7 @@ def _some(names: list[Hashable]) -> list[str]:
     return [str(names[at]) for at in evenly_spaced(len(names), _TRIED).tolist()]
 
 
-def features_that_are_none(study: Study) -> Verdicts:
+def features_that_are_none(study: GivenStudy) -> Verdicts:
     """HUMAnN and MetaPhlAn list the reads that they could not assign, and QIIME adds metadata."""
     for role, layout in _sides(study):
         remedy = ("Leave them out, or choose the others with ", _columns_of(role), ".")
@@ -53,7 +53,7 @@ def _columns_of(role: str) -> Option:
     return Option(f"{role[:-1]}_columns", wording="the frame's filter or drop")
 
 
-def nested_features(study: Study) -> Verdicts:
+def nested_features(study: GivenStudy) -> Verdicts:
     for role, layout in _sides(study):
         if not any("|" in name or ";" in name for name in _some(layout.names)):
             continue
@@ -68,7 +68,7 @@ def nested_features(study: Study) -> Verdicts:
             )
 
 
-def empty_ranks(study: Study) -> Verdicts:
+def empty_ranks(study: GivenStudy) -> Verdicts:
     for role, layout in _sides(study):
         some = _some(layout.group_names)
         if not (layout.is_grouped and any(map(starts_with_rank, some))):
@@ -82,7 +82,7 @@ def empty_ranks(study: Study) -> Verdicts:
             )
 
 
-def megabases(study: Study) -> Verdicts:
+def megabases(study: GivenStudy) -> Verdicts:
     """A map that names no unit is taken to be in that of the other."""
     ours, theirs = study.response_places, study.design.predictors.layout.places
     if ours is None or theirs is None:

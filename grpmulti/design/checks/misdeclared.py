@@ -12,7 +12,7 @@ from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note
 from grpmulti.data.io.vocabulary import is_identifier, names_batches, names_measurement
 from grpmulti.design.checks.drift import drift
-from grpmulti.design.checks.study import Doubt, Grouping, Study, Verdicts, determines
+from grpmulti.design.checks.study import Doubt, GivenStudy, Grouping, Verdicts, determines
 from grpmulti.design.formulas.terms import Term, term_name
 from grpmulti.design.samples.relations import Relations
 from grpmulti.stats.noise.dependence import indicators
@@ -28,12 +28,12 @@ _UNRELATED = 0.25  # the correlation of a label's effects in two levels
 _ROUNDS = 10
 
 
-def _groupings(study: Study) -> list[tuple[Term, Indices]]:
+def _groupings(study: GivenStudy) -> list[tuple[Term, Indices]]:
     relations = study.design.relations
     return list(zip(relations.groupings, relations.clusters, strict=True)) if relations else []
 
 
-def few_levels(study: Study) -> Verdicts:
+def few_levels(study: GivenStudy) -> Verdicts:
     for term, clusters in _groupings(study):
         if (size := int(clusters.max()) + 1) < _FEWEST_FOR_A_SHARE:
             yield Note(
@@ -42,7 +42,7 @@ def few_levels(study: Study) -> Verdicts:
             )
 
 
-def measurements_as_labels(study: Study) -> Verdicts:
+def measurements_as_labels(study: GivenStudy) -> Verdicts:
     design = study.design
     for name, labels in design.relations.labels.items() if design.relations else ():
         is_term = name in design.predictors.table or name in design.covariates.table
@@ -68,7 +68,7 @@ def _are_measured(name: Hashable, labels: list[str]) -> bool:
     return names_measurement(name) or any("." in label for label in labels)
 
 
-def predictors_as_labels(study: Study) -> Verdicts:
+def predictors_as_labels(study: GivenStudy) -> Verdicts:
     for term, clusters in _groupings(study):
         for factor in study.factors:
             takes_all = factor.is_predictor and (factor.is_text or factor.codes.max() == 1)
@@ -88,13 +88,13 @@ def _are_alike(first: Indices, second: Indices) -> bool:
     return first.max() == second.max() and determines(first, second)
 
 
-def confounded_factors(study: Study) -> Verdicts:
+def confounded_factors(study: GivenStudy) -> Verdicts:
     """Where a formula nests one in the other, as in arm/batch, that is meant."""
     alone = _main_effects(study) if study.factors else set()
     for arm, batch in permutations([each for each in study.factors if each.name in alone], 2):
         is_finer = batch.is_text and batch.codes.max() > arm.codes.max()
         is_batch = is_finer or (names_batches(batch.name) and batch.codes.max() == arm.codes.max())
-        is_apart = arm.is_text or names_batches(batch.name)
+        is_apart = arm.name != batch.name and (arm.is_text or names_batches(batch.name))
         if arm.is_predictor and is_batch and is_apart and determines(batch.codes, arm.codes):
             names = examples([arm.name]), examples([batch.name])
             harm = "may be credited to either" if batch.is_predictor else "cannot be estimated"
@@ -112,7 +112,7 @@ def confounded_factors(study: Study) -> Verdicts:
             )
 
 
-def _main_effects(study: Study) -> set[Hashable]:
+def _main_effects(study: GivenStudy) -> set[Hashable]:
     """The columns that are a term by themselves."""
     found: set[Hashable] = set()
     for side in (study.design.predictors, study.design.covariates):
@@ -123,7 +123,7 @@ def _main_effects(study: Study) -> set[Hashable]:
     return found
 
 
-def unequally_alike(study: Study) -> Verdicts:
+def unequally_alike(study: GivenStudy) -> Verdicts:
     """A label that is reused looks like a drift too, so that is named only if none is."""
     if (relations := study.design.relations) is None:
         return
@@ -150,7 +150,7 @@ def _numbered_anew(term: Term, factor: Grouping) -> Doubt:
     )
 
 
-def _is_reused(labels: Indices, levels: Indices, relations: Relations, study: Study) -> bool:
+def _is_reused(labels: Indices, levels: Indices, relations: Relations, study: GivenStudy) -> bool:
     """By a two-way analysis of variance, in which the labels interact and have no effect."""
     from scipy.special import fdtri
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option
-from grpmulti.design.checks.study import Doubt, Study
+from grpmulti.design.checks.study import Doubt, GivenStudy
 from grpmulti.design.standardize import scaled
 
 _FEWEST_PREDICTORS = 10
@@ -29,7 +29,7 @@ HARM = (
 )
 
 
-def alike_rows(study: Study) -> list[Doubt]:
+def alike_rows(study: GivenStudy) -> list[Doubt]:
     predictors, covariates = study.design.some_predictors, study.design.covariates.values
     n_rows, n_predictors = predictors.shape
     if n_predictors < _FEWEST_PREDICTORS:

@@ -12,9 +12,9 @@ from grpmulti.design.checks import (
     undeclared_families,
     uneven_noise,
 )
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 
-CHECKS: tuple[Callable[[Study], Verdicts], ...] = (
+CHECKS: tuple[Callable[[GivenStudy], Verdicts], ...] = (
     codes.missing_codes,
     codes.misspelt_levels,
     codes.dates_as_levels,
@@ -37,7 +37,9 @@ CHECKS: tuple[Callable[[Study], Verdicts], ...] = (
 )
 
 
-def notes_on(study: Study, checks: Iterable[Callable[[Study], Verdicts]] = CHECKS) -> list[Note]:
+def notes_on(
+    study: GivenStudy, checks: Iterable[Callable[[GivenStudy], Verdicts]] = CHECKS
+) -> list[Note]:
     """Each doubt is also given as a warning."""
     return [
         doubt(f"{each.seen} {each.harm}", *each.remedy) if isinstance(each, Doubt) else each

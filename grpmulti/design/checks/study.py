@@ -43,7 +43,7 @@ class Grouping(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class GivenStudy:
     design: Design  # without the products of `interact`
     frames: list[pd.DataFrame]  # as they were given, with the columns that the model does not use
     refuses_gaps: bool = False

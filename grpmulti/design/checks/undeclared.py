@@ -11,7 +11,7 @@ from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import Option, count, examples
 from grpmulti.data.io.vocabulary import names_batches, names_clusters, places_of_clusters
 from grpmulti.design.checks.repeats import HARM, alike_rows
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.design import Design
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.standardize import scaled
@@ -25,7 +25,7 @@ _CLEAR = 1e-6  # a p-value
 _COMMON = 0.1  # of the responses
 
 
-def undeclared_dependence(study: Study) -> Verdicts:
+def undeclared_dependence(study: GivenStudy) -> Verdicts:
     if (design := study.design).relations is not None:
         return
     index, candidates = design.given_index, list(_label_columns(design, study.frames))
@@ -34,7 +34,7 @@ def undeclared_dependence(study: Study) -> Verdicts:
     yield from list(islice(_repeating_labels(candidates, study), 1)) or alike_rows(study)
 
 
-def labels_in_sheets(study: Study) -> Verdicts:
+def labels_in_sheets(study: GivenStudy) -> Verdicts:
     """For tables that the model was not given, whose rows are matched by name."""
     index = study.design.given_index
     frames = [
@@ -82,7 +82,7 @@ def _codes(labels: pd.Series | pd.Index) -> Indices:
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
-def _repeating_labels(candidates: list[_Labelled], study: Study) -> Iterator[Doubt]:
+def _repeating_labels(candidates: list[_Labelled], study: GivenStudy) -> Iterator[Doubt]:
     covariates = study.design.covariates
     factors = covariates.layout.encoder.factors
     adjusted = sources_of((factor.source,) for factor in factors if factor.levels is not None)
@@ -106,7 +106,7 @@ def _repeating_labels(candidates: list[_Labelled], study: Study) -> Iterator[Dou
             )
 
 
-def numbered_batches(study: Study) -> Verdicts:
+def numbered_batches(study: GivenStudy) -> Verdicts:
     design = study.design
     covariates, declared = design.covariates, design.relations.labels if design.relations else {}
     encoder = covariates.layout.encoder

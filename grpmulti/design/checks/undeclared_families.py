@@ -5,7 +5,7 @@ import numpy as np
 from grpmulti.base.arrays import Flags, Floats, evenly_spaced
 from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note, NoteKind
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.responses.transform import notes_on_skew
 from grpmulti.design.standardize import measured_means
 from grpmulti.stats.families import BINOMIAL, NEGATIVE_BINOMIAL
@@ -15,7 +15,7 @@ _RARE = 0.05  # of the rows
 _FEW_OVERLAPS = 1.0  # the number of events expected among a predictor's carriers
 
 
-def kinds_of_number(study: Study) -> Verdicts:
+def kinds_of_number(study: GivenStudy) -> Verdicts:
     if study.transform == "log_ratio":  # it suits counts
         return
     values, gaussian = study.design.untransformed, ~study.design.families.discrete
@@ -38,7 +38,7 @@ def _some(values: Floats, flags: Flags) -> Floats:
     return values[:, columns[evenly_spaced(len(columns), _MOST_COLUMNS)]]
 
 
-def rare_events(study: Study) -> Verdicts:
+def rare_events(study: GivenStudy) -> Verdicts:
     values, binary = study.design.untransformed, study.undeclared_kinds[0]
     if study.transform == "log_ratio" or not binary.any():
         return

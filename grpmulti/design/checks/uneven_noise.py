@@ -4,7 +4,7 @@ import numpy as np
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
-from grpmulti.design.checks.study import Doubt, Study, Verdicts
+from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.responses.log_ratios import FEWEST_PARTS
 from grpmulti.design.standardize import scaled
 
@@ -17,7 +17,7 @@ _HARMFUL = 2.0  # an inflation of the variance
 _CLEAR = 6.0  # the z value of a predictor's squares against the samples' noise
 
 
-def shares_of_a_total(study: Study) -> Verdicts:
+def shares_of_a_total(study: GivenStudy) -> Verdicts:
     """Totals that agree only because the values hardly vary do not count."""
     design, values = study.design, study.design.untransformed
     if study.transform == "log_ratio" or values.shape[1] < FEWEST_PARTS:
@@ -43,7 +43,7 @@ def shares_of_a_total(study: Study) -> Verdicts:
     )
 
 
-def unequal_noise(study: Study) -> Verdicts:
+def unequal_noise(study: GivenStudy) -> Verdicts:
     """Only where the noisier samples are those that some predictor's links would rest on."""
     design = study.design
     if study.learns_weights or design.weights is not None or not design.families.are_gaussian:

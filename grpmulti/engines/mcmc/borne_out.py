@@ -11,13 +11,12 @@ import numpy as np
 
 from grpmulti.base.arrays import Flags, Floats, Indices, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
-from grpmulti.engines.mcmc.record import ONLY_INHERITED, CredibleSet, Posterior
+from grpmulti.engines.mcmc.record import ONLY_INHERITED, SURE_IF_INHERITED, CredibleSet, Posterior
 from grpmulti.engines.mcmc.summaries.effects import drivers_of
 from grpmulti.engines.mcmc.summaries.marginals import Marginals
 from grpmulti.stats.problem import Problem
 from grpmulti.stats.products import HeldProducts
 
-_SURE = 0.98  # below this, another seed could take all of a module's links in or out
 _CLEAR_T = 3.0
 
 # For some predictors: (those, all responses), with the sign of each plain test that passes, 1 for
@@ -44,7 +43,9 @@ def with_own_tests(
         return posterior, kept
     signs = test(posterior.predictors[drivers])[:, posterior.responses]
     # An experiment's tests have the whole design, and so keep an error rate by themselves.
-    own = np.flatnonzero(is_inherited & (problem.is_experiment | (links.probability >= _SURE)))
+    own = np.flatnonzero(
+        is_inherited & (problem.is_experiment | (links.probability >= SURE_IF_INHERITED))
+    )
     theirs = signs[np.searchsorted(drivers, links.predictor[own]), links.response[own]]
     kept[own] = theirs * np.where(is_wide[own], 1, links.mean[own]) > 0
     starts = starts_from_sizes(np.count_nonzero(signs, axis=0))

@@ -13,6 +13,8 @@ from scipy.sparse import csr_array
 from grpmulti.base.arrays import Flags, Floats, Indices
 from grpmulti.base.factored import FactoredMatrix
 from grpmulti.engines.mcmc.record import (
+    ONLY_INHERITED,
+    SURE_IF_INHERITED,
     USUAL_LEVEL,
     Agreement,
     CredibleSet,
@@ -265,7 +267,8 @@ class PosteriorFindings(Findings):
     def unsettled(self, fdr: float) -> Unsettled:
         """The entries that some chains lack, the least settled first."""
         agreement, (x, y), entries = self.agreement, self.usable, self.links.passing(fdr).by_term
-        rows, by_half = np.flatnonzero(agreement.unsettled), agreement.by_half
+        rows = np.flatnonzero(agreement.unsettled | self._fall_together(entries))
+        by_half = agreement.by_half
         rows = rows[np.argsort(-agreement.errors[rows], kind="stable")]
         by_chain = (by_half[rows, ::2] + by_half[rows, 1::2]) / 2
         cells = Cells(x[agreement.predictor[rows]], y[agreement.response[rows]])
@@ -273,6 +276,18 @@ class PosteriorFindings(Findings):
         probability = np.array([listed.get(cell, 0) for cell in cells.pairs()], float)
         limits = by_chain.min(axis=1), by_chain.max(axis=1)
         return Unsettled(cells.predictor, cells.response, probability, *limits)[probability > 0]
+
+    def _fall_together(self, entries: ProbableLinks) -> Flags:
+        """Links through a factor share their error, so a small one can cost a run most entries."""
+        agreement, (x, y) = self.agreement, self.usable
+        inherited = entries[entries.direct < ONLY_INHERITED]
+        # An experiment admits them at any probability.
+        if 2 * len(inherited) <= len(entries) or inherited.probability.min() < SURE_IF_INHERITED:
+            return np.zeros(len(agreement.by_half), dtype=bool)
+        cells, listed = Cells(x[agreement.predictor], y[agreement.response]), {*inherited.pairs()}
+        at_risk = agreement.probability - 2 * agreement.errors < SURE_IF_INHERITED
+        at_risk &= np.array([cell in listed for cell in cells.pairs()], dtype=bool)
+        return np.asarray(at_risk & (2 * at_risk.sum() > len(entries)))
 
     def chains_agree(self, fdr: float) -> bool:
         """A few unsettled entries do no more harm than the false ones that `fdr` allows."""

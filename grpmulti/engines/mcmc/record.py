@@ -18,6 +18,7 @@ from grpmulti.stats.noise.covariance import Covariance
 
 USUAL_LEVEL = 0.95  # of credible sets
 ONLY_INHERITED = 0.5  # a direct probability; one chain in four may take a module for direct links
+SURE_IF_INHERITED = 0.98  # below this, another seed could take a whole module in or out
 _CONFIDENT = 0.8
 _UNSETTLED = 0.35  # the standard deviation of a link's probability among the halves of the chains
 

@@ -118,8 +118,7 @@ def read_table(
     )
     file = as_path(path)
     table = read_as(file, reading)
-    given = vars(reading) | {"transpose": transpose or None, "index": first or None}
-    given.pop("where_they_fit")
+    given = vars(reading) | {"index": first or named, "index_names": None}
     refuse_unused(given, table.used, f"{file.name} ({table.kind})")
     refuse_unknown_columns([*named, *reading.text], table.headings)
     if table.left_out and columns is None:
