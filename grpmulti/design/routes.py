@@ -14,6 +14,7 @@ from grpmulti.data.genome.frames import map_in, variants_in
 from grpmulti.data.sources.kinds import as_source
 from grpmulti.design.assembly import RowInputs, SideInput, assemble
 from grpmulti.design.checks.review import notes_on
+from grpmulti.design.checks.roles import notes_on_lost_factors
 from grpmulti.design.checks.study import GivenStudy
 from grpmulti.design.columns.groups import as_members
 from grpmulti.design.declared import Declared, moved_to_labels
@@ -88,6 +89,7 @@ def design_from_frames(
     if is_by_name(settings.random):
         columns = [label for role in _ROLES for label in frames[role].columns.tolist()]
         random = terms_named(settings.random, [*columns, *index_names(frames["responses"])])
+        notes += notes_on_lost_factors(random, frames["predictors"])
         labels = moved_to_labels(frames, sources_of(random))
     row_names = getattr(predictors, "index", None)
     if not isinstance(row_names, pd.Index):

@@ -56,9 +56,10 @@ class Settings:
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Settings":
         """By name, so that no route can pass one in the wrong place, or drop it."""
-        return cls(
-            **{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}
-        )
+        own = cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+        if own.ungrouped == "drop" and own.response_groups is own.predictor_groups is None:
+            unused("ungrouped", Option("ungrouped", "drop"), " has no effect without any groups.")
+        return own
 
     def __post_init__(self) -> None:
         if self.cis is not None:
@@ -70,8 +71,6 @@ class Settings:
         if self.working_memory is not None:
             check_number("working_memory", self.working_memory)
         check_flag("dosages", self.dosages)
-        if self.ungrouped == "drop" and self.response_groups is self.predictor_groups is None:
-            unused("ungrouped", Option("ungrouped", "drop"), " has no effect without any groups.")
         for name, choices in CHOICES.items():
             if name != "response_transform" or self.response_transform is not None:
                 check_choice(name, getattr(self, name), choices)

@@ -143,9 +143,8 @@ def _numbered_anew(term: Term, factor: Grouping) -> Doubt:
         "samples are alike only within a level, as when animals are numbered anew in each arm.",
         f"Differences between the animals then pass for effects of {examples([arm])}.",
         (
-            "If they are different animals, use ",
-            Option("random", f"{arm}:{label}"),
-            f", or (1 | {arm}:{label}) in a formula.",
+            "If they are different animals, give each its own label, or write "
+            f"(1 | {arm}:{label}) in a formula. If they are the same, add that term.",
         ),
     )
 
@@ -175,16 +174,24 @@ def _is_reused(labels: Indices, levels: Indices, relations: Relations, study: Gi
             left -= _means(left, codes, sizes)[codes]
     interaction = np.maximum(sizes @ np.square(left) / n_interaction, 1e-9)
     main = (between - interaction * n_interaction) / (n_labels - 1)
-    k = min(y.shape[1], _INDEPENDENT)
+    k = _n_independent(y - means[cells], n_within)
     # Of few degrees of freedom, a median is well below the mean.
     inflation = np.median(interaction / np.maximum(within, 1e-9))
-    inflation /= fdtri(n_interaction, n_within, 0.5) if k > 1 else 1
+    inflation /= fdtri(n_interaction, n_within, 0.5) if y.shape[1] > 1 else 1
     if inflation < max(_HARMFUL, fdtri(k * n_interaction, k * n_within, 1 - _BY_CHANCE)):
         return False
     ratio = np.median(main / interaction) / fdtri(n_labels - 1, n_interaction, 0.5)
     correlation = (ratio - 1) / (ratio - 1 + len(pairs) / n_labels)
-    is_chance = ratio < fdtri(k * (n_labels - 1), k * n_interaction, 0.95)
+    is_chance = ratio < fdtri(k * (n_labels - 1), k * n_interaction, 0.99)
     return bool(correlation < _UNRELATED or is_chance)
+
+
+def _n_independent(residuals: Floats, freedom: int) -> float:
+    """Correlated responses are less evidence than their number."""
+    units = residuals / np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
+    q = residuals.shape[1]
+    squares = np.square(units.T @ units).sum() - q * (q - 1) / freedom  # beyond chance
+    return float(np.clip(q * q / max(squares, q), 1, _INDEPENDENT))
 
 
 def _means(values: Floats, codes: Indices, weights: np.ndarray) -> Floats:

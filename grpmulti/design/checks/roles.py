@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, Option, examples
+from grpmulti.base.notes import Note, doubt
 from grpmulti.design.columns.groups import TermGroups
-from grpmulti.design.formulas.terms import sources_of, term_key, term_name
+from grpmulti.design.formulas.terms import Term, sources_of, term_key, term_name
 from grpmulti.design.samples.relations import KINSHIP, Relations
 from grpmulti.design.tables.table import Table
 
+_MOST_ARMS = 3  # more levels are likelier to be sites
 _RESERVED = (KINSHIP, "covariates", "entries", "background", "factors", "noise")
 
 
@@ -55,6 +57,20 @@ def refuse_categorical_responses(names: list[Hashable]) -> None:
             Option("family", "binomial"),
             ".",
         )
+
+
+def notes_on_lost_factors(random: list[Term], predictors: pd.DataFrame) -> list[Note]:
+    """A column that `random` names is no predictor, which may surprise for the arm of arm:mouse."""
+    outer = dict.fromkeys(name for term in random for name in term[:-1])
+    return [
+        doubt(
+            f"{examples([name])} is part of a random term, and so is no longer a predictor. Its "
+            "effect is not estimated.",
+            "If it is a treatment, give each unit within it a label of its own, or use a formula.",
+        )
+        for name in outer
+        if name in predictors.columns and 1 < predictors[name].nunique() <= _MOST_ARMS
+    ]
 
 
 def refuse_uninformed_terms(relations: Relations) -> None:
