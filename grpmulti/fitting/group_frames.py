@@ -10,7 +10,6 @@ from grpmulti.base.arrays import NONE, Floats, Indices, starts_from_sizes
 from grpmulti.base.index_groups import IndexGroups
 from grpmulti.base.memory import require_memory
 from grpmulti.design.design import FEW_TERMS, Design, Layout
-from grpmulti.design.samples.kinship import kinship_between
 from grpmulti.engines.inference.bases import basis_of
 from grpmulti.engines.inference.scan import NullModel, TermBlocks, null_model
 from grpmulti.engines.inference.sets.evidence import Evidence
@@ -26,6 +25,7 @@ from grpmulti.fitting.plans.scanned import (
     adds_background,
     fixed_columns,
     in_background,
+    kernel_of,
     measured_in,
     term_blocks,
 )
@@ -116,8 +116,8 @@ def _random_terms(found: TestedModel) -> list[Floats]:
         terms += map(dependence.factor, range(len(dependence.sizes)))
     is_entered = design.relations is not None and design.relations.has_kinship_of_predictors
     if found.beside is Beside.BACKGROUND and not is_entered:
-        side, roots = design.predictors, measured_in(design).roots
-        kernel = kinship_between(side.layout.encoder, in_background(design), side.table, None)[0]
+        roots = measured_in(design).roots
+        kernel = kernel_of(design, columns := in_background(design)) / len(columns)
         sizes, axes = np.linalg.eigh(kernel * np.outer(roots, roots))
         terms.append((axes * np.sqrt(sizes.clip(0))).T[-design.shape[1] :])
     return terms

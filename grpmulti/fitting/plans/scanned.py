@@ -191,13 +191,11 @@ def _backgrounds(design: Design, scan: Scan) -> Iterator[tuple[Indices, Dependen
     if not (scan.has_background and adds_background(design)):
         yield scan.heads, design.dependence
         return
-    side, n = design.predictors, len(design.index)
+    n = len(design.index)
     sample, fold = in_background(design), _folds(design)
     relations = design.relations or Relations([], {}, None, roots_of(design.weights, n))
 
-    def total(columns: Indices) -> Floats:
-        return kinship_between(side.layout.encoder, columns, side.table, None)[0] * len(columns)
-
+    total = partial(kernel_of, design)
     whole = total(sample)
     for own in np.unique(fold[scan.heads]).tolist():
         left_out = sample[(fold[sample] == own) & (own >= 0)]
@@ -206,6 +204,20 @@ def _backgrounds(design: Design, scan: Scan) -> Iterator[tuple[Indices, Dependen
             kinship = Kinship(matrix * n / matrix.trace(), [], np.arange(n))
             dependence = replace(relations, kinship=kinship).dependence
         yield scan.heads[fold[scan.heads] == own], dependence
+
+
+def kernel_of(design: Design, columns: Indices) -> Floats:
+    """Their summed products. A factor has an orthonormal basis, so its baseline does not matter."""
+    side, n, terms = design.predictors, len(design.index), design.predictors.layout.terms
+    is_plain = terms.df[terms.head[columns]] == 1
+    plain, heads = columns[is_plain], np.unique(terms.head[columns[~is_plain]])
+    kernel = kinship_between(side.layout.encoder, plain, side.table, None)[0] * len(plain)
+    for width in np.unique(terms.df[heads]).tolist():
+        own = design.some_predictors.T[heads[terms.df[heads] == width, None] + np.arange(width)]
+        _, sizes, rows = np.linalg.svd(own - own.mean(axis=2, keepdims=True), full_matrices=False)
+        rows = rows[sizes > 1e-9 * sizes[:, :1]]
+        kernel += n * rows.T @ rows
+    return kernel
 
 
 def _folds(design: Design) -> Indices:

@@ -25,6 +25,7 @@ MOST_OTHER_LEVELS = 2_000  # they enter one dense system for each response
 _FEW_LEVELS = 30  # which are quicker as dense columns
 _UNSEEN = 1e-5  # a singular value of the covariates in the measured rows
 _NO_RANK = 1e-10  # of a kinship's largest eigenvalue
+_HIGHEST_FOR_KINSHIP = 1000.0  # a ratio. Beyond it the deviance is so flat that rounding decides
 
 
 class RandomFactor(NamedTuple):
@@ -91,7 +92,7 @@ def dependence_of(
         values, is_held = spectrum[0].clip(0), spectrum[0] > _NO_RANK * spectrum[0][-1]
         sizes.append(values @ values / values.sum())
         n_levels.append(int(np.count_nonzero(values)))
-        bounds.append((0, np.inf))
+        bounds.append((0, _HIGHEST_FOR_KINSHIP))
         if is_held.sum() < sum(every[term].shape[0] for term in leading):
             dense[len(every)] = (spectrum[1] * np.sqrt(values)).T[is_held]
         else:

@@ -333,9 +333,17 @@ class MixedEquations:
 
 
 def _newton_step(theta: Floats, slopes: Floats, hessian: Floats, bounds: Floats) -> Floats:
-    """A term that presses against a bound stays there."""
-    free = np.where(slopes > 0, theta > bounds[0], theta < bounds[1])
-    inverse = _positive_inverse(hessian * (free[:, None] & free[:, :, None]))
-    step = -np.einsum("bij,bj->bi", inverse, slopes * free) * free
-    step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return np.clip(theta + step, bounds[0], bounds[1])
+    """A term that presses against a bound stays there.
+
+    The others' steps rest on its whole step, and could lead uphill if that were only cut short.
+    """
+    free, held = np.where(slopes > 0, theta > bounds[0], theta < bounds[1]), theta
+    for _ in range(theta.shape[1]):
+        inverse = _positive_inverse(hessian * (free[:, None] & free[:, :, None]))
+        step = -np.einsum("bij,bj->bi", inverse, slopes * free) * free
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        onward = np.clip(wanted := held + step, bounds[0], bounds[1])
+        if not (is_cut := onward != wanted).any():
+            break
+        free, held = free & ~is_cut, np.where(is_cut & (step * slopes < 0), onward, held)
+    return onward
