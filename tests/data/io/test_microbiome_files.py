@@ -42,6 +42,12 @@ def test_the_metadata_of_qiime(first, comments, has_types):
     assert table.iloc[1].tolist() == ["2" if has_types else 2, 21]
 
 
+def test_metadata_whose_cells_were_quoted():
+    lines = [["#SampleID", "diet"], ["#q2:types", "categorical"], ["a", 1], ["b", 2], ["c", 1]]
+    write("m.csv", [[f'"{cell}"' for cell in line] for line in lines], ",")
+    assert gm.read_table("m.csv").diet.to_dict() == {"a": "1", "b": "2", "c": "1"}
+
+
 def shared(labels):
     table = pd.concat([COUNTS.assign(label=label, numOtus=12) for label in labels])
     table = table.reset_index(names="Group")[["label", "Group", "numOtus", *COUNTS]]

@@ -37,6 +37,7 @@ SUMMARY_COUNT = re.compile(
 RAW, TRAW, SAMPLE_TABLE = "PLINK .raw", "PLINK .traw", "PLINK sample table"
 PHENOTYPE_BED, RQTL = "phenotype BED", "R/qtl CSV"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
+_QIIME_NAMES = ("#SampleID", "#Sample ID", "sample-id", "sampleid", "SampleID")
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
 
 _SAMPLE_TABLE = FileLayout(
@@ -82,7 +83,7 @@ LAYOUTS = (
         missing=("-9",),
         has_families=True,
     ),
-    FileLayout("QIIME metadata", signatures.qiime_metadata, (0,)),
+    FileLayout("QIIME metadata", signatures.qiime_metadata, (*_QIIME_NAMES, 0)),
     FileLayout("mothur shared file", signatures.mothur_shared, (1,), "label|num(Otus|ASVs)"),
     FileLayout("BED regions", signatures.bed_regions, has_row_names=False),
     _SAMPLE_TABLE,

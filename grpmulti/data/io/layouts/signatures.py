@@ -41,7 +41,7 @@ PLINK_SUFFIXES = {
 }
 _BED = ("chrom", "chromStart", "chromEnd", "name", "score", "strand")
 _TRACK = re.compile(rb"(track|browser)\s")
-_ENOUGH_CELLS = 200
+_ENOUGH_CELLS, _FIRST_ROWS = 200, 20
 
 
 def suffix_of(name: str) -> str:
@@ -171,12 +171,17 @@ def oxford_sample(top: Top) -> Head | None:
 
 def qiime_metadata(top: Top) -> Head | None:
     """A line under the header may give each column's type. Other lines with a # are comments."""
-    types = next((row for row in top.rows if row.cells(1) == ["#q2:types"]), None)
-    if types is None or types.line < top.plain.line:
+    # A program that quotes or moves the cells hides the #.
+    directives = [row for row in top.rows[:_FIRST_ROWS] if b"#q2:" in row.text]
+    types = next((row for row in directives if "#q2:types" in row.cells()), None)
+    above = [row for row in top.rows if types and row.line < types.line and row not in directives]
+    if types is None or not above:
         return None
-    kinds = zip(top.plain.names, types.cells(), strict=False)
+    header = next((row for row in above if row.line == top.plain.line), above[-1])
+    kinds = zip(header.cells(), types.cells(), strict=False)
     categories = tuple(name for name, kind in kinds if kind.lower() == "categorical")
-    return replace(top.plain, categories=categories)
+    rows = [row for row in top.rows if row.line > directives[-1].line and not row.hashed]
+    return Head(header.cells(), header.line, directives[-1].line + 1, rows, categories=categories)
 
 
 def mothur_shared(top: Top) -> Head | None:
