@@ -28,6 +28,7 @@ import grpmulti as gm
 from grpmulti.stats import nearness
 
 WINDOW = 1_000_000
+FIRST_SEED = 100  # the prior of windows was settled on lower ones
 FOLDER = Path(tempfile.gettempdir()) / "grpmulti-expression"
 FILES = {
     "responses": FOLDER / "genes.50percent.chr22.bed.gz",
@@ -101,7 +102,7 @@ def _timed(command: list[Any]) -> tuple[float, float]:
 
 def with_effects(name: str | None, seed: int) -> tuple[gm.PosteriorResults, dict[str, str]]:
     """The real expression and covariates of other people are the noise."""
-    (Y, genotypes, covariates), random = tables(), np.random.default_rng(seed)
+    (Y, genotypes, covariates), random = tables(), np.random.default_rng(FIRST_SEED + seed)
     order = random.permutation(len(Y))
     Y, covariates = (each.iloc[order].set_axis(Y.index) for each in (Y, covariates))
     starts = pd.read_csv(
