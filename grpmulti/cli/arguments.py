@@ -93,6 +93,10 @@ def as_flag(option: Option) -> str:
     """What to type here for an argument that a message of the library names."""
     name = _FLAG_NAMES.get(option.name, option.name.replace("_", "-"))
     match option.value:
+        case str(table) if name == "table":
+            return (
+                f"{table.replace('tests.blocks', 'tested_blocks').split('.')[-1].strip('()')}.csv"
+            )
         case _ if name == "transpose":
             return "check --transpose"
         case _ if name == "by-position":

@@ -104,7 +104,9 @@ def _fit_and_write(arguments: Flags, options: dict[str, Any], replaced: tuple[st
     print(results.summary(resampling=resampling), end="\n\n")
     for result in resampling:
         print(result.summary(), end="\n\n")
+    findings = "loci.csv" if is_bayes and tables["loci"].position.notna().any() else "entries.csv"
     print(f"Wrote to {out}: {', '.join(written)}")
+    print(f"Start with report.html. The findings are in {findings}.")
 
 
 def _resampling(arguments: Flags) -> dict[str, list[float]]:

@@ -55,7 +55,7 @@ def fragile_links(
     few = "a few samples or events" if by_events else "one or two samples"
     fact = (
         f"{finding} the evidence rests on {few}. An outlier or a skewed response gives such links "
-        "by chance, mostly with rare variants."
+        "by chance, mostly with predictors that few samples have."
     )
     return caution(f"Some links were fragile: they rested on {few}.", fact, remedy, named)
 

@@ -9,6 +9,8 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+from grpmulti.base.errors import Option
+
 WIDTH = 80
 _SIDES = {"l": "left", "r": "right"}
 _GAP = 2
@@ -46,11 +48,16 @@ def facts(title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str
     return Section(title, None, rows, "lrlr")
 
 
+def table_named(attribute: str) -> str:
+    """The command names its file instead."""
+    return str(Option("table", attribute, f".{attribute}"))
+
+
 def shown_of(shown: int, total: int, which: str, attribute: str) -> str:
     """The line under a table that was shortened."""
     if shown >= total:
         return ""
-    return f"Showing {shown:,} of {total:,}: {which}. All are in .{attribute}."
+    return f"Showing {shown:,} of {total:,}: {which}. All are in {table_named(attribute)}."
 
 
 def number(value: float) -> str:
@@ -219,6 +226,8 @@ def _as_text(section: Section) -> str:
 def _wrap(cell: str, width: int) -> list[str]:
     if len(cell) <= width:
         return [cell]
+    if " " not in cell and 0 < cell.find("[") <= width:  # a level goes under its factor
+        return [cell[: cell.find("[")], *_wrap(f"  {cell[cell.find('[') :]}", width)]
     return textwrap.wrap(cell, width, subsequent_indent="  ", break_on_hyphens=False)
 
 

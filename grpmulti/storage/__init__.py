@@ -1,1 +1,1 @@
-"""The saved-model format; docs/format.md describes it."""
+"""The saved-model format; docs/schema.md describes it."""

@@ -10,7 +10,8 @@ _STARTS_WITH_RANK = re.compile(_RANK)
 _BETWEEN_RANKS = re.compile(rf"\s*(?:[;|]|,(?={_RANK}))\s*")
 _NAMES_NOTHING = re.compile(
     rf"(?:{_RANK}|__)?(|(?i:un(cultured|classified|identified|assigned|known)(?:[ _].*)?"
-    r"|.*[ _]unclassified|(.*[ _])?metagenome|incertae[ _]sedis|ambiguous[ _]taxa|sp\.?|NA|taxon(omy)?))"
+    r"|.*[ _]unclassified|(.*[ _])?metagenome|incertae[ _]sedis|ambiguous[ _]taxa"
+    r"|sp\.?|NA|taxon(omy)?))"
 )
 _HEADING = re.compile(r"\W*(consensus ?)?(taxon(omy)?|lineage)\W*", re.IGNORECASE)
 

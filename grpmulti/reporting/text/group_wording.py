@@ -7,7 +7,7 @@ import pandas as pd
 from grpmulti.base.errors import as_text, count
 from grpmulti.engines.inference.sets.record import Level
 from grpmulti.fitted.tested_groups import TestedGroups
-from grpmulti.reporting.layout import Section
+from grpmulti.reporting.layout import Section, table_named
 from grpmulti.reporting.tables.group_findings import Finding, distinct_findings
 from grpmulti.reporting.text.lists import listed, some_names
 
@@ -114,7 +114,7 @@ def sections_on(groups: TestedGroups | None, most: int | None, owner: str) -> li
         return []
     headers = ["predictors", "responses", "way", "var.", "qvalue", "enriched"]
     footer = f"Showing {len(rows):,} of {len(found):,}. " * (len(rows) < len(found))
-    tables = listed([f"{owner}.{level}" for level in groups.tables])
+    tables = listed([table_named(f"{owner}{level}") for level in groups.tables])
     footer += f"All tests, with their leading members, are in {tables}."
     return [Section("Findings by group", headers, rows, "lllrrr", footer)]
 

@@ -25,6 +25,7 @@ _ON_SETS = (
     "of them acts on the response. A predictor's count of responses includes those whose set it "
     "leads."
 )
+_ON_ZERO = " A limit is exactly 0 where the link itself is in some doubt."
 _ON_LOCI = (
     "A locus's interval spans the markers of its 95% credible set, and its lead is the likeliest "
     "of them. Its coef is the effect of one more copy of the lead's allele, or of a rise of 1 in "
@@ -40,7 +41,7 @@ def summarize(
     max_blocks: int | None,
     max_entries: int | None,
 ) -> Summary:
-    by_group = group_wording.sections_on(fit.by_group, max_blocks, ".tests")
+    by_group = group_wording.sections_on(fit.by_group, max_blocks, "tests.")
     parts: list[Section | str] = [
         *map(" ".join, sentences.of_posterior(fit, sets, loci, supplements)),
         *warnings_of(fit),
@@ -62,13 +63,17 @@ def summarize(
     notes = [
         "An entry's probability is that its effect exists and has this sign. Its limits are a 95% "
         f"{'credible' if fit.refitted is None else 'confidence'} interval. It may act directly, "
-        "or through a hidden factor.",
+        "or through a hidden factor." + _ON_ZERO * _has_limit_at_zero(fit),
         _ON_LOCI if loci else _ON_SETS,
         *group_wording.notes_on(fit.by_group),
         *model_notes(fit),
         *sentences.other_notes(fit),
     ]
     return Summary(parts, notes, "Model Averaging Results")
+
+
+def _has_limit_at_zero(fit: PosteriorFit) -> bool:
+    return bool(np.any((fit.entries.lower == 0) | (fit.entries.upper == 0)))
 
 
 def _variance(fit: PosteriorFit) -> Section:

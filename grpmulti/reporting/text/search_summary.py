@@ -40,7 +40,7 @@ def summarize(
     parts: list[Section | str] = [
         *map(" ".join, sentences.of_search(fit, supplements)),
         *warnings_of(fit),
-        *group_wording.sections_on(fit.by_group, max_blocks, ".tests"),
+        *group_wording.sections_on(fit.by_group, max_blocks, "tests."),
         _predictors(leading_terms(fit)),
         *[blocks] * fit.is_grouped,
         *_terms(fit, max_entries),

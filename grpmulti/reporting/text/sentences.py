@@ -72,6 +72,8 @@ def of_posterior(
         sentences = [*sentences_on(fit, loci), _on_entries(fit)]
         if len(sets) and not len(fit.entries):
             sentences[-1] = "The data do not single out one marker of any locus."
+        elif len(sets):
+            sentences.append("Report the loci: a link is one whose marker the data single out.")
     sentences += module_wording.sentences_on(fit)
     shares = variance_table(fit).mean()
     if shares.background > max(0.05, shares.entries):
