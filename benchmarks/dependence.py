@@ -243,6 +243,19 @@ def _seconds_with_groups(method: str) -> float:
     return told / plain
 
 
+def _seconds_in_many_rows(method: str, is_crossed: bool) -> float:
+    """Without a random term, 4,000 rows of ten predictors cost next to nothing."""
+    random, subject = np.random.default_rng(0), np.arange(4000) // 4
+    X, Y = random.normal(size=(2, 4000, 10))
+    Y += random.normal(size=(1000, 10))[subject] + 0.3 * X
+    labels = pd.DataFrame({"subject": subject, "batch": random.integers(0, 40, 4000)})
+    told, plain = (
+        min(timeit.repeat(lambda o=own: gm.MultiGroupModel(Y, X, **o).fit(method), number=1))
+        for own in ({"random": labels.iloc[:, : 1 + is_crossed]}, {})
+    )
+    return told / plain
+
+
 def _large(method: str) -> None:
     random = np.random.default_rng(0)
     donor = random.integers(0, 100, n := 5_000 if QUICK else 50_000)
@@ -268,6 +281,9 @@ def speed() -> None:
         rows.append([name, *(f"{told / plain:.1f}" for told, plain in totals)])
     ratios = [_seconds_with_groups(method) for method in METHODS.values()]
     rows.append(["the paper's groups", *(f"{ratio:.1f}" for ratio in ratios), ""])
+    for name, is_crossed in (("1,000 subjects", False), ("the same, in crossed batches", True)):
+        ratios = [_seconds_in_many_rows(method, is_crossed) for method in ALL_METHODS.values()]
+        rows.append([name, *(f"{ratio:.1f}" for ratio in ratios)])
     runs = [[sys.executable, __file__, "--large", method] for method in ALL_METHODS.values()]
     rows.append(["50,000 rows", *(subprocess.check_output(run, text=True).strip() for run in runs)])
     show("speed", pd.DataFrame(rows, columns=["problem", *ALL_METHODS]))

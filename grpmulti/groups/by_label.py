@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import pandas as pd
 
 from grpmulti.base.arguments import check_label
 from grpmulti.base.errors import GrpmultiError, examples, suggestion
+from grpmulti.data.io.lineages import are_lineages, taxa_in
 from grpmulti.design.columns.groups import Members
 
 
@@ -48,8 +50,12 @@ def from_table(
     check_label("member", member)
     members = table.index.tolist() if member is None else _cells(table, member)
     groups: dict[Hashable, dict[Hashable, None]] = {}
-    for cell, item in zip(_cells(table, group), members, strict=True):
-        names = cell.split(sep) if sep and isinstance(cell, str) else cell
+    cells = _cells(table, group)
+    texts = {cell for cell in cells if sep and isinstance(cell, str)}
+    is_taxonomy = are_lineages(texts, str(group))
+    parts = taxa_in(texts) if is_taxonomy else {text: text.split(sep) for text in texts}
+    for cell, item in zip(cells, members, strict=True):
+        names: Any = parts.get(cell, cell) if isinstance(cell, str) else cell
         for name in names if isinstance(names, list | tuple | set) else [names]:
             if (name := _tidy(name)) is not None and (label := _tidy(item)) is not None:
                 groups.setdefault(name, {})[label] = None

@@ -68,7 +68,8 @@ def test_fit_and_predict_agree_with_the_library(run):
     status, output, errors = run(f"{FIT} --method adaptive --out out --no-progress")
     expected = library_fit("adaptive")
     assert (status, errors) == (0, "")
-    assert str(expected.summary()).partition("Notes")[0] in output
+    assert str(expected.summary()).partition("All tests")[0] in output
+    assert "are in tested_blocks.csv, by_response_group.csv" in " ".join(output.split())
     assert "use --method 'bayes', --multi-split or --permutation" in " ".join(output.split())
     assert written() == OUTPUT
     pd.testing.assert_frame_equal(pd.read_csv("out/entries.csv"), expected.entries)

@@ -105,7 +105,7 @@ def asked(folder, monkeypatch, capsys):
     monkeypatch.setattr("grpmulti.cli.model.refuse_unused", lambda *_: None)
     for name in ("group_tables", "groups_of"):
         monkeypatch.setattr(commands, name, lambda _: mock.MagicMock())
-    monkeypatch.setattr(commands, "_posterior_tables", lambda _: {})
+    monkeypatch.setattr(commands, "_posterior_tables", lambda _: {"loci": mock.MagicMock()})
     monkeypatch.setattr(commands, "as_csv", lambda _: b"")
 
     def asked(words):

@@ -54,6 +54,7 @@ def test_a_search_finds_and_predicts_the_same_under_any_coding(method, seed, cod
     np.testing.assert_allclose(one.predict(new), other.predict(recoded(new)), atol=1e-5)
 
 
+@pytest.mark.slow
 @either_verdict()
 def test_posteriors_under_two_codings_agree_as_two_seeds_do():
     frame = experiment(3, 40)

@@ -25,8 +25,9 @@ PUBLIC = [
     "binary-and-counts.md",
 ]
 FROM_DEBIAN = ["panels.md", "expression.md"]
+SLOW = ["command-line.md", "large-data.md", "resampling.md"]
 SIMULATED = [
-    page
+    pytest.param(page, marks=[pytest.mark.slow] * (page.name in SLOW))
     for page in PAGES
     if page.name not in PUBLIC + FROM_DEBIAN and BLOCK.search(page.read_text("utf-8"))
 ]

@@ -42,6 +42,7 @@ def null_tests(kind, seed):
     return case.but(X=X, Y=Y, predictor_groups=groups).model(**settings).test()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_without_effects_few_p_values_are_small(kind):
     runs = [null_tests(kind, seed) for seed in range(8)]
@@ -63,6 +64,7 @@ def arms(seed, size, effects):
     return model.test().by_response_group.set_index("response_group")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 12])
 def test_correlated_members_make_no_group_linked_or_enriched(size):
     nothing = pd.concat([arms(seed, size, np.zeros(400)) for seed in range(25)])

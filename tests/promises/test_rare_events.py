@@ -36,6 +36,7 @@ def test_a_normal_predictor_loses_nothing():
     assert not found.fails(100)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_rare_noise_gives_next_to_nothing(family, method):

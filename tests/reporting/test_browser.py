@@ -92,6 +92,7 @@ def test_a_large_table_draws_only_the_rows_that_it_shows(use):
     ]
 
 
+@pytest.mark.slow
 def test_nothing_scrolls_sideways_at_1000_pixels(use, tmp_path):
     Y, X, markers = intercross()
     Y, suffix = Y.add_prefix("Kaempferol.dideoxyhexosyl.dihexoside."), "_chr1_123456789_ACGT_A"

@@ -75,6 +75,7 @@ def test_given_axes_empty_fits_and_names_with_dollars(plot):
         figure.canvas.draw()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plot", PLOTS)
 def test_labels_do_not_collide_in_large_models(plot):
     results = model_of(gm.datasets.simulate(p=1600, q=1600, seed=0)).fit()

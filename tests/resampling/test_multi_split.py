@@ -65,6 +65,7 @@ def test_one_split_matches_statsmodels_with_proxies_found_by_brute_force():
     assert len(found) == len(entries)
 
 
+@pytest.mark.slow
 def test_true_entries_are_found_and_stand_ins_are_not():
     false_sets, powers = 0, []
     for seed in range(10):

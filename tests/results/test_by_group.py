@@ -110,6 +110,7 @@ def test_a_comparison_is_tested_in_its_own_direction():
     assert table.qvalue.max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grpmulti.GrpmultiWarning")
 @settings(max_examples=15)
 @given(st.integers(0, 10_000), st.booleans())
@@ -162,6 +163,7 @@ def test_every_fit_leads_with_them_and_keeps_them(method, tmp_path, without_pixe
     assert "P0 [10]" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_shuffled_groups_are_seldom_said_to_help():
     helped = []
     for seed in range(10):

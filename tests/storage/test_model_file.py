@@ -57,6 +57,7 @@ def path(tmp_path):
     return tmp_path / "model.grpm"
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 10**6), st.sampled_from(["sess", "sccs", "adaptive"]), st.sampled_from([0, 1])
 )

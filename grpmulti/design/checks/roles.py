@@ -60,16 +60,19 @@ def refuse_categorical_responses(names: list[Hashable]) -> None:
 
 
 def notes_on_lost_factors(random: list[Term], predictors: pd.DataFrame) -> list[Note]:
-    """A column that `random` names is no predictor, which may surprise for the arm of arm:mouse."""
-    outer = dict.fromkeys(name for term in random for name in term[:-1])
+    """A column that `random` names is no predictor, which may surprise if it is a treatment."""
+    most = {term[-1]: 2 for term in random}
+    most |= {name: _MOST_ARMS for term in random for name in term[:-1]}
     return [
         doubt(
             f"{examples([name])} is part of a random term, and so is no longer a predictor. Its "
             "effect is not estimated.",
-            "If it is a treatment, give each unit within it a label of its own, or use a formula.",
+            "If it is a treatment, leave it out of ",
+            Option("random"),
+            ", and give each unit within it a label of its own.",
         )
-        for name in outer
-        if name in predictors.columns and 1 < predictors[name].nunique() <= _MOST_ARMS
+        for name in most
+        if name in predictors.columns and 1 < predictors[name].nunique() <= most[name]
     ]
 
 

@@ -146,6 +146,8 @@ def test_lineages_as_groups(heading, lineages, groups):
     write("taxonomy.tsv", [["Feature ID", heading, "Confidence"], *rows])
     expected = {name: [f"f{at}" for at in members] for name, members in groups.items()}
     assert gm.read_groups("taxonomy.tsv") == expected
+    table, sep = gm.read_table("taxonomy.tsv"), "|" if "|" in lineages[0] else ";"
+    assert gm.groups.from_table(table, heading, sep=sep) == expected
 
 
 def test_an_option_that_a_file_cannot_take():

@@ -153,6 +153,7 @@ def test_a_scan_of_a_family_agrees_with_the_single_models(family, has_subjects):
     np.testing.assert_allclose(ours.coef, alone.coef, 0.15, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["normal", "skewed", "rare events"])
 def test_rare_variants_have_no_more_small_p_values_than_is_due(noise, monkeypatch):
     monkeypatch.undo()

@@ -61,6 +61,7 @@ def test_one_vector_against_one_is_a_t_test(dimension):
         assert null.pvalues(np.array([[share]])).item() == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_tail_holds_where_one_eigenvalue_stands_out():
     random, space = np.random.default_rng(2), plain_space(200)
     x, y = unit(random.normal(size=(1, 200))), correlated(random, 25, 200)

@@ -33,6 +33,7 @@ def assert_sound(results, case):
     assert "Model Averaging Results" in str(results.summary())
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_params_reproduce_predictions_with_any_covariates_and_weights(seed):

@@ -81,7 +81,7 @@ def _with_names_apart(path: Path, id_path: Path, kind: str) -> pd.DataFrame:
             f"{path.name} has {count(len(values), 'value')}, which is neither a square nor a "
             f"triangle for the {count(n, 'sample')} of {id_path.name}. Copy both files again."
         )
-    return pd.DataFrame(_square(values, n), names, names)
+    return pd.DataFrame(_square(values, n, KING_DIAGONAL if kind == "king" else 1.0), names, names)
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -99,8 +99,10 @@ def _sample_names(path: Path) -> list[str]:
     return sample_names(columns.get("FID"), columns.get("IID", []), columns.get("SID"))
 
 
-def _sizes(n: int, kind: str) -> tuple[int, int]:
-    return n * n, n * (n - 1 if kind == "king" else n + 1) // 2
+def _sizes(n: int, kind: str) -> tuple[int, ...]:
+    """PLINK's binary triangle of .mibs lacks the diagonal, which its text has."""
+    below, with_diagonal = math.comb(n, 2), math.comb(n + 1, 2)
+    return n * n, *{"king": [below], "mibs": [below, with_diagonal]}.get(kind, [with_diagonal])
 
 
 def _binary_values(content: bytes, n: int, kind: str) -> Floats:
@@ -109,13 +111,13 @@ def _binary_values(content: bytes, n: int, kind: str) -> Floats:
     return np.frombuffer(content, f"<f{width}", len(content) // width).astype(np.float64)
 
 
-def _square(values: Floats, n: int) -> Floats:
+def _square(values: Floats, n: int, diagonal: float) -> Floats:
     if len(values) == n * n:
         matrix = values.reshape(n, n)
         if np.triu(matrix, 1).any():
             return matrix
     else:
-        matrix = np.diag(np.full(n, KING_DIAGONAL))
+        matrix = np.diag(np.full(n, diagonal))
         matrix[np.tri(n, k=0 if len(values) > math.comb(n, 2) else -1, dtype=bool)] = values
     return matrix + np.tril(matrix, -1).T
 
