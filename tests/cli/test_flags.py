@@ -189,3 +189,8 @@ class TestOnAStudy:
         assert "--family 'binomial'" in said
         assert re.findall(r"[a-z_]+=\S*|fit_bayes", said) == []
         assert "family='binomial'" in gm.MultiGroupModel((Y > 2) * 1, X).fit().notes[0]
+
+    def test_a_map_without_any_position(self, capsys):
+        write("empty.csv", [["marker", "chromosome", "position"], *([n, 1, ""] for n in X)], ",")
+        assert fit_command(self.TABLES, "--positions empty.csv --window 10") is None
+        assert "No feature of the map has a position" in capsys.readouterr().err

@@ -157,6 +157,7 @@ TAXA = [f"k__B|p__P{at // 6}|g__G{at}" for at in range(11)]
     [
         ("k__B|p__P0", "several ranks or strata"),
         ("UNCLASSIFIED", "'UNCLASSIFIED' counts the reads that were not assigned"),
+        ("UNMAPPED", "'UNMAPPED' counts the reads that were not assigned"),
         ("days", "lineages, apart from 'days'"),
         ("k__B|p__P1|g__G11", None),
     ],

@@ -8,9 +8,11 @@ import pytest
 
 import grpmulti as gm
 from grpmulti.base.notes import NoteKind
+from grpmulti.cli.main import main
 from tests.released import (
     saved_posteriors,
     saved_studies,
+    saved_with_a_cross,
     saved_with_excess,
     saved_with_groups,
     saved_with_noise,
@@ -136,3 +138,12 @@ def test_a_posterior_with_tested_groups_and_a_module():
     for name, table in saved_with_groups.tables_of(results).items():
         assert_holds(table, expected[name], rtol=1e-4)
     assert "x0 is positively linked to R0, led by" in str(results.summary())
+
+
+def test_a_model_that_knows_how_its_cross_was_read(tmp_path):
+    path, out = saved_with_a_cross.FILE, tmp_path / "predictions.csv"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert_holds(gm.load(path).entries, expected["entries"])
+    new = saved_with_a_cross.written(tmp_path)
+    assert main(["predict", str(path), str(new), "--out", str(out)]) == 0
+    assert_holds(pd.read_csv(out)[:5], expected["predictions"], rtol=1e-6)
