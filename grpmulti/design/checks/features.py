@@ -41,6 +41,7 @@ def features_that_are_none(study: GivenStudy) -> Verdicts:
         some = _some(layout.names)
         if role == "responses" and 2 * sum(map(starts_with_rank, some)) > len(some):
             names = [name for name in map(str, layout.names) if not starts_with_rank(name)]
+            names = [name for name in names if name not in _UNASSIGNED]
             if found := [name for name in names if not names_no_taxon(name.split(";")[0])]:
                 yield Doubt(
                     f"The responses are lineages, apart from {examples(found)}.",
