@@ -240,7 +240,7 @@ def _add_data(parser: Any) -> None:
     _switch(
         group,
         "--dosages",
-        "count an allele in genotypes such as AG or 0/1, in place of dummy-coding them",
+        "count an allele in calls that could be labels, such as AA, AG and GG; 0/1 needs no flag",
     )
     _choice(group, "ungrouped", "columns in no group", "singleton")
     _choice(group, "join", "'inner' keeps the samples that all tables share", "exact")

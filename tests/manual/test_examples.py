@@ -93,9 +93,17 @@ def write_studies():
     sheet.to_csv("sheet.csv")
 
 
-@pytest.mark.parametrize(
-    "flags", re.findall(r"\| `(--(?:cross|responses|data) .*?)`", README.read_text("utf-8"))
-)
+ROWS = re.findall(r"\| `(--(?:cross|responses|data) .*?)`", README.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("flags", ROWS[:2])
+def test_the_experiments_in_the_readme(flags, without_pixels):
+    write_studies()
+    assert main(["test", "--out", "results", *shlex.split(flags)]) == 0
+    assert "arm" in set(pd.read_csv("results/table.csv").query("qvalue <= 0.05").term)
+
+
+@pytest.mark.parametrize("flags", ROWS)
 def test_each_kind_of_study_in_the_readme(flags, without_pixels):
     write_studies()
     arguments = ["fit", "--method", "bayes", "--out", "results"]

@@ -50,7 +50,8 @@ def on_groups():
     diffuse, sparse = numbers(blocks.loc["plain"], -1)
     yield f"found {diffuse:.0%} of the diffuse blocks and {sparse:.0%} of the sparse ones"
     yield f"at most {numbers(blocks.loc['plain']).max():.0%} of its blocks were false"
-    yield f"With relatives, up to {numbers(blocks.loc['kinship']).max():.0%} were"
+    yield f"or counts up to {numbers(blocks.loc[['clusters', 'counts']]).max():.0%} were"
+    yield f"with relatives up to {numbers(blocks.loc['kinship']).max():.0%}"
 
 
 def on_loci():
