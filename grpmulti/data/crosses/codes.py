@@ -73,8 +73,10 @@ def _usual(times: Mapping[str, int]) -> Codes | None:
 def _are_rqtls(times: Mapping[str, int]) -> bool:
     """C and D are R/qtl's letters for a dominant marker, but also those of strains."""
     seen, total = {code.upper(): size for code, size in times.items()}, sum(times.values())
-    if len(partial := seen.keys() & {"C", "D"}) != 1 or seen.keys() >= {"A", "B"}:
+    if not (partial := seen.keys() & {"C", "D"}) or seen.keys() >= {"A", "B"}:
         return True
+    if len(partial) == 2:  # a dominant marker shows one homozygote as A or B
+        return not seen.keys().isdisjoint("AB")
     if total < _FEWEST_TO_TELL:
         return "A" in seen
     low, high = _DOMINANT_SHARES
