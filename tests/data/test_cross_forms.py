@@ -42,7 +42,7 @@ def test_an_intercross_of_dominant_markers(codes):
 
 
 def test_c_and_d_may_be_strains():
-    for codes in ("AHC", "BHD", "CHD"):
+    for codes in ("AHC", "BHD", "CHD", "ahc"):
         assert (gm.read_cross(written(codes)).genotypes - X).mask(GAPS).abs().max(axis=None) < 0.2
 
 

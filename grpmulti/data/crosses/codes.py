@@ -63,10 +63,11 @@ def _usual(times: Mapping[str, int]) -> Codes | None:
         # With 1 and 2 alone, a file has R/qtl's numbers and not dosages.
         if seen <= set(codes) and (codes[0] in seen if codes.isdecimal() else _are_rqtls(times)):
             return _in_order(codes, "AB")
-    strains = sorted(seen - {"H"})
+    hybrid = "h" if "h" in seen and len(seen) == 3 and "H" not in seen else "H"
+    strains = sorted(seen - {hybrid})
     if len(strains) in (1, 2) and all(len(code) == 1 and code.isalpha() for code in strains):
         first, second = [*strains, UNSEEN[-1]][:2]
-        return _in_order([first, "H", second], [first, second])
+        return _in_order([first, hybrid, second], [first, second])
     return None
 
 
