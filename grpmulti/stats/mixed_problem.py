@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -54,12 +54,13 @@ class MixedProblem:
         if (terms := self.problem.predictors.terms).are_plain:
             return supports
 
-        def of(heads: list[int]) -> list[int]:
+        @cache
+        def of(*heads: int) -> list[int]:
             lower = terms.lower.pairs(np.array(heads, dtype=np.int64))[1].tolist()
-            every = np.array(list(dict.fromkeys(heads + lower)), dtype=np.int64)
+            every = np.array(list(dict.fromkeys([*heads, *lower])), dtype=np.int64)
             return list(terms.columns.pairs(every)[1].tolist())
 
-        return {response: of(heads) for response, heads in supports.items()}
+        return {response: of(*heads) for response, heads in supports.items()}
 
     def whitened(self, ratios: Floats | None = None) -> Problem:
         """By default, under the ratios of the responses alone."""

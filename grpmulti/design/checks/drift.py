@@ -1,17 +1,16 @@
 """Notices samples of a cluster that are not equally alike, as a random intercept assumes."""
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
 from grpmulti.base.arrays import Floats, Indices, evenly_spaced
 from grpmulti.base.errors import Option, examples
-from grpmulti.design.checks.study import Doubt, GivenStudy
+from grpmulti.design.checks.study import Doubt, GivenStudy, ranks_of_some
 from grpmulti.design.formulas.terms import OverTime, term_name
 from grpmulti.design.standardize import scaled
 from grpmulti.stats.noise.dependence import indicators
 
-_MOST_COLUMNS, _MOST_ROWS = 40, 4000  # that are looked at
+_MOST_ROWS = 4000  # that are looked at
 _FEWEST_CLUSTERS = 8
 _ROWS_FOR_EACH = 20  # predictor that is looked at
 _HARMFUL = 1.2  # an inflation of the variance
@@ -32,7 +31,8 @@ def drift(study: GivenStudy) -> list[Doubt]:
     if within.n_clusters < _FEWEST_CLUSTERS:
         return []
     covariates = within.of(scaled(design.covariates.values[within.rows]))
-    x, y = (within.ranked(each, covariates) for each in (design.some_predictors, study.y))
+    x = within.beside(ranks_of_some(design.some_predictors)[within.rows], covariates)
+    y = within.beside(study.ranks[within.rows], covariates)
     x = x[:, evenly_spaced(x.shape[1], len(x) // _ROWS_FOR_EACH)]
     if not (x.size and y.size) or (inflation := within.clear_inflation(x, y)) < _HARMFUL:
         return []
@@ -80,9 +80,8 @@ class _Within:
             values = values - line.T @ (line @ values)
         return values
 
-    def ranked(self, values: Floats, covariates: Floats) -> Floats:
-        some = values[:, evenly_spaced(values.shape[1], _MOST_COLUMNS)][self.rows]
-        left = self.of(scaled(pd.DataFrame(some).rank().to_numpy()))
+    def beside(self, values: Floats, covariates: Floats) -> Floats:
+        left = self.of(scaled(values))
         left -= covariates @ np.linalg.lstsq(covariates, left, rcond=None)[0]
         return left[:, np.square(left).mean(axis=0) > 0.01]
 

@@ -6,8 +6,9 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
-from grpmulti.base.arrays import Floats, Indices, evenly_spaced
+from grpmulti.base.arrays import Floats, Indices
 from grpmulti.base.errors import Option, count, examples
 from grpmulti.base.notes import Note
 from grpmulti.data.io.vocabulary import is_identifier, names_batches, names_measurement
@@ -20,8 +21,7 @@ from grpmulti.stats.noise.dependence import indicators
 _FEWEST_FOR_A_SHARE = 5  # levels
 _FEWEST_VALUES = 6  # of a measurement
 _FEWEST_LABELS = 2  # that occur in several levels of a factor
-_MOST_RESPONSES = 40  # that are looked at
-_INDEPENDENT = 10  # the most of them that count as independent evidence
+_INDEPENDENT = 10  # the most responses that count as independent evidence
 _BY_CHANCE = 1e-3
 _HARMFUL = 1.3  # an inflation of the variance
 _UNRELATED = 0.25  # the correlation of a label's effects in two levels
@@ -162,16 +162,14 @@ def _is_reused(labels: Indices, levels: Indices, relations: Relations, study: Gi
     is_declared = any(determines(own, cells) for own in relations.clusters)
     if is_declared or min(n_within, n_interaction + 1) < _FEWEST_LABELS:
         return False
-    y = study.y[:, evenly_spaced(study.y.shape[1], _MOST_RESPONSES)]
-    y = pd.DataFrame(y).rank().to_numpy()
-    sizes = np.bincount(cells)
-    means = _means(y, cells, np.ones(len(y)))
+    y, sizes = study.ranks, np.bincount(cells)
+    means = _averaging(cells, np.ones(len(y))) @ y
     within = np.square(y - means[cells]).sum(axis=0) / n_within
-    left = means - _means(means, cell_levels, sizes)[cell_levels]
+    by_label, by_level = ((_averaging(own, sizes), own) for own in (cell_labels, cell_levels))
+    left = means - (by_level[0] @ means)[cell_levels]
     between = sizes @ np.square(left)
-    for _ in range(_ROUNDS):
-        for codes in (cell_labels, cell_levels):
-            left -= _means(left, codes, sizes)[codes]
+    for averaging, codes in (by_label, by_level) * _ROUNDS:
+        left -= (averaging @ left)[codes]
     interaction = np.maximum(sizes @ np.square(left) / n_interaction, 1e-9)
     main = (between - interaction * n_interaction) / (n_labels - 1)
     k = _n_independent(y - means[cells], n_within)
@@ -194,5 +192,5 @@ def _n_independent(residuals: Floats, freedom: int) -> float:
     return float(np.clip(q * q / max(squares, q), 1, _INDEPENDENT))
 
 
-def _means(values: Floats, codes: Indices, weights: np.ndarray) -> Floats:
-    return np.asarray(indicators(codes, weights / np.bincount(codes, weights)[codes]) @ values)
+def _averaging(codes: Indices, weights: np.ndarray) -> csr_array:
+    return indicators(codes, weights / np.bincount(codes, weights)[codes])

@@ -16,7 +16,7 @@ from grpmulti.design.design import Design, Side
 from grpmulti.design.formulas.terms import sources_of
 from grpmulti.design.standardize import scaled
 
-_MOST_RESPONSES = 200  # that are looked at
+_MOST_RESPONSES, _MOST_RANKED = 200, 40  # that are looked at
 _FIRST_ROWS = 20  # are enough to rule out that most responses are whole numbers
 _MOST_FACTORS = 30
 _MOST_VALUES = 10  # of a numeric column that counts as a factor
@@ -56,6 +56,11 @@ class GivenStudy:
         values = self.design.untransformed
         return scaled(values[:, evenly_spaced(values.shape[1], _MOST_RESPONSES)])
 
+    @cached_property
+    def ranks(self) -> Floats:
+        """Of a few of those."""
+        return ranks_of_some(self.y)
+
     @property
     def transform(self) -> str | None:
         return own.kind if (own := self.design.response_transform) else None
@@ -91,6 +96,10 @@ class GivenStudy:
                 if len(levels) > 1 and (is_text or len(levels) <= _MOST_VALUES):
                     found.append(Grouping(name, codes, side is self.design.predictors, is_text))
         return found
+
+
+def ranks_of_some(values: Floats) -> Floats:
+    return pd.DataFrame(values[:, evenly_spaced(values.shape[1], _MOST_RANKED)]).rank().to_numpy()
 
 
 def _is_categorical(name: Hashable, side: Side) -> bool:

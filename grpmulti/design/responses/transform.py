@@ -84,11 +84,13 @@ class ResponseTransform:
             return np.log(values) if self.kind == "log" else np.log1p(values)
         from scipy.special import ndtri
 
-        shares = np.full(values.shape, np.nan)
+        scores = np.array(values.T, order="C")
         for column, known in self._known():
-            ends = [np.searchsorted(known, values[:, column], side) for side in ("left", "right")]
-            shares[:, column] = np.clip((ends[0] + ends[1]) / 2, 0.5, len(known) - 0.5) / len(known)
-        return np.where(np.isnan(values), np.nan, ndtri(shares))
+            distinct, inverse = np.unique(scores[column], return_inverse=True)
+            ends = [np.searchsorted(known, distinct, side) for side in ("left", "right")]
+            shares = np.clip((ends[0] + ends[1]) / 2, 0.5, len(known) - 0.5) / len(known)
+            scores[column] = ndtri(shares)[inverse]
+        return np.where(np.isnan(values) | np.isnan(self.ordered[0]), np.nan, scores.T)
 
     def invert(self, values: Floats) -> Floats:
         if self.log_ratios is not None:

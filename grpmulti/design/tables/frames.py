@@ -119,7 +119,8 @@ def rows_for(sheet: Any, frame: Any) -> Any:
     labelled = all(isinstance(each, pd.DataFrame | pd.Series) for each in (sheet, frame))
     if not labelled or isinstance(sheet.index, pd.RangeIndex):
         return sheet
-    return sheet[sheet.index.isin(frame.index)] if frame.index.isin(sheet.index).all() else sheet
+    listed, needed = (each.index.astype(object) for each in (sheet, frame))  # Arrow's isin is slow
+    return sheet[listed.isin(needed)] if needed.isin(listed).all() else sheet
 
 
 def on_shared_rows(named: Named) -> tuple[Named, list[Note]]:

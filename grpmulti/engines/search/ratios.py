@@ -103,6 +103,8 @@ def _ratios_beside_firm_links(
     df = problem.predictors.terms.df
     ratios[list(tried)] = found.ratios
     for (response, own), t, freedom in zip(tried.items(), found.t, found.freedom, strict=True):
+        if not own:
+            continue
         freedom = freedom[: df[own].sum()]
         evidence = _as_chi_squared(t[: len(freedom)], freedom, df[own])
         apparent = _as_chi_squared(

@@ -129,7 +129,11 @@ class SingleLevels(LevelBlocks):
         self._is_diagonal = z.shape[0] == z.shape[1] and bool((entries.row == entries.col).all())
 
     def sums(self, rows: Floats) -> Floats:
-        return rows * self._loading if self._is_diagonal else super().sums(rows)
+        if self._is_diagonal:
+            return rows * self._loading
+        if len(rows) == 1:  # a sparse product costs more to set up
+            return np.bincount(self._level, rows[0] * self._loading, len(self.term))[None]
+        return super().sums(rows)
 
     def by_row(self, by_level: Floats) -> Floats:
         own = by_level if self._is_diagonal else by_level.take(self._level, axis=1)

@@ -78,7 +78,8 @@ class Precision:
         """What is taken out after the lead, where that is small enough to keep."""
         if self.pattern.columns.size > _MOST_KEPT:
             return None
-        return self._inverse_root @ self._absorbed(self.pattern.columns, self._gains)
+        left = self.pattern.masked(self.pattern.columns - self._lead.by_row(self._shrunk_sums))
+        return self._inverse_root @ left
 
     def _norms(self, moments: "_Moments") -> Floats:
         cross = moments.cross - moments.sums @ self._shrunk_sums.T

@@ -6,12 +6,12 @@ freedom, as in lmerTest (Kuznetsova, Brockhoff and Christensen 2017).
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices
+from grpmulti.base.arrays import Floats, Indices, slices
 from grpmulti.base.errors import warn_of_unsettled
 from grpmulti.stats.noise.dependence import Dependence, Pattern
 
@@ -28,6 +28,7 @@ _MOST_SHORT = 1e4  # the ratio by which a mean square falls short of that within
 _TILT = 1e-4  # of the deviance, so that a ratio on which the data are silent becomes zero
 _JITTER = 1e-12  # keeps an exact fit, or a dependent predictor, positive definite
 _BATCH_VALUES = 2_000_000
+_RUN_VALUES = 50_000  # few enough to stay in the processor's cache
 
 
 class Regression(NamedTuple):
@@ -169,6 +170,16 @@ def _batches(regressions: Sequence[Regression], n_points: int) -> Iterator[list[
         yield members
 
 
+def _alike(regressions: Sequence[Regression]) -> Iterator[tuple[Pattern, int, slice]]:
+    """Short runs of those with one pattern and size."""
+    start = 0
+    for (pattern, size), run in groupby(regressions, lambda each: (each.pattern, each.size)):
+        step = max(1, _RUN_VALUES // ((size + 1) * pattern.columns.shape[1]))
+        for part in slices(length := len(list(run)), step):
+            yield pattern, size, slice(start + part.start, start + part.stop)
+        start += length
+
+
 def _stencil(n_terms: int) -> Floats:
     """The centre, a step up and a step down each axis, and a step up each pair of them."""
     axes = np.eye(n_terms)
@@ -214,15 +225,18 @@ class MixedEquations:
         n_random, width = len(dependence.others), max(map(_width, regressions))
         every = np.zeros((len(regressions), width, len(dependence.lead.term)))
         grams = np.tile(np.eye(width), (len(regressions), 1, 1))
-        for sums, gram, (pattern, size, read) in zip(every, grams, regressions, strict=True):
-            own, first = pattern.masked(read()), width - size - 1
+        for pattern, size, part in _alike(regressions):
+            own = pattern.masked(np.concatenate([each.columns() for each in regressions[part]]))
+            sums, gram, first = every[part], grams[part], width - size - 1
             shared = np.arange(first - len(pattern.columns), first)
             shared[:n_random] = np.arange(n_random)
-            sums[shared], sums[first:] = pattern.sums, dependence.lead.sums(own)
-            gram[shared[:, None], shared] = pattern.gram
-            gram[first:, shared] = own @ pattern.columns.T
-            gram[shared, first:] = gram[first:, shared].T
-            gram[first:, first:] = own @ own.T + _JITTER * own.shape[1] * np.eye(size + 1)
+            sums[:, shared], gram[:, shared[:, None], shared] = pattern.sums, pattern.gram
+            sums[:, first:] = dependence.lead.sums(own).reshape(sums[:, first:].shape)
+            own = own.reshape(len(sums), size + 1, -1)
+            gram[:, first:, shared] = cross = own @ pattern.columns.T
+            gram[:, shared, first:] = cross.swapaxes(1, 2)
+            jitter = _JITTER * own.shape[2] * np.eye(size + 1)
+            gram[:, first:, first:] = own @ own.swapaxes(1, 2) + jitter
         levels = np.vstack([each.pattern.grams for each in regressions])
         freedom = np.array([max(1, each.pattern.dimension - each.size) for each in regressions])
         n_tested = max(each.size for each in regressions)
