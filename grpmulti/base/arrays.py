@@ -18,8 +18,13 @@ NONE: Indices = np.empty(0, np.int64)
 def starts_from_sizes(sizes: Indices | Sequence[int]) -> Indices:
     """Where each of several runs starts when they are laid end to end, and where the last ends."""
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
-    np.cumsum(sizes, out=starts[1:])
+    np.add.accumulate(sizes, dtype=np.int64, out=starts[1:])
     return starts
+
+
+def sizes_from_starts(starts: Indices) -> Indices:
+    """np.diff takes several times as long for a short array."""
+    return starts[1:] - starts[:-1]
 
 
 def evenly_spaced(size: int, most: int) -> Indices:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Flags, Indices, starts_from_sizes
+from grpmulti.base.arrays import NONE, Flags, Indices, sizes_from_starts, starts_from_sizes
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,7 +42,7 @@ class IndexGroups:
 
     @cached_property
     def sizes(self) -> Indices:
-        return np.diff(self.starts)
+        return sizes_from_starts(self.starts)
 
     @cached_property
     def owners(self) -> Indices:

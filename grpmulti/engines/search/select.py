@@ -115,7 +115,7 @@ def _links(
             smallest_group(x, cells.predictor[at]),
             smallest_group(y, cells.response[at]),
         )
-    response, is_first = cells.response[owner], np.diff(owner, prepend=-1) > 0
+    response, is_first = cells.response[owner], owner > np.concatenate([[-1], owner[:-1]])
     roots = measured_shares[response] ** 0.5
     return SelectedLinks(
         column,

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import NONE, Flags, Floats, Indices, slabs, starts_from_sizes
+from grpmulti.base.arrays import (
+    NONE,
+    Flags,
+    Floats,
+    Indices,
+    sizes_from_starts,
+    slabs,
+    starts_from_sizes,
+)
 
 # Measured rows that hold less than this share of a covariate's direction hold none of it.
 _UNSEEN = 1e-10
@@ -29,10 +37,10 @@ class Gaps(NamedTuple):
 
     def responses(self) -> Indices:
         """The response of each gap."""
-        return np.repeat(np.arange(len(self.dimensions)), np.diff(self.starts))
+        return np.repeat(np.arange(len(self.dimensions)), sizes_from_starts(self.starts))
 
     def n_measured(self) -> Indices:
-        return np.asarray(self.fixed.shape[1] - np.diff(self.starts))
+        return np.asarray(self.fixed.shape[1] - sizes_from_starts(self.starts))
 
     def take(self, responses: Indices) -> "Gaps":
         sizes = self.starts[responses + 1] - self.starts[responses]

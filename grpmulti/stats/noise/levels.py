@@ -132,7 +132,7 @@ class SingleLevels(LevelBlocks):
         if self._is_diagonal:
             return rows * self._loading
         if len(rows) == 1:  # a sparse product costs more to set up
-            return np.bincount(self._level, rows[0] * self._loading, len(self.term))[None]
+            return np.array([np.bincount(self._level, rows[0] * self._loading, len(self.term))])
         return super().sums(rows)
 
     def by_row(self, by_level: Floats) -> Floats:

@@ -54,12 +54,13 @@ def redraw_scales(
         own = slabs * scales[:, None]
         return observations[:, None] * (-0.5 * np.log(own)) - squares[:, None] / (2 * own)
 
-    scales = np.ones(1)
+    logs = logs_under(scales := np.ones(1))
     if data.slab_ratios is not None:  # the data decide whether effects grow with the noise
-        both = np.ones(len(places)), np.append(data.slab_ratios, np.ones(len(places) - q))
-        plain, other = (_log_evidence(logs_under(each), prior.slab_hyperprior) for each in both)
-        scales = both[int(random.logistic() < other - plain)]
-    _draw_shared(logs_under(scales), prior.slab_hyperprior, stream, places)
+        grown = np.concatenate([data.slab_ratios, np.ones(len(places) - q)])
+        other, hyperprior = logs_under(grown), prior.slab_hyperprior
+        if random.logistic() < _log_evidence(other, hyperprior) - _log_evidence(logs, hyperprior):
+            logs, scales = other, grown
+    _draw_shared(logs, prior.slab_hyperprior, stream, places)
     targets.slab[:] = slabs[places] * scales
 
 

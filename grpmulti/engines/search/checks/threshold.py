@@ -39,10 +39,11 @@ def apply_test_of_terms(problem: Problem, search: Search, options: Options) -> S
     almost free, and few samples fit anything. So there all terms must pass, with shared variances.
     """
     x, entries = problem.predictors, search.entries
-    is_interaction, share = x.terms.is_interaction[entries.predictor], x.interaction_share
-    kinds = [(is_interaction, share), (~is_interaction & problem.is_experiment, 1 - share)]
-    if not any(flags.any() for flags, _ in kinds):
+    is_interaction = x.terms.is_interaction[entries.predictor]
+    if not (is_interaction | problem.is_experiment).any():
         return search
+    share = x.interaction_share
+    kinds = [(is_interaction, share), (~is_interaction & problem.is_experiment, 1 - share)]
     found = regress_terms(problem, entries.predictor, entries.response)
     statistic, freedom = found.statistic, found.freedom.astype(np.float64)
     if problem.is_experiment and not problem.noise.n_terms:

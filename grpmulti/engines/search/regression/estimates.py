@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grpmulti.base.arrays import Floats, Indices, starts_from_sizes
+from grpmulti.base.arrays import Floats, Indices, sizes_from_starts, starts_from_sizes
 from grpmulti.base.jit import kernel
 from grpmulti.engines.search.record import Estimates
 from grpmulti.engines.search.regression.least_squares import EXACT_FIT
@@ -27,7 +27,7 @@ class Models(NamedTuple):
     @property
     def freedom(self) -> Indices:
         """(q,): the residual degrees of freedom."""
-        return np.asarray(self.gaps.dimensions - np.diff(self.starts))
+        return np.asarray(self.gaps.dimensions - sizes_from_starts(self.starts))
 
 
 def models_of(x: Floats, y: Floats, gaps: Gaps, predictor: Indices, response: Indices) -> Models:
@@ -64,7 +64,7 @@ class Solution(NamedTuple):
 
 
 def room_for(models: Models) -> Solution:
-    most, n_rows = int(np.diff(models.starts).max()), models.y.shape[1]
+    most, n_rows = int(sizes_from_starts(models.starts).max()), models.y.shape[1]
     shapes = (most, n_rows), (most, most), most, most, n_rows
     return Solution(*(np.empty(shape) for shape in shapes))
 
