@@ -61,10 +61,11 @@ def select(problem: Problem, options: Options, progress: Progress) -> Selection:
     search = apply_test_of_terms(searched, search, options)
     search = apply_exact_tests(searched, search)
     predictor, response = search.entries.predictor, search.entries.response
-    ratios = searched.noise.ratios
+    ratios, white = searched.noise.ratios, searched
     if ratios.size:
-        ratios = mixed.ratios(supports_of(predictor, response), ratios)
-    white = mixed.whitened(ratios)
+        refitted, ratios = ratios.copy(), mixed.ratios(supports_of(predictor, response), ratios)
+        refitted[response] = ratios[response]  # only responses with entries are regressed
+        white = mixed.whitened(refitted)
     found = regress_terms(white, predictor, response)
     views = views_of(white, found.models)
     fragile, rests_on = either(fragile_entries(white, each) for each in views)
