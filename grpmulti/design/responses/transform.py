@@ -84,7 +84,7 @@ class ResponseTransform:
             return np.log(values) if self.kind == "log" else np.log1p(values)
         from scipy.special import ndtri
 
-        scores = np.array(values.T, order="C")
+        scores = np.array(values.T, float, order="C")
         for column, known in self._known():
             distinct, inverse = np.unique(scores[column], return_inverse=True)
             ends = [np.searchsorted(known, distinct, side) for side in ("left", "right")]

@@ -5,7 +5,7 @@ import numpy as np
 from grpmulti.base.arrays import Floats, Indices, Singles
 from grpmulti.base.jit import bare_kernel
 from grpmulti.engines.mcmc.model.data import Data
-from grpmulti.engines.mcmc.model.links import ChainLinks, listed_columns
+from grpmulti.engines.mcmc.model.links import ChainLinks
 from grpmulti.engines.mcmc.model.rng import Stream, pick
 from grpmulti.engines.mcmc.model.slab import Targets
 from grpmulti.engines.mcmc.model.wide_slab import slab_scales
@@ -26,10 +26,13 @@ def redraw_scales(
     effects = links.effect[:, : size.max()] * (links.n_tokens[:, : size.max()] > 0)
     squares, observations = np.einsum("ij,ij->i", effects, effects), 3.0 * links.size
     if links.further.size:
-        target, column, effect = listed_columns(links)
-        df = data.terms.df[data.terms.head[column]]
-        squares = np.bincount(target, effect**2 / slab_scales(df), len(size)).astype(float)
-        observations += np.count_nonzero(links.further >= 0, axis=1)
+        n_further = np.add.reduce(is_further := links.further >= 0, axis=1)
+        held = np.s_[:, : n_further.max()]
+        effects = np.hstack([effects, links.further_effect[held] * is_further[held]])
+        columns = np.hstack([links.predictor[:, : size.max()], links.further[held]])
+        df = data.terms.df[data.terms.head[columns]]
+        squares = np.einsum("ij,ij->i", effects, effects / slab_scales(df))
+        observations += n_further
 
     # The background, with the variance integrated out.
     # An entry of d columns counts as d + 2 observations.
@@ -43,42 +46,45 @@ def redraw_scales(
     logs = data.covariance.log_determinants[:n_grid] - observations[:, None] * np.log(inflation)
     logs = (logs - freedom[:, None] * np.log(sums)) / 2
     for part in (slice(0, q), slice(q, None)):
-        _draw_shared(logs[part], prior.background_hyperprior, stream, targets.background[part])
+        _Places(logs[part], prior.background_hyperprior).draw(stream, targets.background[part])
     chosen = sums[np.arange(len(sums)), targets.background]
     targets.variance[:] = chosen / random.chisquare(freedom)
 
     slabs, places = prior.slabs / dimension, np.empty_like(links.size)
     squares /= inflation[targets.background] * targets.variance
 
-    def logs_under(scales: Floats) -> Floats:
+    def places_under(scales: Floats) -> _Places:
         own = slabs * scales[:, None]
-        return observations[:, None] * (-0.5 * np.log(own)) - squares[:, None] / (2 * own)
+        logs = observations[:, None] * (-0.5 * np.log(own)) - squares[:, None] / (2 * own)
+        return _Places(logs, prior.slab_hyperprior)
 
-    logs = logs_under(scales := np.ones(1))
+    found = places_under(scales := np.ones(1))
     if data.slab_ratios is not None:  # the data decide whether effects grow with the noise
-        grown = np.concatenate([data.slab_ratios, np.ones(len(places) - q)])
-        other, hyperprior = logs_under(grown), prior.slab_hyperprior
-        if random.logistic() < _log_evidence(other, hyperprior) - _log_evidence(logs, hyperprior):
-            logs, scales = other, grown
-    _draw_shared(logs, prior.slab_hyperprior, stream, places)
+        other = places_under(grown := np.concatenate([data.slab_ratios, np.ones(len(places) - q)]))
+        if random.logistic() < other.log_evidence - found.log_evidence:
+            found, scales = other, grown
+    found.draw(stream, places)
     targets.slab[:] = slabs[places] * scales
 
 
-def _log_evidence(logs: Floats, hyperprior: Floats) -> float:
-    tops = logs.max(axis=1, keepdims=True)
-    return float(
-        tops.sum() + np.logaddexp.reduce(np.log(np.exp(logs - tops) @ hyperprior.T).sum(0))
-    )
-
-
-def _draw_shared(logs: Floats, hyperprior: Floats, stream: Stream, places: Indices) -> None:
+class _Places:
     """Each target's place on a grid, where all have one unknown row of `hyperprior` as prior.
 
     The row is drawn with the places summed out, since many targets would otherwise pin it down.
     """
-    likelihoods = np.exp(logs - np.maximum.reduce(logs, axis=1, keepdims=True))
-    by_row = np.add.reduce(np.log(likelihoods @ hyperprior.T))
-    _draw_places(likelihoods, hyperprior, np.exp(by_row - by_row.max()), stream, places)
+
+    def __init__(self, logs: Floats, hyperprior: Floats) -> None:
+        self._hyperprior, self._tops = hyperprior, np.maximum.reduce(logs, axis=1, keepdims=True)
+        self._likelihoods = np.exp(logs - self._tops)
+        self._by_row = np.add.reduce(np.log(self._likelihoods @ hyperprior.T))
+
+    @property
+    def log_evidence(self) -> float:
+        return float(self._tops.sum() + np.logaddexp.reduce(self._by_row))
+
+    def draw(self, stream: Stream, places: Indices) -> None:
+        by_row = np.exp(self._by_row - self._by_row.max())
+        _draw_places(self._likelihoods, self._hyperprior, by_row, stream, places)
 
 
 @bare_kernel
