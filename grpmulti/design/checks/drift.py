@@ -104,8 +104,6 @@ class _Within:
 
     def share_on_one_line(self, x: Floats) -> float:
         """Time, and its products with what is constant in a cluster, all move together in it."""
-        parts = [
-            np.linalg.svd(x[self._codes == at], compute_uv=False) ** 2
-            for at in range(self.n_clusters)
-        ]
-        return float(sum(each[0] for each in parts) / sum(each.sum() for each in parts))
+        parts = np.split(x[np.argsort(self._codes, kind="stable")], np.cumsum(self._sizes)[:-1])
+        variances = np.linalg.eigvalsh([each.T @ each for each in parts])
+        return float(variances[:, -1].sum() / variances.sum())

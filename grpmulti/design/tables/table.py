@@ -167,14 +167,14 @@ def as_numbers_or_text(column: pd.Series, label: Hashable) -> np.ndarray:
     if types.infer_dtype(values[present]) in _NUMBERS:
         values[~present] = np.nan
         return values.astype(np.float64)
-    kinds = {isinstance(value, int | float | np.number) for value in values[present]}
+    kinds = {issubclass(kind, int | float | np.number) for kind in {*map(type, values[present])}}
     if len(kinds) > 1 and not isinstance(column.dtype, pd.CategoricalDtype):
         words = dict.fromkeys(value for value in values if isinstance(value, str))
         raise GrpmultiError(
             f"Column {examples([label])} mixes numbers with text such as {examples(words, 3)}. "
             "Replace the text by numbers or NaN, or convert the whole column to text."
         )
-    values[present] = [str(value) for value in values[present]]
+    values[present] = list(map(str, values[present]))
     values[~present] = None
     return values
 

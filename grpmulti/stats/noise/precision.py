@@ -33,8 +33,8 @@ class Precision:
         n_random = len(dependence.others)
         scales = np.ones(len(pattern.columns))
         scales[:n_random] = np.sqrt(ratios[dependence.other_terms])
-        equations = self._cross * np.outer(scales, scales)
-        equations[range(n_random), range(n_random)] += 1
+        equations = self._cross * (scales[:, None] * scales)
+        np.einsum("ii->i", equations)[:n_random] += 1
         factor = np.linalg.cholesky(equations)
         self._inverse_root, self._pivots = np.linalg.inv(factor) * scales, factor.diagonal().copy()
 
