@@ -161,3 +161,11 @@ def test_an_option_that_a_file_cannot_take():
         gm.read_groups("g.gmt", split=";")
     with pytest.warns(gm.GrpmultiWarning, match="encoding= has no effect"):
         assert gm.read_table("y.parquet", encoding="utf-8").shape == COUNTS.shape
+
+
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f"])
+def test_counts_with_decimal_commas_and_spaces_between_thousands(space):
+    text = f"#OTU ID\tS1\tS2\nasv0\t53,0\t32,0\nasv1\t6{space}290,0\t1{space}267,0\n"
+    Path("counts.tsv").write_text(text, "utf-8")
+    expected = {"S1": {"asv0": 53, "asv1": 6290}, "S2": {"asv0": 32, "asv1": 1267}}
+    assert gm.read_table("counts.tsv", transpose=True).to_dict("index") == expected

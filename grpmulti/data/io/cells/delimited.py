@@ -165,5 +165,5 @@ def _merit(lines: list[_Line], joiner: bytes) -> tuple[float, float]:
     width, times = max(widths.items(), key=lambda pair: pair[::-1])
     short_header = min(1, widths[width - 1])  # as R writes it
     last = rows[len(rows) - 1 - by_row[::-1].index(width)].raw_cells(200)
-    n_numbers = sum(looks_numeric(re.sub(r"(?<=\d) (?=\d{3})", "", cell)) for cell in last)
+    n_numbers = sum(looks_numeric(re.sub(r"(?<=\d)[^\S\t](?=\d{3})", "", cell)) for cell in last)
     return (times + short_header) / len(rows), n_numbers / len(last)
