@@ -7,22 +7,24 @@ from typing import Any
 
 from grpmulti.base.arguments import unused
 
+
+def _by_name(table: dict[str, str]) -> dict[str, str]:
+    return {name: key for key, names in table.items() for name in names.split()}
+
+
 _SPELT = {"index_names": "index-column"}
-_NEEDS = {
-    name: needed
-    for needed, names in {
+_NEEDS = _by_name(
+    {
         "cross": "cross_type genotype_codes step dominance",
         "regions": "flank",
         "stability": "fraction",
         "response_groups": "response_group_column response_member_column",
         "predictor_groups": "predictor_group_column predictor_member_column",
-    }.items()
-    for name in names.split()
-}
+    }
+)
 # Only the wording depends on these.
-_WHEN = {
-    name: when
-    for when, names in {
+_WHEN = _by_name(
+    {
         "without --positions": "window regions",
         "without --responses": "response_columns",
         "without --predictors": "predictor_columns",
@@ -34,9 +36,8 @@ _WHEN = {
         "without a text file": "sep encoding",
         "on a search without resampling": "seed",
         "with a formula": "working_memory",
-    }.items()
-    for name in names.split()
-}
+    }
+)
 
 
 def flag_of(name: str) -> str:

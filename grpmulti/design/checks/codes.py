@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
-import pandas as pd
 
 from grpmulti.base.arrays import Floats
 from grpmulti.base.errors import Message, Option, count, examples
 from grpmulti.design.checks.study import Doubt, GivenStudy, Verdicts
 from grpmulti.design.tables.labels import look_like_times
-from grpmulti.design.tables.table import Table
+from grpmulti.design.tables.table import Table, distinct_texts
 
 _LOW_CODES = (-1, -9, -99, -999, -9999, -99999, -888, -8888)
 _HIGH_CODES = (9, 99, 999, 9999, 99999, 888, 8888)
@@ -45,7 +44,7 @@ def _levels(study: GivenStudy) -> Iterator[tuple[Hashable, list[str]]]:
         relations.labels if relations else {},
     ):
         for label, values in columns.items():
-            yield label, [level for level in pd.unique(values).tolist() if level is not None]
+            yield label, distinct_texts(values)
 
 
 def missing_codes(study: GivenStudy) -> Verdicts:

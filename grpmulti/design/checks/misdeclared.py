@@ -164,15 +164,17 @@ def _is_reused(labels: Indices, levels: Indices, relations: Relations, study: Gi
         return False
     y, sizes = study.ranks, np.bincount(cells)
     means = _averaging(cells, np.ones(len(y))) @ y
-    within = np.square(y - means[cells]).sum(axis=0) / n_within
-    by_label, by_level = ((_averaging(own, sizes), own) for own in (cell_labels, cell_levels))
-    left = means - (by_level[0] @ means)[cell_levels]
+    residuals = y - means[cells]
+    within = np.square(residuals).sum(axis=0) / n_within
+    by_label, by_level = _averaging(cell_labels, sizes), _averaging(cell_levels, sizes)
+    left = means - (by_level @ means)[cell_levels]
     between = sizes @ np.square(left)
-    for averaging, codes in (by_label, by_level) * _ROUNDS:
-        left -= (averaging @ left)[codes]
+    for _ in range(_ROUNDS):
+        left -= (by_label @ left)[cell_labels]
+        left -= (by_level @ left)[cell_levels]
     interaction = np.maximum(sizes @ np.square(left) / n_interaction, 1e-9)
     main = (between - interaction * n_interaction) / (n_labels - 1)
-    k = _n_independent(y - means[cells], n_within)
+    k = _n_independent(residuals, n_within)
     # Of few degrees of freedom, a median is well below the mean.
     inflation = np.median(interaction / np.maximum(within, 1e-9))
     inflation /= fdtri(n_interaction, n_within, 0.5) if y.shape[1] > 1 else 1

@@ -6,10 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from grpmulti.base.errors import GrpmultiError, Option, examples
-from grpmulti.design.tables.table import Table
+from grpmulti.design.tables.table import Table, distinct_texts
 
 _NO_CALL = re.compile(r"([-.?N])[/| ]?\1?|0 ?0|no ?call|(?-i:U)", re.IGNORECASE)
 _DNA = re.compile(r"[ACGT]{2}|(\d|[ACGT]+)[/|](\d|[ACGT]+)")
@@ -32,24 +31,23 @@ def _alleles_in(call: str, strains: Sequence[str]) -> tuple[str, ...] | None:
     return tuple(filter(None, match.groups())) if match else None
 
 
-def _calls(values: np.ndarray, strains: Sequence[str]) -> _Calls:
+def _calls(texts: list[str], strains: Sequence[str]) -> _Calls:
     """`strains` are the two alleles of an H."""
-    texts = [text for text in pd.unique(values).tolist() if text is not None]
     return {text: _alleles_in(text, strains) for text in texts}
 
 
-def _strains(table: Table) -> dict[Hashable, Sequence[str]]:
+def _strains(levels: Mapping[Hashable, list[str]]) -> dict[Hashable, Sequence[str]]:
     """For each column, the two letters beside its H, or else those that most columns have."""
     found: dict[Hashable, Sequence[str]] = {}
-    for label, values in table.text.items():
-        texts = {text.strip() for text in pd.unique(values).tolist() if text is not None}
+    for label, column in levels.items():
+        texts = {text.strip() for text in column}
         letters = sorted(x for x in texts - {"H"} if not _NO_CALL.fullmatch(x))
         if "H" in texts and len(letters) == 2 and re.fullmatch("[A-Z]{2}", "".join(letters)):
             found[label] = "".join(letters)
     usual = next(iter(Counter(found.values()).most_common(1)), ["AB"])[0]
     # L, M and H are likelier to be low, middle and high, unless several columns have them.
     is_clear = {*usual} <= _LETTERS or list(found.values()).count(usual) > 2
-    return dict.fromkeys(table.text, usual if is_clear else "AB") | {
+    return dict.fromkeys(levels, usual if is_clear else "AB") | {
         label: own for label, own in found.items() if {*own} <= _LETTERS
     }
 
@@ -82,7 +80,8 @@ def alleles_of(table: Table, asked: bool) -> dict[Hashable, str]:
 
     Unless `asked`, that is only for calls that make no sense as levels.
     """
-    calls = {label: _calls(table.text[label], own) for label, own in _strains(table).items()}
+    levels = {label: distinct_texts(values) for label, values in table.text.items()}
+    calls = {label: _calls(levels[label], own) for label, own in _strains(levels).items()}
     found = {label: pair for label, own in calls.items() if (pair := _pair_of(own))}
     if not asked:
         found = {x: found[x] for x in found if x not in table.categories and _are_dna(calls[x])}
@@ -120,7 +119,7 @@ def with_dosages(table: Table, alleles: Mapping[Hashable, str]) -> Table:
 
 
 def _dosages(label: Hashable, values: np.ndarray, alleles: str) -> np.ndarray:
-    calls = _calls(values, pair := alleles.split("/"))
+    calls = _calls(distinct_texts(values), pair := alleles.split("/"))
     if alleles == BY_NUMBER:
         calls = {t: c and tuple(re.sub("^[2-9]$", "1", a) for a in c) for t, c in calls.items()}
     elif pair[1] == ".":  # the model never saw the other allele named

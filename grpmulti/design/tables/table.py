@@ -155,6 +155,11 @@ def _read_mixed(frame: pd.DataFrame, labels: Sequence[Hashable], numeric: list[b
     return Table(positions, blocks[0] if len(blocks) == 1 else np.hstack(blocks), text, categories)
 
 
+def distinct_texts(values: np.ndarray) -> list[str]:
+    """Of a column of text, without its gaps."""
+    return [text for text in pd.unique(values).tolist() if text is not None]
+
+
 def as_numbers_or_text(column: pd.Series, label: Hashable) -> np.ndarray:
     """One column as floats where all its values are numbers, and otherwise as text."""
     if column.dtype.kind in "mMc":

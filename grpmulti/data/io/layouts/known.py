@@ -35,7 +35,7 @@ SUMMARY_COUNT = re.compile(
 )
 
 RAW, TRAW, SAMPLE_TABLE = "PLINK .raw", "PLINK .traw", "PLINK sample table"
-PHENOTYPE_BED, RQTL = "phenotype BED", "R/qtl CSV"
+PHENOTYPE_BED = "phenotype BED"
 _PEDIGREE = "#?FID|SID|PAT|MAT"
 _QIIME_NAMES = ("#SampleID", "#Sample ID", "sample-id", "sampleid", "SampleID")
 _NOT_AVAILABLE = ("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]")
@@ -88,7 +88,7 @@ LAYOUTS = (
     FileLayout("BED regions", signatures.bed_regions, has_row_names=False),
     _SAMPLE_TABLE,
     FileLayout("PLINK variant map", signatures.plink_map, ("variant",)),
-    FileLayout(RQTL, signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
+    FileLayout("R/qtl CSV", signatures.rqtl, ("id", "ID", "Id"), missing=("-",)),
     FileLayout(
         "featureCounts",
         signatures.headed("Geneid Chr Start End Strand Length"),
